@@ -1,0 +1,57 @@
+//! Text for the terminal: aligned tables and readable numbers.
+
+use std::io::Write;
+
+/// Prints a line. A closed pipe, as in `creel rules | head`, is not an error.
+pub fn line(text: impl AsRef<str>) {
+    let _ = writeln!(std::io::stdout(), "{}", text.as_ref());
+}
+
+/// Prints a line on standard error, where it stays out of piped results.
+pub fn note(text: impl AsRef<str>) {
+    let _ = writeln!(std::io::stderr(), "{}", text.as_ref());
+}
+
+/// `value` to four significant digits; a dash when it is missing.
+pub fn number(value: f64) -> String {
+    let size = value.abs();
+    if value.is_nan() {
+        "-".into()
+    } else if value == value.trunc() && size < 1e9 {
+        format!("{}", value as i64)
+    } else if !(1e-4..1e9).contains(&size) {
+        format!("{value:.3e}")
+    } else {
+        let decimals = (3 - size.log10().floor() as i32).clamp(0, 6) as usize;
+        format!("{value:.decimals$}")
+    }
+}
+
+/// `count` with commas between thousands.
+pub fn count(count: u64) -> String {
+    let digits = count.to_string();
+    let mut text = String::new();
+    for (i, digit) in digits.chars().enumerate() {
+        if i > 0 && (digits.len() - i).is_multiple_of(3) {
+            text.push(',');
+        }
+        text.push(digit);
+    }
+    text
+}
+
+/// Prints `rows` under `header`: the first `text_columns` to the left, the rest to the right.
+pub fn table(header: &[String], rows: &[Vec<String>], text_columns: usize) {
+    let all = || std::iter::once(header).chain(rows.iter().map(Vec::as_slice));
+    let width = |c: usize| all().filter_map(|row| row.get(c)).map(|cell| cell.chars().count()).max();
+    let widths: Vec<usize> = (0..header.len()).map(|c| width(c).unwrap_or(0)).collect();
+    for row in all() {
+        let cells: Vec<String> = (row.iter().zip(&widths).enumerate())
+            .map(|(c, (cell, &width))| {
+                let cell = cell.replace(char::is_control, " ");
+                if c < text_columns { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+            })
+            .collect();
+        line(cells.join("  ").trim_end());
+    }
+}
