@@ -1,10 +1,119 @@
 //! `creel table`.
 
+use std::path::PathBuf;
+
+use super::print;
 use crate::error::{Error, Result};
+use crate::table::{Kind, ReadOptions, Table, write_csv};
 
+/// The most columns that are described, and the most whose cells are shown.
+const DESCRIBED: usize = 60;
+const PREVIEWED: usize = 12;
+
+/// Show how a table is understood, and write it as clean CSV
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// CSV, TSV, xlsx, Parquet, or draws from CmdStan, CODA or ADMB. Several files, such as chains, are stacked
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Write the clean table to this CSV file, or with `-` to standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// How many rows to show
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    rows: usize,
+    #[command(flatten)]
+    read: ReadOptions,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::new("`creel table` is not built yet"))
+pub fn run(args: Args) -> Result<()> {
+    let piped = args.out.as_ref().is_some_and(|out| out.as_os_str() == "-");
+    if let Some(out) = args.out.as_ref().filter(|_| !piped) {
+        if !out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
+            return Err(Error::file("write", out, "the clean table is CSV").help("end the name in .csv"));
+        }
+        if out
+            .canonicalize()
+            .is_ok_and(|out| args.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == out)))
+        {
+            return Err(
+                Error::file("write", out, "it is the file being read").help("give the clean table another name")
+            );
+        }
+    }
+    let table = Table::read_stacked(&args.files, &args.read)?;
+    let columns: Vec<Result<Vec<String>>> = (0..table.names().len()).map(|c| table.clean(c)).collect();
+    if !piped {
+        describe(&table, &columns);
+    }
+    let columns: Vec<Vec<String>> = columns.into_iter().collect::<Result<_>>()?;
+    let rows = (0..table.rows()).map(|row| columns.iter().map(|cells| cells[row].clone()).collect());
+    match &args.out {
+        None => preview(&table, &columns, args.rows),
+        Some(_) if piped => crate::table::print_csv(table.names(), rows)?,
+        Some(out) => {
+            write_csv(out, table.names(), rows)?;
+            print::line(format!("\nWrote {}", out.display()));
+        }
+    }
+    Ok(())
+}
+
+fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
+    print::line(format!("{}: {} rows, {} columns", table.file(), print::count(table.rows() as u64), columns.len()));
+    for note in table.notes() {
+        print::line(format!("  {}", note.replace(char::is_control, " ")));
+    }
+    let describe_column = |(c, cells): (usize, &Result<Vec<String>>)| {
+        let mut row = vec![table.names()[c].clone(), shortened(table.title(c))];
+        let Ok(cells) = cells else {
+            row.push("unclear".into());
+            return row;
+        };
+        let present = || cells.iter().filter(|cell| !cell.is_empty());
+        let numbers: Vec<f64> = present().filter_map(|cell| cell.parse().ok()).collect();
+        let extreme = |pick: fn(f64, f64) -> f64| print::number(numbers.iter().copied().fold(f64::NAN, pick));
+        let mean = print::number(numbers.iter().sum::<f64>() / numbers.len() as f64);
+        let text = |cell: Option<&String>| cell.map(|cell| shortened(cell)).unwrap_or_default();
+        let (kind, range) = match table.kind(c) {
+            Kind::Numbers if table.names()[c] != "year" => ("numbers", [extreme(f64::min), extreme(f64::max), mean]),
+            Kind::Numbers | Kind::Years => ("years", [extreme(f64::min), extreme(f64::max), String::new()]),
+            Kind::Dates => ("dates", [text(present().min()), text(present().max()), String::new()]),
+            Kind::Text => ("text", Default::default()),
+            Kind::Empty => ("empty", Default::default()),
+        };
+        row.extend([kind.into(), print::count((cells.len() - present().count()) as u64)]);
+        row.extend(range);
+        row
+    };
+    let rows: Vec<Vec<String>> = columns.iter().enumerate().take(DESCRIBED).map(describe_column).collect();
+    print::line("");
+    print::table(&["column", "heading", "holds", "missing", "lowest", "highest", "mean"].map(String::from), &rows, 3);
+    if columns.len() > DESCRIBED {
+        print::line(format!("and {} more columns", columns.len() - DESCRIBED));
+    }
+}
+
+/// Prints the first and the last rows.
+fn preview(table: &Table, columns: &[Vec<String>], shown: usize) {
+    let columns = &columns[..columns.len().min(PREVIEWED)];
+    let cell = |text: &String| match text.parse() {
+        _ if text.is_empty() => "-".into(),
+        Ok(number) if text.len() > 10 && text.contains('.') => print::number(number),
+        _ => shortened(text),
+    };
+    let row = |row: usize| columns.iter().map(|cells| cell(&cells[row])).collect();
+    let rows: Vec<Vec<String>> = if table.rows() <= shown {
+        (0..table.rows()).map(row).collect()
+    } else {
+        let (head, tail) = (0..shown.div_ceil(2), table.rows() - shown / 2..table.rows());
+        head.map(row).chain([vec!["...".into()]]).chain(tail.map(row)).collect()
+    };
+    print::line("");
+    print::table(&table.names()[..columns.len()], &rows, 0);
+}
+
+fn shortened(text: &str) -> String {
+    const WIDTH: usize = 32;
+    if text.chars().count() > WIDTH { text.chars().take(WIDTH - 3).chain("...".chars()).collect() } else { text.into() }
 }

@@ -1,1 +1,229 @@
 //! Tables as people keep them.
+//!
+//! Every format becomes a [`Grid`] of cells. `header` finds the table in the grid, and `reshape` applies the
+//! user's settings. A [`Table`] only points at the grid's cells, so an error can name the cell it came from.
+
+mod columnar;
+mod dates;
+mod delimited;
+mod draws;
+mod encoding;
+mod grid;
+mod header;
+mod numbers;
+mod options;
+mod reshape;
+mod values;
+mod workbook;
+mod write;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use encoding::decode_text;
+pub use options::ReadOptions;
+pub use values::Kind;
+pub use write::{csv_number, print_csv, spreadsheet_safe, write_csv};
+
+use crate::error::{Error, Result};
+use grid::{CellId, Grid};
+
+/// The largest file that is read, in bytes.
+const MAX_BYTES: u64 = 2_000_000_000;
+
+/// Named columns of equal length, each read on demand as numbers, years, dates or text.
+#[derive(Clone, Debug)]
+pub struct Table {
+    grid: Arc<Grid>,
+    names: Vec<String>,
+    columns: Vec<Column>,
+    /// The grid's row behind each row, which stands in for a cell that the file lacks.
+    origins: Vec<u32>,
+    notes: Vec<String>,
+    options: ReadOptions,
+}
+
+#[derive(Clone, Debug)]
+struct Column {
+    /// The heading as the file spells it.
+    title: String,
+    cells: Vec<CellId>,
+    scale: f64,
+}
+
+impl Column {
+    fn new(title: impl Into<String>, cells: Vec<CellId>) -> Self {
+        Self { title: title.into(), cells, scale: 1.0 }
+    }
+}
+
+impl Table {
+    pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
+        Self::from_bytes(&path.display().to_string(), &read_file(path)?, options)
+    }
+
+    /// Reads the content of the file `name`. The companions of a CODA or ADMB file are looked for beside `name`.
+    pub fn from_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
+        let read = || Self::as_stored(name, bytes, options)?.reshaped();
+        read().map_err(|error| error.at(name))
+    }
+
+    /// Reads several chains of draws, or several files with the same columns, as one table.
+    pub fn read_stacked(paths: &[std::path::PathBuf], options: &ReadOptions) -> Result<Self> {
+        match paths {
+            [path] => Self::read(path, options),
+            _ => draws::stack(paths, options),
+        }
+    }
+
+    fn as_stored(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
+        if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+            return header::find_table(workbook::read(name, bytes, options)?, options);
+        }
+        if options.sheet.is_some() {
+            return Err(Error::new("a sheet is named, but the file is not a workbook").help("remove `sheet`"));
+        }
+        if bytes.starts_with(b"PAR1") && bytes.contains(&0) {
+            return columnar::read(name, bytes, options);
+        }
+        if draws::is_psv(name, bytes) {
+            return draws::psv(name, bytes, options);
+        }
+        let (text, encoding) = encoding::decode(name, bytes, options.encoding.as_deref())?;
+        if let Some(table) = draws::from_text(name, &text, options)? {
+            return Ok(table);
+        }
+        let mut grid = delimited::read(name, &text, options)?;
+        grid.notes.insert(0, format!("text in {encoding}"));
+        header::find_table(grid, options)
+    }
+
+    fn new(mut grid: Grid, columns: Vec<Column>, origins: Vec<u32>, options: &ReadOptions) -> Self {
+        let notes = std::mem::take(&mut grid.notes);
+        let (grid, options) = (Arc::new(grid), options.clone());
+        let mut table = Self { grid, names: Vec::new(), columns: Vec::new(), origins, notes, options };
+        table.set_columns(columns);
+        table
+    }
+
+    /// The table whose rows are all of `grid`'s, under `titles`.
+    fn from_rows(grid: Grid, titles: &[String], options: &ReadOptions) -> Self {
+        let column = |(c, title)| Column::new(title, (0..grid.rows()).map(|row| grid.id(row, c)).collect());
+        let columns = titles.iter().enumerate().map(column).collect();
+        let origins = (0..grid.rows() as u32).collect();
+        Self::new(grid, columns, origins, options)
+    }
+
+    /// Names the columns after their titles. Namesakes are all numbered, so that none is taken for the other.
+    fn set_columns(&mut self, columns: Vec<Column>) {
+        let plain = |(c, column): (usize, &Column)| match normalise(&column.title) {
+            name if name.is_empty() => format!("column_{}", c + 1),
+            name => name,
+        };
+        self.names = columns.iter().enumerate().map(plain).collect();
+        let mut uses = std::collections::BTreeMap::<String, Vec<usize>>::new();
+        for (c, name) in self.names.iter().enumerate() {
+            uses.entry(name.clone()).or_default().push(c);
+        }
+        for (name, namesakes) in uses.iter().filter(|(_, namesakes)| namesakes.len() > 1) {
+            let free = (1..).map(|n| format!("{name}_{n}")).filter(|name| !uses.contains_key(name));
+            namesakes.iter().zip(free).for_each(|(&c, name)| self.names[c] = name);
+            let first = &self.names[namesakes[0]];
+            self.notes
+                .push(format!("{} columns are headed `{name}`, so they are numbered from `{first}`", namesakes.len()));
+        }
+        self.columns = columns;
+    }
+
+    /// The file's name, as errors show it.
+    pub fn file(&self) -> &str {
+        &self.grid.file
+    }
+
+    /// The columns' names: lower case, with `_` for each run of anything but letters and digits.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// A column's heading as the file spells it.
+    pub fn title(&self, column: usize) -> &str {
+        &self.columns[column].title
+    }
+
+    pub fn rows(&self) -> usize {
+        self.origins.len()
+    }
+
+    pub fn find(&self, name: &str) -> Option<usize> {
+        let normal = normalise(name);
+        self.names.iter().position(|known| *known == normal).or_else(|| {
+            // Headings such as `M` and `m` differ only as spelled.
+            let mut spelled = (0..self.columns.len()).filter(|&c| self.title(c) == name);
+            spelled.next().filter(|_| spelled.next().is_none())
+        })
+    }
+
+    pub fn column(&self, name: &str) -> Result<usize> {
+        self.find(name).ok_or_else(|| {
+            let name = normalise(name);
+            let error = Error::new(format!("the table has no column `{name}`")).at(self.file());
+            let word = format!("_{name}_");
+            let longer: Vec<&str> =
+                self.names.iter().filter(|known| format!("_{known}_").contains(&word)).map(String::as_str).collect();
+            match longer[..] {
+                [] => error.suggest(&name, &self.names),
+                [first, ..] => error.help(format!(
+                    "did you mean `{}`? To rename it, {}",
+                    longer[..longer.len().min(5)].join("` or `"),
+                    options::either(
+                        &format!("columns = {{ {name} = \"{first}\" }}"),
+                        &format!("column {name}={first}")
+                    )
+                )),
+            }
+        })
+    }
+
+    /// The file, the line or cell, and the column, for `Error::at`.
+    pub fn place(&self, row: usize, column: usize) -> String {
+        let spot = match self.columns.get(column).and_then(|column| column.cells.get(row)) {
+            Some(&cell) => {
+                self.grid.place_of(cell).unwrap_or_else(|| self.grid.place(self.origins[row] as usize, None))
+            }
+            None => self.file().to_owned(),
+        };
+        self.names.get(column).map_or(spot.clone(), |name| format!("{spot}, column `{name}`"))
+    }
+
+    /// How the file was understood, and all that was left out.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+}
+
+/// `title` as a name that a formula can use.
+pub fn normalise(title: &str) -> String {
+    let lower = title.to_lowercase();
+    lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>> {
+    use std::io::Read;
+    let failed = |cause| Error::file("read", path, cause);
+    let too_large = || Error::file("read", path, "it is over the limit of 2 GB").help("keep only the columns you need");
+    let file = std::fs::File::open(path).map_err(failed)?;
+    let size = file.metadata().map_err(failed)?.len();
+    if size > MAX_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::with_capacity(size as usize);
+    file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
+    if bytes.len() as u64 > MAX_BYTES { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// The start of a cell's text, short enough to quote in a message.
+fn excerpt(text: &str) -> String {
+    const SHOWN: usize = 60;
+    let start: String = text.chars().take(SHOWN).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(SHOWN).is_some() { start + "..." } else { start }
+}
