@@ -20,6 +20,7 @@ mod write;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use dates::{Date, month_named};
 pub use encoding::decode_text;
 pub use options::ReadOptions;
 pub use values::Kind;
@@ -193,6 +194,11 @@ impl Table {
             None => self.file().to_owned(),
         };
         self.names.get(column).map_or(spot.clone(), |name| format!("{spot}, column `{name}`"))
+    }
+
+    /// The line of the file, or the row of the sheet, that `row` came from.
+    pub fn line(&self, row: usize) -> u32 {
+        self.grid.line(self.origins[row] as usize)
     }
 
     /// How the file was understood, and all that was left out.
