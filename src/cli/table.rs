@@ -65,7 +65,7 @@ fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
         print::line(format!("  {}", note.replace(char::is_control, " ")));
     }
     let describe_column = |(c, cells): (usize, &Result<Vec<String>>)| {
-        let mut row = vec![table.names()[c].clone(), shortened(table.title(c))];
+        let mut row = vec![table.names()[c].clone(), shortened(&table.title(c))];
         let Ok(cells) = cells else {
             row.push("unclear".into());
             return row;

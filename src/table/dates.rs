@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use calamine::{ExcelDateTime, ExcelDateTimeType};
+
 use super::options::DateOrder;
 
 const MONTHS: [&str; 12] = [
@@ -75,6 +77,11 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Date> {
     if text.len() > 48 || !text.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;
     }
+    if let (DateOrder::Excel, Ok(days)) = (order, text.parse::<f64>()) {
+        let days = Some(days.floor()).filter(|days| (1e4..1e5).contains(days))?;
+        let (year, month, day, ..) = ExcelDateTime::new(days, ExcelDateTimeType::DateTime, false).to_ymd_hms_milli();
+        return Date::new(year.into(), month.into(), day.into());
+    }
     let text = text
         .find(':')
         .map_or(text, |colon| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches('T'));
@@ -103,6 +110,7 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Date> {
         [a, b, c] if month_named(a).is_some() => (c, a, b),
         [a, b, c] if month_named(b).is_some() && (order != DateOrder::Ymd || is_long_year(c)) => (c, b, a),
         [a, b, c] => match order {
+            DateOrder::Excel => return None,
             DateOrder::Dmy => (c, b, a),
             DateOrder::Mdy => (c, a, b),
             DateOrder::Ymd => (a, b, c),

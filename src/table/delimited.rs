@@ -44,7 +44,7 @@ pub fn read(name: &str, text: &str, options: &ReadOptions) -> Result<Grid> {
 /// Whether a row that starts with `text` is a comment. A spreadsheet's error codes are not.
 pub fn is_comment(text: &str) -> bool {
     const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
-    text.starts_with('#') && !ERRORS.iter().any(|code| text.starts_with(code))
+    text.starts_with("```") || (text.starts_with('#') && !ERRORS.iter().any(|code| text.starts_with(code)))
 }
 
 /// The delimiter that makes most cells into numbers or dates, and failing that splits most rows.
@@ -75,7 +75,7 @@ fn sniff(text: &str) -> u8 {
 }
 
 /// Splits up to `most` rows of `text`, which starts on `line`. Empty lines make no row.
-pub fn split(name: &str, text: &str, delimiter: u8, mut line: u32, most: usize) -> Result<Grid> {
+fn split(name: &str, text: &str, delimiter: u8, mut line: u32, most: usize) -> Result<Grid> {
     let mut grid = Grid::new(name, Source::Text { delimiter });
     let bytes = text.as_bytes();
     let is_padding = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');

@@ -54,7 +54,9 @@ fn coda_part(name: &str) -> Option<(&str, bool)> {
 /// The draws in `text`, if it is a CmdStan or a CODA file.
 pub fn from_text(name: &str, text: &str, options: &ReadOptions) -> Result<Option<Table>> {
     let first = text.lines().find(|line| !line.starts_with('#') && !line.trim().is_empty()).unwrap_or("");
-    if first.trim_start_matches('"').starts_with("lp__") && first.contains(',') {
+    let names_density = |line: &str| line.len() > 4 && line.to_lowercase().contains("lp__");
+    let has_config = text.lines().take(5).any(|line| line.contains("stan_version_major"));
+    if has_config || (names_density(first) && first.contains("stepsize__")) || first.starts_with("lp__,") {
         return stan(name, text, options).map(Some);
     }
     let (path, fields) = (Path::new(name), first.split_whitespace().collect::<Vec<_>>());
@@ -77,17 +79,22 @@ pub fn from_text(name: &str, text: &str, options: &ReadOptions) -> Result<Option
 /// A CmdStan CSV file, without its warm-up rows and the sampler's own columns.
 fn stan(name: &str, text: &str, options: &ReadOptions) -> Result<Table> {
     let config = |key: &str| {
-        let pairs = text.lines().take_while(|line| !line.contains("lp__")).filter_map(|line| line.split_once('='));
+        let pairs = text.lines().take(200).filter_map(|line| line.split_once('='));
         pairs
             .filter(|(left, _)| left.trim_start_matches('#').trim() == key)
-            .find_map(|(_, value)| value.split([' ', ',']).find(|word| !word.is_empty()))
+            .find_map(|(_, value)| value.split([' ', ',', ';', '\t', '"']).find(|word| !word.is_empty()))
     };
     let count = |key: &str| config(key).and_then(|value| value.parse::<usize>().ok());
-    let mut grid = delimited::split(name, text, b',', 1, usize::MAX)?;
+    let mut grid = delimited::read(name, text, options)?;
+    grid.notes.clear();
     let rows: Vec<usize> = (0..grid.rows())
         .filter(|&row| !grid.at(row, 0).starts_with('#') && grid.filled(row).next().is_some())
         .collect();
-    let Some((&header, rows)) = rows.split_first() else { return Err(Error::new("the file holds no draws")) };
+    // The header is the last row of words before the numbers.
+    let start = rows.iter().position(|&row| grid.at(row, 0).parse::<f64>().is_ok()).unwrap_or(rows.len());
+    let Some((&header, rows)) = rows[start.saturating_sub(1)..].split_first().filter(|_| start > 0) else {
+        return Err(Error::new("the CmdStan file has no row of names").help("use the file as CmdStan wrote it"));
+    };
     let thin = count("thin").unwrap_or(1).max(1);
     let adapted = (0..grid.rows()).find(|&row| grid.at(row, 0).contains("Adaptation terminated"));
     let (skipped, what) = match config("method") {
@@ -111,7 +118,10 @@ fn stan(name: &str, text: &str, options: &ReadOptions) -> Result<Table> {
         return Err(error.at(grid.place(row, None)).help("if the run was cut short, remove this line"));
     }
     let column = |(c, title): (usize, &str)| Column::new(title, draws.iter().map(|&row| grid.id(row, c)).collect());
-    let columns = grid.filled(header).filter(|(_, title)| !title.ends_with("__")).map(column).collect();
+    let columns: Vec<Column> = grid.filled(header).filter(|(_, title)| !title.ends_with("__")).map(column).collect();
+    if columns.is_empty() {
+        return Err(Error::new("the CmdStan file has no parameters").at(grid.place(header, None)));
+    }
     let divergent = grid.filled(header).find(|(_, title)| *title == "divergent__");
     let diverged: Vec<usize> = draws
         .iter()

@@ -53,9 +53,18 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
         UTF_16LE
     } else if even * 8 > start.len() && even > 8 * odd {
         UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
+    } else if is_meant_as_utf8(bytes) {
         UTF_8
     } else {
         WINDOWS_1252
     }
+}
+
+/// Whether the bytes are UTF-8, or UTF-8 with a fault, which is to be reported and not read as a code page.
+fn is_meant_as_utf8(bytes: &[u8]) -> bool {
+    if std::str::from_utf8(bytes).is_ok() {
+        return true;
+    }
+    let accents: usize = bytes.utf8_chunks().map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count()).sum();
+    accents >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count()
 }

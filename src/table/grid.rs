@@ -137,7 +137,7 @@ impl Grid {
     /// Notes that `rows` were treated as `what` says.
     pub fn note_rows(&mut self, what: &str, rows: &[usize]) {
         const LISTED: usize = 6;
-        if rows.is_empty() {
+        if rows.is_empty() || matches!(self.source, Source::Records) {
             return;
         }
         let unit = if matches!(self.source, Source::Text { .. }) { "line" } else { "row" };

@@ -46,7 +46,8 @@ pub fn find_table(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
         let error = Error::new("the table has a header but no rows of values");
         return Err(error.help(format!("add them or, if there is no header, {}", either("header = 0", "header 0"))));
     }
-    let columns = columns(&mut grid, &header, &body)?;
+    let units = header.last().copied().filter(|&row| header.len() > 1 && shape.is_units(row));
+    let columns = columns(&mut grid, &header, units, &body)?;
     grid.note_rows("header", &header);
     grid.note_rows("skipped as a title", &titles);
     grid.note_rows("skipped as a comment", &comments);
@@ -234,7 +235,7 @@ fn titles(grid: &Grid, header: &[usize]) -> Vec<String> {
     titles[usize::from(lone_hash)..].iter().map(|parts| parts.join(" ")).collect()
 }
 
-fn columns(grid: &mut Grid, header: &[usize], body: &[usize]) -> Result<Vec<Column>> {
+fn columns(grid: &mut Grid, header: &[usize], units: Option<usize>, body: &[usize]) -> Result<Vec<Column>> {
     let mut titles = titles(grid, header);
     let extent = |row: usize| grid.filled(row).next_back().map_or(0, |(c, _)| c + 1);
     // R's write.table puts no heading over its row numbers.
@@ -273,7 +274,14 @@ fn columns(grid: &mut Grid, header: &[usize], body: &[usize]) -> Result<Vec<Colu
         }
         grid.note_rows("short, so the last cells are missing", &short);
     }
-    let column = |(c, title)| Column::new(title, body.iter().map(|&row| grid.id(row, c)).collect());
+    let column = |(c, title): (usize, String)| {
+        let cells = body.iter().map(|&row| grid.id(row, c)).collect();
+        let unit = units.map_or("", |row| grid.at(row, c));
+        match title.strip_suffix(unit).and_then(|stem| stem.strip_suffix(' ')) {
+            Some(stem) => Column { unit: unit.into(), ..Column::new(stem, cells) },
+            None => Column::new(title, cells),
+        }
+    };
     let used =
         |column: &Column| !column.title.is_empty() || column.cells.iter().any(|&cell| !grid.text(cell).is_empty());
     Ok(titles.into_iter().enumerate().map(column).filter(used).collect())

@@ -18,7 +18,7 @@ mod workbook;
 mod write;
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use dates::{Date, month_named};
 pub use encoding::decode_text;
@@ -42,19 +42,23 @@ pub struct Table {
     origins: Vec<u32>,
     notes: Vec<String>,
     options: ReadOptions,
+    /// The decimal mark of each column that proves one.
+    marks_proved: OnceLock<Vec<options::Decimal>>,
 }
 
 #[derive(Clone, Debug)]
 struct Column {
     /// The heading as the file spells it.
     title: String,
+    /// The part of the heading that is in a row of units, and so is no part of the name.
+    unit: String,
     cells: Vec<CellId>,
     scale: f64,
 }
 
 impl Column {
     fn new(title: impl Into<String>, cells: Vec<CellId>) -> Self {
-        Self { title: title.into(), cells, scale: 1.0 }
+        Self { title: title.into(), unit: String::new(), cells, scale: 1.0 }
     }
 }
 
@@ -78,6 +82,9 @@ impl Table {
     }
 
     fn as_stored(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
+        if bytes.is_empty() {
+            return Err(Error::new("the file is empty").help("it needs a row of column names, then rows of values"));
+        }
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
             return header::find_table(workbook::read(name, bytes, options)?, options);
         }
@@ -102,7 +109,15 @@ impl Table {
     fn new(mut grid: Grid, columns: Vec<Column>, origins: Vec<u32>, options: &ReadOptions) -> Self {
         let notes = std::mem::take(&mut grid.notes);
         let (grid, options) = (Arc::new(grid), options.clone());
-        let mut table = Self { grid, names: Vec::new(), columns: Vec::new(), origins, notes, options };
+        let mut table = Self {
+            grid,
+            names: Vec::new(),
+            columns: Vec::new(),
+            origins,
+            notes,
+            options,
+            marks_proved: OnceLock::new(),
+        };
         table.set_columns(columns);
         table
     }
@@ -147,21 +162,28 @@ impl Table {
     }
 
     /// A column's heading as the file spells it.
-    pub fn title(&self, column: usize) -> &str {
-        &self.columns[column].title
+    pub fn title(&self, column: usize) -> String {
+        let Column { title, unit, .. } = &self.columns[column];
+        if unit.is_empty() { title.clone() } else { format!("{title} {unit}") }
     }
 
     pub fn rows(&self) -> usize {
         self.origins.len()
     }
 
+    /// The column with this name, or else the only one with this heading, with or without its unit in brackets.
     pub fn find(&self, name: &str) -> Option<usize> {
         let normal = normalise(name);
-        self.names.iter().position(|known| *known == normal).or_else(|| {
+        let only = |test: &dyn Fn(&str) -> bool| {
+            let mut found = (0..self.columns.len()).filter(|&c| test(&self.title(c)));
+            found.next().filter(|_| found.next().is_none())
+        };
+        (self.names.iter().position(|known| *known == normal))
             // Headings such as `M` and `m` differ only as spelled.
-            let mut spelled = (0..self.columns.len()).filter(|&c| self.title(c) == name);
-            spelled.next().filter(|_| spelled.next().is_none())
-        })
+            .or_else(|| only(&|title| title == name))
+            .or_else(|| only(&|title| normalise(title) == normal))
+            .or_else(|| only(&|title| title.split_once('(').is_some_and(|(stem, _)| normalise(stem) == normal)))
+            .filter(|_| !normal.is_empty())
     }
 
     pub fn column(&self, name: &str) -> Result<usize> {

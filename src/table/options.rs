@@ -82,6 +82,8 @@ pub enum DateOrder {
     Dmy,
     Mdy,
     Ymd,
+    /// A spreadsheet's count of days, in which 43831 is 1 January 2020
+    Excel,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]

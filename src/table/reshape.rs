@@ -131,7 +131,7 @@ impl Table {
 
     /// Turns a column for each year into a row for each year. Each series is named by the text in its row.
     fn turn_wide(&mut self) -> Result<()> {
-        let year_of = |c: usize| dates::heading_year(self.title(c));
+        let year_of = |c: usize| dates::heading_year(&self.columns[c].title);
         let (years, others): (Vec<usize>, Vec<usize>) = (0..self.columns.len()).partition(|&c| year_of(c).is_some());
         let Some(&first) = years.first() else {
             return Err(Error::new("the layout is wide, but no column is headed by a year")
@@ -231,7 +231,7 @@ impl Table {
             let merged = self.merge(value, &groups, self.options.repeats.unwrap_or(Repeats::First))?;
             for (&label, cells) in order.iter().zip(merged.chunks(first_rows.len())) {
                 let title = if values.len() > 1 { format!("{label} {}", self.names[value]) } else { label.clone() };
-                columns.push(Column { title, cells: cells.to_vec(), scale: self.columns[value].scale });
+                columns.push(Column { scale: self.columns[value].scale, ..Column::new(title, cells.to_vec()) });
             }
         }
         self.notes.push(format!(

@@ -59,11 +59,12 @@ impl Table {
         let count = |test: &dyn Fn(&str) -> bool| sample.iter().filter(|text| test(text)).count();
         let (numbers, split) =
             (count(&|text| Readings::of(text).any().is_some()), count(&|text| dates::split_year(text).is_some()));
+        let is_day = |text: &str| dates::is_date(text) || dates::parse(text, DateOrder::Excel).is_some();
         if sample.is_empty() {
             Kind::Empty
-        } else if split > 0 && split + numbers == sample.len() {
+        } else if split > 0 && (split + numbers == sample.len() || split * 2 > sample.len()) {
             Kind::Years
-        } else if self.names[column].contains("date") && count(&dates::is_date) == sample.len() {
+        } else if self.names[column].split('_').any(|word| word == "date") && count(&is_day) == sample.len() {
             Kind::Dates
         } else if numbers * 2 > sample.len() {
             Kind::Numbers
@@ -100,10 +101,12 @@ impl Table {
         }
         // Semicolons come from the countries where 1.234 is over a thousand.
         let usual = !has_comma && !matches!(self.grid.source, Source::Text { delimiter: b';' });
-        let mut others =
-            (0..self.columns.len()).filter_map(|c| self.proofs(c).next().filter(|_| self.kind(c) == Kind::Numbers));
-        match others.next() {
-            Some(first) => others.all(|other| other == first).then_some(first),
+        let proved = self.marks_proved.get_or_init(|| {
+            let proof = |c| self.proofs(c).next().filter(|_| self.kind(c) == Kind::Numbers);
+            (0..self.columns.len()).filter_map(proof).collect()
+        });
+        match proved.first() {
+            Some(&first) => proved.iter().all(|&other| other == first).then_some(first),
             None => usual.then_some(Decimal::Point),
         }
     }
@@ -237,6 +240,9 @@ impl Table {
                 Err(if dates::is_date(text) {
                     self.fault(row, column, text, "does not fit the order of this column's dates")
                         .help(format!("correct it, or {help}"))
+                } else if dates::parse(text, DateOrder::Excel).is_some() {
+                    let help = format!("if it counts days as a spreadsheet does, {}", setting("dates", "excel"));
+                    self.fault(row, column, text, "is a number, not a date").help(help)
                 } else {
                     self.fault(row, column, text, "is not a date").help("write it as 2020-03-25")
                 })

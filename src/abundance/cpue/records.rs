@@ -199,12 +199,12 @@ impl Factor {
                 Err(_) => {}
             }
         }
-        let keys: Vec<String> = names.iter().map(|name| name.to_lowercase()).collect();
+        let keys: Vec<String> = names.iter().map(|name| name.trim_end_matches('.').to_lowercase()).collect();
         let factor =
             Self::sorted(codes, names.iter().map(|&name| name.to_owned()).collect(), |a, b| keys[a].cmp(&keys[b]));
         if factor.levels.len() < names.len() {
             notes.push(format!(
-                "levels of `{}` that differ only in letter case are taken as one",
+                "levels of `{}` that differ only in letter case or a final full stop are taken as one",
                 table.names()[column]
             ));
         }

@@ -1,0 +1,108 @@
+//! The table reader and the index commands, driven through the `creel` binary.
+
+mod cpue;
+mod draws;
+mod indices;
+mod reading;
+mod shared;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// A folder to run commands in.
+struct Scratch(tempfile::TempDir);
+
+impl Scratch {
+    fn with(files: &[(&str, &str)]) -> Self {
+        let scratch = Self(tempfile::tempdir().unwrap());
+        files.iter().for_each(|(name, text)| scratch.write(name, text));
+        scratch
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.0.path().join(name), content).unwrap();
+    }
+
+    /// Runs the words of `command`, then `more`, which may hold spaces. Gives what was printed, or the error.
+    fn attempt(&self, command: &str, more: &[&str]) -> Result<String, String> {
+        let mut creel = Command::new(env!("CARGO_BIN_EXE_creel"));
+        let output = creel.current_dir(self.0.path()).args(command.split_whitespace()).args(more).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        match output.status.code() {
+            Some(0) => Ok(text(output.stdout)),
+            Some(1 | 2) => Err(text(output.stderr)),
+            _ => panic!("`{command}` crashed: {}", text(output.stderr)),
+        }
+    }
+
+    fn run(&self, command: &str, more: &[&str]) -> String {
+        self.attempt(command, more).unwrap_or_else(|error| panic!("`{command}` {more:?} failed: {error}"))
+    }
+
+    #[track_caller]
+    fn refuses(&self, command: &str, more: &[&str], parts: &[&str]) {
+        assert_says(&self.attempt(command, more).expect_err(command), parts);
+    }
+
+    fn csv(&self, name: &str) -> Csv {
+        Csv::read(&self.0.path().join(name))
+    }
+}
+
+#[track_caller]
+fn assert_says(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "`{part}` is not in:\n{text}");
+    }
+}
+
+/// Checks each value to within `tolerance`, relative for values above 1. Missing matches only missing.
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert!(found.len() == expected.len() && !found.is_empty(), "{found:?} against {expected:?}");
+    for (a, b) in found.iter().zip(expected) {
+        assert!(
+            (a - b).abs() <= tolerance * b.abs().max(1.0) || (a.is_nan() && b.is_nan()),
+            "{a} is not {b}, in {found:?}"
+        );
+    }
+}
+
+fn data(name: &str) -> String {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/tables/data").join(name).display().to_string()
+}
+
+/// A clean CSV file, read without creel.
+struct Csv {
+    header: Vec<String>,
+    rows: Vec<Vec<String>>,
+}
+
+impl Csv {
+    fn read(path: &Path) -> Self {
+        let mut reader = csv::Reader::from_path(path).unwrap();
+        let header = reader.headers().unwrap().iter().map(String::from).collect();
+        Self { header, rows: reader.records().map(|row| row.unwrap().iter().map(String::from).collect()).collect() }
+    }
+
+    fn position(&self, name: &str) -> usize {
+        self.header.iter().position(|known| known == name).unwrap_or_else(|| panic!("no `{name}` in {:?}", self.header))
+    }
+
+    fn texts(&self, name: &str) -> Vec<&str> {
+        self.rows.iter().map(|row| row[self.position(name)].as_str()).collect()
+    }
+
+    fn numbers(&self, name: &str) -> Vec<f64> {
+        self.texts(name).iter().map(|text| if text.is_empty() { f64::NAN } else { text.parse().unwrap() }).collect()
+    }
+
+    fn last(&self, name: &str) -> [f64; 1] {
+        [*self.numbers(name).last().unwrap()]
+    }
+
+    fn only(&self, name: &str, value: &str) -> Self {
+        let rows = self.rows.iter().filter(|row| row[self.position(name)] == value).cloned().collect();
+        Self { header: self.header.clone(), rows }
+    }
+}
