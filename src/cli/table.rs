@@ -1,5 +1,6 @@
 //! `creel table`.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::print;
@@ -61,7 +62,7 @@ pub fn run(args: Args) -> Result<()> {
 
 fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
     print::line(format!("{}: {} rows, {} columns", table.file(), print::count(table.rows() as u64), columns.len()));
-    for note in table.notes() {
+    for note in table.notes().iter().chain(&year_notes(table)) {
         print::line(format!("  {}", note.replace(char::is_control, " ")));
     }
     let describe_column = |(c, cells): (usize, &Result<Vec<String>>)| {
@@ -92,6 +93,24 @@ fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
     if columns.len() > DESCRIBED {
         print::line(format!("and {} more columns", columns.len() - DESCRIBED));
     }
+}
+
+/// Repeats and gaps in the years: right for records or an index, but not for a series of catches.
+fn year_notes(table: &Table) -> Vec<String> {
+    let Some((column, Ok(years))) = table.find("year").map(|column| (column, table.years(column))) else {
+        return Vec::new();
+    };
+    let mut seen = BTreeSet::new();
+    let repeats: Vec<usize> = (0..years.len()).filter(|&row| !seen.insert(years[row])).collect();
+    let repeat = repeats.first().map(|&row| {
+        format!("years repeat, first {} at {}; `repeats` makes one row of each", years[row], table.place(row, column))
+    });
+    let gaps: Vec<i32> = seen.iter().zip(seen.iter().skip(1)).flat_map(|(&year, &next)| year + 1..next).collect();
+    let gap = gaps.first().map(|first| match gaps.len() - 1 {
+        0 => format!("there is no row for {first}"),
+        more => format!("there is no row for {first} and {more} later years"),
+    });
+    repeat.into_iter().chain(gap).collect()
 }
 
 /// Prints the first and the last rows.

@@ -13,8 +13,19 @@ use super::{ReadOptions, Table};
 use crate::error::{Error, Result};
 
 pub fn read(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
+    // The decoder panics on a few kinds of damage.
+    std::panic::catch_unwind(|| decode(name, bytes, options)).unwrap_or_else(|_| Err(unreadable("it is damaged")))
+}
+
+fn decode(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(buffer(File::get_bytes, bytes)).map_err(unreadable)?;
     check_shape(builder.metadata().file_metadata().num_rows() as usize, builder.schema().fields().len())?;
+    let mut chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns());
+    if chunks.any(|chunk| {
+        chunk.compressed_size().min(chunk.data_page_offset()).min(chunk.dictionary_page_offset().unwrap_or(0)) < 0
+    }) {
+        return Err(unreadable("it is damaged"));
+    }
     let reader = builder.build().map_err(unreadable)?;
     let titles: Vec<String> = reader.schema().fields().iter().map(|field| field.name().clone()).collect();
     let mut grid = Grid::new(name, Source::Records);

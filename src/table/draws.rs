@@ -90,10 +90,10 @@ fn stan(name: &str, text: &str, options: &ReadOptions) -> Result<Table> {
     let rows: Vec<usize> = (0..grid.rows())
         .filter(|&row| !grid.at(row, 0).starts_with('#') && grid.filled(row).next().is_some())
         .collect();
-    // The header is the last row of words before the numbers.
-    let start = rows.iter().position(|&row| grid.at(row, 0).parse::<f64>().is_ok()).unwrap_or(rows.len());
-    let Some((&header, rows)) = rows[start.saturating_sub(1)..].split_first().filter(|_| start > 0) else {
-        return Err(Error::new("the CmdStan file has no row of names").help("use the file as CmdStan wrote it"));
+    let start = rows.iter().position(|&row| grid.filled(row).any(|(_, title)| title.eq_ignore_ascii_case("lp__")));
+    let Some((&header, rows)) = start.and_then(|start| rows[start..].split_first()) else {
+        return Err(Error::new("the CmdStan file has no row of names with `lp__` in it")
+            .help("use the file as CmdStan wrote it"));
     };
     let thin = count("thin").unwrap_or(1).max(1);
     let adapted = (0..grid.rows()).find(|&row| grid.at(row, 0).contains("Adaptation terminated"));

@@ -136,10 +136,7 @@ impl<'a> Shape<'a> {
             return Ok(vec![*first.unwrap_or(&rows[0])]);
         }
         let data = sample.iter().position(|&row| self.is_data(row)).unwrap_or(sample.len() - 1);
-        let score =
-            |i: usize| (self.coverage(rows[i]) + usize::from(self.values(rows[i]) == 0), self.values(rows[i]) == 0);
-        // Of equal rows of words the last is the header; of equal rows with values, the first.
-        let best = (0..data).max_by_key(|&i| (score(i), if score(i).1 { i } else { SAMPLE - i }));
+        let best = self.likeliest(&rows[..data]);
         let covers = |i: usize| {
             self.coverage(rows[i]) >= self.holds_values.len().min(2)
                 || (self.words(rows[i]) > 0 && grid.at(rows[i], 0).is_empty())
@@ -166,10 +163,7 @@ impl<'a> Shape<'a> {
             }
         };
         let mut span = main..main + 1;
-        if main > 0
-            && grid.line(rows[main - 1]) + 1 == grid.line(rows[main])
-            && self.continues(rows[main - 1], rows[main])
-        {
+        while span.start > 0 && span.len() < 3 && self.continues(rows[span.start - 1], rows[span.start]) {
             span.start -= 1;
         }
         if main + 1 < data && self.is_units(rows[main + 1]) {
@@ -178,16 +172,51 @@ impl<'a> Shape<'a> {
         Ok(rows[span].to_vec())
     }
 
-    /// Whether `upper` is the top of the header `lower` and not a title.
+    /// Which of the rows above the data is most like a header.
+    fn likeliest(&self, rows: &[usize]) -> Option<usize> {
+        let score = |i: usize| {
+            let only_words = self.values(rows[i]) == 0;
+            (self.words(rows[i]) > 0, self.coverage(rows[i]) + usize::from(only_words), only_words)
+        };
+        // Of equal rows of words the last is the header; of equal rows with values, the first.
+        let mut best = (0..rows.len()).max_by_key(|&i| (score(i), if score(i).2 { i } else { SAMPLE - i }))?;
+        // Under `zone,area`, the row `North,unknown` is data with a fault: bare names do not make a title.
+        let is_names = |row: usize| self.grid.filled(row).all(|(_, text)| !text.contains([' ', ':']));
+        let could_be_data = |row: usize| self.words(row) < self.coverage(row) && !self.is_units(row);
+        while best > 0
+            && score(best - 1) == score(best)
+            && self.adjacent(rows[best - 1], rows[best])
+            && is_names(rows[best - 1])
+            && could_be_data(rows[best])
+        {
+            best -= 1;
+        }
+        Some(best)
+    }
+
+    fn adjacent(&self, upper: usize, lower: usize) -> bool {
+        self.grid.line(upper) + 1 == self.grid.line(lower)
+    }
+
+    /// Whether `upper` is a further row of the header `lower` and not a title.
     fn continues(&self, upper: usize, lower: usize) -> bool {
-        let mut names: Vec<&str> = self.grid.filled(lower).map(|(_, text)| text).collect();
+        let grid = self.grid;
+        let mut names: Vec<&str> = grid.filled(lower).map(|(_, text)| text).collect();
         names.sort_unstable();
         let has_namesakes = names.windows(2).any(|pair| pair[0] == pair[1]);
-        let within = self.grid.filled(upper).all(|(c, _)| c < self.grid.width(lower).max(self.holds_values.len()));
-        let leaves_gap = self.grid.at(lower, 0).is_empty()
-            && self.holds_values[0]
-            && self.coverage(upper) * 2 > self.holds_values.len();
-        within && self.coverage(upper) > 1 && (self.is_units(lower) || has_namesakes || leaves_gap)
+        let within = grid.filled(upper).all(|(c, _)| c < grid.width(lower).max(self.holds_values.len()));
+        // One of the two rows leaves the first column to the other.
+        let first = self.holds_values.iter().position(|&holds| holds).unwrap_or(0);
+        let start = |row: usize| grid.filled(row).next().map_or(0, |(c, _)| c);
+        let interlocks =
+            start(upper) > start(lower) || (start(lower) > first && self.coverage(upper) * 2 > self.holds_values.len());
+        // `year,n` reads as units too, but no heading of several words stands over the year.
+        let has_units = self.is_units(lower) && grid.at(upper, start(lower)).split(' ').count() <= 2;
+        self.adjacent(upper, lower)
+            && within
+            && self.coverage(upper) > 1
+            && self.values(upper) == 0
+            && (has_units || has_namesakes || interlocks)
     }
 
     /// Whether a row at the foot of the table is a total or a note.
@@ -241,7 +270,8 @@ fn columns(grid: &mut Grid, header: &[usize], units: Option<usize>, body: &[usiz
     // R's write.table puts no heading over its row numbers.
     let numbered =
         |(i, &row): (usize, &usize)| grid.width(row) == titles.len() + 1 && grid.at(row, 0).parse() == Ok(i + 1);
-    if !header.is_empty() && body.iter().enumerate().all(numbered) {
+    let spaced = matches!(grid.source, Source::Text { delimiter: b' ' | b'\t' });
+    if spaced && !header.is_empty() && body.iter().enumerate().all(numbered) {
         titles.insert(0, String::new());
     }
     if header.is_empty() || matches!(grid.source, Source::Sheet(_)) {

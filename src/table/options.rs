@@ -181,3 +181,29 @@ fn pairs<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<(String, String)>, D:
     }
     Ok(pairs)
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::table::Table;
+
+    #[test]
+    fn the_keys_are_the_fields() {
+        let error = serde_json::from_value::<ReadOptions>(json!({ "other": 1 })).unwrap_err().to_string();
+        assert_eq!(error.split('`').skip(3).step_by(2).collect::<Vec<_>>(), ReadOptions::KEYS);
+    }
+
+    #[test]
+    fn a_study_gives_numbers_lists_and_maps() {
+        let settings = json!({
+            "missing": -1, "decimal": ",", "only": { "zone": [1, 2] },
+            "columns": { "catch": "Landings" }, "scale": { "catch": 0.001 },
+        });
+        let file = b"Year;Zone;Landings (kg)\n1995/96;1;1.500\n1996/97;2;-1\n1997/98;3;9\n";
+        let table = Table::from_bytes("t.csv", file, &serde_json::from_value(settings).unwrap()).unwrap();
+        assert_eq!(table.years(0).unwrap(), [1995, 1996]);
+        assert_eq!(format!("{:?}", table.numbers(table.column("catch").unwrap()).unwrap()), "[1.5, NaN]");
+    }
+}

@@ -30,7 +30,9 @@ impl Table {
             Some(Layout::Wide) => self.turn_wide()?,
             Some(Layout::Long) => self.spread_long()?,
             None if long => self.spread_long()?,
-            None if year_headings > 1 && self.find("year").is_none() => self.turn_wide()?,
+            None if year_headings > 1 && self.find("year").is_none_or(|c| self.kind(c) == Kind::Text) => {
+                self.turn_wide()?
+            }
             None => {}
         }
         for (_, heading) in self.rename(renames)? {

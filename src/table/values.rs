@@ -60,15 +60,18 @@ impl Table {
         let (numbers, split) =
             (count(&|text| Readings::of(text).any().is_some()), count(&|text| dates::split_year(text).is_some()));
         let is_day = |text: &str| dates::is_date(text) || dates::parse(text, DateOrder::Excel).is_some();
+        let named_date = self.names[column].split('_').any(|word| word == "date");
+        // 27.4.12 is more often an area than a day.
+        let is_code = |text: &str| text.contains('.') && text.split('.').all(|part| part.len() <= 2);
         if sample.is_empty() {
             Kind::Empty
         } else if split > 0 && (split + numbers == sample.len() || split * 2 > sample.len()) {
             Kind::Years
-        } else if self.names[column].split('_').any(|word| word == "date") && count(&is_day) == sample.len() {
+        } else if named_date && count(&is_day) == sample.len() {
             Kind::Dates
         } else if numbers * 2 > sample.len() {
             Kind::Numbers
-        } else if count(&dates::is_date) * 2 > sample.len() {
+        } else if count(&|text| dates::is_date(text) && (named_date || !is_code(text))) * 2 > sample.len() {
             Kind::Dates
         } else {
             Kind::Text

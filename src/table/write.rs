@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use super::numbers::Readings;
 use super::{Kind, Table};
 use crate::error::{Error, Result};
 
@@ -74,7 +75,13 @@ impl Table {
         let is_code = |text: &str| {
             text.bytes().all(|b| b.is_ascii_digit()) && (text.len() > 15 || (text.len() > 1 && text.starts_with('0')))
         };
+        let is_number = |text: &str| Readings::of(text).any().is_some();
         Ok(match self.kind(column) {
+            Kind::Numbers | Kind::Text
+                if self.names[column] == "year" && !self.cells(column).flatten().all(is_number) =>
+            {
+                spelled(self.years_or_missing(column)?)
+            }
             Kind::Numbers if self.columns[column].scale == 1.0 && self.cells(column).flatten().any(is_code) => {
                 self.texts(column)
             }

@@ -83,6 +83,15 @@ fn a_year_that_shares_no_level_with_the_others_has_no_index() {
 }
 
 #[test]
+fn a_cell_fished_by_one_stray_vessel_is_filled_and_wider_confounding_is_refused() {
+    let cells = "2001,a,V,1,1\n2001,b,V,2,2\n2002,a,V,3,3\n2002,b,W,4,50\n";
+    let scratch = Scratch::with(&[("t.csv", &format!("year,zone,vessel,soi,cpue\n{cells}{cells}"))]);
+    assert_close(&index(&scratch, "cpue ~ year * zone + vessel", ""), &[1.0, 3.0], 1e-12);
+    assert_eq!(scratch.csv("out/index.csv").texts("cells_filled"), ["0", "1"]);
+    scratch.refuses(FIT, &["cpue ~ year * zone + num(soi)"], &["cannot be told apart"]);
+}
+
+#[test]
 fn influence_accounts_for_the_gap_from_the_geometric_mean() {
     let scratch = Scratch::with(&[]);
     scratch.run("index cpue --out out --formula", &["catch / effort ~ year + vessel", &data("logbook.csv")]);

@@ -41,6 +41,7 @@ fn ordinary_files_give_the_clean_table() {
         "year,catch\nyr,tonnes\n1995.0,1234.5\n1996.0,.\nyear,catch\n1997.0,80\n",
         "Table 2\nseries,1995,1996,1997\ncatch,1234.5,,80\n",
         ",1995/96,1996/97,1997/98\nCatch,1234.5,,80\n",
+        "Year,1995,1996,1997\nCatch,1234.5,,80\n",
         "series,X1995,X1996,X1997\ncatch,1234.5,NA,80\n",
     ] {
         gives(content, "", CLEAN);
@@ -121,6 +122,24 @@ fn faults_are_not_read_past() {
     refuses("year,catch\n", "", &["no rows"]);
     refuses("", "", &["empty"]);
     refuses(&",".repeat(200_000), "", &["limit"]);
+}
+
+#[test]
+fn the_header_is_told_from_titles_and_from_data() {
+    gives("zone,area\nA,NA\nB,3\n", "", "zone,area\nA,\nB,3\n");
+    refuses("zone,area\nA,unknown\nB,3\nC,4\n", "", &["t.csv:2", "`unknown`"]);
+    gives("Catch of lobster, Tasmania\nyear,n\n1990,2\n", "", "year,n\n1990,2\n");
+    gives(",Pot,Line\n,Catch,Catch\nYear,(t),(t)\n1990,2,3\n", "", "year,pot_catch,line_catch\n1990,2,3\n");
+    gives("\"year\" \"area\"\n\"1\" 1990 27.4.12\n", "", "column_1,year,area\n1,1990,27.4.12\n");
+    refuses("catch\n1,5\n2,5\n", "", &["t.csv:2", "2 cells"]);
+    refuses("year,catch\n1990,1\n\nyear,effort\n1990,5\n", "", &["t.csv:4", "not a year"]);
+}
+
+#[test]
+fn the_description_says_what_was_skipped_repeated_or_absent() {
+    let scratch = Scratch::with(&[("t.csv", "Landings\nyear;catch\n1990;1\n1990;2\n1992;3\nTotal;6\n")]);
+    let parts = ["3 rows", "`;`", "title: line 1", "footnote: line 6", "first 1990 at t.csv:4", "no row for 1991"];
+    assert_says(&scratch.run("table t.csv", &[]), &parts);
 }
 
 #[test]

@@ -74,7 +74,7 @@ pub struct Standardisation {
     /// The models on the way to the final one, then that model with each term that was rejected.
     pub models: Vec<Model>,
     pub coefficients: Vec<Coefficient>,
-    /// For each term but year, the factor by which the year's mix of its levels moves CPUE (Bentley et al. 2012).
+    /// For each term but year, the factor by which the year's mix of its levels moves CPUE.
     pub influence: Vec<(String, Vec<f64>)>,
     /// One for each record.
     pub residuals: Vec<Residual>,

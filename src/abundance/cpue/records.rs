@@ -113,8 +113,8 @@ impl Records {
         let all_years = if let Raw::Factor(year) = &raw[YEAR] { year.levels.clone() } else { Vec::new() };
         let keep = |(raw, variable): (Raw, &Variable)| match raw {
             Raw::Factor(factor) => Values::Factor(factor.restricted(&rows)),
-            Raw::Numeric(values) => Values::Numeric(centred(pick(&values), variable, notes)),
-            Raw::Unused => Values::Numeric(Vec::new()),
+            Raw::Numeric(values) if !rows.is_empty() => Values::Numeric(centred(pick(&values), variable, notes)),
+            Raw::Numeric(_) | Raw::Unused => Values::Numeric(Vec::new()),
         };
         let values = raw.into_iter().zip(&formula.variables).map(keep).collect();
         let mut records = Self { rows, catch, effort, log_cpue, values, years: Vec::new(), dropped };

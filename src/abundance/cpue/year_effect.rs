@@ -168,8 +168,7 @@ fn strata(design: &Design, records: &Records, linked: &[usize], averaging: &Aver
 
 /// Empties the cells whose prediction would depend on which columns were set aside as aliased.
 ///
-/// With v a generic vector such that Xv = 0, a row x is estimable only if x·v = 0, and the difference of two rows
-/// only if their x·v are equal.
+/// With v a generic vector such that Xv = 0, the difference of two rows x is estimable only if their x·v are equal.
 fn keep_estimable(design: &Design, fit: &Fit, linked: &[usize], strata: &mut [(f64, Stratum)]) {
     const TOLERANCE: f64 = 1e-6;
     if !fit.factor.aliased.contains(&true) {
@@ -183,12 +182,17 @@ fn keep_estimable(design: &Design, fit: &Fit, linked: &[usize], strata: &mut [(f
     }
     let offset = |columns: &Vec<usize>| columns.iter().map(|&j| null[j]).sum::<f64>();
     let reference = if linked.len() > 1 {
-        // The factors that are not averaged over stand at the mix of levels in the data.
-        let counts = design.transpose_times(&vec![1.0; design.records]);
-        let others =
-            design.blocks.iter().filter(|(block, _)| !block.is_numeric() && !linked.contains(&block.factors[0]));
-        let columns = others.flat_map(|&(block, first)| first..first + block.names.len());
-        -null[0] - columns.map(|j| null[j] * counts[j] / design.records as f64).sum::<f64>()
+        // The cells that hold most of the records. Without such a majority the strata cannot be set side by side.
+        let mut own = vec![0.0; design.width];
+        for &(block, first) in
+            design.blocks.iter().filter(|(block, _)| !block.is_numeric() && linked.contains(&block.factors[0]))
+        {
+            own[first..][..block.names.len()].copy_from_slice(&null[first..][..block.names.len()]);
+        }
+        let mut offsets = design.times(&own);
+        let median = *offsets.select_nth_unstable_by(design.records / 2, f64::total_cmp).1;
+        let alike = offsets.iter().filter(|offset| (*offset - median).abs() < TOLERANCE).count();
+        if alike * 2 > design.records { median } else { f64::INFINITY }
     } else {
         // The largest set of years that can be compared with one another.
         let offsets: Vec<f64> = strata.iter().flat_map(|(_, cells)| cells.iter().flatten().map(offset)).collect();
