@@ -78,6 +78,11 @@ impl Error {
         self
     }
 
+    /// What is wrong, without the place or the fix.
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
         self.0.notes.push(note.into());
         self

@@ -27,6 +27,22 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// `value` as [`number`] gives it, without trailing zeros.
+pub fn short(value: f64) -> String {
+    let text = number(value);
+    if text.contains('.') && !text.contains('e') {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    } else {
+        text
+    }
+}
+
+/// A size in the largest unit that fits.
+pub fn bytes(bytes: f64) -> String {
+    let power = (bytes.max(1e3).log10() / 3.0).floor().min(5.0);
+    format!("{:.1} {}B", bytes / 1e3f64.powf(power), ["k", "M", "G", "T", "P"][power as usize - 1])
+}
+
 /// `count` with commas between thousands.
 pub fn count(count: u64) -> String {
     let digits = count.to_string();

@@ -1,0 +1,4 @@
+fn main() {
+    // The examples are embedded, and `include_dir!` does not tell cargo so.
+    println!("cargo::rerun-if-changed=configs");
+}

@@ -1,0 +1,30 @@
+// Stock-recruitment curves. The twin of src/stock/recruitment.rs, which has the equations.
+
+const CONSTANT = 0u;
+const BEVERTON_HOLT = 1u;
+
+struct Curve {
+    recruits0: f32,
+    ssb0: f32,
+    bend: f32,
+    shape: f32,
+}
+
+// A power of a number that is not negative; pow(0, y) is not defined in WGSL.
+fn power(base: f32, exponent: f32) -> f32 {
+    if exponent == 1.0 || base <= 0.0 {
+        return base;
+    }
+    return pow(base, exponent);
+}
+
+fn expected_recruits(curve: Curve, ssb: f32) -> f32 {
+    let s = ssb / curve.ssb0;
+    if CURVE == CONSTANT {
+        return curve.recruits0;
+    }
+    if CURVE == BEVERTON_HOLT {
+        return curve.recruits0 * (curve.bend + 1.0) * s / (curve.bend + power(s, curve.shape));
+    }
+    return curve.recruits0 * s * exp(curve.bend * (1.0 - s));
+}

@@ -1,0 +1,77 @@
+//! `creel check`.
+
+use super::print;
+use super::study_args::StudyArgs;
+use crate::engine::Plan;
+use crate::error::Result;
+use crate::run::Size;
+use crate::study::Keep;
+
+/// Check a study and state its size, without running it
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    study: StudyArgs,
+    /// How much a run would write
+    #[arg(long, value_enum)]
+    keep: Option<Keep>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let plan = args.study.plan(args.keep)?;
+    let study = &plan.study;
+    if study.document.get("tune").or(study.document.get("fit")).is_none() {
+        plan.check_runnable()?;
+    }
+    print::line(size_in_words(&plan));
+    let (calendar, model) = (study.calendar(), &study.models[0]);
+    let list = |names: Vec<String>| if names.is_empty() { "none".into() } else { names.join(", ") };
+    let history = if calendar.history_years() == 0 {
+        "none".into()
+    } else {
+        format!("{} to {}", calendar.history_from, calendar.first - 1)
+    };
+    let rows = [
+        ("History", history),
+        ("Projection", format!("{} to {}", calendar.first, calendar.last())),
+        (
+            "Models",
+            list(study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)).collect()),
+        ),
+        ("Fleets", list(model.fleets.fleets.iter().map(|fleet| fleet.name.clone()).collect())),
+        ("Indices", list(model.series[1..].iter().map(|series| series.name.clone()).collect())),
+        (
+            "Rules",
+            list(
+                study
+                    .rules
+                    .iter()
+                    .map(|rule| format!("{} ({})", rule.name, print::count(rule.design.len() as u64)))
+                    .collect(),
+            ),
+        ),
+        ("Measures", list(study.measures.iter().map(|measure| measure.name.clone()).collect())),
+        ("Results", format!("up to {} with --keep {}", print::bytes(Size::of(&plan).bytes), study.keep.name())),
+    ];
+    rows.iter().for_each(|(label, text)| print::line(format!("  {label:<11}{text}")));
+    print::line("The study is in order.");
+    Ok(())
+}
+
+pub fn size_in_words(plan: &Plan) -> String {
+    let study = &plan.study;
+    let factors = [
+        (plan.candidates(), "candidate"),
+        (study.models.len(), "operating model"),
+        (study.replicates, "replicate"),
+        (plan.columns.years, "year"),
+    ];
+    let factors = factors
+        .map(|(count, noun)| format!("{} {noun}{}", print::count(count as u64), if count == 1 { "" } else { "s" }));
+    format!(
+        "{}: {} = {} replicate-years",
+        study.name,
+        factors.join(" x "),
+        print::count(Size::of(plan).replicate_years as u64)
+    )
+}

@@ -1,0 +1,60 @@
+//! `creel init`.
+
+use std::path::PathBuf;
+
+use include_dir::{Dir, include_dir};
+
+use super::print;
+use crate::error::{Error, Result};
+use crate::results::write_whole;
+
+static CONFIGS: Dir = include_dir!("$CARGO_MANIFEST_DIR/configs");
+
+/// Write out an example study to start from
+#[derive(clap::Args)]
+pub struct Args {
+    /// The example; with none, the examples are listed
+    example: Option<String>,
+    /// Where to write it [default: a directory of the example's name]
+    #[arg(value_name = "DIR")]
+    directory: Option<PathBuf>,
+    /// Replace files of the same names
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let main_file = |example: &Dir<'static>| {
+        ["study.toml", "fit.toml"].into_iter().find_map(|name| example.get_file(example.path().join(name)))
+    };
+    let examples =
+        || CONFIGS.dirs().filter_map(|example| Some((example.path().to_str()?, example, main_file(example)?)));
+    let Some(name) = args.example else {
+        // Each study opens with a line that says what it is.
+        let about = |text: Option<&str>| {
+            text.and_then(|text| text.lines().next()).unwrap_or("").trim_start_matches(['#', ' ']).to_owned()
+        };
+        let rows: Vec<_> =
+            examples().map(|(name, _, file)| vec![name.to_owned(), about(file.contents_utf8())]).collect();
+        print::table(&["example".into(), "what it is".into()], &rows, 2);
+        return Ok(());
+    };
+    let Some((_, example, main)) = examples().find(|(known, ..)| *known == name) else {
+        return Err(
+            Error::new(format!("there is no example `{name}`")).suggest(&name, examples().map(|(name, ..)| name))
+        );
+    };
+    let directory = args.directory.unwrap_or_else(|| name.into());
+    let target = |file: &include_dir::File| directory.join(file.path().file_name().unwrap_or_default());
+    if let Some(taken) = example.files().map(target).find(|path| path.exists() && !args.force) {
+        return Err(Error::new(format!("{} is already there", taken.display()))
+            .help("choose another directory, or add --force"));
+    }
+    for file in example.files() {
+        write_whole(&target(file), file.contents())?;
+        print::line(target(file).display().to_string());
+    }
+    let command = if main.path().ends_with("fit.toml") { "fit" } else { "run" };
+    print::line(format!("Next: creel {command} {}", target(main).display()));
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! The CPU backend: the recorded closed loop, run across a block of replicates per instruction.
+//!
+//! Whatever does not depend on the candidate (the noise, and all that follows from it alone) is
+//! computed once for a block and then read by every candidate.
+
+mod compile;
+mod execute;
+mod instruction;
+mod select;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::trace::{Step, trace};
+use super::values::split_replicates;
+use super::{Evaluated, Job, Values};
+use crate::error::Result;
+use crate::lanes::{LANES, Vector};
+use crate::program::Input;
+use compile::Compiled;
+use execute::{CHUNK_LANES, Frame};
+
+/// A block is as wide as keeps its working registers in the first-level cache, within these limits.
+const CACHE_BYTES: usize = 32 << 10;
+const CHUNKS: (usize, usize) = (2, 5);
+/// Compiled programs that are kept at once.
+const MAX_KEPT: usize = 1024;
+
+#[derive(Default)]
+pub struct Cpu {
+    /// By variant, model and whether trajectories are kept.
+    compiled: FxHashMap<(usize, usize, bool), Arc<Compiled>>,
+    values: Values,
+}
+
+impl Cpu {
+    pub fn evaluate(&mut self, job: &Job) -> Result<Evaluated> {
+        if self.compiled.len() > MAX_KEPT {
+            self.compiled.clear();
+        }
+        let key = |model| (job.variant.id, model, job.want.trajectories);
+        let lacking: Vec<usize> =
+            job.models().map(|(model, _)| model).filter(|&model| !self.compiled.contains_key(&key(model))).collect();
+        self.compiled.par_extend(lacking.into_par_iter().map(|model| {
+            let traced = trace(job.plan, job.variant, model, job.want.trajectories, Step::Recorded);
+            (key(model), Arc::new(Compiled::new(traced.program)))
+        }));
+
+        let mut blocks = Vec::new();
+        for (model, all) in job.models() {
+            let code = &*self.compiled[&key(model)];
+            let widest =
+                (CACHE_BYTES / (4 * CHUNK_LANES * code.working.max(1))).clamp(CHUNKS.0, CHUNKS.1) * CHUNK_LANES;
+            // Blocks of one width, as a last narrow one would cost nearly as much as the others.
+            let width = all.len().div_ceil(all.len().div_ceil(widest)).next_multiple_of(CHUNK_LANES);
+            blocks.extend(all.clone().step_by(width).map(|first| (model, code, first..all.end.min(first + width))));
+        }
+        let (candidates, columns) = (job.batch.candidates, job.columns());
+        // Candidates are split only as far as it takes to keep every thread busy to the end.
+        let splits = (4 * rayon::current_num_threads()).div_ceil(blocks.len());
+        let share = candidates.div_ceil(splits);
+        let numbers = self.values.reshape_single(candidates, columns, job.batch.replicates.len());
+        let mut pieces = split_replicates(numbers, &blocks.iter().map(|(.., block)| block.len()).collect::<Vec<_>>());
+        let tasks = blocks.iter().zip(&mut pieces).flat_map(|(block, rows)| {
+            rows.chunks_mut(share * columns).enumerate().map(move |(i, rows)| (block, i * share, rows))
+        });
+        tasks.collect::<Vec<_>>().into_par_iter().try_for_each_init(
+            Vec::new,
+            |memory, ((model, code, block), first, rows)| -> Result<()> {
+                let mut frame = Frame::new(code, block.len(), memory);
+                load_inputs(job, *model, block, code, &mut frame)?;
+                frame.run_futures();
+                for (candidate, rows) in (first..).zip(rows.chunks_mut(columns)) {
+                    frame.run_candidate(job.batch.row(candidate));
+                    for (row, &register) in rows.iter_mut().zip(&code.columns) {
+                        row.copy_from_slice(&bytemuck::cast_slice(frame.registers(register, 1))[..row.len()]);
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        Ok(job.finish(&mut self.values))
+    }
+}
+
+/// Fills the registers of the draws and of the replicates' own facts.
+fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Compiled, frame: &mut Frame) -> Result<()> {
+    let (plan, own) = (job.plan, &job.plan.models[model]);
+    let (calendar, width) = (plan.study.calendar(), frame.width());
+    let varying = plan.varying(model, block.clone())?;
+    for (input, register) in &code.inputs {
+        // Lanes past the block's end repeat its last replicate, so that they hold sane numbers.
+        let spread = |rows: &mut [Vector], value: &dyn Fn(usize, usize) -> f32| {
+            for (year, row) in bytemuck::cast_slice_mut::<_, f32>(rows).chunks_mut(width * LANES).enumerate() {
+                row.iter_mut().enumerate().for_each(|(lane, number)| *number = value(year, lane.min(block.len() - 1)));
+            }
+        };
+        match input {
+            Input::Draw(stream) if plan.supplied(model, *stream, 0).is_some() => {
+                let draw = |year, lane| {
+                    plan.supplied(model, *stream, block.start + lane).map_or(0.0, |draws| draws[year] as f32)
+                };
+                spread(frame.registers(*register, calendar.years), &draw);
+            }
+            Input::Draw(stream) => {
+                let shape = plan.study.models[model].streams[*stream].shape;
+                own.keys[*stream].fill(
+                    shape,
+                    block.start,
+                    calendar.first,
+                    width,
+                    frame.registers(*register, calendar.years),
+                );
+            }
+            Input::Fact(positions) => {
+                let places: Vec<_> = positions
+                    .iter()
+                    .map(|at| own.varying.binary_search(at).map_err(|_| own.shared.values[*at] as f32))
+                    .collect();
+                let fact = |year: usize, lane| {
+                    places[year].map_or_else(|shared| shared, |place| varying[lane * own.varying.len() + place])
+                };
+                spread(frame.registers(*register, positions.len()), &fact);
+            }
+            Input::Parameter(_) | Input::Outcome(..) => {}
+        }
+    }
+    Ok(())
+}

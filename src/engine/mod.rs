@@ -1,0 +1,184 @@
+//! Runs batches of candidates on one of three backends.
+
+mod cpu;
+pub mod gpu;
+mod plan;
+mod reference;
+mod trace;
+mod values;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use plan::{Plan, Variant};
+pub use reference::replay;
+pub use values::{Columns, Numbers, Position, Values};
+
+use crate::error::Result;
+use crate::statistics::{Summary, summarise};
+
+/// Where the simulation runs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Backend {
+    /// A hardware GPU if there is one, else the CPU.
+    #[default]
+    Auto,
+    /// WGSL compute shaders, on a software adapter if there is no other.
+    Gpu,
+    /// Single-precision SIMD on all cores.
+    Cpu,
+    /// Plain double precision, to check the others against.
+    Reference,
+}
+
+impl Backend {
+    pub(crate) fn name(self) -> &'static str {
+        ["auto", "gpu", "cpu", "reference"][self as usize]
+    }
+}
+
+/// Candidates of one rule, and the replicates to run them on.
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub rule: usize,
+    pub candidates: usize,
+    /// A row of parameters for each candidate.
+    pub parameters: Vec<f64>,
+    /// Positions among the pooled replicates, which run through the first model's, then the next's.
+    pub replicates: Range<usize>,
+}
+
+impl Batch {
+    pub fn row(&self, candidate: usize) -> &[f64] {
+        let width = self.parameters.len() / self.candidates;
+        &self.parameters[candidate * width..][..width]
+    }
+}
+
+/// What to bring back from a batch.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Want {
+    /// Statistics over the pool, which need a batch of all replicates; and for each model too.
+    pub summary: bool,
+    pub by_model: bool,
+    /// Each replicate's measures, and its years too.
+    pub values: bool,
+    pub trajectories: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Evaluated {
+    /// One for each candidate, if wanted.
+    pub summaries: Vec<Summary>,
+    pub values: Option<Values>,
+}
+
+/// A batch whose candidates share one compiled form.
+pub struct Job<'a> {
+    pub plan: &'a Plan,
+    pub variant: &'a Arc<Variant>,
+    pub batch: &'a Batch,
+    pub want: Want,
+}
+
+impl Job<'_> {
+    pub fn columns(&self) -> usize {
+        self.plan.columns.count(self.want.trajectories)
+    }
+
+    /// The operating models in the batch, each with its replicates counted from 0.
+    pub fn models(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
+        let (each, Range { start, end }) = (self.plan.study.replicates, self.batch.replicates.clone());
+        (start / each..end.div_ceil(each)).map(move |model| {
+            (model, start.max(model * each) - model * each..end.min((model + 1) * each) - model * each)
+        })
+    }
+
+    /// Summarises on the host. Takes `values` if they are wanted, and else leaves them for reuse.
+    pub fn finish(&self, values: &mut Values) -> Evaluated {
+        let summaries = if self.want.summary { summarise(self.plan, values, self.want.by_model) } else { Vec::new() };
+        Evaluated { summaries, values: (self.want.values || self.want.trajectories).then(|| std::mem::take(values)) }
+    }
+}
+
+enum Worker {
+    Gpu(Box<gpu::Gpu>),
+    Cpu(cpu::Cpu),
+    Reference,
+}
+
+/// A backend, opened for one plan.
+pub struct Engine<'p> {
+    plan: &'p Plan,
+    worker: Worker,
+    /// What the user should know of how the backend was chosen.
+    pub notes: Vec<String>,
+}
+
+impl<'p> Engine<'p> {
+    /// `adapters` are numbers in the list of `creel devices`; with none, the best is taken.
+    pub fn open(plan: &'p Plan, backend: Backend, adapters: &[usize]) -> Result<Self> {
+        let mut notes = Vec::new();
+        let worker = match backend {
+            Backend::Reference => Worker::Reference,
+            Backend::Cpu => Worker::Cpu(cpu::Cpu::default()),
+            Backend::Gpu => Worker::Gpu(Box::new(gpu::Gpu::open(plan, adapters, &mut notes)?)),
+            Backend::Auto if adapters.is_empty() && !gpu::has_hardware() => Worker::Cpu(cpu::Cpu::default()),
+            Backend::Auto => match gpu::Gpu::open(plan, adapters, &mut notes) {
+                Ok(gpu) => Worker::Gpu(Box::new(gpu)),
+                Err(error) => {
+                    notes.push(format!("running on the CPU, because {}", error.message()));
+                    Worker::Cpu(cpu::Cpu::default())
+                }
+            },
+        };
+        Ok(Self { plan, worker, notes })
+    }
+
+    pub fn plan(&self) -> &'p Plan {
+        self.plan
+    }
+
+    /// The backend in use, never `Auto`.
+    pub fn backend(&self) -> Backend {
+        match self.worker {
+            Worker::Gpu(_) => Backend::Gpu,
+            Worker::Cpu(_) => Backend::Cpu,
+            Worker::Reference => Backend::Reference,
+        }
+    }
+
+    pub fn gpu(&self) -> Option<&gpu::Gpu> {
+        if let Worker::Gpu(gpu) = &self.worker { Some(gpu) } else { None }
+    }
+
+    /// A candidate's results do not depend on what else is in the batch.
+    pub fn evaluate(&mut self, batch: &Batch, want: Want) -> Result<Evaluated> {
+        let groups = self.plan.variants(batch)?;
+        if let [(variant, _)] = &groups[..] {
+            return self.run(variant, batch, want);
+        }
+        let mut whole = Evaluated::default();
+        whole.summaries.resize(if want.summary { batch.candidates } else { 0 }, Summary::default());
+        for (variant, members) in &groups {
+            let parameters = members.iter().flat_map(|&candidate| batch.row(candidate)).copied().collect();
+            let part =
+                Batch { rule: batch.rule, candidates: members.len(), parameters, replicates: batch.replicates.clone() };
+            let Evaluated { summaries, values } = self.run(variant, &part, want)?;
+            members.iter().zip(summaries).for_each(|(&candidate, summary)| whole.summaries[candidate] = summary);
+            if let Some(values) = values {
+                whole.values.get_or_insert_with(|| values.blank(batch.candidates)).scatter(&values, members);
+            }
+        }
+        Ok(whole)
+    }
+
+    fn run(&mut self, variant: &Arc<Variant>, batch: &Batch, want: Want) -> Result<Evaluated> {
+        let job = Job { plan: self.plan, variant, batch, want };
+        match &mut self.worker {
+            Worker::Gpu(gpu) => gpu.evaluate(&job),
+            Worker::Cpu(cpu) => cpu.evaluate(&job),
+            Worker::Reference => reference::evaluate(&job),
+        }
+    }
+}

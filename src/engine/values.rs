@@ -1,0 +1,153 @@
+//! What each replicate of a batch gave.
+
+use std::ops::Range;
+
+use crate::fishery::COUNTS;
+use crate::study::{Better, Study};
+
+/// Where a measure's values lie among a replicate's columns.
+#[derive(Clone, Debug)]
+pub enum Position {
+    One(usize),
+    /// The columns of the years to choose the worst from.
+    WorstOf(Range<usize>, Better),
+}
+
+/// A replicate's columns are the measures with one value, then the counts, then a column for each
+/// year of each yearly measure and, if trajectories are kept, of each output.
+#[derive(Clone, Debug)]
+pub struct Columns {
+    pub measures: Vec<Position>,
+    pub counts: Range<usize>,
+    pub years: usize,
+    /// The names of the trajectories' outputs.
+    pub outputs: Vec<String>,
+    first_output: usize,
+}
+
+impl Columns {
+    pub fn new(study: &Study) -> Self {
+        let calendar = study.calendar();
+        let finals = study.measures.iter().filter(|measure| measure.worst_year.is_none()).count();
+        let (mut one, mut yearly) = (0.., (finals + COUNTS.len()..).step_by(calendar.years));
+        let measures = study.measures.iter().map(|measure| match measure.worst_year {
+            None => Position::One(one.next().unwrap_or(0)),
+            Some(better) => {
+                let (from, to) = measure.years.unwrap_or((calendar.first, calendar.last()));
+                let first = yearly.next().unwrap_or(0) + (from - calendar.first) as usize;
+                Position::WorstOf(first..first + (to - from + 1) as usize, better)
+            }
+        });
+        let (measures, model) = (measures.collect(), &study.models[0]);
+        let outputs = model.output_columns().into_iter().map(|column| model.names.columns[column].clone()).collect();
+        Self {
+            measures,
+            counts: finals..finals + COUNTS.len(),
+            years: calendar.years,
+            outputs,
+            first_output: yearly.next().unwrap_or(0),
+        }
+    }
+
+    pub fn count(&self, trajectories: bool) -> usize {
+        self.first_output + if trajectories { self.outputs.len() * self.years } else { 0 }
+    }
+
+    /// The column of an output in a year of the projection, counted from 0.
+    pub fn output(&self, output: usize, year: usize) -> usize {
+        self.first_output + output * self.years + year
+    }
+}
+
+/// Numbers in the precision that they were computed in. Missing ones are not finite.
+#[derive(Clone, Debug)]
+pub enum Numbers {
+    Single(Vec<f32>),
+    Double(Vec<f64>),
+}
+
+impl Default for Numbers {
+    fn default() -> Self {
+        Self::Single(Vec::new())
+    }
+}
+
+/// A number for each candidate, within it each column, and within that each replicate.
+#[derive(Clone, Debug, Default)]
+pub struct Values {
+    pub candidates: usize,
+    pub columns: usize,
+    pub replicates: usize,
+    pub numbers: Numbers,
+}
+
+impl Values {
+    pub fn range(&self, candidate: usize, column: usize) -> Range<usize> {
+        let start = (candidate * self.columns + column) * self.replicates;
+        start..start + self.replicates
+    }
+
+    pub fn get(&self, candidate: usize, column: usize, replicate: usize) -> f64 {
+        let at = self.range(candidate, column).start + replicate;
+        match &self.numbers {
+            Numbers::Single(numbers) => numbers[at].into(),
+            Numbers::Double(numbers) => numbers[at],
+        }
+    }
+
+    pub fn column(&self, candidate: usize, column: usize) -> Vec<f64> {
+        (0..self.replicates).map(|replicate| self.get(candidate, column, replicate)).collect()
+    }
+
+    /// Sets the shape, keeping the memory, and returns the single-precision numbers to fill.
+    pub fn reshape_single(&mut self, candidates: usize, columns: usize, replicates: usize) -> &mut [f32] {
+        let mut numbers =
+            if let Numbers::Single(numbers) = std::mem::take(&mut self.numbers) { numbers } else { Vec::new() };
+        numbers.resize(candidates * columns * replicates, 0.0);
+        *self = Self { candidates, columns, replicates, numbers: Numbers::Single(numbers) };
+        match &mut self.numbers {
+            Numbers::Single(numbers) => numbers,
+            Numbers::Double(_) => &mut [],
+        }
+    }
+
+    /// Zeros in this shape and precision, for another number of candidates.
+    pub(super) fn blank(&self, candidates: usize) -> Self {
+        let len = candidates * self.columns * self.replicates;
+        let numbers = match self.numbers {
+            Numbers::Single(_) => Numbers::Single(vec![0.0; len]),
+            Numbers::Double(_) => Numbers::Double(vec![0.0; len]),
+        };
+        Self { candidates, numbers, ..*self }
+    }
+
+    /// Copies each candidate of `part` to its place in `positions`.
+    pub(super) fn scatter(&mut self, part: &Self, positions: &[usize]) {
+        let size = self.columns * self.replicates;
+        for (from, &to) in positions.iter().enumerate() {
+            match (&mut self.numbers, &part.numbers) {
+                (Numbers::Single(all), Numbers::Single(some)) => {
+                    all[to * size..][..size].copy_from_slice(&some[from * size..][..size])
+                }
+                (Numbers::Double(all), Numbers::Double(some)) => {
+                    all[to * size..][..size].copy_from_slice(&some[from * size..][..size])
+                }
+                _ => unreachable!("one backend has one precision"),
+            }
+        }
+    }
+}
+
+/// Cuts `numbers`, laid out as in [`Values`], into disjoint pieces for threads to fill: for each
+/// run of `lengths` replicates, a slice for each candidate and column.
+pub fn split_replicates<'a, T>(numbers: &'a mut [T], lengths: &[usize]) -> Vec<Vec<&'a mut [T]>> {
+    let replicates = lengths.iter().sum();
+    let mut pieces: Vec<Vec<&mut [T]>> =
+        lengths.iter().map(|_| Vec::with_capacity(numbers.len() / replicates)).collect();
+    for mut row in numbers.chunks_mut(replicates) {
+        for (piece, &length) in pieces.iter_mut().zip(lengths) {
+            piece.extend(row.split_off_mut(..length));
+        }
+    }
+    pieces
+}

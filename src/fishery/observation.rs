@@ -1,0 +1,154 @@
+//! The series that a manager sees: the reported catch and the indices.
+//!
+//! observed = bias × q × quantity^power × e^ε, where ε = ρ ε′ + √(1 − ρ²) σ z.
+
+use super::truth::Names;
+use super::{Calendar, Row, Year, stream};
+use crate::error::Result;
+use crate::formula::Expression;
+use crate::noise::{Shape, Stream};
+use crate::number::{Real, Scalar};
+use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting};
+
+/// The keys of `[reported_catch]`, which an index has too.
+pub const ERROR_KEYS: [&str; 7] = ["sd", "autocorrelation", "bias", "bias_correction", "lag", "missing", "history"];
+pub const INDEX_KEYS: [&str; 4] = ["catchability", "power", "interval", "from"];
+
+#[derive(Debug)]
+pub enum Follows {
+    Column(usize),
+    Formula(Expression),
+}
+
+#[derive(Debug)]
+pub enum Past {
+    None,
+    /// The model's expected values.
+    Model,
+    /// The model's values with the projection's errors.
+    Simulated,
+    Data(Setting),
+}
+
+#[derive(Debug)]
+pub struct Series {
+    pub name: String,
+    /// Years until a value reaches the rule.
+    pub lag: usize,
+    /// Its column as observed; the next is as expected.
+    pub column: usize,
+    pub follows: Follows,
+    pub past: Past,
+    /// The fleet whose catch it needs.
+    pub fleet: Option<usize>,
+    /// If absent, it is fitted to the past data, or else 1.
+    pub catchability: Option<Setting>,
+    pub power: Setting,
+    pub sd: Setting,
+    autocorrelation: Setting,
+    bias: Setting,
+    bias_correction: bool,
+    missing: Setting,
+    /// It is taken every `interval` years, counting from `from`, and not before.
+    interval: i32,
+    from: Option<i32>,
+    calendar: Calendar,
+    streams: [Option<usize>; 2],
+}
+
+impl Series {
+    pub fn read(
+        (name, column): (&str, usize),
+        follows: Follows,
+        (fleet, default_past): (Option<usize>, Past),
+        calendar: &Calendar,
+        section: &mut Section,
+        streams: &mut Vec<Stream>,
+    ) -> Result<Self> {
+        let entry = section.entry;
+        let past = match entry.get("history").map(Entry::text) {
+            None => default_past,
+            Some(Ok("none")) => Past::None,
+            Some(Ok("model")) => Past::Model,
+            Some(Ok("simulated")) => Past::Simulated,
+            Some(_) => {
+                Past::Data((section.need("history", "", Axes::YEAR, Bounds::NOT_NEGATIVE)).map_err(|error| {
+                    error.note("`history` is a table's column, \"model\", \"simulated\" or \"none\"")
+                })?)
+            }
+        };
+        let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
+        let missing = section.or("missing", 0.0, Axes::YEAR, Bounds::SHARE)?;
+        Ok(Self {
+            name: name.to_owned(),
+            lag: entry.or("lag", 0, |lag| lag.count(0, 200))?,
+            catchability: section.maybe("catchability", Axes::YEAR, Bounds::POSITIVE)?,
+            power: section.or("power", 1.0, Axes::NONE, Bounds { low: 0.01, high: 5.0, words: "from 0.01 to 5" })?,
+            autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
+            bias: section.or("bias", 1.0, Axes::YEAR, Bounds::POSITIVE)?,
+            bias_correction: entry.or("bias_correction", false, Entry::flag)?,
+            interval: entry.or("interval", 1, |interval| interval.whole(1, 100))? as i32,
+            from: entry.maybe("from", Entry::year)?,
+            streams: [
+                stream(streams, name, Shape::Normal, &sd),
+                stream(streams, format!("{name}_missing"), Shape::Uniform, &missing),
+            ],
+            calendar: *calendar,
+            column,
+            follows,
+            past,
+            fleet,
+            sd,
+            missing,
+        })
+    }
+
+    /// Whether its catchability is fitted to its past data.
+    pub fn is_fitted(&self) -> bool {
+        matches!(self.past, Past::Data(_)) && self.catchability.is_none()
+    }
+
+    pub fn quantity<N: Real>(&self, names: &Names, year: N, constants: &[N], record: &[N]) -> N {
+        match &self.follows {
+            Follows::Column(column) => record[*column],
+            Follows::Formula(formula) => formula.value(|input| names.input(input, year, constants, record)),
+        }
+    }
+
+    pub fn settings<N: Scalar>(&self, year: i32, case: &Case<N>, row: &mut Vec<N>) {
+        let at = |setting: &Setting| setting.at(Point::year(year), case);
+        let (zero, one) = (N::from(0.0), N::from(1.0));
+        let first_noisy =
+            if matches!(self.past, Past::Simulated) { self.calendar.history_from } else { self.calendar.first };
+        let (sd, missing) = if year >= first_noisy { (at(&self.sd), at(&self.missing)) } else { (zero, zero) };
+        let rho = if year > first_noisy { at(&self.autocorrelation) } else { zero };
+        let bias =
+            if year >= self.calendar.first || !matches!(self.past, Past::Data(_)) { at(&self.bias) } else { one };
+        let bias = if self.bias_correction { bias * (sd * sd * -0.5).exp() } else { bias };
+        let on_schedule = (year - self.from.unwrap_or(self.calendar.first)) % self.interval == 0;
+        let taken = f64::from(on_schedule && self.from.is_none_or(|from| year >= from));
+        let catchability = self.catchability.as_ref().map_or(one, at);
+        row.extend([catchability, at(&self.power), bias, rho, sd * (rho * rho).rest().sqrt(), taken.into(), missing]);
+    }
+
+    /// The value as observed and as expected. `scale` multiplies the catchability, `fished` is 0 if
+    /// its fleet caught nothing, and `error` is last year's ε, which becomes this year's.
+    pub fn observe<N: Real>(
+        &self,
+        year: &Year<N>,
+        row: &mut Row<N>,
+        quantity: N,
+        (scale, fished): (N, N),
+        error: &mut N,
+    ) -> [N; 2] {
+        let [catchability, power, bias, rho, step_sd, taken, missing] = row.take();
+        let [normal, chance] = self.streams.map(|stream| year.draw(stream));
+        *error = rho * *error + step_sd * normal;
+        let catchability = catchability * scale;
+        let level = quantity.power(power);
+        let seen = |value: N| (taken * chance.less(missing).rest() * fished).select(value, f64::NAN.into());
+        let observed = seen(level * (catchability * bias * error.exp()));
+        let ln = || seen(power * quantity.ln() + ((catchability * bias).ln().sure() + *error));
+        [observed.with_ln(ln), level * catchability]
+    }
+}

@@ -1,0 +1,107 @@
+//! Equilibrium yield and MSY, from the projection's own step.
+//!
+//! They hold the biology, selectivity and regulations of the first projected year, and leave out
+//! the fleets outside the TAC.
+
+use super::Model;
+use crate::stock::{Demand, Drivers, Dynamics, Outcome};
+use crate::study::Case;
+
+/// A replicate's stock under steady fishing.
+pub struct Equilibrium<'a> {
+    model: &'a Model,
+    coefficients: Vec<f64>,
+    calm: Drivers<f64>,
+    /// For each gear and season, its share of the TAC.
+    shares: Vec<f64>,
+    /// Each gear's part of the fishing mortality.
+    pub mix: Vec<f64>,
+    pub fmsy: f64,
+}
+
+impl<'a> Equilibrium<'a> {
+    /// Finds Fmsy. Unless the study gives `relative_f`, the gears' mortalities are in the ratio
+    /// that lands their shares of the TAC there.
+    pub fn new(model: &'a Model, constants: &[f64], case: &Case<f64>) -> Self {
+        let year = model.calendar.first;
+        let (shares, given) = model.fleets.allocation(case);
+        let by_gear: Vec<f64> = shares.chunks(model.shape.seasons).map(|seasons| seasons.iter().sum()).collect();
+        let mut stock = Self {
+            model,
+            coefficients: model.stock.coefficients(year, case),
+            calm: Drivers::calm(&model.shape, model.curve(constants), model.lever_values(year, case)),
+            mix: given.clone().unwrap_or_else(|| by_gear.clone()),
+            shares,
+            fmsy: 0.0,
+        };
+        stock.fmsy = stock.best_f();
+        if given.is_none() && model.fleets.has_several_quota_gears() {
+            for _ in 0..20 {
+                let moved: f64 = (0..8).map(|_| stock.shift_mix(&by_gear)).sum();
+                stock.fmsy = stock.best_f();
+                if moved < 1e-7 {
+                    break;
+                }
+            }
+        }
+        stock
+    }
+
+    /// A year at equilibrium under fishing mortality `f`.
+    pub fn at(&self, f: f64) -> Outcome<f64> {
+        let seasons = self.model.shape.seasons;
+        let demands = self.shares.chunks(seasons).zip(&self.mix).flat_map(|(shares, mix)| {
+            let whole = shares.iter().sum::<f64>();
+            shares.iter().map(move |share| {
+                Demand::effort(f * mix * if whole > 0.0 { share / whole } else { 1.0 / seasons as f64 })
+            })
+        });
+        let drivers = Drivers { demands: demands.collect(), ..self.calm.clone() };
+        let stock = &self.model.stock;
+        stock.step(&self.coefficients, &mut stock.equilibrium(&self.coefficients, &drivers), &drivers)
+    }
+
+    pub fn landings(&self, f: f64) -> f64 {
+        self.at(f).catch.iter().sum()
+    }
+
+    /// Moves the mix towards landing `shares`, and returns how far it moved.
+    fn shift_mix(&mut self, shares: &[f64]) -> f64 {
+        let catch = self.at(self.fmsy).catch;
+        let landed = catch.chunks(self.model.shape.seasons).map(|seasons| seasons.iter().sum::<f64>());
+        let mix: Vec<f64> = landed
+            .zip(shares)
+            .zip(&self.mix)
+            .map(|((landed, share), mix)| if landed > 0.0 { mix * share / landed } else { 0.0 })
+            .collect();
+        let total: f64 = mix.iter().sum();
+        if total <= 0.0 {
+            return 0.0;
+        }
+        self.mix.iter_mut().zip(mix).map(|(old, new)| (std::mem::replace(old, new / total) - new / total).abs()).sum()
+    }
+
+    /// A scan of halvings down from the highest F finds the peak, and golden sections narrow it.
+    fn best_f(&self) -> f64 {
+        let max_f = self.model.shape.max_f;
+        let scan = (0..14).map(|halvings| max_f / f64::from(1 << halvings)).map(|f| (f, self.landings(f)));
+        let (best, most) = scan.fold((0.0, 0.0), |best, point| if point.1 > best.1 { point } else { best });
+        if most <= 0.0 {
+            return 0.0;
+        }
+        let inner = (5f64.sqrt() - 1.0) / 2.0;
+        let (mut low, mut high) = (best / 2.0, (best * 2.0).min(max_f));
+        let probe = |f: f64| (f, self.landings(f));
+        let (mut left, mut right) = (probe(high - inner * (high - low)), probe(low + inner * (high - low)));
+        while high - low > 1e-7 * high {
+            if left.1 >= right.1 {
+                (high, right) = (right.0, left);
+                left = probe(high - inner * (high - low));
+            } else {
+                (low, left) = (left.0, right);
+                right = probe(low + inner * (high - low));
+            }
+        }
+        if high == max_f { max_f } else { (low + high) / 2.0 }
+    }
+}

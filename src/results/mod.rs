@@ -1,0 +1,104 @@
+//! A run's directory: its tables, its record, and the unfinished work that they are made from.
+
+pub mod compositions;
+mod finish;
+pub mod parquet;
+mod record;
+mod rows;
+mod work;
+
+use std::path::{Path, PathBuf};
+
+use arrow::array::RecordBatch;
+
+pub use finish::{Piece, finish};
+pub use record::{Record, Setup, write_whole};
+pub use rows::{Rows, Table};
+pub use work::{Checkpoint, Directory, Segment, SegmentWriter};
+
+use crate::engine::Plan;
+use crate::error::{Error, Result};
+use crate::study::{Entry, Overrides, Source, Study};
+
+/// The record of a finished run, which is written last.
+pub const RECORD: &str = "run.json";
+/// Copies of the tables and noise that the run read.
+const INPUTS: &str = "run-inputs";
+/// Finished batches of a run, or a shard, that is not yet put together.
+const UNFINISHED: &str = "unfinished";
+
+/// A finished run on disk.
+#[derive(Debug)]
+pub struct Stored {
+    pub directory: PathBuf,
+    pub record: Record,
+}
+
+impl Stored {
+    pub fn open(directory: &Path) -> Result<Self> {
+        let path = directory.join(RECORD);
+        if !path.is_file() {
+            let error = Error::new(format!("{} holds no finished run: it has no {RECORD}", directory.display()));
+            return Err(error.help(match directory.join(UNFINISHED).is_dir() {
+                true => "finish it with `creel run ... --resume`, or put shards together with `creel merge`",
+                false => "give the directory that `creel run` wrote",
+            }));
+        }
+        let record = Record::read(&path)?;
+        for (file, &bytes) in &record.tables {
+            let path = directory.join(file);
+            let found = std::fs::metadata(&path)
+                .map_err(|cause| Error::file("read", &path, cause).help("copy the whole directory again, or rerun it"))?
+                .len();
+            if found != bytes {
+                let error = Error::new(format!(
+                    "{} is damaged: it has {found} bytes, and the run wrote {bytes}",
+                    path.display()
+                ));
+                return Err(error.help("copy it again, or rerun with --force"));
+            }
+        }
+        Ok(Self { directory: directory.to_owned(), record })
+    }
+
+    /// The plan that was run, from the copies of its inputs.
+    pub fn plan(&self) -> Result<Plan> {
+        self.record.setup.plan(&self.directory)
+    }
+
+    pub fn has(&self, table: Table) -> bool {
+        self.record.tables.contains_key(&table.file())
+    }
+
+    /// A table's rows, a batch at a time.
+    pub fn read(&self, table: Table) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        if !self.has(table) {
+            let error =
+                Error::new(format!("the run in {} did not keep its {}", self.directory.display(), table.name()));
+            return Err(error.help(format!("run it with --keep {}", table.name())));
+        }
+        parquet::read(&self.directory.join(table.file()))
+    }
+}
+
+impl Setup {
+    /// The plan, given the directory that holds the copies of the inputs.
+    pub fn plan(&self, directory: &Path) -> Result<Plan> {
+        let name = format!("the study in {}", directory.join(RECORD).display());
+        let document = Entry::parse(Source { name, folder: directory.to_owned(), text: format!("{:#}", self.study) })?;
+        let study = Study::from_document(document, Vec::new())?;
+        let plan = Plan::new(study, self.noise.as_ref().map(|file| directory.join(file)).as_deref())?;
+        if self.fingerprint != Self::new(&plan, &self.backend).fingerprint && self.version == env!("CARGO_PKG_VERSION")
+        {
+            let error = Error::new(format!("the inputs stored in {} have changed since the run", directory.display()));
+            return Err(error.help("copy the whole directory again, or rerun it"));
+        }
+        Ok(plan)
+    }
+}
+
+/// The plan of a study file, or of the `study.toml` in a folder.
+pub fn plan_of(path: &Path, overrides: &Overrides, noise: Option<&Path>) -> Result<Plan> {
+    let in_folder = path.join("study.toml");
+    Plan::new(Study::load(if in_folder.is_file() { &in_folder } else { path }, overrides)?, noise)
+}

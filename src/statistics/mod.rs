@@ -1,0 +1,285 @@
+//! Statistics of a measure over replicates: means, Monte Carlo errors and exact quantiles.
+//!
+//! A replicate weighs what its operating model does, and one with a missing value is left out and
+//! counted. The standard error of the pool is that of a sample stratified by model.
+//!
+//! With n values, h = (n − 1) p, j = ⌊h⌋ and F⁻¹ the inverse of the weighted distribution, the
+//! quantile p lies h − j of the way from F⁻¹((j + ½) / n) to F⁻¹((j + 1½) / n). For equal weights
+//! those are the values of rank j and j + 1, which is R's type 7.
+
+mod network;
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch};
+use rayon::prelude::*;
+
+use crate::engine::{Numbers, Plan, Position, Values};
+use crate::study::Better;
+use network::Sorter;
+
+/// The minimum, the five quantiles and the maximum, in percent.
+pub const PERCENTS: [usize; 7] = [0, 5, 25, 50, 75, 95, 100];
+/// The names of a [`Statistics`]' numbers.
+pub const STATISTICS: [&str; 9] = ["mean", "se", "min", "q05", "q25", "q50", "q75", "q95", "max"];
+/// The engine's counts, and the replicates' measures that were not finite numbers.
+pub const COUNTED: [&str; 4] = ["capped_catch", "missing_advice", "closures", "non_finite"];
+
+/// In the order of [`STATISTICS`]; NaN where there are too few values.
+pub type Statistics = [f64; 9];
+
+/// One candidate's results over all replicates.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    /// For the pool and then, if wanted, for each model: one for each measure.
+    pub statistics: Vec<Statistics>,
+    /// In the order of [`COUNTED`].
+    pub counts: [u64; 4],
+    /// The column that each measure's pooled statistics come from.
+    pub columns: Vec<usize>,
+}
+
+/// The quantile `p` of finite `values`, by R's type 7. Reorders them.
+pub fn quantile(values: &mut [f64], p: f64) -> f64 {
+    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
+    let h = last as f64 * p;
+    let (_, &mut below, above) = values.select_nth_unstable_by(h as usize, f64::total_cmp);
+    between(below, above.iter().copied().reduce(f64::min).unwrap_or(below), h.fract())
+}
+
+fn between(below: f64, above: f64, share: f64) -> f64 {
+    if share == 0.0 { below } else { below + share * (above - below) }
+}
+
+/// The rank below a percentile of `n` values, and the share of the way to the next.
+fn rank(n: usize, percent: usize) -> (usize, f64) {
+    ((n - 1) * percent / 100, ((n - 1) * percent % 100) as f64 / 100.0)
+}
+
+/// The count, mean and variance of one model's finite values.
+#[derive(Clone, Copy)]
+struct Moments {
+    count: usize,
+    mean: f64,
+    variance: f64,
+}
+
+impl Moments {
+    fn of<T: Copy + Into<f64>>(values: &[T]) -> Self {
+        let all = dispatch!(Level::new(), _simd => Self::of_all(values));
+        if all.mean.is_finite() {
+            return all;
+        }
+        Self::of_all(&values.iter().map(|&value| value.into()).filter(|value| value.is_finite()).collect::<Vec<f64>>())
+    }
+
+    #[inline(always)]
+    fn of_all<T: Copy + Into<f64>>(values: &[T]) -> Self {
+        // Sums about the first value keep their digits, and are exact for a constant.
+        let (origin, n) = (values.first().map_or(f64::NAN, |&first| first.into()), values.len() as f64);
+        let (mut sums, mut squares) = ([0.0; 8], [0.0; 8]);
+        let (whole, rest) = values.as_chunks::<8>();
+        for chunk in whole {
+            for k in 0..8 {
+                let difference = chunk[k].into() - origin;
+                sums[k] += difference;
+                squares[k] += difference * difference;
+            }
+        }
+        let rest = rest.iter().map(|&value| value.into() - origin);
+        let (sum, square): (f64, f64) =
+            (sums.into_iter().chain(rest.clone()).sum(), squares.into_iter().chain(rest.map(|d| d * d)).sum());
+        let variance = if values.len() > 1 { ((square - sum * sum / n) / (n - 1.0)).max(0.0) } else { f64::NAN };
+        Self { count: values.len(), mean: origin + sum / n, variance }
+    }
+}
+
+/// The weighted mean and its standard error.
+fn pool(moments: &[Moments], weights: &[f64]) -> [f64; 2] {
+    let present = || {
+        moments
+            .iter()
+            .zip(weights)
+            .filter(|(moments, _)| moments.count > 0)
+            .map(|(m, weight)| (m, weight * m.count as f64))
+    };
+    let (total, origin) =
+        (present().map(|(_, weight)| weight).sum::<f64>(), present().next().map_or(f64::NAN, |(m, _)| m.mean));
+    let mean = origin + present().map(|(m, weight)| weight * (m.mean - origin)).sum::<f64>() / total;
+    [mean, present().map(|(m, weight)| weight * weight * m.variance / m.count as f64).sum::<f64>().sqrt() / total]
+}
+
+/// The statistics of `values`, which hold an equal run of replicates for each of the `weights`.
+pub fn statistics<T: Copy + Into<f64>>(values: &[T], weights: &[f64]) -> Statistics {
+    let moments: Vec<Moments> = values.chunks(values.len() / weights.len()).map(Moments::of).collect();
+    join(pool(&moments, weights), percentiles(values, weights))
+}
+
+fn join(moments: [f64; 2], percentiles: [f64; 7]) -> Statistics {
+    std::array::from_fn(|i| if i < 2 { moments[i] } else { percentiles[i - 2] })
+}
+
+fn percentiles<T: Copy + Into<f64>>(values: &[T], weights: &[f64]) -> [f64; 7] {
+    let each = values.len() / weights.len();
+    if weights.iter().all(|&weight| weight == weights[0]) {
+        let mut known: Vec<f64> = values.iter().map(|&value| value.into()).filter(|value| value.is_finite()).collect();
+        let (n, mut placed) = (known.len(), 0);
+        // Each selection leaves the larger values to its right, so the next looks only there.
+        let mut at_rank = |rank: usize| {
+            if rank >= placed {
+                known[placed..].select_nth_unstable_by(rank - placed, f64::total_cmp);
+                placed = rank + 1;
+            }
+            known[rank]
+        };
+        return PERCENTS.map(|percent| match n {
+            0 => f64::NAN,
+            _ => {
+                let (rank, share) = rank(n, percent);
+                between(at_rank(rank), at_rank((rank + 1).min(n - 1)), share)
+            }
+        });
+    }
+    let mut known: Vec<(f64, f64)> =
+        values.iter().enumerate().map(|(i, &v)| (v.into(), weights[i / each])).filter(|(v, _)| v.is_finite()).collect();
+    known.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (n, mut total) = (known.len(), 0.0);
+    for (_, weight) in &mut known {
+        total += *weight;
+        *weight = total;
+    }
+    let inverse = |rank: usize| {
+        known[known.partition_point(|&(_, below)| below < total * (rank as f64 + 0.5) / n as f64).min(n - 1)].0
+    };
+    PERCENTS.map(|percent| match (n, percent) {
+        (0, _) => f64::NAN,
+        (_, 0) => known[0].0,
+        (_, 100) => known[n - 1].0,
+        _ => {
+            let (rank, share) = rank(n, percent);
+            between(inverse(rank), inverse(rank + 1), share)
+        }
+    })
+}
+
+/// A summary for each candidate of `values`, which must hold all replicates.
+pub fn summarise(plan: &Plan, values: &Values, by_model: bool) -> Vec<Summary> {
+    // The sorting network takes eight columns at a time.
+    const TOGETHER: usize = 8;
+    let weights: Vec<f64> = plan.study.models.iter().map(|model| model.weight).collect();
+    let groups =
+        (0..values.candidates.div_ceil(TOGETHER)).into_par_iter().map_init(Sorter::default, |sorter, group| {
+            let candidates = group * TOGETHER..values.candidates.min((group + 1) * TOGETHER);
+            let group = Group { plan, values, weights: &weights, by_model, candidates };
+            match &values.numbers {
+                Numbers::Double(numbers) => group.summarise(numbers, |_| None),
+                Numbers::Single(numbers) => group.summarise(numbers, |columns| sorter.percentiles(columns)),
+            }
+        });
+    groups.flatten_iter().collect()
+}
+
+struct Group<'a> {
+    plan: &'a Plan,
+    values: &'a Values,
+    weights: &'a [f64],
+    by_model: bool,
+    candidates: Range<usize>,
+}
+
+impl Group<'_> {
+    /// `sort` may give the percentiles of several equally weighted columns with no missing value.
+    fn summarise<T: Copy + Into<f64> + Sync>(
+        &self,
+        numbers: &[T],
+        mut sort: impl FnMut(&[&[T]]) -> Option<Vec<[f64; 7]>>,
+    ) -> Vec<Summary> {
+        let (columns, each) = (&self.plan.columns, self.plan.study.replicates);
+        let mut summaries = vec![Summary::default(); self.candidates.len()];
+        let alone = (0..self.weights.len()).filter(|_| self.by_model).map(|model| model..model + 1);
+        for (g, models) in std::iter::once(0..self.weights.len()).chain(alone).enumerate() {
+            let weights = &self.weights[models.clone()];
+            let slice = |candidate, column| {
+                &numbers[self.values.range(candidate, column)][models.start * each..models.end * each]
+            };
+            let moments = |values: &[T]| values.chunks(each).map(Moments::of).collect::<Vec<_>>();
+            let (mut slices, mut found) = (Vec::new(), Vec::new());
+            let mut complete = weights.iter().all(|&weight| weight == weights[0]);
+            for (candidate, summary) in self.candidates.clone().zip(&mut summaries) {
+                for position in &columns.measures {
+                    let column = match position {
+                        Position::One(column) => *column,
+                        Position::WorstOf(years, better) => {
+                            worst(years.clone(), *better, |column| pool(&moments(slice(candidate, column)), weights)[0])
+                        }
+                    };
+                    let moments = moments(slice(candidate, column));
+                    let missing = moments.iter().map(|model| each - model.count).sum::<usize>();
+                    complete &= missing == 0;
+                    if g == 0 {
+                        summary.counts[3] += missing as u64;
+                        summary.columns.push(column);
+                    }
+                    slices.push(slice(candidate, column));
+                    found.push(pool(&moments, weights));
+                }
+                for (count, column) in summary.counts.iter_mut().zip(columns.counts.clone()).filter(|_| g == 0) {
+                    let events = Moments::of(slice(candidate, column));
+                    *count = (events.mean * events.count as f64).round() as u64;
+                }
+            }
+            let sorted = complete.then(|| sort(&slices)).flatten();
+            let sorted =
+                sorted.unwrap_or_else(|| slices.par_iter().map(|values| percentiles(values, weights)).collect());
+            for (i, (moments, percentiles)) in found.into_iter().zip(sorted).enumerate() {
+                summaries[i / columns.measures.len()].statistics.push(join(moments, percentiles));
+            }
+        }
+        summaries
+    }
+}
+
+/// The first of the `columns` whose mean is worst.
+fn worst(columns: Range<usize>, better: Better, mean: impl Fn(usize) -> f64) -> usize {
+    let sign = if better == Better::Lower { 1.0 } else { -1.0 };
+    let scored = columns.clone().map(|column| (column, sign * mean(column)));
+    scored.fold((columns.start, f64::NEG_INFINITY), |worst, next| if next.1 > worst.1 { next } else { worst }).0
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn quantiles_are_those_of_r() {
+        // quantile(c(2, 9, 4, 1, 7), c(0, .05, .25, .5, .75, .95, 1)), mean() and sd() / sqrt(5)
+        let expected = [4.6, 1.503_329_637_837_291, 1.0, 1.2, 2.0, 4.0, 7.0, 8.6, 9.0];
+        for (got, want) in statistics(&[2.0, 9.0, f64::NAN, 4.0, 1.0, 7.0], &[1.0]).into_iter().zip(expected) {
+            assert!((got - want).abs() < 1e-12, "{got} against {want}");
+        }
+    }
+
+    #[test]
+    fn weights_move_the_mean_and_the_quantiles() {
+        let values: Vec<f64> = (0..2000).map(|i| f64::from(i) + 0.5).collect();
+        let [mean, _, min, _, q25, q50, q75, _, max] = statistics(&values, &[3.0, 1.0]);
+        assert_eq!((mean, min, max), (750.0, 0.5, 1999.5));
+        for (got, want) in [(q25, 1000.0 / 3.0), (q50, 2000.0 / 3.0), (q75, 1000.0)] {
+            assert!((got - want).abs() < 1.0, "{got} against {want}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(60))]
+        #[test]
+        fn the_network_and_selection_agree(columns in (1usize..300).prop_flat_map(|n| prop::collection::vec(prop::collection::vec(-9i8..100, n), 1..11))) {
+            let columns: Vec<Vec<f32>> = columns.iter().map(|column| column.iter().map(|&v| f32::from(v) / 3.0).collect()).collect();
+            let sorted = Sorter::default().percentiles(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>()).unwrap();
+            for (column, sorted) in columns.iter().zip(sorted) {
+                prop_assert_eq!(sorted, percentiles(column, &[1.0]));
+            }
+        }
+    }
+}

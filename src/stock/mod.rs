@@ -1,0 +1,157 @@
+//! Stock models. Each steps a population through one year, here and in its twin under `shaders/stock/`.
+//!
+//! A model turns its settings into a flat row of *coefficients*, once for each run of years in which
+//! they do not change. Its step reads only those, its state and the year's [`Drivers`].
+
+mod age;
+mod age_settings;
+mod exchange;
+mod production;
+mod recruitment;
+
+pub use exchange::{Demand, Drivers, Outcome};
+pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
+
+use crate::error::Result;
+use crate::number::{Real, Scalar};
+use crate::study::{Bounds, Case, Entry, Section, SettingReader};
+
+/// The sizes that a model's code is built around.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    /// The length of the state.
+    pub cells: usize,
+    /// Fleets that fish alike share a gear.
+    pub gears: usize,
+    pub seasons: usize,
+    /// The measurements that indices and quantities have asked for.
+    pub probes: usize,
+    /// 1 if a step makes next year's recruits, 0 if it makes its own year's.
+    pub recruits_lead: i32,
+    pub curve: CurveKind,
+    /// The highest fishing mortality that the model allows.
+    pub max_f: f64,
+    /// No fewer than the turns that all loops of the WGSL step make together.
+    pub loop_turns: usize,
+}
+
+/// A measurement of the stock: one probe, or the ratio of two.
+#[derive(Clone, Copy, Debug)]
+pub struct Measurement {
+    pub probe: usize,
+    pub per: Option<usize>,
+}
+
+/// A regulation, such as a size limit, that `[management]` sets and a rule may change.
+#[derive(Clone, Debug)]
+pub struct Lever {
+    pub name: &'static str,
+    pub default: f64,
+    pub bounds: Bounds,
+}
+
+/// What every stock model provides.
+pub trait Dynamics {
+    fn shape(&self) -> Shape;
+
+    /// The keys of a fleet that say how it fishes.
+    fn gear_keys(&self) -> &'static [&'static str];
+
+    /// Adds the gear that `fleet` describes.
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()>;
+
+    /// The values of an index's `of` that the model measures itself, and the keys that go with them.
+    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]);
+
+    /// Adds the measurement `of` that `section` describes; `gear` is that of its `fleet`, if any.
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement>;
+
+    fn levers(&self) -> Vec<Lever> {
+        Vec::new()
+    }
+
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N>;
+
+    /// The stock-recruitment curve, and the state at the start of `year`, the first of the history.
+    /// `unfished` has no fishing and a constant recruitment of 1.
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>);
+
+    /// The state that [`Self::step`] leaves unchanged under `drivers`, whose fishing is by effort.
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N>;
+
+    /// One year.
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N>;
+
+    /// The WGSL twin of the step, with the constants that it needs beyond those of [`Shape`].
+    fn shader(&self) -> String;
+}
+
+#[derive(Debug)]
+pub enum Stock {
+    Age(Box<age_settings::Age>),
+    Production(Box<production::Production>),
+}
+
+impl Stock {
+    /// Reads `[stock]` and the curve in `[recruitment]`, and sets the reader's classes.
+    pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
+        type Read = fn(&Entry, &Entry, &mut SettingReader) -> Result<Stock>;
+        let kinds: [(&str, Read); 2] = [
+            ("age", |s, r, reader| Ok(Self::Age(Box::new(age_settings::Age::read(s, r, reader)?)))),
+            ("production", |s, r, reader| Ok(Self::Production(Box::new(production::Production::read(s, r, reader)?)))),
+        ];
+        stock.table()?;
+        let names = kinds.map(|(name, _)| format!("{name:?}")).join(", ");
+        stock.need("type", &format!("one of {names}"))?.choice(&kinds)?(stock, recruitment, reader)
+    }
+}
+
+macro_rules! each_model {
+    ($stock:expr, $model:ident => $call:expr) => {
+        match $stock {
+            Stock::Age($model) => $call,
+            Stock::Production($model) => $call,
+        }
+    };
+}
+
+impl Dynamics for Stock {
+    fn shape(&self) -> Shape {
+        each_model!(self, model => model.shape())
+    }
+    fn gear_keys(&self) -> &'static [&'static str] {
+        each_model!(self, model => model.gear_keys())
+    }
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
+        each_model!(self, model => model.add_gear(fleet))
+    }
+    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
+        each_model!(self, model => model.measurements())
+    }
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
+        each_model!(self, model => model.add_measurement(of, section, gear))
+    }
+    fn levers(&self) -> Vec<Lever> {
+        each_model!(self, model => model.levers())
+    }
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
+        each_model!(self, model => model.coefficients(year, case))
+    }
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
+        each_model!(self, model => model.start(c, unfished, year, case))
+    }
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
+        each_model!(self, model => model.equilibrium(c, drivers))
+    }
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
+        each_model!(self, model => model.step(c, state, drivers))
+    }
+    fn shader(&self) -> String {
+        each_model!(self, model => model.shader())
+    }
+}
+
+/// WGSL declarations of whole-number constants.
+pub fn wgsl_constants(constants: &[(&str, usize)]) -> String {
+    constants.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect()
+}
