@@ -84,7 +84,10 @@ pub fn run(args: Args) -> Result<()> {
             let formula = cpue::Formula::parse(&settings.formula)?;
             let table = files.read(&table, &settings.weights, "index models coefficients effects residuals dropped")?;
             let result = cpue::standardise(&table, &formula, &settings)?;
-            files.finish(&result.output(), |folder| Ok(result.write_records(&table, folder)?.to_vec()))
+            files.finish(&result.output(), |folder| {
+                let [residuals, dropped] = result.write_records(&table, folder)?;
+                Ok(vec![residuals, dropped, result.write_page(table.file(), &settings.formula, folder)?])
+            })
         }
         Method::Effort { table, settings, files } => {
             let table = files.read(&table, &settings.total_catch, "effort")?;

@@ -1,5 +1,8 @@
 //! Report pages.
 
+mod figure;
+pub mod page;
+
 use std::path::PathBuf;
 
 use crate::engine::Plan;

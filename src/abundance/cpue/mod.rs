@@ -5,6 +5,7 @@ mod design;
 mod formula;
 mod glm;
 mod output;
+mod page;
 mod records;
 mod year_effect;
 
