@@ -1,0 +1,41 @@
+// What every kernel shares: its place in a dispatch, and the proof that it ran to its end.
+
+const WORKGROUP = 64u;
+// A missing number as it lies in a buffer. Buffers hold bits, as WGSL need not preserve NaN.
+const MISSING_BITS = 0x7fc00000u;
+
+struct Proof {
+    finished: atomic<u32>,
+    // Set by the host, so that no compiler can unroll the loop that counts to it.
+    turns: u32,
+}
+
+@group(0) @binding(1) var<storage, read_write> proof: Proof;
+
+struct Invocation {
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+    @builtin(local_invocation_index) thread: u32,
+}
+
+// One dimension holds only 65,535 workgroups, so a dispatch may have several rows of them.
+fn invocation_index(id: Invocation) -> u32 {
+    return (id.group.y * id.groups.x + id.group.x) * WORKGROUP + id.thread;
+}
+
+fn is_finite_bits(bits: u32) -> bool {
+    return (bits & 0x7f800000u) != 0x7f800000u;
+}
+
+// Counts this invocation as finished. Once lavapipe has cut one loop short it ends every later loop
+// after one turn, so a last loop that runs in full vouches for all before it.
+fn prove_finished() {
+    var mark = 0u;
+    let turns = proof.turns;
+    for (var turn = 0u; turn < turns; turn++) {
+        mark = 2u * mark + 1u;
+    }
+    if mark == (1u << turns) - 1u {
+        atomicAdd(&proof.finished, 1u);
+    }
+}

@@ -1,0 +1,336 @@
+// Reduces each candidate's replicates to its statistics. The twin of src/statistics/mod.rs, which
+// has the definitions. src/engine/gpu/reduce.rs runs the four kernels in turn, and reads the result.
+//
+// A group is the pool (0) or one operating model (1 and on). A run is the replicates of one model
+// in one column.
+
+struct Reduction {
+    invocations: u32,
+    // The rows of `values` for each candidate.
+    columns: u32,
+    groups: u32,
+    // 2 if a model's own worst year must be sorted beside the pool's, else 1.
+    sortings: u32,
+}
+
+// The columns to choose the worst from. `sign` is 1 if higher is worse.
+struct Measure {
+    first: u32,
+    count: u32,
+    sign: f32,
+}
+
+struct Weight {
+    // A whole number of 48 bits, 16 at a time, lowest first.
+    low: u32,
+    middle: u32,
+    high: u32,
+    // Over the largest weight.
+    relative: f32,
+}
+
+struct Total {
+    count: u32,
+    sum: f32,
+}
+
+struct Moments {
+    count: u32,
+    mean: f32,
+    error: f32,
+}
+
+struct Design {
+    measures: array<Measure, MEASURES>,
+    weights: array<Weight, MODELS>,
+}
+
+@group(0) @binding(0) var<uniform> reduction: Reduction;
+@group(0) @binding(2) var<storage> design: Design;
+@group(0) @binding(3) var<storage> values: array<u32>;
+@group(0) @binding(4) var<storage, read_write> totals: array<Total>;
+@group(0) @binding(5) var<storage, read_write> sorted: array<u32>;
+@group(0) @binding(6) var<storage, read_write> moments: array<Moments>;
+// For each candidate: the counts, and then a record for each group and measure.
+@group(0) @binding(7) var<storage, read_write> summaries: array<u32>;
+
+// A record holds the column, the number of values, the mean and its error, the extremes, and the
+// two values that each quantile lies between. The first two share a word.
+const COUNT_BITS = 13u;
+const QUANTILES = 5u;
+const MEAN = 1u;
+const ERROR = 2u;
+const LEAST = 3u;
+const GREATEST = 4u;
+const FIRST_BOUND = 5u;
+const RECORD = FIRST_BOUND + 2u * QUANTILES;
+const LAST_KEY = 0xffffffffu;
+
+fn first_summary(candidate: u32) -> u32 { return candidate * (COUNTS + reduction.groups * MEASURES * RECORD); }
+fn record(candidate: u32, group: u32, measure: u32) -> u32 { return first_summary(candidate) + COUNTS + (group * MEASURES + measure) * RECORD; }
+fn first_value(candidate: u32, column: u32, model: u32) -> u32 { return ((candidate * reduction.columns + column) * MODELS + model) * EACH; }
+fn total(candidate: u32, column: u32, model: u32) -> Total { return totals[(candidate * TOTALLED + column - FIRST_COUNT) * MODELS + model]; }
+fn models_of(group: u32) -> vec2u { return select(vec2u(group - 1u, group), vec2u(0u, MODELS), group == 0u); }
+
+// Keys are ordered as their numbers are, with the missing ones last.
+fn key_of(bits: u32) -> u32 { return select(LAST_KEY, select(bits | 0x80000000u, ~bits, bits >= 0x80000000u), is_finite_bits(bits)); }
+fn bits_of(key: u32) -> u32 { return select(~key, key & 0x7fffffffu, key >= 0x80000000u); }
+fn number_of(key: u32) -> f32 { return bitcast<f32>(bits_of(key)); }
+
+// Sums each run of the counts and of the yearly measures. Sums of whole numbers are exact.
+@compute @workgroup_size(WORKGROUP)
+fn add_up(id: Invocation) {
+    let index = invocation_index(id);
+    if index >= reduction.invocations {
+        return;
+    }
+    let first = first_value(index / MODELS / TOTALLED, FIRST_COUNT + index / MODELS % TOTALLED, index % MODELS);
+    var all = Total();
+    for (var start = 0u; start < EACH; start += 64u) {
+        var part = 0.0;
+        for (var i = start; i < min(start + 64u, EACH); i++) {
+            let bits = values[first + i];
+            all.count += u32(is_finite_bits(bits));
+            part += bitcast<f32>(select(0u, bits, is_finite_bits(bits)));
+        }
+        all.sum += part;
+    }
+    totals[index] = all;
+    prove_finished();
+}
+
+// Gives each record its column: the first whose mean is worst.
+@compute @workgroup_size(WORKGROUP)
+fn choose(id: Invocation) {
+    let index = invocation_index(id);
+    if index >= reduction.invocations {
+        return;
+    }
+    let candidate = index / MEASURES / reduction.groups;
+    let group = index / MEASURES % reduction.groups;
+    let measure = design.measures[index % MEASURES];
+    var chosen = measure.first;
+    var worst = -0x1.fffffep127f;
+    for (var column = measure.first; measure.count > 1u && column < measure.first + measure.count; column++) {
+        var sums = vec2f();
+        for (var model = models_of(group).x; model < models_of(group).y; model++) {
+            let run = total(candidate, column, model);
+            sums += select(1.0, design.weights[model].relative, group == 0u) * vec2f(run.sum, f32(run.count));
+        }
+        if sums.y > 0.0 && measure.sign * sums.x / sums.y > worst {
+            worst = measure.sign * sums.x / sums.y;
+            chosen = column;
+        }
+    }
+    summaries[record(candidate, group, index % MEASURES)] = chosen << COUNT_BITS;
+    if group == 0u && index % MEASURES == 0u {
+        for (var count = 0u; count < COUNTS; count++) {
+            var events = 0u;
+            for (var model = 0u; model < MODELS; model++) {
+                events += u32(round(total(candidate, FIRST_COUNT + count, model).sum));
+            }
+            summaries[first_summary(candidate) + count] = events;
+        }
+    }
+    prove_finished();
+}
+
+var<workgroup> keys: array<u32, max(PADDED, 2u * WORKGROUP)>;
+
+// Batcher's bitonic network.
+fn sort_keys(thread: u32) {
+    for (var size = 2u; size <= PADDED; size *= 2u) {
+        for (var gap = size / 2u; gap > 0u; gap /= 2u) {
+            workgroupBarrier();
+            for (var pair = thread; pair < PADDED / 2u; pair += WORKGROUP) {
+                let i = 2u * pair - (pair & (gap - 1u));
+                let a = keys[i];
+                let b = keys[i + gap];
+                let rising = (i & size) == 0u;
+                keys[i] = select(max(a, b), min(a, b), rising);
+                keys[i + gap] = select(min(a, b), max(a, b), rising);
+            }
+        }
+    }
+    workgroupBarrier();
+}
+
+fn known_keys() -> u32 {
+    var count = 0u;
+    for (var stride = PADDED; stride > 0u; stride /= 2u) {
+        if count + stride <= EACH && keys[count + stride - 1u] != LAST_KEY {
+            count += stride;
+        }
+    }
+    return count;
+}
+
+// A workgroup sorts one run, and takes its moments. They are taken about the median, so that they
+// keep their digits and are exact for a constant, and in units that keep squares from overflowing.
+@compute @workgroup_size(WORKGROUP)
+fn sort(@builtin(workgroup_id) place: vec3u, @builtin(num_workgroups) places: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let run = place.y * places.x + place.x;
+    if run >= reduction.invocations / WORKGROUP {
+        return;
+    }
+    let model = run % MODELS;
+    let measure = run / MODELS % MEASURES;
+    let own = run / MODELS / MEASURES % reduction.sortings;
+    let candidate = run / MODELS / MEASURES / reduction.sortings;
+    if own == 1u && design.measures[measure].count == 1u {
+        prove_finished();
+        return;
+    }
+    let first = first_value(candidate, summaries[record(candidate, own * (1u + model), measure)] >> COUNT_BITS, model);
+    for (var i = thread; i < PADDED; i += WORKGROUP) {
+        keys[i] = select(LAST_KEY, key_of(values[first + min(i, EACH - 1u)]), i < EACH);
+    }
+    sort_keys(thread);
+
+    let count = known_keys();
+    let largest = max(bits_of(keys[0]) & 0x7f800000u, bits_of(keys[max(count, 1u) - 1u]) & 0x7f800000u);
+    let exponent = clamp(largest >> 23u, 1u, 253u);
+    let unit = bitcast<f32>(exponent << 23u);
+    let per_unit = bitcast<f32>((254u - exponent) << 23u);
+    let median = number_of(keys[count / 2u]);
+    var sums = vec2f();
+    for (var i = thread; i < count; i += WORKGROUP) {
+        sorted[run * EACH + i] = keys[i];
+        let difference = number_of(keys[i]) * per_unit - median * per_unit;
+        sums += vec2f(difference, difference * difference);
+    }
+    workgroupBarrier();
+    keys[2u * thread] = bitcast<u32>(sums.x);
+    keys[2u * thread + 1u] = bitcast<u32>(sums.y);
+    workgroupBarrier();
+    if thread == 0u {
+        for (var other = 1u; other < min(count, WORKGROUP); other++) {
+            sums += bitcast<vec2f>(vec2u(keys[2u * other], keys[2u * other + 1u]));
+        }
+        let n = max(f32(count), 1.0);
+        let variance = max(sums.y - sums.x * sums.x / n, 0.0) / max(n - 1.0, 1.0);
+        moments[run] = Moments(count, median + sums.x / n * unit, sqrt(variance / n) * unit);
+    }
+    prove_finished();
+}
+
+// The sorted runs of one record: `first + model`, for each of its models.
+struct Runs {
+    first: u32,
+    models: vec2u,
+}
+
+// Weighted counts are whole numbers in four parts of 16 bits, so that comparing them is exact.
+fn weigh(model: u32, count: u32) -> vec4i {
+    let weight = design.weights[model];
+    return vec4i(vec4u(weight.low, weight.middle, weight.high, 0u) * count);
+}
+
+fn carry(parts: vec4i) -> vec4i {
+    let y = parts.y + (parts.x >> 16u);
+    let z = parts.z + (y >> 16u);
+    return vec4i(vec3i(parts.x, y, z) & vec3i(0xffff), parts.w + (z >> 16u));
+}
+
+// The key at which the weighted distribution of n values reaches (rank + 1/2) / n, by bisection
+// between the least and the greatest. Each turn closes in on a key that is really there.
+fn order_statistic(runs: Runs, rank: u32, n: u32, weight: vec4i, extremes: vec2u) -> u32 {
+    if runs.models.y - runs.models.x == 1u {
+        return sorted[(runs.first + runs.models.x) * EACH + rank];
+    }
+    // The slack covers the rounding of the weights, so that an exact tie counts as reached.
+    let aim = carry(weight) * i32(2u * rank + 1u) - vec4i(i32(16u * n * n), 0, 0, 0);
+    var bounds = extremes;
+    while bounds.x < bounds.y {
+        let middle = bounds.x + (bounds.y - bounds.x) / 2u;
+        var beside = bounds;
+        var reached = vec4i();
+        for (var model = runs.models.x; model < runs.models.y; model++) {
+            var range = vec2u(0u, moments[runs.first + model].count);
+            while range.x < range.y {
+                let at = (range.x + range.y) / 2u;
+                let key = sorted[(runs.first + model) * EACH + at];
+                range = select(vec2u(range.x, at), vec2u(at + 1u, range.y), key <= middle);
+                beside = select(vec2u(beside.x, min(beside.y, key)), vec2u(max(beside.x, key), beside.y), key <= middle);
+            }
+            reached += weigh(model, range.x);
+        }
+        bounds = select(vec2u(beside.y, bounds.y), vec2u(bounds.x, beside.x), carry(carry(reached) * i32(2u * n) - aim).w >= 0);
+    }
+    return bounds.x;
+}
+
+fn model_share(runs: Runs, model: u32) -> f32 {
+    let weight = select(design.weights[model].relative, 1.0, runs.models.y - runs.models.x == 1u);
+    return weight * f32(moments[runs.first + model].count);
+}
+
+// The bits of the weighted mean and of its standard error.
+fn pooled_moments(runs: Runs) -> vec2u {
+    var origin = 0.0;
+    var weight = 0.0;
+    var largest = 1e-30;
+    var lone_value = false;
+    for (var model = runs.models.x; model < runs.models.y; model++) {
+        let run = moments[runs.first + model];
+        if run.count > 0u {
+            origin = select(origin, run.mean, weight == 0.0);
+            weight += model_share(runs, model);
+            largest = max(largest, run.error);
+            lone_value |= run.count == 1u;
+        }
+    }
+    var sums = vec2f();
+    for (var model = runs.models.x; model < runs.models.y; model++) {
+        let run = moments[runs.first + model];
+        if run.count > 0u {
+            let share = model_share(runs, model) / weight;
+            let error = share * (run.error / largest);
+            sums += vec2f(share * (run.mean - origin), error * error);
+        }
+    }
+    return vec2u(bitcast<u32>(origin + sums.x), select(bitcast<u32>(sqrt(sums.y) * largest), MISSING_BITS, lone_value));
+}
+
+// An invocation finds one bound of one quantile, or else the rest of the record.
+@compute @workgroup_size(WORKGROUP)
+fn summarise(id: Invocation) {
+    let index = invocation_index(id);
+    if index >= reduction.invocations {
+        return;
+    }
+    const TASKS = 2u * QUANTILES + 1u;
+    let task = index % TASKS;
+    let measure = index / TASKS % MEASURES;
+    let group = index / TASKS / MEASURES % reduction.groups;
+    let candidate = index / TASKS / MEASURES / reduction.groups;
+    let own = u32(group > 0u && design.measures[measure].count > 1u);
+    let runs = Runs(((candidate * reduction.sortings + own) * MEASURES + measure) * MODELS, models_of(group));
+
+    var n = 0u;
+    var weight = vec4i();
+    var extremes = vec2u(LAST_KEY, 0u);
+    for (var model = runs.models.x; model < runs.models.y; model++) {
+        let count = moments[runs.first + model].count;
+        if count > 0u {
+            let first = (runs.first + model) * EACH;
+            extremes = vec2u(min(extremes.x, sorted[first]), max(extremes.y, sorted[first + count - 1u]));
+            n += count;
+            weight += weigh(model, count);
+        }
+    }
+    let at = record(candidate, group, measure);
+    if n > 0u && task < 2u * QUANTILES {
+        let percent = array(5u, 25u, 50u, 75u, 95u)[task / 2u];
+        let rank = min((n - 1u) * percent / 100u + task % 2u, n - 1u);
+        summaries[at + FIRST_BOUND + task] = bits_of(order_statistic(runs, rank, n, weight, extremes));
+    } else if n > 0u {
+        let pooled = pooled_moments(runs);
+        summaries[at] |= n;
+        summaries[at + MEAN] = pooled.x;
+        summaries[at + ERROR] = pooled.y;
+        summaries[at + LEAST] = bits_of(extremes.x);
+        summaries[at + GREATEST] = bits_of(extremes.y);
+    }
+    prove_finished();
+}
