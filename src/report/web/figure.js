@@ -17,7 +17,10 @@ function plain(text) {
 function wrapped(text, pixels, most = 3) {
   const letters = Math.max(8, Math.floor(pixels / LETTER_WIDTH));
   const lines = text.match(new RegExp(`\\S.{0,${letters - 1}}(?=\\s|$)|\\S{${letters}}`, "gu")) ?? [];
-  return lines.slice(0, most).map((line, i) => plain(line) + (i === most - 1 && lines.length > most ? "…" : "")).join("<br>");
+  return lines
+    .slice(0, most)
+    .map((line, i) => plain(line) + (i === most - 1 && lines.length > most ? "…" : ""))
+    .join("<br>");
 }
 
 /** @param {string} colour @param {number} opacity */
@@ -40,7 +43,8 @@ function legendEntry({ name, colour, dash = "solid", glyph }) {
 const waiting = new Set();
 
 function drawNext() {
-  const distance = (/** @type {Figure} */ figure) => Math.abs(figure.element.getBoundingClientRect().top - innerHeight / 3);
+  const distance = (/** @type {Figure} */ figure) =>
+    Math.abs(figure.element.getBoundingClientRect().top - innerHeight / 3);
   const [next] = [...waiting].map((figure) => ({ figure, away: distance(figure) })).sort((a, b) => a.away - b.away);
   if (waiting.size > 1) setTimeout(drawNext);
   next?.figure.draw();
@@ -76,12 +80,28 @@ class Figure {
   layout(drawing, width) {
     const height = drawing.height ?? 300;
     const axis = (/** @type {string} */ label, /** @type {number} */ room) => ({
-      title: { text: wrapped(label, room), standoff: 8 }, automargin: true, zeroline: false, showline: true,
-      linecolor: "#9aa5b1", gridcolor: "#e9edf1", ticks: "outside", ticklen: 3, tickcolor: "#9aa5b1", exponentformat: "power",
+      title: { text: wrapped(label, room), standoff: 8 },
+      automargin: true,
+      zeroline: false,
+      showline: true,
+      linecolor: "#9aa5b1",
+      gridcolor: "#e9edf1",
+      ticks: "outside",
+      ticklen: 3,
+      tickcolor: "#9aa5b1",
+      exponentformat: "power",
     });
     return {
-      width, height, font: FONT, showlegend: false, hovermode: "closest", dragmode: false, bargap: 0.05,
-      margin: { l: 56, r: 18, t: 10, b: 44 }, hoverlabel: { namelength: -1, align: "left" }, ...drawing.layout,
+      width,
+      height,
+      font: FONT,
+      showlegend: false,
+      hovermode: "closest",
+      dragmode: false,
+      bargap: 0.05,
+      margin: { l: 56, r: 18, t: 10, b: 44 },
+      hoverlabel: { namelength: -1, align: "left" },
+      ...drawing.layout,
       xaxis: { ...axis(drawing.x, width - 130), tickangle: 0, ...drawing.xaxis },
       yaxis: { ...axis(drawing.y, height - 60), ...drawing.yaxis },
     };
@@ -98,7 +118,10 @@ class Figure {
     this.plot.setAttribute("aria-label", [drawing.title, drawing.y, drawing.x].filter(Boolean).join("; "));
     this.buttons.forEach((each) => each.setAttribute("aria-label", `Save ${drawing.title} as ${each.textContent}`));
     const fresh = !this.plot.on;
-    void Plotly.react(this.plot, drawing.traces, this.layout(drawing, this.width), { displayModeBar: false, showTips: false });
+    void Plotly.react(this.plot, drawing.traces, this.layout(drawing, this.width), {
+      displayModeBar: false,
+      showTips: false,
+    });
     if (fresh) this.plot.on?.("plotly_click", ({ points }) => this.picked?.(points[0]));
   }
 
@@ -107,17 +130,34 @@ class Figure {
     const width = 900;
     const drawing = this.compose(width);
     const keys = (drawing.keys ?? []).map(({ name, colour, dash, glyph }) => ({
-      x: [null], y: [null], name: wrapped(name, 600, 1), showlegend: true, mode: glyph ? "markers" : "lines",
-      line: { color: colour, dash }, marker: { color: colour, size: 9, symbol: { "■": "square", "○": "circle-open", "×": "x-thin-open" }[glyph ?? ""] },
+      x: [null],
+      y: [null],
+      name: wrapped(name, 600, 1),
+      showlegend: true,
+      mode: glyph ? "markers" : "lines",
+      line: { color: colour, dash },
+      marker: {
+        color: colour,
+        size: 9,
+        symbol: { "■": "square", "○": "circle-open", "×": "x-thin-open" }[glyph ?? ""],
+      },
     }));
     const own = this.layout(drawing, width);
     const height = Math.max(own.height, 420) + 60 + 20 * keys.length;
     const layout = {
-      ...own, height, showlegend: true, margin: { ...own.margin, t: 60 },
-      title: { text: wrapped(drawing.title, 600, 2), x: 0.02 }, legend: { x: 0.02, y: 0, yref: "container", yanchor: "bottom" },
+      ...own,
+      height,
+      showlegend: true,
+      margin: { ...own.margin, t: 60 },
+      title: { text: wrapped(drawing.title, 600, 2), x: 0.02 },
+      legend: { x: 0.02, y: 0, yref: "container", yanchor: "bottom" },
     };
     const data = [...drawing.traces.map((trace) => ({ ...trace, showlegend: false })), ...keys];
-    save(drawing.title, format, await Plotly.toImage({ data, layout }, { format, width, height, scale: format === "png" ? 2 : 1 }));
+    save(
+      drawing.title,
+      format,
+      await Plotly.toImage({ data, layout }, { format, width, height, scale: format === "png" ? 2 : 1 }),
+    );
   }
 }
 
@@ -128,8 +168,17 @@ function bandTrace(x, low, high, colour, opacity = 0.18) {
   const runs = [[]];
   x.forEach((_, i) => (low[i] == null || high[i] == null ? runs.push([]) : runs[runs.length - 1].push(i)));
   const outline = (/** @type {Maybe[]} */ out, /** @type {Maybe[]} */ back) =>
-    runs.filter((run) => run.length).flatMap((run) => [...run.map((i) => out[i]), ...run.map((i) => back[i]).reverse(), null]);
-  return { x: outline(x, x), y: outline(low, high), mode: "none", fill: "toself", fillcolor: faded(colour, opacity), hoverinfo: "skip" };
+    runs
+      .filter((run) => run.length)
+      .flatMap((run) => [...run.map((i) => out[i]), ...run.map((i) => back[i]).reverse(), null]);
+  return {
+    x: outline(x, x),
+    y: outline(low, high),
+    mode: "none",
+    fill: "toself",
+    fillcolor: faded(colour, opacity),
+    hoverinfo: "skip",
+  };
 }
 
 /** A line's trace. A value between two gaps gets a dot, as a line would not show it.
@@ -137,20 +186,41 @@ function bandTrace(x, low, high, colour, opacity = 0.18) {
 function lineTrace(name, x, y, colour, dash = "solid", width = 2) {
   const size = y.map((value, i) => (value != null && y[i - 1] == null && y[i + 1] == null ? 2 * width + 1 : 0));
   return {
-    name: wrapped(name, 240), x, y, mode: size.some(Boolean) ? "lines+markers" : "lines", hoverinfo: name ? "x+y+name" : "x+y",
-    line: { color: colour, dash, width }, marker: { size, opacity: 1, line: { width: 0 } },
+    name: wrapped(name, 240),
+    x,
+    y,
+    mode: size.some(Boolean) ? "lines+markers" : "lines",
+    hoverinfo: name ? "x+y+name" : "x+y",
+    line: { color: colour, dash, width },
+    marker: { size, opacity: 1, line: { width: 0 } },
   };
 }
 
 /** @param {Maybe[][]} five the whiskers and quartiles, lowest first @param {string} colour @returns {Trace} */
 function boxTrace([lowerfence, q1, median, q3, upperfence], colour) {
-  return { type: "box", name: "", lowerfence, q1, median, q3, upperfence, line: { color: colour, width: 1.5 }, fillcolor: faded(colour, 0.25) };
+  return {
+    type: "box",
+    name: "",
+    lowerfence,
+    q1,
+    median,
+    q3,
+    upperfence,
+    line: { color: colour, width: 1.5 },
+    fillcolor: faded(colour, 0.25),
+  };
 }
 
 /** A line right across a figure, at `value` on `axis`. @param {"x" | "y"} axis @param {Maybe} value */
 function ruleShape(axis, value, dash = "dash") {
   const other = axis === "x" ? "y" : "x";
-  const ends = { [`${axis}0`]: value, [`${axis}1`]: value, [`${other}0`]: 0, [`${other}1`]: 1, [`${other}ref`]: "paper" };
+  const ends = {
+    [`${axis}0`]: value,
+    [`${axis}1`]: value,
+    [`${other}0`]: 0,
+    [`${other}1`]: 1,
+    [`${other}ref`]: "paper",
+  };
   return { type: "line", ...ends, line: { color: GREY, width: 1.2, dash } };
 }
 
@@ -166,21 +236,37 @@ function layerTrace({ kind, name, x, ys }, colour, dash) {
   const dots = { ...lineTrace(name, x, y, colour), mode: "markers" };
   const from = (/** @type {Maybe[]} */ ends) => ends.map((end, i) => Math.abs((end ?? NaN) - (y[i] ?? NaN)));
   switch (kind) {
-    case "band": return bandTrace(x, y, low, colour);
-    case "bars": return { type: "bar", x, y, marker: { color: faded(colour, 0.55) }, hoverinfo: "x+y" };
-    case "boxes": return { ...boxTrace(ys, colour), x };
-    case "thin": return lineTrace(name, x, y, colour, dash, 0.7);
+    case "band":
+      return bandTrace(x, y, low, colour);
+    case "bars":
+      return { type: "bar", x, y, marker: { color: faded(colour, 0.55) }, hoverinfo: "x+y" };
+    case "boxes":
+      return { ...boxTrace(ys, colour), x };
+    case "thin":
+      return lineTrace(name, x, y, colour, dash, 0.7);
     case "bubbles": {
       const largest = extent(low.map((size) => Math.abs(size ?? 0)))[1] || 1;
       const size = low.map((each) => 16 * Math.sqrt(Math.abs(each ?? 0) / largest));
       const symbol = low.map((each) => ((each ?? 0) < 0 ? "circle-open" : "circle"));
-      return { ...dots, text: low.map(brief), hoverinfo: "x+y+text", marker: { color: colour, size, symbol, line: { width: 1 } } };
+      return {
+        ...dots,
+        text: low.map(brief),
+        hoverinfo: "x+y+text",
+        marker: { color: colour, size, symbol, line: { width: 1 } },
+      };
     }
     case "points": {
-      const bars = high && { error_y: { array: from(high), arrayminus: from(low), color: colour, thickness: 1, width: 0 } };
-      return { ...dots, marker: x.length > 300 ? { color: faded(colour, 0.4), size: 4 } : { color: colour, size: 6 }, ...bars };
+      const bars = high && {
+        error_y: { array: from(high), arrayminus: from(low), color: colour, thickness: 1, width: 0 },
+      };
+      return {
+        ...dots,
+        marker: x.length > 300 ? { color: faded(colour, 0.4), size: 4 } : { color: colour, size: 6 },
+        ...bars,
+      };
     }
-    default: return lineTrace(name, x, y, colour, dash);
+    default:
+      return lineTrace(name, x, y, colour, dash);
   }
 }
 
@@ -201,14 +287,23 @@ function drawingOf(given) {
   });
   const ruleNames = [...new Set(rules.map((rule) => rule.name))];
   const shapes = rules.flatMap(({ kind, name, x, ys }) => {
-    const [value, dash] = [kind === "level" ? ys[0][0] : x[0], dashes[1 + (ruleNames.indexOf(name) % (dashes.length - 1))]];
+    const [value, dash] = [
+      kind === "level" ? ys[0][0] : x[0],
+      dashes[1 + (ruleNames.indexOf(name) % (dashes.length - 1))],
+    ];
     if (value == null) return [];
     if (!keys.has(name)) keys.set(name, { name, colour: GREY, dash });
     return [ruleShape(kind === "level" ? "y" : "x", value, dash)];
   });
   return {
-    title: given.title, x: given.x, y: given.y, caption: given.caption, traces, layout: { shapes },
-    keys: [...keys.values()].filter((key) => key.name), xaxis: wholeTicks(layers.flatMap((layer) => layer.x)),
+    title: given.title,
+    x: given.x,
+    y: given.y,
+    caption: given.caption,
+    traces,
+    layout: { shapes },
+    keys: [...keys.values()].filter((key) => key.name),
+    xaxis: wholeTicks(layers.flatMap((layer) => layer.x)),
     yaxis: { type: given.log ? "log" : "linear", rangemode: given.zero ? "tozero" : "normal" },
   };
 }

@@ -11,12 +11,18 @@ function embedded(id) {
 /** @param {Exclude<Block, { kind: "figure" | "section" }>} block */
 function blockElement(block) {
   switch (block.kind) {
-    case "heading": return make("h3", {}, block.text);
-    case "warning": return make("p", { class: "warning" }, block.text);
-    case "code": return make("pre", {}, block.text);
-    case "table": return plainTable(block.text, block.header, block.rows).element;
-    case "view": return make("div", { id: block.text }, ...views[block.text]());
-    default: return make("p", {}, block.text);
+    case "heading":
+      return make("h3", {}, block.text);
+    case "warning":
+      return make("p", { class: "warning" }, block.text);
+    case "code":
+      return make("pre", {}, block.text);
+    case "table":
+      return plainTable(block.text, block.header, block.rows).element;
+    case "view":
+      return make("div", { id: block.text }, ...views[block.text]());
+    default:
+      return make("p", {}, block.text);
   }
 }
 

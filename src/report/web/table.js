@@ -17,7 +17,10 @@ class Table {
     this.title = title;
     this.body = make("div", { class: "scroll", tabindex: "0", role: "region", "aria-label": title });
     this.position = make("span", { "aria-live": "polite" });
-    const turn = (/** @type {number} */ by) => () => { this.page += by; this.draw(); };
+    const turn = (/** @type {number} */ by) => () => {
+      this.page += by;
+      this.draw();
+    };
     this.pager = make("div", { class: "pager" }, button("Previous", turn(-1)), button("Next", turn(1)), this.position);
     const csv = button("CSV", () => this.save(), { "aria-label": `Save ${title} as CSV` });
     const top = make("div", { class: "top" }, make("h3", {}, title), csv);
@@ -85,10 +88,15 @@ class Table {
       const notes = (column.notes ?? []).filter(Boolean).map((note) => make("small", {}, note));
       return make("th", { scope: "col", class: styles[c], "aria-sort": order }, sort, ...notes);
     });
-    const line = (/** @type {Row} */ row) => columns.map((column, c) => {
-      const value = column.value(row);
-      return make("td", { class: styles[c] }, column.cell?.(row) ?? (typeof value === "string" ? value : digits(value)));
-    });
+    const line = (/** @type {Row} */ row) =>
+      columns.map((column, c) => {
+        const value = column.value(row);
+        return make(
+          "td",
+          { class: styles[c] },
+          column.cell?.(row) ?? (typeof value === "string" ? value : digits(value)),
+        );
+      });
     const body = make("tbody", {}, ...rows.map((row) => make("tr", {}, ...line(row))));
     return make("table", {}, make("thead", {}, make("tr", {}, ...head)), body);
   }
@@ -96,5 +104,9 @@ class Table {
 
 /** @param {string} title @param {string[]} header @param {Value[][]} rows */
 function plainTable(title, header, rows) {
-  return new Table(title, header.map((name, c) => ({ name, value: (/** @type {Value[]} */ row) => row[c] })), rows);
+  return new Table(
+    title,
+    header.map((name, c) => ({ name, value: (/** @type {Value[]} */ row) => row[c] })),
+    rows,
+  );
 }

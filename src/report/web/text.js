@@ -33,7 +33,14 @@ function chooser(label, options, first, changed) {
   };
   fill(options, first);
   list.addEventListener("change", changed);
-  return { element: make("label", {}, make("span", {}, label), list), list, fill, get at() { return list.selectedIndex; } };
+  return {
+    element: make("label", {}, make("span", {}, label), list),
+    list,
+    fill,
+    get at() {
+      return list.selectedIndex;
+    },
+  };
 }
 
 /** @param {string} label @param {boolean} checked @param {() => void} changed */
@@ -41,7 +48,13 @@ function toggle(label, checked, changed) {
   const box = make("input", { type: "checkbox" });
   box.checked = checked;
   box.addEventListener("change", changed);
-  return { element: make("label", { class: "toggle" }, box, label), get on() { return box.checked; } };
+  return {
+    element: make("label", { class: "toggle" }, box, label),
+    box,
+    get on() {
+      return box.checked;
+    },
+  };
 }
 
 /** `value` to a few significant digits, and whole numbers in full; a dash if it is missing.
@@ -56,7 +69,9 @@ function digits(value, significant = 4) {
 
 /** As `digits`, without trailing zeros. @param {Maybe | undefined} value */
 function brief(value) {
-  return digits(value).replace(/(\.\d*?)0+$/, "$1").replace(/\.$/, "");
+  return digits(value)
+    .replace(/(\.\d*?)0+$/, "$1")
+    .replace(/\.$/, "");
 }
 
 /** @param {number} count */
@@ -79,7 +94,12 @@ function extent(values) {
 /** Offers `address` as a file named after `title`.
  * @param {string} title @param {string} extension @param {string} address */
 function save(title, extension, address) {
-  const name = title.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 80) || "report";
+  const name =
+    title
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N}]+/gu, "-")
+      .replace(/^-|-$/g, "")
+      .slice(0, 80) || "report";
   make("a", { href: address, download: `${name}.${extension}` }).click();
 }
 

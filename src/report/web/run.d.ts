@@ -1,0 +1,74 @@
+// What data.rs gives the run report's scripts. A group is the pool (0) or an operating model (from 1).
+
+interface Measure {
+  name: string;
+  unit: string;
+  description: string;
+  /** 1 if higher is better, -1 if lower is, and 0 if the study does not say. */
+  better: number;
+  least: Maybe;
+  most: Maybe;
+}
+
+interface Candidate {
+  number: number;
+  rule: number;
+  parameters: Maybe[];
+  means: Maybe[];
+  errors: Maybe[];
+  /** The measures whose limits it fails. */
+  failed: number[];
+}
+
+interface HeatAxis {
+  parameter: number;
+  lows: number[];
+  highs: number[];
+}
+
+/** Cells run along the first axis, a row for each bin of the second. Each layer has them for every measure. */
+interface HeatMap {
+  axes: [number, number];
+  mean: Maybe[][];
+  best: Maybe[][];
+  candidate: Maybe[][];
+  passing: number[];
+}
+
+interface Past {
+  first: number;
+  /** By group, quantity, quantile (5, 25, 50, 75, 95%) and year. SSB/SSBmsy and F/Fmsy follow the outputs. */
+  bands: Maybe[][][][];
+}
+
+interface Course extends Past {
+  /** By group, risk and year. The Kobe plot's quarters follow the risks. */
+  shares: Maybe[][][];
+  /** By future, output and year. Futures run through each model's first replicate, then each one's second. */
+  futures: Maybe[][][];
+  /** The last year's SSB/SSBmsy and F/Fmsy, each by model and replicate. */
+  cloud: Maybe[][][];
+  /** By measure, its mean at each of the steps. */
+  running: Maybe[][];
+}
+
+interface Run {
+  directory: string;
+  total: number;
+  passing: number;
+  measures: Measure[];
+  axes: [number, number];
+  rules: { name: string; parameters: string[]; swept: number[] }[];
+  candidates: [number: number, rule: number, parameters: Maybe[], means: Maybe[], errors: Maybe[]][];
+  sweeps: { rule: number; axes: HeatAxis[]; maps: HeatMap[] }[];
+  models: string[];
+  /** By candidate, group and measure: mean, se, min, the five quantiles and max. */
+  boxes: Record<number, Maybe[][][]>;
+  outputs: { name: string; title: string; set: string }[];
+  lines: { output: number; name: string; levels: Maybe[] }[];
+  risks: string[];
+  kobe: boolean;
+  steps: number[];
+  history: Past;
+  courses: Record<number, Course>;
+}

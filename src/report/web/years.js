@@ -1,0 +1,255 @@
+// History and projection, risk by year, and the Kobe plot.
+
+const SETS = { stock: "", fleets: "Fleets", indices: "Indices", other: "Other quantities" };
+const STOCK_ORDER = ["ssb", "catch", "depletion", "tac", "exploitable", "harvest"];
+const PAST = { name: "History", colour: "#333333" };
+const anyCourse = run.courses[detailed[0]];
+/** The group whose years are shown: the pool, or from 1 an operating model. */
+let group = 0;
+
+/** @param {Past} course @param {Maybe[]} series */
+function yearsOf({ first }, series) {
+  return series.map((_, year) => first + year);
+}
+
+/** @param {string} title */
+function inGroup(title) {
+  return group ? `${title}, in ${run.models[group - 1]}` : title;
+}
+
+function groupChooser() {
+  const control = chooser("Operating model", ["all, pooled by weight", ...run.models], 0, () => {
+    group = control.at;
+    changes.dispatchEvent(new Event("choice"));
+  });
+  changes.addEventListener("choice", () => {
+    control.list.selectedIndex = group;
+  });
+  control.element.hidden = anyCourse.bands.length === 1;
+  return control;
+}
+
+/** @param {number} output @param {{ bands: boolean, futures: boolean, past: number }} show @returns {Drawing} */
+function projection(output, show) {
+  const past = (run.history.bands[group]?.[output] ?? upTo(5).map(() => [])).map((series) =>
+    series.slice(Math.max(0, series.length - show.past)),
+  );
+  const [pastYears, shown] = [
+    yearsOf({ ...run.history, first: anyCourse.first - past[2].length }, past[2]),
+    chosenCourses(),
+  ];
+  const shades = (/** @type {number[]} */ x, /** @type {Maybe[][]} */ q, /** @type {string} */ colour) =>
+    show.bands ? [bandTrace(x, q[0], q[4], colour, 0.12), bandTrace(x, q[1], q[3], colour, 0.2)] : [];
+  const layers = shown.map(({ name, course, colour, dash }) => {
+    // Each projection starts from the last past year, so that the two join.
+    const joined = (/** @type {Maybe[]} */ series, /** @type {number} */ q) => [...past[q].slice(-1), ...series];
+    const [quantiles, years] = [
+      course.bands[group][output].map(joined),
+      yearsOf(course, course.bands[group][output][2]),
+    ];
+    const own = course.futures
+      .filter((_, f) => !group || f % run.models.length === group - 1)
+      .slice(0, show.futures ? 3 : 0);
+    const futures = own.map((future) => ({
+      ...lineTrace("", years, future[output], faded(colour, 0.6), "solid", 0.7),
+      hoverinfo: "skip",
+    }));
+    const x = [...pastYears.slice(-1), ...years];
+    return [shades(x, quantiles, colour), futures, [lineTrace(name, x, quantiles[2], colour, dash, 2.5)]];
+  });
+  const lines = run.lines
+    .filter((line) => line.output === output && line.levels[group] != null)
+    .map(({ name, levels }, l) => ({
+      name: Number.isFinite(Number(name)) ? name : `${name} = ${brief(levels[group])}`,
+      colour: GREY,
+      level: levels[group],
+      dash: Object.keys(DASHES)[1 + (l % 5)],
+    }));
+  const start = past[2].length
+    ? [{ ...ruleShape("x", anyCourse.first - 0.5), line: { color: "#aab4be", width: 1 } }]
+    : [];
+  return {
+    title: inGroup(run.outputs[output].title),
+    x: "Year",
+    y: run.outputs[output].name,
+    traces: [
+      ...shades(pastYears, past, PAST.colour),
+      ...[0, 1, 2].flatMap((depth) => layers.flatMap((layer) => layer[depth])),
+      lineTrace(PAST.name, pastYears, past[2], PAST.colour),
+    ],
+    keys: [...(past[2].some((value) => value != null) ? [PAST] : []), ...shown, ...lines],
+    caption: shown.length ? "" : NONE_CHOSEN,
+    xaxis: wholeTicks([...pastYears, ...yearsOf(anyCourse, anyCourse.bands[0][0][2])]),
+    yaxis: { rangemode: "tozero" },
+    layout: { shapes: [...start, ...lines.map(({ level, dash }) => ruleShape("y", level, dash))] },
+  };
+}
+
+views.years = () => {
+  const update = () => changes.dispatchEvent(new Event("choice"));
+  const spans = [Infinity, ...[30, 10].filter((years) => years < anyCourse.first - run.history.first)];
+  const past = chooser(
+    "History",
+    spans.map((years) => (years === Infinity ? "all years" : `last ${years} years`)),
+    0,
+    update,
+  );
+  const [bands, futures] = [toggle("Bands", true, update), toggle("Single futures", true, update)];
+  const known = upTo(run.outputs.length).filter((o) =>
+    [run.history, ...Object.values(run.courses)].some((course) =>
+      course.bands[0]?.[o][2].some((value) => value != null),
+    ),
+  );
+  const sets = Object.entries(SETS).flatMap(([set, heading]) => {
+    const order = (/** @type {number} */ o) => STOCK_ORDER.indexOf(run.outputs[o].name);
+    const outputs = known.filter((o) => run.outputs[o].set === set).sort((a, b) => order(a) - order(b));
+    const figures = outputs.map((o) =>
+      liveFigure(() => projection(o, { bands: bands.on, futures: futures.on, past: spans[past.at] })),
+    );
+    return figures.length ? [...(heading ? [make("h3", { class: "set" }, heading)] : []), row("figures", figures)] : [];
+  });
+  const note = make(
+    "p",
+    { class: "quiet" },
+    "Grey lines are the reference points and the levels that the measures name, at their median over replicates.",
+  );
+  return [row("controls", [groupChooser(), past, bands, futures]), choiceBar(), ...sets, note];
+};
+
+/** @param {number} risk @returns {Drawing} */
+function riskByYear(risk) {
+  const line = (/** @type {number} */ number, /** @type {string} */ colour, dash = "solid", width = 1) => {
+    const shares = run.courses[number].shares[group][risk].map((share) => share && 100 * share);
+    return {
+      ...lineTrace(labelOf(number), yearsOf(anyCourse, shares), shares, colour, dash, width),
+      customdata: shares.map(() => number),
+    };
+  };
+  const [others, shown] = [detailed.filter((number) => !chosen.has(number)), chosenCourses()];
+  return {
+    title: inGroup(`Chance that ${run.risks[risk]}`),
+    x: "Year",
+    y: "% of replicates",
+    height: 260,
+    traces: [
+      ...others.map((number) => line(number, "#c3cbd3")),
+      ...shown.map(({ number, colour, dash }) => line(number, colour, dash, 2.5)),
+    ],
+    keys: [...shown, ...(others.length ? [{ name: "Other candidates with detail", colour: "#c3cbd3" }] : [])],
+    xaxis: wholeTicks(yearsOf(anyCourse, anyCourse.shares[0][risk])),
+    yaxis: { rangemode: "nonnegative", autorangeoptions: { include: [0, 1] } },
+  };
+}
+
+views.risks = () => {
+  const happens = (/** @type {number} */ risk) =>
+    Object.values(run.courses).some(({ shares }) => shares[0][risk].some(Boolean));
+  const never = run.risks.filter((_, risk) => !happens(risk));
+  const words =
+    "The share of replicates on the wrong side of each reference point, and of each level that a measure names.";
+  const unseen = never.length ? ` In no replicate of any candidate with detail was ${never.join(", or ")}.` : "";
+  const figures = upTo(run.risks.length)
+    .filter(happens)
+    .map((risk) => liveFigure(() => riskByYear(risk)));
+  return [make("p", {}, words + unseen), row("controls", [groupChooser()]), choiceBar(), row("figures", figures)];
+};
+
+/** The quarters of the Kobe plot, in the order of their shares. */
+const QUARTERS = [
+  { name: "Neither", colour: "#009e73", low: false, high: false },
+  { name: "F high", colour: "#e69f00", low: false, high: true },
+  { name: "Stock low", colour: "#f0e442", low: true, high: false },
+  { name: "Both", colour: "#d55e00", low: true, high: true },
+];
+
+/** @returns {Drawing} */
+function kobePlot() {
+  const medians = (/** @type {Past} */ { bands }) =>
+    [0, 1].map((ratio) => bands[group]?.[run.outputs.length + ratio][2] ?? []);
+  const [past, shown] = [medians(run.history), chosenCourses()];
+  const clouds = shown.map(({ course }) => course.cloud.map((ratio) => (group ? ratio[group - 1] : ratio.flat())));
+  /** @type {(key: Key, years: number[], ratios: Maybe[][]) => Trace} */
+  const path = ({ name, colour, dash }, years, [x, y]) => ({
+    ...lineTrace(name, x, y, colour, dash),
+    mode: "lines+markers",
+    text: years.map(String),
+    hoverinfo: "x+y+text",
+    marker: {
+      size: x.map((_, year) => (year === x.length - 1 ? 13 : 4)),
+      opacity: 1,
+      line: { color: "#fff", width: 1 },
+    },
+  });
+  const paths = shown.map((key) => {
+    const ratios = medians(key.course).map((series, ratio) => [...past[ratio].slice(-1), ...series]);
+    return path(key, yearsOf({ ...key.course, first: key.course.first - past[0].slice(-1).length }, ratios[0]), ratios);
+  });
+  // A few collapsed replicates would squash all the rest, so the axes reach the medians and 98% of the dots.
+  const [right, top] = [0, 1].map((ratio) => {
+    const dots = clouds
+      .flatMap((cloud) => cloud[ratio])
+      .filter((value) => value != null)
+      .sort((a, b) => a - b);
+    return (
+      1.08 *
+      extent([
+        1.5,
+        dots[Math.floor(0.98 * dots.length)],
+        ...past[ratio],
+        ...shown.flatMap(({ course }) => medians(course)[ratio]),
+      ])[1]
+    );
+  });
+  const shapes = QUARTERS.map(({ colour, low, high }) => ({
+    type: "rect",
+    layer: "below",
+    fillcolor: faded(colour, 0.14),
+    line: { width: 0 },
+    x0: 1,
+    x1: low ? 0 : right,
+    y0: 1,
+    y1: high ? top : 0,
+  }));
+  const dots = clouds.map(([x, y], c) => ({
+    x,
+    y,
+    mode: "markers",
+    hoverinfo: "skip",
+    marker: { color: faded(shown[c].colour, 0.4), size: 4, symbol: SHAPES[c % SHAPES.length][0] },
+  }));
+  return {
+    title: inGroup("Kobe plot"),
+    x: "SSB / SSBmsy",
+    y: "F / Fmsy",
+    height: 420,
+    keys: [...(past[0].length ? [PAST] : []), ...shown],
+    traces: [...dots, path(PAST, yearsOf(run.history, past[0]), past), ...paths],
+    xaxis: { range: [0, right], showgrid: false },
+    yaxis: { range: [0, top], showgrid: false },
+    layout: { shapes: [...shapes, ruleShape("x", 1, "solid"), ruleShape("y", 1, "solid")] },
+    caption:
+      "Lines join the yearly medians and end in a large dot. Small dots are the last year of the first replicates; the farthest 2% may lie outside.",
+  };
+}
+
+views.kobe = () => {
+  const quarters = QUARTERS.map(({ name }, q) => ({
+    name,
+    value: (/** @type {number} */ number) =>
+      100 * (run.courses[number].shares[group][run.risks.length + q].at(-1) ?? NaN),
+  }));
+  const table = new Table(
+    "Last year's status, % of replicates",
+    [{ name: "candidate", value: labelOf, style: "prose" }, ...quarters],
+    detailed,
+  );
+  changes.addEventListener("choice", () => table.draw());
+  table.element.append(
+    make(
+      "p",
+      { class: "quiet" },
+      "Stock low: SSB is under SSBmsy, left of the plot's line. F high: F is over Fmsy, above its line.",
+    ),
+  );
+  return [row("figures", [liveFigure(kobePlot), table])];
+};
