@@ -6,7 +6,7 @@ use super::values::split_replicates;
 use super::{Evaluated, Job, Numbers, Plan, Values, Variant};
 use crate::error::Result;
 use crate::fishery::{ClosedLoop, Evaluation, Facts, Start, Year};
-use crate::stock::Dynamics;
+use crate::stock::{Drivers, Dynamics};
 
 /// Replicates that one thread takes at a time.
 const BLOCK: usize = 16;
@@ -32,7 +32,7 @@ pub fn evaluate(job: &Job) -> Result<Evaluated> {
                     started = None;
                 }
                 let state = started.get_or_insert_with(|| start(on, facts, parameters)).clone();
-                let finals = project(on, state, facts, draws, parameters, |y, record, state| {
+                let finals = project(on, state, facts, draws, parameters, |y, record, state, _| {
                     let yearly = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
                     for (i, value) in yearly.chain(outputs.iter().map(|&column| record[column])).enumerate() {
                         rows[plan.columns.counts.end + i * plan.columns.years + y][lane] = value;
@@ -55,6 +55,8 @@ pub struct Replayed {
     pub rule: Vec<f64>,
     /// The stock's state at the end of the year.
     pub stock: Vec<f64>,
+    /// What the year brought to the stock; none for the year of the history.
+    pub drivers: Option<Drivers<f64>>,
 }
 
 /// One replicate of one candidate, from the last year of the history (whose record is empty if
@@ -73,14 +75,17 @@ pub fn replay(
     facts.values[facts.layout.state.clone()].iter_mut().for_each(|cell| *cell *= 1.0 + nudge);
     let mut draws = draws(plan, model, replicate);
     draws.iter_mut().flatten().for_each(|draw| *draw += nudge);
-    let year = |record: &[f64], state: &ClosedLoop<f64>| Replayed {
+    let year = |record: &[f64], state: &ClosedLoop<f64>, drivers| Replayed {
+        drivers,
         record: record.to_vec(),
         rule: state.rule_values.clone(),
         stock: state.stocks[0].clone(),
     };
     let state = start(on, &facts, parameters);
-    let mut years = vec![year(facts.records().last().unwrap_or(&[]), &state)];
-    project(on, state, &facts, &draws, parameters, |_, record, state| years.push(year(record, state)));
+    let mut years = vec![year(facts.records().last().unwrap_or(&[]), &state, None)];
+    project(on, state, &facts, &draws, parameters, |_, record, state, drivers| {
+        years.push(year(record, state, drivers))
+    });
     Ok(years)
 }
 
@@ -105,7 +110,7 @@ fn project(
     Facts { values, layout }: &Facts,
     draws: &[Vec<f64>],
     parameters: &[f64],
-    mut each_year: impl FnMut(usize, &[f64], &ClosedLoop<f64>),
+    mut each_year: impl FnMut(usize, &[f64], &ClosedLoop<f64>, Option<Drivers<f64>>),
 ) -> Vec<f64> {
     let constants = &values[layout.constants.clone()];
     for (y, draws) in draws.iter().enumerate() {
@@ -116,9 +121,12 @@ fn project(
             draws,
         };
         let coefficients = &values[layout.coefficients[y].clone()];
-        let record =
-            state.year(on, &year, parameters, |_, cells, drivers| on.model.stock.step(coefficients, cells, drivers));
-        each_year(y, &record, &state);
+        let mut driven = None;
+        let record = state.year(on, &year, parameters, |_, cells, drivers| {
+            driven.get_or_insert_with(|| drivers.clone());
+            on.model.stock.step(coefficients, cells, drivers)
+        });
+        each_year(y, &record, &state, driven);
     }
     state.finals(on, constants)
 }

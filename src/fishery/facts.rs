@@ -6,7 +6,7 @@ use super::truth::Constant;
 use super::{Equilibrium, Model};
 use crate::error::Result;
 use crate::noise::Key;
-use crate::stock::Dynamics;
+use crate::stock::{Drivers, Dynamics};
 use crate::study::Case;
 
 /// Where each part lies in a replicate's facts.
@@ -88,6 +88,7 @@ impl Model {
                 state: unknown(state.len()),
                 memory: unknown(self.memory_len()),
                 records,
+                drivers: Vec::new(),
             }
         } else {
             if with_msy {
@@ -120,6 +121,15 @@ impl Model {
             layout.coefficients.push(same.unwrap_or_else(|| put(&self.stock.coefficients(year, &case))));
         }
         case.check().map(|()| Facts { values, layout })
+    }
+
+    /// A replicate's state before its history, and what each past year brought to it.
+    pub fn past_drivers(&self, seed: u64, replicate: usize) -> Result<(Vec<f64>, Vec<Drivers<f64>>)> {
+        let case = self.case(seed, Some(replicate))?;
+        let coefficients = self.stock.coefficients(self.calendar.history_from, &case);
+        let start = self.unfished(&coefficients, &case);
+        let history = self.history(coefficients, start.clone(), &self.past_draws(seed, replicate), &case);
+        case.check().map(|()| (start.1, history.drivers))
     }
 
     /// For each past year, a draw from each stream.

@@ -47,6 +47,8 @@ pub struct History<N> {
     pub memory: Vec<N>,
     /// A record for each past year.
     pub records: Vec<Vec<N>>,
+    /// What each past year brought to the stock.
+    pub drivers: Vec<Drivers<N>>,
 }
 
 impl Model {
@@ -79,7 +81,7 @@ impl Model {
         let years = self.calendar.history_from..self.calendar.first;
         let settings: Vec<Vec<N>> = years.clone().map(|year| self.settings_in(year, case)).collect();
         let mut memory = vec![N::from(0.0); self.memory_len()];
-        let (mut records, mut unobserved) = (Vec::new(), Vec::new());
+        let (mut records, mut unobserved, mut driven) = (Vec::new(), Vec::new(), Vec::new());
         for (y, year) in years.clone().enumerate() {
             if y > 0 && !self.same_era(year - 1, year) {
                 coefficients = self.stock.coefficients(year, case);
@@ -91,6 +93,7 @@ impl Model {
             let tac = self.past_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
             records.push(self.record(&now, (tac, tac), &aims, &outcome, &outcome));
             unobserved.push((settings[y].len() - rest.len(), self.fished(&aims, &outcome)));
+            driven.push(drivers);
         }
 
         // Reference points and catchabilities need the whole past; the observations need them.
@@ -122,7 +125,7 @@ impl Model {
                 }
             }
         }
-        History { constants, state, memory, records }
+        History { constants, state, memory, records, drivers: driven }
     }
 
     /// Whether `reference` is missing only because MSY has not been worked out.

@@ -22,7 +22,7 @@ pub use measure::{Better, Measure};
 pub use rule::{Control, Rule};
 pub use setting::{Axes, Bounds, Case, Classes, Point, Setting};
 pub use setting_reader::{Section, SettingReader};
-pub use tables::{Data, InputFile, sha256};
+pub use tables::{Data, InputFile, label_codes, sha256};
 
 use crate::error::Result;
 use crate::fishery::{Calendar, MODEL_KEYS, Model};

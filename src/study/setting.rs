@@ -311,6 +311,12 @@ impl Setting {
         } else {
             self.error(format!("`{path}` is {value}{place}")).help(format!("it must be {}", self.bounds.words))
         };
+        self.with_rows(error, point, case)
+    }
+
+    /// Adds to `error` the rows of the tables that the value at `point` comes from.
+    pub fn with_rows<N>(&self, error: Error, point: &Point, case: &Case<N>) -> Error {
+        let replicate = case.replicate.unwrap_or(0);
         let columns = self.source.columns().into_iter().take(3);
         columns.fold(error, |error, column| {
             error.note(format!("read from {}", column.place(point, replicate, case.classes)))

@@ -74,6 +74,16 @@ impl<'a> SettingReader<'a> {
         Ok(self.settings[self.settings.len() - 1].clone())
     }
 
+    /// The table that `entry` names.
+    pub fn table(&self, entry: &Entry) -> Result<&'a Data> {
+        let name = entry.text()?;
+        self.tables.iter().find(|data| data.name == name).map(|data| &**data).ok_or_else(|| {
+            let error = entry.error(format!("no table is named `{name}`"));
+            let error = error.suggest(name, self.tables.iter().map(|data| &data.name));
+            error.help("declare it under [tables], and give its name here")
+        })
+    }
+
     /// Refuses a parameter that no setting reads: it is likely to be a mistyped one.
     pub fn check_parameters_used(&self) -> Result<()> {
         let used = |entry: &&Entry| self.named.keys().any(|(name, _)| *name == entry.key);

@@ -206,7 +206,8 @@ fn number_codes(table: &Table, column: usize) -> Result<Vec<i64>> {
     }
 }
 
-fn label_codes(table: &Table, column: usize, key: &str, classes: &Classes) -> Result<Vec<i64>> {
+/// For each row, the position of its `sex` or `season` among the stock's.
+pub fn label_codes(table: &Table, column: usize, key: &str, classes: &Classes) -> Result<Vec<i64>> {
     let known = if key == "sex" { classes.labels() } else { classes.seasons.clone() };
     let code = |(row, text): (usize, String)| {
         let text = text.trim().to_lowercase();
