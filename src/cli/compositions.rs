@@ -1,10 +1,60 @@
-//! `creel compositions`.
+//! `creel compositions`: numbers at size in the stock and the catch of a finished run.
 
+use std::path::PathBuf;
+
+use super::print;
 use crate::error::{Error, Result};
+use crate::results::Stored;
+use crate::results::compositions::{HEADER, Request, rows};
+use crate::table::{print_csv, write_csv};
 
+/// Replicates summarised unless more are asked for.
+const USUAL_REPLICATES: usize = 200;
+
+/// Write the size compositions of the stock and the catch, for one candidate of a finished run.
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The directory that `creel run` wrote.
+    directory: PathBuf,
+    /// The candidate, as numbered in the results.
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    candidate: u32,
+    /// Summarise the first N replicates of each operating model [default: up to 200].
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    replicates: Option<u32>,
+    /// Give this one replicate.
+    #[arg(long, conflicts_with = "replicates", value_parser = clap::value_parser!(u32).range(1..))]
+    replicate: Option<u32>,
+    /// Only these years, as in 2005,2015 [default: the history and the projection].
+    #[arg(long, value_delimiter = ',')]
+    years: Vec<i32>,
+    /// Shares that sum to 1 over sexes and sizes, in place of numbers.
+    #[arg(long)]
+    proportions: bool,
+    /// The CSV file to write [default: standard output].
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::new("this command is not built yet"))
+pub fn run(args: Args) -> Result<()> {
+    let plan = Stored::open(&args.directory)?.plan()?;
+    let all = plan.study.replicates;
+    let end = args.replicate.or(args.replicates).map_or(all.min(USUAL_REPLICATES), |last| last as usize);
+    if end > all {
+        return Err(Error::new(format!("the run has no replicate {end}")).help(format!("choose from 1 to {all}")));
+    }
+    let replicates = if args.replicate.is_some() { end - 1..end } else { 0..end };
+    let summarised = format!("candidate {}, over {} of {all} replicates", args.candidate, replicates.len());
+    let request = Request {
+        candidate: args.candidate as usize - 1,
+        replicates,
+        years: args.years,
+        proportions: args.proportions,
+    };
+    let rows = rows(&plan, &request)?;
+    print::note(format!("{} rows for {summarised}", print::count(rows.len() as u64)));
+    match args.out {
+        Some(path) => write_csv(&path, &HEADER, rows),
+        None => print_csv(&HEADER.map(String::from), rows),
+    }
 }

@@ -102,7 +102,8 @@ impl Plan {
                 return Err(model.blame(error.help("only size-structured stocks have levers")));
             }
         }
-        Ok(())
+        let rule = &self.study.rules[rule];
+        self.study.models.iter().try_for_each(|model| model.check_rule_levers(rule).map_err(|error| model.blame(error)))
     }
 
     /// Refuses a study that has no fixed list of candidates to run.

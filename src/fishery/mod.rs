@@ -11,6 +11,7 @@ mod closed_loop;
 mod facts;
 mod fleet;
 mod history;
+mod levers;
 mod measures;
 mod model;
 mod observation;

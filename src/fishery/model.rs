@@ -259,7 +259,7 @@ impl Model {
     }
 
     /// Whether the stock has the same coefficients in two years.
-    pub(super) fn same_era(&self, a: i32, b: i32) -> bool {
+    pub fn same_era(&self, a: i32, b: i32) -> bool {
         self.stock_settings.iter().all(|setting| setting.same_in(a, b, self.calendar.first))
     }
 
@@ -305,7 +305,18 @@ impl Model {
 
     pub(super) fn lever_values<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         let seasons = || (0..self.shape.seasons).map(|season| Point { season, ..Point::year(year) });
-        self.levers.iter().flat_map(|(_, setting)| seasons().map(|point| setting.at(point, case))).collect()
+        let values: Vec<N> =
+            self.levers.iter().flat_map(|(_, setting)| seasons().map(|point| setting.at(point, case))).collect();
+        for point in seasons() {
+            let own: Vec<f64> =
+                values.iter().skip(point.season).step_by(self.shape.seasons).map(|n| n.value()).collect();
+            if let Some((levers, fault)) = self.stock.lever_conflict(&own) {
+                let [first, second] = levers.map(|lever| &self.levers[lever].1);
+                let error = first.with_rows(first.error(format!("in {year}, {fault}")), &point, case);
+                case.fail(|| second.with_rows(error, &point, case).help("change one of them; 0 is no limit"));
+            }
+        }
+        values
     }
 
     /// The settings of every stage in `year`.

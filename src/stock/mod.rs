@@ -8,9 +8,11 @@ mod age_settings;
 mod exchange;
 mod production;
 mod recruitment;
+mod size;
 
 pub use exchange::{Demand, Drivers, Outcome};
 pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
+pub use size::{Composition, SizeStock};
 
 use crate::error::Result;
 use crate::number::{Real, Scalar};
@@ -70,6 +72,11 @@ pub trait Dynamics {
         Vec::new()
     }
 
+    /// If one season's values of the levers cannot hold together: the two at odds, and why.
+    fn lever_conflict(&self, _levers: &[f64]) -> Option<([usize; 2], String)> {
+        None
+    }
+
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N>;
 
     /// The stock-recruitment curve, and the state at the start of `year`, the first of the history.
@@ -90,15 +97,18 @@ pub trait Dynamics {
 pub enum Stock {
     Age(Box<age_settings::Age>),
     Production(Box<production::Production>),
+    Size(Box<SizeStock>),
 }
 
 impl Stock {
     /// Reads `[stock]` and the curve in `[recruitment]`, and sets the reader's classes.
     pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
         type Read = fn(&Entry, &Entry, &mut SettingReader) -> Result<Stock>;
-        let kinds: [(&str, Read); 2] = [
+        let kinds: [(&str, Read); 4] = [
             ("age", |s, r, reader| Ok(Self::Age(Box::new(age_settings::Age::read(s, r, reader)?)))),
             ("production", |s, r, reader| Ok(Self::Production(Box::new(production::Production::read(s, r, reader)?)))),
+            ("length", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_length(s, r, reader)?)))),
+            ("moult", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_moult(s, r, reader)?)))),
         ];
         stock.table()?;
         let names = kinds.map(|(name, _)| format!("{name:?}")).join(", ");
@@ -111,6 +121,7 @@ macro_rules! each_model {
         match $stock {
             Stock::Age($model) => $call,
             Stock::Production($model) => $call,
+            Stock::Size($model) => $call,
         }
     };
 }
@@ -133,6 +144,9 @@ impl Dynamics for Stock {
     }
     fn levers(&self) -> Vec<Lever> {
         each_model!(self, model => model.levers())
+    }
+    fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
+        each_model!(self, model => model.lever_conflict(levers))
     }
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         each_model!(self, model => model.coefficients(year, case))

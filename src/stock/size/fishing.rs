@@ -1,0 +1,189 @@
+//! What the size-structured models share in a year: recruitment, fishing, and measuring the stock.
+//! The twin of `shaders/stock/size/fishing.wgsl`.
+//!
+//! A season's catch is taken in equal steps. In each, a gear with vulnerability V has the exploitable
+//! biomass B = Σ N W V L, where L is the legal share (1 for a gear that ignores the regulations), and
+//! the exploitation rate u = catch / B. With discard mortality h, the share of a class that survives
+//! all gears is 1 − Σ u V (L + h (1 − L)).
+
+use super::bins::Status;
+use super::layout::{GearRow, Layout, Part, SeasonRow, dot, times};
+use crate::number::Real;
+use crate::stock::exchange::pulse_shares;
+use crate::stock::{Demand, Drivers, Outcome};
+
+/// Numbers at size in one year, each by season and within it by class.
+#[derive(Clone, Debug)]
+pub struct Composition<N> {
+    /// Just before fishing.
+    pub stock: Vec<N>,
+    /// For each gear.
+    pub landed: Vec<Vec<N>>,
+    pub released: Vec<Vec<N>>,
+}
+
+/// One year in progress.
+pub struct Tally<'a, N> {
+    layout: &'a Layout,
+    pub c: &'a [N],
+    pub drivers: &'a Drivers<N>,
+    season: usize,
+    /// Of each class, in this season.
+    status: Vec<Status<N>>,
+    out: Outcome<N>,
+    /// Filled in, if there is one.
+    pub composition: Option<&'a mut Composition<N>>,
+}
+
+/// Per animal of each class, at an exploitation rate of 1.
+struct Effect<N> {
+    landed: Vec<N>,
+    released: Vec<N>,
+    /// Minus the share killed.
+    loss: Vec<N>,
+}
+
+impl Part {
+    pub fn share<N: Real>(self, status: Status<N>) -> N {
+        match self {
+            Self::All => 1.0.into(),
+            Self::Legal => status.legal,
+            Self::Released => status.legal.rest(),
+            Self::Undersized => status.undersized,
+        }
+    }
+}
+
+impl<'a, N: Real> Tally<'a, N> {
+    pub fn new(layout: &'a Layout, c: &'a [N], drivers: &'a Drivers<N>) -> Self {
+        let (zero, gears) = (N::from(0.0), layout.limited.len());
+        let out = Outcome {
+            ssb: zero,
+            biomass: zero,
+            recruits: zero,
+            new_recruits: zero,
+            discards: zero,
+            harvest: zero,
+            f: zero,
+            capped: zero,
+            catch: vec![zero; gears * layout.seasons],
+            exploitable: vec![zero; gears],
+            probes: vec![zero; layout.probes],
+        };
+        Self { layout, c, drivers, season: 0, status: Vec::new(), out, composition: None }
+    }
+
+    /// The year's recruits, from the part of the state that follows the numbers.
+    pub fn recruits(&mut self, memory: &[N]) -> N {
+        self.out.recruits = self.drivers.recruits(self.drivers.curve.recruits(memory[memory.len() - 1]), memory[0]);
+        self.out.recruits
+    }
+
+    /// Takes up the season's regulations, and measures its starting numbers `n`.
+    pub fn open(&mut self, season: usize, n: &[N]) {
+        let (layout, bins) = (self.layout, self.layout.bins.count());
+        let levers = std::array::from_fn(|lever| self.drivers.levers[lever * layout.seasons + season]);
+        let berried = layout.season_row(self.c, season, SeasonRow::Berried).iter().enumerate();
+        self.status = berried
+            .map(|(class, &berried)| layout.bins.status(&levers, class % bins, class >= bins, berried))
+            .collect();
+        self.season = season;
+        self.measure(0, n, &[]);
+    }
+
+    fn measure(&mut self, stage: usize, n: &[N], rates: &[N]) {
+        let moment = self.layout.moment(self.season, stage);
+        for term in self.layout.terms.iter().filter(|term| term.moment == moment) {
+            let row = self.layout.probe_row(self.c, term.row).iter().zip(&self.status);
+            let weights: Vec<N> = row.map(|(&weight, &status)| times(weight, term.part.share(status))).collect();
+            let sum = dot(&weights, n);
+            let probe = &mut self.out.probes[term.probe];
+            *probe = *probe + term.caught_by.map_or(sum, |gear| rates[gear] * sum);
+        }
+    }
+
+    fn kept(&self, gear: usize, class: usize) -> N {
+        if self.layout.limited[gear] { self.status[class].legal } else { 1.0.into() }
+    }
+
+    fn effect(&self, gear: usize) -> Effect<N> {
+        let [vulnerable, mass, dying] = [GearRow::Vulnerability, GearRow::Mass, GearRow::DiscardMortality]
+            .map(|row| self.layout.gear_row(self.c, gear, self.season, row));
+        let kept = || (0..mass.len()).map(|class| (class, self.kept(gear, class)));
+        Effect {
+            landed: kept().map(|(class, kept)| times(mass[class], kept)).collect(),
+            released: kept().map(|(class, kept)| times(mass[class], kept.rest())).collect(),
+            loss: kept().map(|(class, kept)| -(vulnerable[class] * (kept + kept.rest() * dying[class]))).collect(),
+        }
+    }
+
+    /// Takes the season's catches from `n`, telling `spare` the share of each class that survives each step.
+    pub fn fish(&mut self, n: &mut [N], mut spare: impl FnMut(usize, N)) {
+        let (layout, season) = (self.layout, self.season);
+        let effects: Vec<Effect<N>> = (0..layout.limited.len()).map(|gear| self.effect(gear)).collect();
+        if let Some(composition) = &mut self.composition {
+            composition.stock[season * n.len()..][..n.len()].copy_from_slice(n);
+        }
+        for step in 0..layout.steps {
+            let exploitable: Vec<N> = effects.iter().map(|effect| dot(&effect.landed, n)).collect();
+            if season == 0 && step == 0 {
+                self.out.exploitable.clone_from(&exploitable);
+            }
+            let demands = self.out.exploitable.iter().enumerate().map(|(gear, &first)| {
+                let (whole, part) = (self.drivers.demands[gear * layout.seasons + season], 1.0 / layout.steps as f64);
+                Demand { catch: whole.wanted(first) * part, harvest: 0.0.into(), effort: whole.effort * part, ..whole }
+            });
+            let (rates, capped) = pulse_shares(&demands.collect::<Vec<_>>(), &exploitable, self.c[0]);
+            self.measure(1 + step, n, &rates);
+            self.compose(n, &rates);
+            for (gear, effect) in effects.iter().enumerate() {
+                let catch = &mut self.out.catch[gear * layout.seasons + season];
+                *catch = *catch + rates[gear] * exploitable[gear];
+                self.out.discards = self.out.discards + rates[gear] * dot(&effect.released, n);
+            }
+            self.out.capped = self.out.capped.at_least(capped);
+            self.out.f = self.out.f - N::total(rates.iter().copied()).rest().ln().sure();
+            for (class, n) in n.iter_mut().enumerate() {
+                let spared =
+                    N::total(effects.iter().zip(&rates).map(|(effect, &rate)| effect.loss[class] * rate)) + 1.0;
+                *n = *n * spared;
+                spare(class, spared);
+            }
+        }
+        self.measure(1 + layout.steps, n, &[]);
+    }
+
+    fn compose(&mut self, n: &[N], rates: &[N]) {
+        let Some(composition) = self.composition.take() else { return };
+        for (gear, &rate) in rates.iter().enumerate() {
+            let vulnerable = self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability);
+            for class in 0..n.len() {
+                let (at, caught, kept) =
+                    (self.season * n.len() + class, rate * vulnerable[class] * n[class], self.kept(gear, class));
+                composition.landed[gear][at] = composition.landed[gear][at] + caught * kept;
+                composition.released[gear][at] = composition.released[gear][at] + caught * kept.rest();
+            }
+        }
+        self.composition = Some(composition);
+    }
+
+    /// The share of each class that survives a season's fishing, which must be by effort.
+    pub fn spared(&mut self, season: usize) -> Vec<N> {
+        let mut n = vec![N::from(1.0); self.layout.classes()];
+        self.open(season, &n);
+        self.fish(&mut n, |_, _| ());
+        n
+    }
+
+    /// Ends the year, and moves on the part of the state that follows the numbers.
+    pub fn close(self, memory: &mut [N]) -> Outcome<N> {
+        let mut out = self.out;
+        (out.biomass, out.ssb, out.new_recruits) = (out.probes[0], out.probes[1], out.recruits);
+        out.probes.drain(..2);
+        let by_gear = out.catch.chunks(self.layout.seasons).zip(&out.exploitable);
+        out.harvest = N::total(by_gear.map(|(catch, &biomass)| N::total(catch.iter().copied()).per(biomass)));
+        memory[2..].rotate_right(1);
+        memory[..3].copy_from_slice(&[out.recruits, 0.0.into(), out.ssb]);
+        out
+    }
+}

@@ -1,0 +1,97 @@
+//! One year of the length model of Breen et al. (2006). The twin of `shaders/stock/size/length.wgsl`.
+//!
+//! The groups are males, immature females and mature females. Each season, in order: recruits
+//! join, immature females mature, the catch is taken, natural mortality acts, and animals moult.
+
+use super::fishing::Tally;
+use super::layout::{Layout, SeasonRow, is_zero, steady_numbers, times};
+use crate::number::{Real, TINY};
+use crate::stock::Outcome;
+
+pub const IMMATURE: usize = 1;
+const MATURE: usize = 2;
+
+/// The model's own rows are, for each season, the chance of moulting and the chance of maturing.
+fn moulting<'c, N>(layout: &Layout, c: &'c [N], season: usize) -> &'c [N] {
+    layout.own_row(c, 2 * season)
+}
+
+fn maturing<'c, N>(layout: &Layout, c: &'c [N], season: usize) -> &'c [N] {
+    &layout.own_row(c, 2 * season + 1)[IMMATURE * layout.bins.count()..][..layout.bins.count()]
+}
+
+pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> Outcome<N> {
+    let (c, bins) = (tally.c, layout.bins.count());
+    let (n, memory) = state.split_at_mut(layout.classes());
+    let recruits = tally.recruits(memory);
+    for season in 0..layout.seasons {
+        // The first season's recruits are part of the unfished start.
+        let joining = if season == 0 { memory[1].select(memory[0], recruits) } else { recruits };
+        for (n, &share) in n.iter_mut().zip(layout.season_row(c, season, SeasonRow::Recruits)) {
+            *n = *n + times(share, joining);
+        }
+        for (bin, &chance) in maturing(layout, c, season).iter().enumerate() {
+            let immature = n[IMMATURE * bins + bin];
+            n[MATURE * bins + bin] = n[MATURE * bins + bin] + chance * immature;
+            // Large immature females dwindle to subnormal numbers, which some processors are slow on.
+            let left = chance.rest() * immature;
+            n[IMMATURE * bins + bin] = left.more(TINY) * left;
+        }
+        tally.open(season, n);
+        tally.fish(n, |_, _| ());
+        let survival = layout.survival(c, season, 1.0, tally.drivers);
+        for (group, n) in n.chunks_mut(bins).enumerate() {
+            survive_and_moult(layout, c, (season, group), &survival, n);
+        }
+    }
+    tally.close(memory)
+}
+
+/// N′ = G (p s N) + (1 − p) s N, for one group.
+fn survive_and_moult<N: Real>(layout: &Layout, c: &[N], (season, group): (usize, usize), survival: &[N], n: &mut [N]) {
+    let first = group * n.len();
+    let (chance, survival) = (&moulting(layout, c, season)[first..], &survival[first..]);
+    let moulters: Vec<N> = (0..n.len()).map(|bin| times(times(chance[bin], survival[bin]), n[bin])).collect();
+    (0..n.len()).for_each(|bin| n[bin] = times(times(chance[bin].rest(), survival[bin]), n[bin]));
+    if !moulters.iter().all(|&moulters| is_zero(moulters)) {
+        n.iter_mut().zip(layout.grow(c, season, group, &moulters)).for_each(|(n, grown)| *n = *n + grown);
+    }
+}
+
+/// The numbers that one recruit a year settles to under fishing by effort. Each group is solved in
+/// turn, as only the mature females depend on another.
+pub fn per_recruit<N: Real>(layout: &Layout, mut tally: Tally<N>) -> Vec<N> {
+    let (c, bins, seasons) = (tally.c, layout.bins.count(), 0..layout.seasons);
+    let survive = |season| {
+        let natural = layout.survival(c, season, 1.0, tally.drivers);
+        tally.spared(season).into_iter().zip(natural).map(|(fished, natural)| fished * natural).collect()
+    };
+    let survival: Vec<Vec<N>> = seasons.clone().map(survive).collect();
+    let nothing = vec![N::from(0.0); bins];
+    // One group's year, with those that join it each season; returns too those that leave it by maturing.
+    let year = |group: usize, mut n: Vec<N>, joining: &[Vec<N>]| {
+        let mut matured = Vec::new();
+        for season in seasons.clone() {
+            n.iter_mut().zip(joining.get(season).into_iter().flatten()).for_each(|(n, &new)| *n = *n + new);
+            if group == IMMATURE {
+                let chance = maturing(layout, c, season);
+                matured.push((0..bins).map(|bin| times(chance[bin], n[bin])).collect::<Vec<N>>());
+                (0..bins).for_each(|bin| n[bin] = times(chance[bin].rest(), n[bin]));
+            }
+            survive_and_moult(layout, c, (season, group), &survival[season], &mut n);
+        }
+        (n, matured)
+    };
+    let (mut numbers, mut matured) = (Vec::new(), Vec::new());
+    for group in 0..layout.groups {
+        let recruits = |season| layout.season_row(c, season, SeasonRow::Recruits)[group * bins..][..bins].to_vec();
+        let joining =
+            if group == MATURE { std::mem::take(&mut matured) } else { seasons.clone().map(recruits).collect() };
+        let one_in = |from| (0..bins).map(|bin| N::from(f64::from(bin == from))).collect();
+        let fates: Vec<Vec<N>> = (0..bins).map(|from| year(group, one_in(from), &[]).0).collect();
+        let steady = steady_numbers(&fates, &year(group, nothing.clone(), &joining).0);
+        numbers.extend_from_slice(&steady);
+        matured = year(group, steady, &joining).1;
+    }
+    numbers
+}

@@ -1,0 +1,290 @@
+//! Size-structured stocks: the length model and the moult model, which share their bins, growth,
+//! gears, regulations and measurements. This file turns their settings into coefficients.
+
+mod bins;
+mod fishing;
+mod gear;
+mod growth;
+mod layout;
+mod length;
+mod moult;
+mod probe;
+mod settings;
+mod transition;
+
+pub use fishing::Composition;
+pub use growth::Growth;
+pub use layout::Layout;
+
+use super::recruitment::CurveSettings;
+use super::{Curve, Drivers, Dynamics, Lever, Measurement, Outcome, Shape};
+use crate::error::Result;
+use crate::number::{Real, Scalar};
+use crate::study::{Case, Entry, Point, Section, Setting};
+use fishing::Tally;
+use gear::Gear;
+use layout::times;
+use probe::Probe;
+
+#[derive(Debug)]
+enum Kind {
+    Length { moulting: Setting, maturation: Setting },
+    Moult { moulting: Moulting, mortality: Setting, maturity: Setting },
+}
+
+#[derive(Debug)]
+enum Moulting {
+    /// The years between moults are logistic.
+    Intermoult { mean: Setting, cv: Setting },
+    /// The chance of moulting, in which `age` is the years since the last moult.
+    Given(Setting),
+}
+
+#[derive(Debug)]
+pub struct SizeStock {
+    pub layout: Layout,
+    pub growth: Growth,
+    kind: Kind,
+    season_names: Vec<String>,
+    season_lengths: Setting,
+    cap: Setting,
+    mortality: Setting,
+    mass: Setting,
+    /// The share of mature females that carry eggs.
+    berried: Setting,
+    recruit_seasons: Setting,
+    recruit_sizes: Setting,
+    female_share: Setting,
+    curve: CurveSettings,
+    /// What `[stock]` says of gears.
+    usual_gear: Gear,
+    gears: Vec<Gear>,
+    /// Each with its season.
+    probe_rows: Vec<(Probe, usize)>,
+}
+
+impl SizeStock {
+    /// A point for each class.
+    fn points(&self, year: i32, season: usize) -> impl Iterator<Item = Point> + Clone {
+        let bins = &self.layout.bins;
+        (0..self.layout.classes()).map(move |at| {
+            let class = at % bins.count();
+            Point { class, group: at / bins.count(), size: bins.middle(class), season, ..Point::year(year) }
+        })
+    }
+
+    fn berried_at<N: Scalar>(&self, point: Point, case: &Case<N>) -> N {
+        match &self.kind {
+            _ if point.group + 1 < self.layout.groups => 0.0.into(),
+            Kind::Length { .. } => self.berried.at(point, case),
+            Kind::Moult { maturity, .. } => times(self.berried.at(point, case), maturity.at(point, case)),
+        }
+    }
+
+    /// `setting` in each season, which must share out the whole year.
+    fn season_shares<N: Scalar>(&self, setting: &Setting, year: i32, case: &Case<N>) -> Vec<N> {
+        let shares: Vec<N> =
+            (0..self.layout.seasons).map(|season| setting.at(Point { season, ..Point::year(year) }, case)).collect();
+        let sum: f64 = shares.iter().map(|share| share.value()).sum();
+        if (sum - 1.0).abs() > 1e-6 {
+            let message = format!("`{}` sums to {} over the seasons", setting.path(), (sum * 1e9).round() / 1e9);
+            case.fail(|| setting.error(message).help("make it sum to 1; a third can be written \"1/3\""));
+        }
+        shares
+    }
+
+    /// The share of a season's recruits that join each class. Females join the first female group.
+    fn recruit_shares<N: Scalar>(&self, year: i32, season: usize, case: &Case<N>) -> Vec<N> {
+        let (female, points) = (self.female_share.at(Point::year(year), case), self.points(year, season));
+        let mut shares = Vec::new();
+        for (group, part) in [female.rest(), female].into_iter().enumerate() {
+            let sizes: Vec<N> = points
+                .clone()
+                .filter(|point| point.group == group)
+                .map(|point| self.recruit_sizes.at(point, case))
+                .collect();
+            let total = N::total(sizes.iter().copied());
+            if total.value() <= 0.0 {
+                case.fail(|| {
+                    self.recruit_sizes.error("no bin takes any recruits").help("check `recruit_sizes` against `bins`")
+                });
+            }
+            // The far tail of a normal curve would be subnormal in f32.
+            let share = |size: N| if size.value() <= 1e-20 * total.value() { 0.0.into() } else { size / total * part };
+            shares.extend(sizes.into_iter().map(share));
+        }
+        shares.resize(self.layout.classes(), 0.0.into());
+        shares
+    }
+
+    fn push_own_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
+        match &self.kind {
+            Kind::Length { moulting, maturation } => {
+                for points in (0..self.layout.seasons).map(|season| self.points(year, season)) {
+                    c.extend(points.clone().map(|point| moulting.at(point, case)));
+                    c.extend(points.map(|point| {
+                        if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() }
+                    }));
+                }
+            }
+            Kind::Moult { moulting: Moulting::Given(chance), .. } => {
+                for years in 1..=self.layout.waits {
+                    c.extend(self.points(year, 0).map(|point| chance.at(Point { age: years as f64, ..point }, case)));
+                }
+            }
+            Kind::Moult { moulting: Moulting::Intermoult { mean, cv }, .. } => {
+                let waits: Vec<(N, N)> =
+                    self.points(year, 0).map(|point| (mean.at(point, case), cv.at(point, case))).collect();
+                for years in 1..=self.layout.waits {
+                    c.extend(waits.iter().map(|&(mean, cv)| moult::hazard(years, mean, cv)));
+                }
+            }
+        }
+        if let Kind::Moult { mortality, .. } = &self.kind {
+            c.extend(self.points(year, 0).map(|point| (-mortality.at(point, case)).exp()));
+        }
+    }
+
+    fn run<N: Real>(&self, state: &mut [N], tally: Tally<N>) -> Outcome<N> {
+        match self.kind {
+            Kind::Length { .. } => length::step(&self.layout, state, tally),
+            Kind::Moult { .. } => moult::step(&self.layout, state, tally),
+        }
+    }
+
+    /// One year, as [`Dynamics::step`], with the numbers at size in the stock and in each gear's catch.
+    pub fn compose<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> (Outcome<N>, Composition<N>) {
+        let blank = vec![N::from(0.0); self.layout.seasons * self.layout.classes()];
+        let by_gear = vec![blank.clone(); self.gears.len()];
+        let mut composition = Composition { stock: blank, landed: by_gear.clone(), released: by_gear };
+        let mut tally = Tally::new(&self.layout, c, drivers);
+        tally.composition = Some(&mut composition);
+        (self.run(state, tally), composition)
+    }
+
+    /// The steady state of the recruitment that `recruits` gives for what one recruit spawns.
+    fn steady<N: Real>(&self, c: &[N], drivers: &Drivers<N>, recruits: impl FnOnce(N) -> N) -> Vec<N> {
+        let tally = Tally::new(&self.layout, c, drivers);
+        let mut state = match self.kind {
+            Kind::Length { .. } => length::per_recruit(&self.layout, tally),
+            Kind::Moult { .. } => moult::per_recruit(&self.layout, tally),
+        };
+        state.extend([N::from(1.0), N::from(0.0)]);
+        let waiting = state.len();
+        state.resize(self.layout.state_len(), 1.0.into());
+        let ssb = self.step(c, &mut state.clone(), &Drivers { curve: Curve::one_recruit(), ..drivers.clone() }).ssb;
+        state[waiting..].fill(ssb);
+        let recruits = recruits(ssb);
+        state.into_iter().map(|n| times(n, recruits)).collect()
+    }
+}
+
+impl Dynamics for SizeStock {
+    fn shape(&self) -> Shape {
+        let layout = &self.layout;
+        Shape {
+            cells: layout.state_len(),
+            gears: self.gears.len(),
+            seasons: layout.seasons,
+            probes: layout.probes - 2,
+            recruits_lead: 0,
+            curve: self.curve.kind,
+            // The most that can fall in one season without meeting the cap.
+            max_f: -(1.0 - self.cap.number().unwrap_or(0.9)).ln() * layout.steps as f64,
+            loop_turns: layout.loop_turns(),
+        }
+    }
+
+    fn gear_keys(&self) -> &'static [&'static str] {
+        &gear::GEAR_KEYS
+    }
+
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
+        let (gear, limited) = (self.usual_gear.with(fleet)?, fleet.entry.or("size_limited", true, Entry::flag)?);
+        if gear.selectivity.is_none() {
+            fleet.entry.need("selectivity", "a curve, or a value from 0 to 1 for each size; here or under [stock]")?;
+        }
+        if !limited {
+            fleet.entry.without(&["discard_mortality"], "on a fleet that keeps all it catches")?;
+        }
+        self.gears.push(gear);
+        self.layout.limited.push(limited);
+        Ok(())
+    }
+
+    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
+        (&probe::KINDS, &probe::KEYS)
+    }
+
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
+        self.read_measurement(of, section, gear)
+    }
+
+    fn levers(&self) -> Vec<Lever> {
+        self.layout.bins.levers().into()
+    }
+
+    fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
+        self.layout.bins.conflict(levers)
+    }
+
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
+        let (layout, bins) = (&self.layout, &self.layout.bins);
+        let mut c = vec![self.cap.at(Point::year(year), case)];
+        c.extend(
+            (0..bins.count()).flat_map(|bin| [bins.edges[bin], bins.middle(bin), bins.edges[bin + 1]]).map(N::from),
+        );
+        let [lengths, recruits] =
+            [&self.season_lengths, &self.recruit_seasons].map(|setting| self.season_shares(setting, year, case));
+        for season in 0..layout.seasons {
+            c.extend(self.points(year, season).map(|point| self.mortality.at(point, case) * lengths[season]));
+            c.extend(self.recruit_shares(year, season, case).into_iter().map(|share| times(share, recruits[season])));
+            c.extend(self.points(year, season).map(|point| self.berried_at(point, case)));
+        }
+        self.push_own_rows(&mut c, year, case);
+        for season in 0..layout.growth_seasons {
+            for group in 0..layout.groups {
+                self.growth.push_matrix(&mut c, bins, Point { season, group, ..Point::year(year) }, case);
+            }
+        }
+        for gear in &self.gears {
+            for points in (0..layout.seasons).map(|season| self.points(year, season)) {
+                let vulnerable: Vec<N> = points.clone().map(|point| gear.vulnerable(point, case)).collect();
+                c.extend_from_slice(&vulnerable);
+                c.extend(points.clone().zip(vulnerable).map(|(point, share)| times(self.mass.at(point, case), share)));
+                c.extend(points.map(|point| gear.discard_mortality.at(point, case)));
+            }
+        }
+        for (probe, season) in &self.probe_rows {
+            c.extend(self.points(year, *season).map(|point| self.weight(probe, point, case)));
+        }
+        c.extend(layout.shader_table().map(N::from));
+        c
+    }
+
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, _: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
+        let mut curve = Curve::one_recruit();
+        let mut state = self.steady(c, unfished, |per_recruit| {
+            curve = self.curve.curve(per_recruit, case);
+            curve.recruits0
+        });
+        state[self.layout.classes() * self.layout.waits + 1] = 1.0.into();
+        (curve, state)
+    }
+
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
+        self.steady(c, drivers, |per_recruit| drivers.curve.equilibrium(per_recruit))
+    }
+
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
+        self.run(state, Tally::new(&self.layout, c, drivers))
+    }
+
+    fn shader(&self) -> String {
+        self.layout.shader()
+            + match self.kind {
+                Kind::Length { .. } => include_str!("../../../shaders/stock/size/length.wgsl"),
+                Kind::Moult { .. } => include_str!("../../../shaders/stock/size/moult.wgsl"),
+            }
+    }
+}
