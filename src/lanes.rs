@@ -1,6 +1,7 @@
-//! Eight `f32` side by side, and the functions that SIMD instruction sets lack.
+//! Vectors of eight `f32`, and the functions that SIMD instruction sets lack.
 //!
-//! Nothing here fuses a multiplication with an addition, so every processor gives the same bits.
+//! Each function takes several vectors through its steps together. One vector's steps wait on each
+//! other, and a processor does not look far enough ahead to overlap them with the next vector's.
 
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
@@ -25,57 +26,116 @@ impl Vector {
     }
 }
 
+/// An array like `$like` whose element `$k` is `$value`. A closure would be compiled without the
+/// caller's instruction set unless it were inlined.
+macro_rules! each {
+    ($like:expr, $k:ident => $value:expr) => {{
+        let mut all = $like;
+        #[allow(clippy::needless_range_loop)]
+        for $k in 0..all.len() {
+            all[$k] = $value;
+        }
+        all
+    }};
+}
+pub(crate) use each;
+
+/// Runs `$work` with `$simd` as the instruction set that suits this processor. On x86-64 that is
+/// AVX2 or else SSE2: the levels between and above would double the build for little gain.
+macro_rules! with_simd {
+    ($simd:ident => $work:expr) => {{
+        let level = fearless_simd::Level::new();
+        #[cfg(target_arch = "x86_64")]
+        let result = match (level.as_avx2(), level.as_sse2()) {
+            (Some($simd), _) => fearless_simd::Simd::vectorize($simd, #[inline(always)] || $work),
+            (_, Some($simd)) => fearless_simd::Simd::vectorize($simd, #[inline(always)] || $work),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let result = fearless_simd::dispatch!(level, $simd => $work);
+        result
+    }};
+}
+pub(crate) use with_simd;
+
 /// ln 2 in two parts, the first so short that its product with any exponent is exact.
 const LN_2: (f32, f32) = (355.0 / 512.0, -2.121_944_4e-4);
 
 /// The polynomial with these coefficients, the highest power first.
 #[inline(always)]
-pub fn polynomial<S: Simd, const N: usize>(simd: S, x: f32x8<S>, coefficients: [f32; N]) -> f32x8<S> {
-    let mut sum = f32x8::splat(simd, coefficients[0]);
+pub fn polynomial<S: Simd, const N: usize, const TERMS: usize>(
+    simd: S,
+    x: [f32x8<S>; N],
+    coefficients: [f32; TERMS],
+) -> [f32x8<S>; N] {
+    let mut sum = [f32x8::splat(simd, coefficients[0]); N];
     for &coefficient in &coefficients[1..] {
-        sum = sum * x + coefficient;
+        sum = each!(x, k => sum[k].mul_add(x[k], coefficient));
     }
     sum
 }
 
-/// The natural logarithm of a positive number, to 2 units in the last place.
+/// The natural logarithm, to 2 units in the last place; NaN at and below zero.
 ///
 /// With x = 2^e m and m within a factor √2 of 1, ln x = e ln 2 + 2 atanh((m − 1) / (m + 1)).
 #[inline(always)]
-pub fn ln<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
-    let bits = x.bitcast::<i32x8<S>>();
-    let exponent = (bits - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;
-    let m = (bits - (exponent << 23)).bitcast::<f32x8<S>>();
-    let s = (m - 1.0) / (m + 1.0);
-    exponent.to_float::<f32x8<S>>() * std::f32::consts::LN_2
-        + s * polynomial(simd, s * s, [0.298_717_26, 0.399_775_42, 0.666_667_76, 2.0])
+pub fn ln<S: Simd, const N: usize>(simd: S, x: [f32x8<S>; N]) -> [f32x8<S>; N] {
+    let (mut whole, mut s) = (x, x);
+    for k in 0..N {
+        let bits = x[k].bitcast::<i32x8<S>>();
+        let exponent = (bits - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23u32;
+        let m = (bits - (exponent << 23u32)).bitcast::<f32x8<S>>();
+        whole[k] = missing_if(!x[k].simd_gt(0.0), exponent.to_float::<f32x8<S>>() * std::f32::consts::LN_2);
+        s[k] = (m - 1.0) / (m + 1.0);
+    }
+    let series = polynomial(simd, each!(s, k => s[k] * s[k]), [0.298_717_26, 0.399_775_42, 0.666_667_76, 2.0]);
+    each!(x, k => s[k].mul_add(series[k], whole[k]))
 }
 
 /// e^x, to 2 units in the last place; 0 below e^−87 and infinite above e^88.
 #[inline(always)]
-pub fn exp<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
+pub fn exp<S: Simd, const N: usize>(simd: S, x: [f32x8<S>; N]) -> [f32x8<S>; N] {
     // Adding 1.5 × 2²³ rounds to a whole number and leaves it in the low bits.
     const SHIFT: f32 = 12_582_912.0;
-    let shifted = x * std::f32::consts::LOG2_E + SHIFT;
-    let n = shifted - SHIFT;
-    let r = x - n * LN_2.0 - n * LN_2.1;
-    let series = [1.0 / 5040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-    let value = polynomial(simd, r, series) * ((shifted.bitcast::<i32x8<S>>() + 127) << 23).bitcast::<f32x8<S>>();
-    let value = x.simd_lt(-87.0).select(f32x8::splat(simd, 0.0), value);
-    x.simd_gt(88.0).select(f32x8::splat(simd, f32::INFINITY), value)
+    let shifted = each!(x, k => x[k].mul_add(std::f32::consts::LOG2_E, SHIFT));
+    let r = each!(x, k => (shifted[k] - SHIFT).mul_add(-LN_2.1, (shifted[k] - SHIFT).mul_add(-LN_2.0, x[k])));
+    let series = polynomial(simd, r, [1.0 / 5040.0, 1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0]);
+    each!(x, k => {
+        let value = series[k] * ((shifted[k].bitcast::<i32x8<S>>() + 127) << 23u32).bitcast::<f32x8<S>>();
+        let value = x[k].simd_lt(-87.0).select(f32x8::splat(simd, 0.0), value);
+        x[k].simd_gt(88.0).select(f32x8::splat(simd, f32::INFINITY), value)
+    })
 }
 
 /// (1 − e^−z) / z, by its series where the subtraction would lose digits.
 #[inline(always)]
-pub fn mean_alive<S: Simd>(simd: S, z: f32x8<S>) -> f32x8<S> {
-    let series = polynomial(simd, -z, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0]);
-    z.abs().simd_lt(0.25).select(series, (-exp(simd, -z) + 1.0) / z)
+pub fn mean_alive<S: Simd, const N: usize>(simd: S, z: [f32x8<S>; N]) -> [f32x8<S>; N] {
+    let negative = each!(z, k => -z[k]);
+    let alive = exp(simd, negative);
+    let series = polynomial(simd, negative, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0]);
+    each!(z, k => z[k].abs().simd_lt(0.25).select(series[k], (-alive[k] + 1.0) / z[k]))
+}
+
+pub type Mask<S> = fearless_simd::mask32x8<S>;
+
+#[inline(always)]
+pub fn is_known<S: Simd>(x: f32x8<S>) -> Mask<S> {
+    x.abs().simd_lt(f32::INFINITY)
+}
+
+/// A mask's set lanes are all ones, which as a number is NaN.
+#[inline(always)]
+pub fn missing_if<S: Simd>(mask: Mask<S>, x: f32x8<S>) -> f32x8<S> {
+    (x.bitcast::<i32x8<S>>() | mask.to_vector()).bitcast()
+}
+
+#[inline(always)]
+pub fn one_if<S: Simd>(mask: Mask<S>) -> f32x8<S> {
+    (mask.to_vector() & 1f32.to_bits() as i32).bitcast()
 }
 
 #[cfg(test)]
 mod tests {
-    use fearless_simd::{Level, dispatch};
-
     use super::*;
 
     #[test]
@@ -83,9 +143,9 @@ mod tests {
         for step in -8000..8000 {
             let x = step as f32 / 100.0 + 0.003;
             let positive = (x / 7.0).exp();
-            let got = dispatch!(Level::new(), simd => {
-                let (x, positive) = (f32x8::splat(simd, x), f32x8::splat(simd, positive));
-                [exp(simd, x)[0], ln(simd, positive)[0], mean_alive(simd, positive)[0]]
+            let got = with_simd!(simd => {
+                let (x, positive) = ([f32x8::splat(simd, x)], [f32x8::splat(simd, positive)]);
+                [exp(simd, x)[0][0], ln(simd, positive)[0][0], mean_alive(simd, positive)[0][0]]
             });
             let z = f64::from(positive);
             for (got, want) in got.into_iter().zip([f64::from(x).exp(), z.ln(), -(-z).exp_m1() / z]) {

@@ -1,8 +1,8 @@
 //! `creel init`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use include_dir::{Dir, include_dir};
+use include_dir::{Dir, File, include_dir};
 
 use super::print;
 use crate::error::{Error, Result};
@@ -23,12 +23,16 @@ pub struct Args {
     force: bool,
 }
 
+/// Each example's name, its folder and the study to start with.
+fn examples() -> impl Iterator<Item = (&'static str, &'static Dir<'static>, &'static File<'static>)> {
+    CONFIGS.dirs().filter_map(|example| {
+        let main =
+            ["study.toml", "fit.toml"].into_iter().find_map(|name| example.get_file(example.path().join(name)))?;
+        Some((example.path().to_str()?, example, main))
+    })
+}
+
 pub fn run(args: Args) -> Result<()> {
-    let main_file = |example: &Dir<'static>| {
-        ["study.toml", "fit.toml"].into_iter().find_map(|name| example.get_file(example.path().join(name)))
-    };
-    let examples =
-        || CONFIGS.dirs().filter_map(|example| Some((example.path().to_str()?, example, main_file(example)?)));
     let Some(name) = args.example else {
         // Each study opens with a line that says what it is.
         let about = |text: Option<&str>| {
@@ -39,22 +43,24 @@ pub fn run(args: Args) -> Result<()> {
         print::table(&["example".into(), "what it is".into()], &rows, 2);
         return Ok(());
     };
+    let (files, main) = write_example(&name, &args.directory.unwrap_or_else(|| name.clone().into()), args.force)?;
+    files.iter().for_each(|file| print::line(file.display().to_string()));
+    print::line(format!("Next: creel {} {}", if main.ends_with("fit.toml") { "fit" } else { "run" }, main.display()));
+    Ok(())
+}
+
+/// Returns the files written, and the one to start with.
+pub fn write_example(name: &str, directory: &Path, force: bool) -> Result<(Vec<PathBuf>, PathBuf)> {
     let Some((_, example, main)) = examples().find(|(known, ..)| *known == name) else {
         return Err(
-            Error::new(format!("there is no example `{name}`")).suggest(&name, examples().map(|(name, ..)| name))
+            Error::new(format!("there is no example `{name}`")).suggest(name, examples().map(|(name, ..)| name))
         );
     };
-    let directory = args.directory.unwrap_or_else(|| name.into());
-    let target = |file: &include_dir::File| directory.join(file.path().file_name().unwrap_or_default());
-    if let Some(taken) = example.files().map(target).find(|path| path.exists() && !args.force) {
+    let target = |file: &File| directory.join(file.path().file_name().unwrap_or_default());
+    if let Some(taken) = example.files().map(target).find(|path| path.exists() && !force) {
         return Err(Error::new(format!("{} is already there", taken.display()))
             .help("choose another directory, or add --force"));
     }
-    for file in example.files() {
-        write_whole(&target(file), file.contents())?;
-        print::line(target(file).display().to_string());
-    }
-    let command = if main.path().ends_with("fit.toml") { "fit" } else { "run" };
-    print::line(format!("Next: creel {command} {}", target(main).display()));
-    Ok(())
+    example.files().try_for_each(|file| write_whole(&target(file), file.contents()))?;
+    Ok((example.files().map(target).collect(), target(main)))
 }

@@ -37,6 +37,11 @@ pub fn short(value: f64) -> String {
     }
 }
 
+/// `value` to seven significant digits, for advice that is to be quoted.
+pub fn precise(value: f64) -> String {
+    format!("{value:.6e}").parse::<f64>().map_or_else(|_| number(value), crate::table::csv_number)
+}
+
 /// A size in the largest unit that fits.
 pub fn bytes(bytes: f64) -> String {
     let power = (bytes.max(1e3).log10() / 3.0).floor().min(5.0);

@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use plan::{Plan, Variant};
-pub use reference::replay;
+pub use reference::{Replayed, replay};
 pub use values::{Columns, Numbers, Position, Values};
 
 use crate::error::Result;

@@ -75,8 +75,8 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
             initial.iter().zip(state.carried()).map(|(initial, (next, _))| Memory { initial: initial.0, next: next.0 });
         (memories.collect(), yearly, finals.iter().map(|symbol| symbol.0).collect())
     });
-    let program = Program { graph, inputs: inputs.list, memories, yearly, finals, years: calendar.years };
-    Traced { program: program.simplified(sure), drivers }
+    let program = Program { graph, sure, inputs: inputs.list, memories, yearly, finals, years: calendar.years };
+    Traced { program: program.simplified(), drivers }
 }
 
 struct Inputs<'a> {

@@ -44,12 +44,12 @@ impl Model {
         Ok(Case::new(replicate, draws.collect::<Result<_>>()?, &self.classes, self.calendar.first))
     }
 
-    /// The yield curve of a replicate, and its constants that need no history.
-    pub fn equilibrium(&self, case: &Case<f64>) -> Result<(Equilibrium<'_>, Vec<f64>)> {
+    /// The yield curve of a replicate.
+    pub fn equilibrium(&self, case: &Case<f64>) -> Result<Equilibrium<'_>> {
         let (constants, _) = self.unfished(&self.stock.coefficients(self.calendar.history_from, case), case);
         case.check()?;
         let equilibrium = Equilibrium::new(self, &constants, case);
-        case.check().map(|()| (equilibrium, constants))
+        case.check().map(|()| equilibrium)
     }
 
     /// A replicate's facts; MSY and its kin are missing unless `with_msy`. With no `replicate`,

@@ -146,9 +146,11 @@ impl Series {
         *error = rho * *error + step_sd * normal;
         let catchability = catchability * scale;
         let level = quantity.power(power);
-        let seen = |value: N| (taken * chance.less(missing).rest() * fished).select(value, f64::NAN.into());
-        let observed = seen(level * (catchability * bias * error.exp()));
-        let ln = || seen(power * quantity.ln() + ((catchability * bias).ln().sure() + *error));
+        // What depends on the stock is kept apart from the rest, which all candidates then share.
+        let if_fished = |value: N| fished.select(value, f64::NAN.into());
+        let if_taken = |value: N| (taken * chance.less(missing).rest()).select(value, f64::NAN.into());
+        let observed = if_fished(level) * if_taken(catchability * bias * error.exp());
+        let ln = || power * if_fished(quantity.ln()) + if_taken((catchability * bias).ln().sure() + *error);
         [observed.with_ln(ln), level * catchability]
     }
 }

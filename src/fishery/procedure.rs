@@ -135,12 +135,6 @@ impl Procedure {
         };
         self.machine.step(input, memory, values);
     }
-
-    /// The constraints that changed the advice, given the values of one year.
-    pub fn binding(&self, values: &[f64]) -> Vec<&'static str> {
-        let changed = |pair: &&[(&str, Id)]| values[pair[0].1 as usize] != values[pair[1].1 as usize];
-        self.stages.windows(2).filter(changed).map(|pair| pair[1].0).collect()
-    }
 }
 
 /// The constraint stage while it is being built.

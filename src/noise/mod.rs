@@ -10,12 +10,12 @@ mod supplied;
 use std::convert::Infallible;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x8, i32x8, u32x8};
+use fearless_simd::{f32x8, i32x8, u32x8};
 use sha2::{Digest, Sha256};
 
 pub use supplied::Supplied;
 
-use crate::lanes::{Vector, ln};
+use crate::lanes::{Vector, each, ln, polynomial, with_simd};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
@@ -44,40 +44,53 @@ impl Key {
         Self([0, 4].map(|at| u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])))
     }
 
-    /// The draws of `first_year` and on, for the replicates from `first` (counted from 0). `out`
-    /// holds `width` vectors of eight replicates for each year.
-    pub fn fill(self, shape: Shape, first: usize, first_year: i32, width: usize, out: &mut [Vector]) {
-        dispatch!(Level::new(), simd => self.fill_with(simd, shape, first as u32, first_year, width, out));
+    /// Fills a row for each year from `first_year` with the draws of the replicates from `first`,
+    /// counted from 0.
+    pub fn fill(self, shape: Shape, first: usize, first_year: i32, rows: &mut [&mut [Vector]]) {
+        with_simd!(simd => self.fill_with(simd, shape, first as u32, first_year, rows));
     }
 
     #[inline(always)]
-    fn fill_with<S: Simd>(self, simd: S, shape: Shape, first: u32, first_year: i32, width: usize, out: &mut [Vector]) {
-        let years = first_year..first_year + (out.len() / width) as i32;
-        let offsets = u32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]);
-        // Bits first and their transform after: each loop is short enough for its turns to overlap.
+    fn fill_with<S: Simd>(self, simd: S, shape: Shape, first: u32, first_year: i32, rows: &mut [&mut [Vector]]) {
+        // Several vectors go through the rounds together, as each round waits on the last.
+        const TOGETHER: usize = 5;
+        let (years, width) = (first_year..first_year + rows.len() as i32, rows.first().map_or(0, |row| row.len()));
+        let lanes = u32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]);
         for pair in years.start >> 1..=(years.end - 1) >> 1 {
-            for v in 0..width {
-                let counter = [offsets + first.wrapping_add(8 * v as u32), u32x8::splat(simd, pair as u32)];
-                let words = threefry(self.0, counter);
-                for (year, word) in [(2 * pair, words[0]), (2 * pair + 1, words[1])] {
-                    if years.contains(&year) {
-                        out[(year - first_year) as usize * width + v] = Vector::of(uniform(word));
+            for start in (0..width).step_by(TOGETHER) {
+                let replicates = each!([lanes; TOGETHER], k => lanes + first.wrapping_add(8 * (start + k) as u32));
+                let words = threefry(self.0, [replicates, [u32x8::splat(simd, pair as u32); TOGETHER]]);
+                for (year, words) in (2 * pair..).zip(words).filter(|(year, _)| years.contains(year)) {
+                    let mut draws = each!([Vector::default(); TOGETHER], k => Vector::of(uniform(words[k])));
+                    if shape == Shape::Normal {
+                        normal(simd, &mut draws);
                     }
+                    rows[(year - first_year) as usize][start..]
+                        .iter_mut()
+                        .zip(draws)
+                        .for_each(|(out, draws)| *out = draws);
                 }
-            }
-        }
-        if shape == Shape::Normal {
-            for vector in out {
-                *vector = Vector::of(normal(simd, vector.load(simd)));
             }
         }
     }
 
     /// One replicate's draws for `years` years from `first_year`.
     pub fn draws(self, shape: Shape, replicate: usize, first_year: i32, years: usize) -> Vec<f64> {
-        let mut out = vec![Vector::default(); years];
-        self.fill(shape, replicate, first_year, 1, &mut out);
-        out.iter().map(|vector| vector.0[0].into()).collect()
+        let word = |year: i32| threefry(self.0, [replicate as u32, (year >> 1) as u32])[(year & 1) as usize];
+        let eights = (first_year..)
+            .step_by(8)
+            .take(years.div_ceil(8))
+            .map(|from| std::array::from_fn(|k| word(from + k as i32)));
+        let draws = eights.flat_map(|words: [u32; 8]| {
+            with_simd!(simd => {
+                let mut draws = [Vector::of(uniform(u32x8::load_array(simd, words)))];
+                if shape == Shape::Normal {
+                    normal(simd, &mut draws);
+                }
+                draws[0].0
+            })
+        });
+        draws.take(years).map(f64::from).collect()
     }
 
     /// An endless stream of bits for one replicate, for draws that are not yearly.
@@ -127,14 +140,15 @@ impl Words for u32 {
     }
 }
 
-impl<S: Simd> Words for u32x8<S> {
+impl<S: Simd, const N: usize> Words for [u32x8<S>; N] {
     #[inline(always)]
     fn plus(self, constant: u32) -> Self {
-        self + constant
+        each!(self, k => self[k] + constant)
     }
     #[inline(always)]
     fn mix(a: Self, b: Self, rotation: u32) -> (Self, Self) {
-        (a + b, (b << rotation | b >> (32 - rotation)) ^ (a + b))
+        let sum = each!(a, k => a[k] + b[k]);
+        (sum, each!(b, k => (b[k] << rotation | b[k] >> (32 - rotation)) ^ sum[k]))
     }
 }
 
@@ -158,10 +172,10 @@ fn uniform<S: Simd>(bits: u32x8<S>) -> f32x8<S> {
     ((bits >> 9).bitcast::<i32x8<S>>().to_float::<f32x8<S>>() + 0.5) * (1.0 / 8_388_608.0)
 }
 
-/// The standard normal quantile of `p`, by the inverse error function of Giles (2011). Draws reach
+/// Turns each share into its standard normal quantile, by the inverse error function of Giles (2011). Draws reach
 /// 5.3 standard deviations.
 #[inline(always)]
-fn normal<S: Simd>(simd: S, p: f32x8<S>) -> f32x8<S> {
+fn normal<S: Simd, const N: usize>(simd: S, vectors: &mut [Vector; N]) {
     const CENTRE: [f32; 9] = [
         2.810_226_4e-8,
         3.432_739_4e-7,
@@ -184,14 +198,16 @@ fn normal<S: Simd>(simd: S, p: f32x8<S>) -> f32x8<S> {
         1.001_674,
         2.832_976_8,
     ];
-    let x = p * 2.0 - 1.0;
-    let w = -ln(simd, (x + 1.0) * (-x + 1.0));
-    let mut scale = crate::lanes::polynomial(simd, w - 2.5, CENTRE);
-    let in_tail = w.simd_ge(5.0);
-    if in_tail.any_true() {
-        scale = in_tail.select(crate::lanes::polynomial(simd, w.sqrt() - 3.0, TAIL), scale);
+    let x = each!([f32x8::splat(simd, 0.0); N], k => vectors[k].load(simd) * 2.0 - 1.0);
+    let logarithm = ln(simd, each!(x, k => (x[k] + 1.0) * (-x[k] + 1.0)));
+    let centre = polynomial(simd, each!(x, k => -logarithm[k] - 2.5), CENTRE);
+    for k in 0..N {
+        let (mut scale, in_tail) = (centre[k], logarithm[k].simd_le(-5.0));
+        if in_tail.any_true() {
+            scale = in_tail.select(polynomial(simd, [(-logarithm[k]).sqrt() - 3.0], TAIL)[0], scale);
+        }
+        vectors[k] = Vector::of(scale * x[k] * std::f32::consts::SQRT_2);
     }
-    scale * x * std::f32::consts::SQRT_2
 }
 
 #[cfg(test)]
@@ -209,8 +225,8 @@ mod tests {
     fn normal_draws_are_the_quantiles_of_the_uniform_ones() {
         let key = Key::new(1, "base", "recruitment");
         let (mut uniform, mut normal) = (vec![Vector::default(); 20_000], vec![Vector::default(); 20_000]);
-        key.fill(Shape::Uniform, 0, 2001, 1000, &mut uniform);
-        key.fill(Shape::Normal, 0, 2001, 1000, &mut normal);
+        key.fill(Shape::Uniform, 0, 2001, &mut uniform.chunks_mut(1000).collect::<Vec<_>>());
+        key.fill(Shape::Normal, 0, 2001, &mut normal.chunks_mut(1000).collect::<Vec<_>>());
         assert_eq!(uniform[1000].0[3], ((threefry(key.0, [3u32, 1001])[0] >> 9) as f32 + 0.5) / 8_388_608.0);
         for (p, z) in uniform.iter().flat_map(|v| v.0).zip(normal.iter().flat_map(|v| v.0)) {
             let tail = 0.5 * libm::erfc(f64::from(z.abs()) / std::f64::consts::SQRT_2);
@@ -223,7 +239,7 @@ mod tests {
     fn a_draw_does_not_depend_on_what_is_drawn_with_it() {
         let key = Key::new(7, "base", "survey");
         let mut block = vec![Vector::default(); 3 * 5];
-        key.fill(Shape::Normal, 10, -2, 3, &mut block);
+        key.fill(Shape::Normal, 10, -2, &mut block.chunks_mut(3).collect::<Vec<_>>());
         assert_eq!(key.draws(Shape::Normal, 10 + 8 + 5, 1, 1), [f64::from(block[3 * 3 + 1].0[5])]);
     }
 

@@ -34,6 +34,8 @@ pub enum Input {
 #[derive(Clone, Debug)]
 pub struct Program {
     pub graph: Graph,
+    /// The nodes that are never missing.
+    pub sure: Vec<bool>,
     pub inputs: Vec<Input>,
     pub memories: Vec<Memory>,
     /// Values wanted in every year.

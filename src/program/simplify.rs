@@ -6,22 +6,18 @@ use crate::number::Real;
 
 impl Program {
     /// Drops unused work, and the checks on memories that prove never to be missing. Replaces
-    /// memories that never change, or that follow the calendar alone. `sure` marks the nodes known
-    /// never to be missing.
-    pub fn simplified(mut self, mut sure: Vec<bool>) -> Self {
+    /// memories that never change, or that follow the calendar alone.
+    pub fn simplified(self) -> Self {
         // Each pass can expose more to the next; the last only sweeps up.
-        for _ in 0..3 {
-            (self, sure) = self.rerecord(&sure);
-        }
-        self
+        self.rerecord().rerecord().rerecord()
     }
 
-    fn rerecord(&self, declared: &[bool]) -> (Self, Vec<bool>) {
-        let sure = self.never_missing(declared);
+    fn rerecord(&self) -> Self {
+        let sure = self.never_missing();
         let calendar = self.calendar_memories();
         let is_known = |id: Id| matches!(self.graph[id], Node::Memory(m) if calendar[m as usize].is_some());
         let needed = self.needed(self.yearly.iter().chain(&self.finals).copied(), is_known);
-        let mut kept: Vec<Memory> = Vec::new();
+        let (mut kept, mut positions) = (Vec::<Memory>::new(), rustc_hash::FxHashMap::default());
         let (new, graph, sure) = record(|| {
             let mut new = vec![Symbol(Id::MAX); self.graph.len()];
             for (id, node) in self.graph.iter().filter(|&(id, _)| needed[id as usize]) {
@@ -33,8 +29,10 @@ impl Program {
                         } else if [id, memory.initial].contains(&memory.next) && memory.initial < id {
                             new[memory.initial as usize]
                         } else {
-                            kept.push(memory);
-                            Symbol::leaf(Node::Memory(kept.len() as u32 - 1))
+                            // Two memories that start and go on alike are one.
+                            let position = *positions.entry((memory.initial, memory.next)).or_insert(kept.len());
+                            kept.extend((position == kept.len()).then_some(memory));
+                            Symbol::leaf(Node::Memory(position as u32))
                         }
                     }
                     leaf => Symbol::leaf(leaf.clone()),
@@ -44,21 +42,21 @@ impl Program {
             new
         });
         let moved = |id: &Id| new[*id as usize].0;
-        let program = Self {
+        Self {
             graph,
+            sure,
             inputs: self.inputs.clone(),
             memories: kept.iter().map(|m| Memory { initial: moved(&m.initial), next: moved(&m.next) }).collect(),
             yearly: self.yearly.iter().map(moved).collect(),
             finals: self.finals.iter().map(moved).collect(),
             years: self.years,
-        };
-        (program, sure)
+        }
     }
 
     /// Starts from "nothing is missing" and withdraws that wherever it cannot be kept up.
-    fn never_missing(&self, declared: &[bool]) -> Vec<bool> {
+    fn never_missing(&self) -> Vec<bool> {
         self.settle(true, |id, node, sure| {
-            declared[id as usize]
+            self.sure[id as usize]
                 || match node {
                     Node::Memory(m) => {
                         let Memory { initial, next } = self.memories[*m as usize];

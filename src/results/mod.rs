@@ -97,8 +97,11 @@ impl Setup {
     }
 }
 
-/// The plan of a study file, or of the `study.toml` in a folder.
+/// `path` itself or, if it is a folder, its `study.toml`.
+pub fn study_file(path: &Path) -> PathBuf {
+    if path.is_dir() { path.join("study.toml") } else { path.to_owned() }
+}
+
 pub fn plan_of(path: &Path, overrides: &Overrides, noise: Option<&Path>) -> Result<Plan> {
-    let in_folder = path.join("study.toml");
-    Plan::new(Study::load(if in_folder.is_file() { &in_folder } else { path }, overrides)?, noise)
+    Plan::new(Study::load(&study_file(path), overrides)?, noise)
 }

@@ -11,10 +11,10 @@ mod network;
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use crate::engine::{Numbers, Plan, Position, Values};
+use crate::lanes::with_simd;
 use crate::study::Better;
 use network::Sorter;
 
@@ -66,7 +66,7 @@ struct Moments {
 
 impl Moments {
     fn of<T: Copy + Into<f64>>(values: &[T]) -> Self {
-        let all = dispatch!(Level::new(), _simd => Self::of_all(values));
+        let all = with_simd!(_simd => Self::of_all(values));
         if all.mean.is_finite() {
             return all;
         }

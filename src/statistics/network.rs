@@ -1,10 +1,10 @@
 //! Sorts eight columns at once, one in each SIMD lane, with a bitonic network.
 
+use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x8};
 
 use super::{PERCENTS, between, rank};
-use crate::lanes::{LANES, Vector};
+use crate::lanes::{LANES, Vector, each, with_simd};
 
 /// Past this many values, selecting in each column alone is quicker.
 const LONGEST: usize = 8192;
@@ -21,10 +21,11 @@ impl Sorter {
         let mut all = Vec::with_capacity(columns.len());
         for group in columns.chunks(LANES) {
             let lanes: [&[f32]; LANES] = std::array::from_fn(|lane| &group[lane.min(group.len() - 1)][..n]);
-            self.rows.clear();
-            self.rows.extend((0..n).map(|i| Vector(lanes.map(|column| column[i]))));
-            self.rows.resize(n.next_multiple_of(8), Vector([f32::INFINITY; LANES]));
-            dispatch!(Level::new(), simd => sort(simd, &mut self.rows));
+            self.rows.resize(n.next_multiple_of(LANES), Vector::default());
+            with_simd!(simd => {
+                transpose(simd, lanes, &mut self.rows);
+                sort(simd, &mut self.rows);
+            });
             all.extend((0..group.len()).map(|lane| {
                 PERCENTS.map(|percent| {
                     let (rank, share) = rank(n, percent);
@@ -33,6 +34,22 @@ impl Sorter {
             }));
         }
         Some(all)
+    }
+}
+
+/// Puts each column in a lane of `rows`, in any order, and fills the rows left over with infinity.
+#[inline(always)]
+fn transpose<S: Simd>(simd: S, columns: [&[f32]; LANES], rows: &mut [Vector]) {
+    let whole = columns[0].len() / LANES * LANES;
+    for (at, rows) in (0..whole).step_by(LANES).zip(rows.chunks_exact_mut(LANES)) {
+        let mut v = each!([f32x8::splat(simd, 0.0); LANES], k => f32x8::from_slice(simd, &columns[k][at..at + LANES]));
+        for _ in 0..3 {
+            v = each!(v, k => if k % 2 == 0 { v[k / 2].zip_low(v[k / 2 + 4]) } else { v[k / 2].zip_high(v[k / 2 + 4]) });
+        }
+        rows.copy_from_slice(&each!([Vector::default(); LANES], k => Vector::of(v[k])));
+    }
+    for (at, row) in rows.iter_mut().enumerate().skip(whole) {
+        *row = Vector(columns.map(|column| column.get(at).copied().unwrap_or(f32::INFINITY)));
     }
 }
 
@@ -66,26 +83,35 @@ fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
     const TWOS: [(usize, usize); 4] = [(0, 2), (1, 3), (4, 6), (5, 7)];
     const ONES: [(usize, usize); 4] = [(0, 1), (2, 3), (4, 5), (6, 7)];
     let n = rows.len();
+    macro_rules! compare {
+        ($v:ident, $($pairs:expr),*) => {$(
+            for i in 0..$pairs.len() {
+                let (a, b) = $pairs[i];
+                ($v[a], $v[b]) = ($v[a].min($v[b]), $v[a].max($v[b]));
+            }
+        )*};
+    }
     macro_rules! pass {
+        (8, false, $($pairs:expr),*) => {
+            for eight in rows.as_chunks_mut::<8>().0 {
+                let mut v = each!([f32x8::splat(simd, 0.0); 8], k => eight[k].load(simd));
+                compare!(v, $($pairs),*);
+                *eight = each!(*eight, k => Vector::of(v[k]));
+            }
+        };
         ($span:expr, $folded:expr, $($pairs:expr),*) => {{
             let step = $span / 8;
-            for block in (0..n).step_by($span) {
-                for offset in 0..step {
+            for block in rows.chunks_mut($span) {
+                for offset in 0..step.min(block.len()) {
                     // In a fold, the upper half's rows are counted from its far end.
                     let upper = if $folded { step - 1 - offset } else { offset };
-                    let at = |k: usize| block + k * step + if k < 4 { offset } else { upper };
-                    let mut v = [f32x8::splat(simd, f32::INFINITY); 8];
+                    let at = each!([0; 8], k => k * step + if k < 4 { offset } else { upper });
+                    let beyond = f32x8::splat(simd, f32::INFINITY);
+                    let mut v = each!([beyond; 8], k => if at[k] < block.len() { block[at[k]].load(simd) } else { beyond });
+                    compare!(v, $($pairs),*);
                     for k in 0..8 {
-                        if let Some(row) = rows.get(at(k)) {
-                            v[k] = row.load(simd);
-                        }
-                    }
-                    $(for (a, b) in $pairs {
-                        (v[a], v[b]) = (v[a].min(v[b]), v[a].max(v[b]));
-                    })*
-                    for k in 0..8 {
-                        if let Some(row) = rows.get_mut(at(k)) {
-                            *row = Vector::of(v[k]);
+                        if at[k] < block.len() {
+                            block[at[k]] = Vector::of(v[k]);
                         }
                     }
                 }
@@ -97,11 +123,12 @@ fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
     while size / 2 < n {
         pass!(size, true, FOLD, TWOS, ONES);
         let mut span = size / 8;
-        while span >= 8 {
+        while span > 8 {
             pass!(span, false, FOURS, TWOS, ONES);
             span /= 8;
         }
         match span {
+            8 => pass!(8, false, FOURS, TWOS, ONES),
             4 => pass!(8, false, TWOS, ONES),
             2 => pass!(8, false, ONES),
             _ => {}

@@ -1,14 +1,28 @@
 //! Splits a program by how often each value changes, and gives every value a register.
 //!
-//! Instructions name slots, and a frame maps slots to registers. At the end of a year the map is
+//! Instructions name slots, which a map turns into registers. At the end of a year the map is
 //! changed in place of any copying: a memory's slot takes the register of its next value, and the
 //! slot of a yearly table moves on to the table's next register.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::instruction::{Instruction, Operand, Work};
+use super::instruction::{Op, Work};
 use super::select::select;
 use crate::program::{Id, Input, Node, Program, Varies};
+
+/// A slot, or a position among the scalars.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Location {
+    Slot(u32),
+    Scalar(u32),
+}
+
+#[derive(Clone, Debug)]
+pub struct Instruction {
+    pub work: Work<Location>,
+    /// The slot that takes the result.
+    pub out: u32,
+}
 
 /// Code that runs through all the years.
 #[derive(Debug, Default)]
@@ -24,7 +38,6 @@ pub struct Stage {
 
 #[derive(Debug)]
 pub struct Compiled {
-    pub program: Program,
     /// What does not depend on the candidate, and what does.
     pub futures: Stage,
     pub main: Stage,
@@ -33,9 +46,8 @@ pub struct Compiled {
     pub registers: usize,
     /// How many registers the main stage works in.
     pub working: usize,
-    /// The node of each scalar; and the nodes to evaluate for a candidate's scalars, in order.
+    /// The node of each scalar.
     pub scalars: Vec<Id>,
-    pub per_candidate: Vec<Id>,
     /// The inputs to load, each with its first register.
     pub inputs: Vec<(Input, u32)>,
     /// The register of each of a replicate's columns.
@@ -49,7 +61,7 @@ struct Compiler<'p> {
     registers: usize,
     scalars: Vec<Id>,
     /// Values that outlast the phase that computes them.
-    homes: FxHashMap<Id, Operand>,
+    homes: FxHashMap<Id, Location>,
     inputs: Vec<(Input, u32)>,
     yearly_slots: Vec<u32>,
     /// The working slots, which the stages share.
@@ -79,10 +91,10 @@ struct Phase<'a> {
 }
 
 impl Compiled {
-    pub fn new(program: Program) -> Self {
+    pub fn new(program: &Program) -> Self {
         let (slots, scalars, homes, inputs, yearly_slots, pool) = Default::default();
         let mut c = Compiler {
-            program: &program,
+            program,
             varies: program.variation(),
             registers: 0,
             slots,
@@ -108,16 +120,8 @@ impl Compiled {
         let (main, imported) = c.stage(&outputs, true);
         let working = c.pool.len();
         let (futures, _) = c.stage(&imported, false);
-        let needed = program.needed(
-            c.scalars
-                .iter()
-                .copied()
-                .filter(|&id| program.graph[id].operands().next().is_some() || c.varies[id as usize].candidate),
-            |_| false,
-        );
-        let per_candidate = (0..program.graph.len() as Id).filter(|&id| needed[id as usize]).collect();
         let Compiler { slots, registers, scalars, inputs, .. } = c;
-        Self { program, futures, main, slots, registers, working, scalars, per_candidate, inputs, columns }
+        Self { futures, main, slots, registers, working, scalars, inputs, columns }
     }
 }
 
@@ -148,19 +152,19 @@ impl Compiler<'_> {
             || (main && !self.varies[id as usize].candidate)
     }
 
-    fn home(&mut self, id: Id) -> Operand {
+    fn home(&mut self, id: Id) -> Location {
         if let Some(&home) = self.homes.get(&id) {
             return home;
         }
         let home = if self.is_scalar(id) {
             self.scalars.push(id);
-            Operand::Scalar(self.scalars.len() as u32 - 1)
+            Location::Scalar(self.scalars.len() as u32 - 1)
         } else {
             let slot = self.slot(self.varies[id as usize].year);
             if let Node::Input(input) = self.program.graph[id] {
                 self.inputs.push((self.program.inputs[input as usize].clone(), self.slots[slot as usize]));
             }
-            Operand::Slot(slot)
+            Location::Slot(slot)
         };
         *self.homes.entry(id).or_insert(home)
     }
@@ -219,13 +223,7 @@ impl Compiler<'_> {
             .chain(emptied.zip(spare))
             .map(|(&to, &from)| (to, from))
             .filter(|(to, from)| to != from);
-        let used: Vec<Operand> =
-            year.iter().chain(&end).flat_map(|i| i.work.operands().into_iter().chain([Operand::Slot(i.out)])).collect();
-        let used: FxHashSet<u32> = used
-            .into_iter()
-            .filter_map(|operand| if let Operand::Slot(slot) = operand { Some(slot) } else { None })
-            .collect();
-        let tables = self.yearly_slots.iter().copied().filter(|slot| used.contains(slot)).collect();
+        let tables = self.yearly_slots.clone();
         (Stage { moves: moves.collect(), start, year, end, tables }, wanted)
     }
 
@@ -238,7 +236,7 @@ impl Compiler<'_> {
                 || matches!(graph[id], Node::Memory(_))
                 || (phase.started && !self.varies[id as usize].year)
         };
-        let chosen = select(graph, &roots, is_given);
+        let chosen = select(self.program, &roots, is_given);
         let mut last_use: FxHashMap<Id, usize> = FxHashMap::default();
         for (i, (_, work)) in chosen.iter().enumerate() {
             work.map(|id| last_use.insert(id, i));
@@ -254,9 +252,9 @@ impl Compiler<'_> {
         }
         let (mut code, mut reads) = (Vec::new(), Vec::new());
         let mut find = |c: &mut Self, id: Id, working: &FxHashMap<Id, u32>, written: &FxHashMap<Id, u32>| {
-            working.get(&id).or(written.get(&id)).map(|&slot| Operand::Slot(slot)).unwrap_or_else(|| {
+            working.get(&id).or(written.get(&id)).map(|&slot| Location::Slot(slot)).unwrap_or_else(|| {
                 let home = c.home(id);
-                reads.extend(if let Operand::Slot(slot) = home { Some((id, slot)) } else { None });
+                reads.extend(if let Location::Slot(slot) = home { Some((id, slot)) } else { None });
                 home
             })
         };
@@ -269,14 +267,14 @@ impl Compiler<'_> {
             code.push(Instruction { work: placed, out });
         }
         for &(id, out) in phase.outputs.iter().filter(|(id, slot)| written.get(id) != Some(slot)) {
-            code.push(Instruction { work: Work::Copy(find(self, id, &working, &written)), out });
+            code.push(Instruction { work: Work::Simple(Op::Copy, vec![find(self, id, &working, &written)]), out });
         }
         let (mut carried, mut claimed) = (Vec::new(), FxHashSet::default());
         for &id in phase.carried {
             carried.push(working.get(&id).copied().filter(|_| claimed.insert(id)).unwrap_or_else(|| {
                 let (from, out) =
                     (find(self, id, &working, &written), free.pop().unwrap_or_else(|| self.working_slot()));
-                code.push(Instruction { work: Work::Copy(from), out });
+                code.push(Instruction { work: Work::Simple(Op::Copy, vec![from]), out });
                 out
             }));
         }

@@ -4,11 +4,30 @@
 
 use crate::number::{Binary, Reduce, Unary};
 
-/// A slot, which the frame maps to a register, or one number for all lanes.
+/// A register, which holds a number for each lane, or a scalar, which is one number for all.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Operand {
-    Slot(u32),
-    Scalar(u32),
+pub struct Operand(u32);
+
+impl Operand {
+    const SCALAR: u32 = 1 << 31;
+
+    pub fn register(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    pub fn scalar(index: usize) -> Self {
+        Self(index as u32 | Self::SCALAR)
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        (self.0 & !Self::SCALAR) as usize
+    }
+
+    #[inline(always)]
+    pub fn as_scalar(self) -> Option<usize> {
+        (self.0 & Self::SCALAR != 0).then_some(self.index())
+    }
 }
 
 /// Two operations in one: `outer(inner(a, b), c)`, or `outer(c, inner(a, b))` if `swapped`.
@@ -17,8 +36,8 @@ macro_rules! fused_pairs {
         $callback! {
             $($extra)*
             MulAdd: Mul Add false, MulMul: Mul Mul false, AddMul: Add Mul false, SubMul: Sub Mul false,
-            MulSub: Mul Sub false, MulSubFrom: Mul Sub true, MulMin: Mul Min false, MulDiv: Mul Div false,
-            AddDivInto: Add Div true, MaxDivInto: Max Div true, LessAdd: Less Add false, EqualAdd: Equal Add false,
+            MulSubFrom: Mul Sub true, MulMin: Mul Min false, MulDiv: Mul Div false,
+            AddDivInto: Add Div true, MaxDivInto: Max Div true,
             OrElseAdd: OrElse Add false, OrElseMax: OrElse Max false
         }
     };
@@ -43,51 +62,70 @@ macro_rules! declare_pairs {
 }
 fused_pairs!(declare_pairs);
 
+#[derive(Clone, Copy, Debug)]
+pub enum Op {
+    Copy,
+    Unary(Unary),
+    Binary(Binary),
+    Pair(Pair),
+    Select,
+    /// |a − b|
+    Distance,
+    /// ln(a b) + c
+    LnPlus,
+    /// c + b where a is missing, and else c
+    CountMissing,
+    /// c + (a < b) and c + (a = b), of an a and a b that are never missing
+    CountLess,
+    CountEqual,
+    /// c where a < b, and else missing
+    IfAbove,
+    /// (1 − a b) c
+    Spare,
+    // For the rest, the first two operands mark the ends of a list.
+    /// Of pairs of a scalar and a register, added from the first to the last.
+    WeightedSum,
+    /// Of any pairs.
+    SumOfProducts,
+    /// A mean, sum or slope of registers. Its third operand, and the next one's, replaces a missing result.
+    Window(Reduce),
+    WindowWithGaps(Reduce),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub op: Op,
+    /// The register that takes the result.
+    pub out: u32,
+    pub operands: [Operand; 3],
+}
+
+#[derive(Debug, Default)]
+pub struct Code {
+    pub steps: Vec<Step>,
+    pub lists: Vec<Operand>,
+}
+
 /// One term of a sum: a value, or a product of two.
 pub type Term<T> = (T, Option<T>);
 
-/// What to compute from operands of type `T`: nodes while selecting, then slots and scalars.
+/// What to compute from operands of type `T`, before they have registers.
 #[derive(Clone, Debug)]
 pub enum Work<T> {
-    Copy(T),
-    Unary(Unary, T),
-    Binary(Binary, T, T),
-    Pair(Pair, T, T, T),
-    Select(T, T, T),
-    /// |a − b|
-    Distance(T, T),
-    /// ln(a b)
-    LnOfProduct(T, T),
-    /// Added from the first to the last.
+    Simple(Op, Vec<T>),
     Sum(Vec<Term<T>>),
-    Reduce(Reduce, Vec<T>),
+    /// With what to give if it is missing.
+    Reduce(Reduce, Vec<T>, Option<T>),
 }
 
 impl<T: Copy> Work<T> {
     pub fn map<U>(&self, mut f: impl FnMut(T) -> U) -> Work<U> {
-        match *self {
-            Self::Copy(a) => Work::Copy(f(a)),
-            Self::Unary(op, a) => Work::Unary(op, f(a)),
-            Self::Binary(op, a, b) => Work::Binary(op, f(a), f(b)),
-            Self::Pair(pair, a, b, c) => Work::Pair(pair, f(a), f(b), f(c)),
-            Self::Select(a, b, c) => Work::Select(f(a), f(b), f(c)),
-            Self::Distance(a, b) => Work::Distance(f(a), f(b)),
-            Self::LnOfProduct(a, b) => Work::LnOfProduct(f(a), f(b)),
-            Self::Sum(ref terms) => Work::Sum(terms.iter().map(|&(a, b)| (f(a), b.map(&mut f))).collect()),
-            Self::Reduce(op, ref window) => Work::Reduce(op, window.iter().map(|&a| f(a)).collect()),
+        match self {
+            Self::Simple(op, operands) => Work::Simple(*op, operands.iter().map(|&a| f(a)).collect()),
+            Self::Sum(terms) => Work::Sum(terms.iter().map(|&(a, b)| (f(a), b.map(&mut f))).collect()),
+            Self::Reduce(op, window, fallback) => {
+                Work::Reduce(*op, window.iter().map(|&a| f(a)).collect(), fallback.map(f))
+            }
         }
     }
-
-    pub fn operands(&self) -> Vec<T> {
-        let mut operands = Vec::new();
-        self.map(|operand| operands.push(operand));
-        operands
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Instruction {
-    pub work: Work<Operand>,
-    /// The slot that takes the result.
-    pub out: u32,
 }

@@ -7,6 +7,7 @@ mod compile;
 mod execute;
 mod instruction;
 mod select;
+mod unroll;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,25 +21,27 @@ use super::{Evaluated, Job, Values};
 use crate::error::Result;
 use crate::lanes::{LANES, Vector};
 use crate::program::Input;
-use compile::Compiled;
-use execute::{CHUNK_LANES, Frame};
+use execute::{CHUNK, CHUNK_LANES, CHUNKS, execute};
+use unroll::Unrolled;
 
-/// A block is as wide as keeps its working registers in the first-level cache, within these limits.
-const CACHE_BYTES: usize = 32 << 10;
-const CHUNKS: (usize, usize) = (2, 5);
-/// Compiled programs that are kept at once.
-const MAX_KEPT: usize = 1024;
+/// Vectors to a register.
+const WIDTH: usize = CHUNK * CHUNKS;
+/// A block is as wide as keeps its working registers near the first-level cache, but no narrower
+/// than two chunks, to spread the cost of each instruction.
+const CACHE_BYTES: usize = 48 << 10;
+/// Compiled programs are kept while they fit in this many bytes.
+const KEPT_BYTES: usize = 128 << 20;
 
 #[derive(Default)]
 pub struct Cpu {
     /// By variant, model and whether trajectories are kept.
-    compiled: FxHashMap<(usize, usize, bool), Arc<Compiled>>,
+    compiled: FxHashMap<(usize, usize, bool), Arc<Unrolled>>,
     values: Values,
 }
 
 impl Cpu {
     pub fn evaluate(&mut self, job: &Job) -> Result<Evaluated> {
-        if self.compiled.len() > MAX_KEPT {
+        if self.compiled.values().map(|code| code.bytes()).sum::<usize>() > KEPT_BYTES {
             self.compiled.clear();
         }
         let key = |model| (job.variant.id, model, job.want.trajectories);
@@ -46,14 +49,13 @@ impl Cpu {
             job.models().map(|(model, _)| model).filter(|&model| !self.compiled.contains_key(&key(model))).collect();
         self.compiled.par_extend(lacking.into_par_iter().map(|model| {
             let traced = trace(job.plan, job.variant, model, job.want.trajectories, Step::Recorded);
-            (key(model), Arc::new(Compiled::new(traced.program)))
+            (key(model), Arc::new(Unrolled::new(traced.program)))
         }));
 
         let mut blocks = Vec::new();
         for (model, all) in job.models() {
             let code = &*self.compiled[&key(model)];
-            let widest =
-                (CACHE_BYTES / (4 * CHUNK_LANES * code.working.max(1))).clamp(CHUNKS.0, CHUNKS.1) * CHUNK_LANES;
+            let widest = (CACHE_BYTES / (4 * CHUNK_LANES * code.working.max(1))).clamp(2, CHUNKS) * CHUNK_LANES;
             // Blocks of one width, as a last narrow one would cost nearly as much as the others.
             let width = all.len().div_ceil(all.len().div_ceil(widest)).next_multiple_of(CHUNK_LANES);
             blocks.extend(all.clone().step_by(width).map(|first| (model, code, first..all.end.min(first + width))));
@@ -70,13 +72,16 @@ impl Cpu {
         tasks.collect::<Vec<_>>().into_par_iter().try_for_each_init(
             Vec::new,
             |memory, ((model, code, block), first, rows)| -> Result<()> {
-                let mut frame = Frame::new(code, block.len(), memory);
-                load_inputs(job, *model, block, code, &mut frame)?;
-                frame.run_futures();
+                memory.resize(code.registers * WIDTH, Vector::default());
+                let (chunks, mut scalars, mut values) =
+                    (block.len().div_ceil(CHUNK_LANES), code.scalars.clone(), Vec::new());
+                load_inputs(job, *model, block, code, memory)?;
+                execute(&code.futures, memory, chunks, &scalars);
                 for (candidate, rows) in (first..).zip(rows.chunks_mut(columns)) {
-                    frame.run_candidate(job.batch.row(candidate));
+                    code.set_candidate(job.batch.row(candidate), &mut scalars, &mut values);
+                    execute(&code.main, memory, chunks, &scalars);
                     for (row, &register) in rows.iter_mut().zip(&code.columns) {
-                        row.copy_from_slice(&bytemuck::cast_slice(frame.registers(register, 1))[..row.len()]);
+                        row.copy_from_slice(&bytemuck::cast_slice(&memory[register as usize * WIDTH..])[..row.len()]);
                     }
                 }
                 Ok(())
@@ -87,14 +92,15 @@ impl Cpu {
 }
 
 /// Fills the registers of the draws and of the replicates' own facts.
-fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Compiled, frame: &mut Frame) -> Result<()> {
+fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Unrolled, memory: &mut [Vector]) -> Result<()> {
     let (plan, own) = (job.plan, &job.plan.models[model]);
-    let (calendar, width) = (plan.study.calendar(), frame.width());
+    let calendar = plan.study.calendar();
     let varying = plan.varying(model, block.clone())?;
     for (input, register) in &code.inputs {
+        let registers = &mut memory[*register as usize * WIDTH..];
         // Lanes past the block's end repeat its last replicate, so that they hold sane numbers.
         let spread = |rows: &mut [Vector], value: &dyn Fn(usize, usize) -> f32| {
-            for (year, row) in bytemuck::cast_slice_mut::<_, f32>(rows).chunks_mut(width * LANES).enumerate() {
+            for (year, row) in bytemuck::cast_slice_mut::<_, f32>(rows).chunks_mut(WIDTH * LANES).enumerate() {
                 row.iter_mut().enumerate().for_each(|(lane, number)| *number = value(year, lane.min(block.len() - 1)));
             }
         };
@@ -103,16 +109,20 @@ fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Compiled, f
                 let draw = |year, lane| {
                     plan.supplied(model, *stream, block.start + lane).map_or(0.0, |draws| draws[year] as f32)
                 };
-                spread(frame.registers(*register, calendar.years), &draw);
+                spread(&mut registers[..calendar.years * WIDTH], &draw);
             }
             Input::Draw(stream) => {
                 let shape = plan.study.models[model].streams[*stream].shape;
+                let used = block.len().div_ceil(CHUNK_LANES) * CHUNK;
                 own.keys[*stream].fill(
                     shape,
                     block.start,
                     calendar.first,
-                    width,
-                    frame.registers(*register, calendar.years),
+                    &mut registers
+                        .chunks_mut(WIDTH)
+                        .take(calendar.years)
+                        .map(|row| &mut row[..used])
+                        .collect::<Vec<_>>(),
                 );
             }
             Input::Fact(positions) => {
@@ -123,7 +133,7 @@ fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Compiled, f
                 let fact = |year: usize, lane| {
                     places[year].map_or_else(|shared| shared, |place| varying[lane * own.varying.len() + place])
                 };
-                spread(frame.registers(*register, positions.len()), &fact);
+                spread(&mut registers[..positions.len() * WIDTH], &fact);
             }
             Input::Parameter(_) | Input::Outcome(..) => {}
         }

@@ -1,11 +1,14 @@
 //! Chooses instructions for a set of nodes, fusing a node into its only user where one fits.
 
-use super::instruction::{Pair, Term, Work};
+use super::instruction::{Op, Pair, Term, Work};
 use crate::number::{Binary, Unary};
-use crate::program::{Graph, Id, Node};
+use crate::program::{Graph, Id, Node, Program};
+
+/// Fewer terms than this are quicker one by one.
+const LONG_SUM: usize = 5;
 
 /// The work that computes `roots`, in order. Nodes that are `given` are operands as they stand.
-pub fn select(graph: &Graph, roots: &[Id], given: impl Fn(Id) -> bool) -> Vec<(Id, Work<Id>)> {
+pub fn select(Program { graph, sure, .. }: &Program, roots: &[Id], given: impl Fn(Id) -> bool) -> Vec<(Id, Work<Id>)> {
     // A root counts twice, so that it is never fused away.
     let mut uses = vec![0u32; graph.len()];
     roots.iter().for_each(|&root| uses[root as usize] += 2);
@@ -14,61 +17,116 @@ pub fn select(graph: &Graph, roots: &[Id], given: impl Fn(Id) -> bool) -> Vec<(I
             node.operands().for_each(|operand| uses[operand as usize] += 1);
         }
     }
-    let inner = |id: Id| match graph[id] {
-        Node::Binary(op, a, b) if uses[id as usize] == 1 && !given(id) => Some((op, a, b)),
-        _ => None,
-    };
+    let fuser = Fuser { graph, sure, fusible: (0..).zip(uses).map(|(id, uses)| uses == 1 && !given(id)).collect() };
 
     let mut wanted = vec![false; graph.len()];
     roots.iter().for_each(|&root| wanted[root as usize] = true);
     let mut chosen = Vec::new();
     for (id, node) in graph.iter().rev() {
-        if !wanted[id as usize] || given(id) {
-            continue;
+        if wanted[id as usize] && !given(id) {
+            let work = fuser.work(node);
+            work.map(|operand| wanted[operand as usize] = true);
+            chosen.push((id, work));
         }
-        let work = match *node {
-            Node::Unary(op, x) => match (op, inner(x)) {
-                (Unary::Abs, Some((Binary::Sub, a, b))) => Work::Distance(a, b),
-                (Unary::Ln, Some((Binary::Mul, a, b))) => Work::LnOfProduct(a, b),
-                _ => Work::Unary(op, x),
-            },
-            Node::Binary(op, x, y) => {
-                let pair = |fused: Id, other: Id, swapped| {
-                    inner(fused).and_then(|(first, a, b)| Some(Work::Pair(Pair::of(first, op, swapped)?, a, b, other)))
-                };
-                let sum = (op == Binary::Add)
-                    .then(|| terms(x, y, inner))
-                    .filter(|terms| terms.len() > 2 || terms.iter().all(|term| term.1.is_some()));
-                sum.map(Work::Sum)
-                    .or_else(|| pair(x, y, false))
-                    .or_else(|| pair(y, x, true))
-                    .unwrap_or(Work::Binary(op, x, y))
-            }
-            Node::Select(condition, yes, no) => Work::Select(condition, yes, no),
-            Node::Reduce(op, ref window) => Work::Reduce(op, window.to_vec()),
-            _ => unreachable!("leaves are given, and powers are taken apart when recorded"),
-        };
-        work.map(|operand| wanted[operand as usize] = true);
-        chosen.push((id, work));
     }
     chosen.reverse();
     chosen
 }
 
-/// The terms of x + y, followed down whichever side is itself a sum with no other user.
-fn terms(mut x: Id, mut y: Id, inner: impl Fn(Id) -> Option<(Binary, Id, Id)>) -> Vec<Term<Id>> {
-    let term = |id| if let Some((Binary::Mul, a, b)) = inner(id) { (a, Some(b)) } else { (id, None) };
-    let mut terms = Vec::new();
-    loop {
-        let (last, rest) = match (inner(x), inner(y)) {
-            (Some((Binary::Add, a, b)), _) => (y, (a, b)),
-            (_, Some((Binary::Add, a, b))) => (x, (a, b)),
-            _ => break,
-        };
-        terms.push(term(last));
-        (x, y) = rest;
+struct Fuser<'a> {
+    graph: &'a Graph,
+    sure: &'a [bool],
+    /// The nodes that have one user, and are still to be computed.
+    fusible: Vec<bool>,
+}
+
+impl Fuser<'_> {
+    fn inner(&self, id: Id) -> Option<&Node> {
+        self.fusible[id as usize].then(|| &self.graph[id])
     }
-    terms.extend([term(y), term(x)]);
-    terms.reverse();
-    terms
+
+    fn binary(&self, id: Id, wanted: Binary) -> Option<(Id, Id)> {
+        if let Some(&Node::Binary(op, a, b)) = self.inner(id) { (op == wanted).then_some((a, b)) } else { None }
+    }
+
+    fn unary(&self, id: Id, wanted: Unary) -> Option<Id> {
+        if let Some(&Node::Unary(op, a)) = self.inner(id) { (op == wanted).then_some(a) } else { None }
+    }
+
+    /// The x of 1 − x.
+    fn rest(&self, id: Id) -> Option<Id> {
+        self.binary(id, Binary::Sub).filter(|&(one, _)| self.graph.number(one) == Some(1.0)).map(|(_, x)| x)
+    }
+
+    fn work(&self, node: &Node) -> Work<Id> {
+        match *node {
+            Node::Unary(op, x) => match self.binary(x, Binary::Sub).filter(|_| op == Unary::Abs) {
+                Some((a, b)) => Work::Simple(Op::Distance, vec![a, b]),
+                None => Work::Simple(Op::Unary(op), vec![x]),
+            },
+            Node::Binary(op, x, y) => {
+                let sum = (op == Binary::Add).then(|| self.terms(x, y)).filter(|terms| terms.len() >= LONG_SUM);
+                (sum.map(Work::Sum))
+                    .or_else(|| self.several(op, x, y, false))
+                    .or_else(|| self.several(op, y, x, true))
+                    .or_else(|| self.pair(op, x, y, false))
+                    .or_else(|| self.pair(op, y, x, true))
+                    .unwrap_or_else(|| Work::Simple(Op::Binary(op), vec![x, y]))
+            }
+            Node::Select(condition, yes, no) => match self.binary(condition, Binary::Less) {
+                Some((a, b)) if self.graph.number(no).is_some_and(f64::is_nan) => {
+                    Work::Simple(Op::IfAbove, vec![a, b, yes])
+                }
+                _ => Work::Simple(Op::Select, vec![condition, yes, no]),
+            },
+            Node::Reduce(op, ref window) => Work::Reduce(op, window.to_vec(), None),
+            _ => unreachable!("leaves are given, and powers are taken apart when recorded"),
+        }
+    }
+
+    fn pair(&self, op: Binary, fused: Id, other: Id, swapped: bool) -> Option<Work<Id>> {
+        let &Node::Binary(first, a, b) = self.inner(fused)? else { return None };
+        Some(Work::Simple(Op::Pair(Pair::of(first, op, swapped)?), vec![a, b, other]))
+    }
+
+    /// The longer forms that every closed loop has: survival, the logarithm of an index, a window
+    /// with a fallback, and the counts.
+    fn several(&self, op: Binary, fused: Id, other: Id, swapped: bool) -> Option<Work<Id>> {
+        match (op, self.inner(fused)?) {
+            (Binary::OrElse, Node::Reduce(op, window)) if !swapped => {
+                Some(Work::Reduce(*op, window.to_vec(), Some(other)))
+            }
+            (Binary::Mul, _) => {
+                self.binary(self.rest(fused)?, Binary::Mul).map(|(a, b)| Work::Simple(Op::Spare, vec![a, b, other]))
+            }
+            (Binary::Add, &Node::Binary(test @ (Binary::Less | Binary::Equal), a, b)) if self.sure[fused as usize] => {
+                Some(Work::Simple(if test == Binary::Less { Op::CountLess } else { Op::CountEqual }, vec![a, b, other]))
+            }
+            (Binary::Add, &Node::Unary(Unary::Ln, x)) => Some(Work::Simple(
+                Op::LnPlus,
+                self.binary(x, Binary::Mul).map_or(vec![x, other], |(a, b)| vec![a, b, other]),
+            )),
+            (Binary::Add, &Node::Binary(Binary::Mul, flags, missing))
+                if matches!(self.graph[flags], Node::Yearly(_)) =>
+            {
+                Some(Work::Simple(Op::CountMissing, vec![self.unary(self.rest(missing)?, Unary::Known)?, flags, other]))
+            }
+            _ => None,
+        }
+    }
+
+    /// The terms of x + y, followed down whichever side is itself a sum with no other user.
+    fn terms(&self, mut x: Id, mut y: Id) -> Vec<Term<Id>> {
+        let term = |id| self.binary(id, Binary::Mul).map_or((id, None), |(a, b)| (a, Some(b)));
+        let mut terms = Vec::new();
+        while let Some((last, rest)) =
+            self.binary(x, Binary::Add).map(|rest| (y, rest)).or_else(|| Some((x, self.binary(y, Binary::Add)?)))
+        {
+            terms.push(term(last));
+            (x, y) = rest;
+        }
+        terms.extend([term(y), term(x)]);
+        terms.reverse();
+        terms
+    }
 }
