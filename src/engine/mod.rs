@@ -19,6 +19,7 @@ use crate::statistics::{Summary, summarise};
 
 /// Where the simulation runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Backend {
     /// A hardware GPU if there is one, else the CPU.
     #[default]

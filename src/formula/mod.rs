@@ -77,3 +77,71 @@ impl Expression {
         self.machine.reads(input)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn value(text: &str) -> crate::Result<f64> {
+        Ok(Expression::new(&Formula::labelled("test", text)?, vec![("x".into(), Name::Constant(0))])?.value(|_| 3.0))
+    }
+
+    #[test]
+    fn operators_bind_as_in_r() {
+        let cases = [
+            ("-x^2", -9.0),
+            ("2^x^2", 512.0),
+            ("2^-1", 0.5),
+            ("10 - x - 2", 5.0),
+            ("12 / x / 2", 2.0),
+            ("not x > 5 and 1 or 0", 1.0),
+        ];
+        let lines = [
+            ("a = x +\n 1 # four\n\nb = (a\n * 2); b", 8.0),
+            ("if(x > 2, 1, log(0))", 1.0),
+            ("or_else(1 / 0, 7)", 7.0),
+            ("(-x)^3", -27.0),
+        ];
+        for (text, want) in cases.into_iter().chain(lines) {
+            assert_eq!(value(text).unwrap(), want, "{text}");
+        }
+    }
+
+    #[test]
+    fn an_error_points_at_its_line_and_column() {
+        let error = value("a = 1\nb = a + xx\nb").unwrap_err().to_string();
+        assert!(error.contains("test:2:9") && error.contains("did you mean `x`"), "{error}");
+    }
+
+    #[test]
+    fn nesting_and_length_past_the_limits_are_refused() {
+        assert_eq!(value(&format!("{}x{}", "(".repeat(64), ")".repeat(64))).unwrap(), 3.0);
+        let deep = [
+            format!("{}x", "(".repeat(20_000)),
+            format!("{}x", "-".repeat(20_000)),
+            "x^".repeat(20_000) + "x",
+            "abs(".repeat(65) + "x",
+        ];
+        deep.iter().for_each(|text| assert!(value(text).unwrap_err().to_string().contains("nested more than 64 deep")));
+        assert!(value(&("x+".repeat(20_000) + "x")).unwrap_err().to_string().contains("more than 250 operations"));
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(3000))]
+        #[test]
+        fn any_text_is_read_or_refused_with_its_place(
+            pieces in prop::collection::vec(prop_oneof![
+                1 => "\\PC{0,3}",
+                9 => "x|a|1|0|2e|\\.5|[-+*/^,=<>#;\n ()]|==|not |mean\\(|slope\\(|recent\\(|previous\\(|lag\\(|if\\(|a = |,3\\)",
+            ], 0..14)
+        ) {
+            let names = vec![("x".into(), Name::Series { input: 2, lag: 1 })];
+            let mut lowering = Lowering::new(Purpose::Rule { year: 0, first_decision: 1 }, names);
+            if let Err(error) = Formula::labelled("test", &pieces.concat()).and_then(|formula| lowering.formula(&formula)) {
+                prop_assert!(error.to_string().contains("--> test:"), "{error}");
+            }
+        }
+    }
+}

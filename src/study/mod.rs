@@ -59,6 +59,7 @@ const STUDY_KEYS: [&str; 15] = [
 
 /// How much of a run is written. Each level adds to the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[non_exhaustive]
 pub enum Keep {
     /// Statistics pooled over the operating models.
     Summary,

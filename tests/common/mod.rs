@@ -135,13 +135,17 @@ impl Frame {
         let names = builder.schema().fields().iter().map(|field| field.name().clone()).collect();
         let mut rows = Vec::new();
         for batch in builder.build().unwrap().map(Result::unwrap) {
-            let cell = |column: &dyn Array, row| match (column.as_string_opt::<i32>(), column.as_primitive_opt::<Int32Type>()) {
-                _ if column.is_null(row) => String::new(),
-                (Some(texts), _) => texts.value(row).to_owned(),
-                (_, Some(wholes)) => wholes.value(row).to_string(),
-                _ => column.as_primitive::<Float64Type>().value(row).to_string(),
-            };
-            rows.extend((0..batch.num_rows()).map(|row| batch.columns().iter().map(|column| cell(column, row)).collect()));
+            let cell =
+                |column: &dyn Array, row| match (column.as_string_opt::<i32>(), column.as_primitive_opt::<Int32Type>())
+                {
+                    _ if column.is_null(row) => String::new(),
+                    (Some(texts), _) => texts.value(row).to_owned(),
+                    (_, Some(wholes)) => wholes.value(row).to_string(),
+                    _ => column.as_primitive::<Float64Type>().value(row).to_string(),
+                };
+            rows.extend(
+                (0..batch.num_rows()).map(|row| batch.columns().iter().map(|column| cell(column, row)).collect()),
+            );
         }
         Self { names, rows }
     }
@@ -154,7 +158,10 @@ impl Frame {
 
     #[track_caller]
     fn position(&self, name: &str) -> usize {
-        self.names.iter().position(|known| known == name).unwrap_or_else(|| panic!("no column {name} in {:?}", self.names))
+        self.names
+            .iter()
+            .position(|known| known == name)
+            .unwrap_or_else(|| panic!("no column {name} in {:?}", self.names))
     }
 
     /// The rows in which column `name` is `value`.
@@ -170,7 +177,10 @@ impl Frame {
 
     /// Missing values are NaN.
     pub fn numbers(&self, name: &str) -> Vec<f64> {
-        self.texts(name).iter().map(|text| if text.is_empty() || text == "NA" { f64::NAN } else { text.parse().unwrap() }).collect()
+        self.texts(name)
+            .iter()
+            .map(|text| if text.is_empty() || text == "NA" { f64::NAN } else { text.parse().unwrap() })
+            .collect()
     }
 }
 
@@ -181,6 +191,9 @@ pub fn assert_close(what: &str, got: &[f64], want: &[f64], tolerance: f64) {
     assert!(!want.is_empty() && got.len() == want.len(), "{what}: {} values against {}", got.len(), want.len());
     let allowed = tolerance * want.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
     for (i, (got, want)) in got.iter().zip(want).enumerate() {
-        assert!((got - want).abs() <= allowed || (got.is_nan() && want.is_nan()), "{what}, value {i}: {got} against {want}");
+        assert!(
+            (got - want).abs() <= allowed || (got.is_nan() && want.is_nan()),
+            "{what}, value {i}: {got} against {want}"
+        );
     }
 }
