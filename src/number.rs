@@ -178,9 +178,6 @@ pub trait Real:
     fn floor(self) -> Self {
         self.unary(Unary::Floor)
     }
-    fn known(self) -> Self {
-        self.unary(Unary::Known)
-    }
     fn mean_alive(self) -> Self {
         self.unary(Unary::MeanAlive)
     }

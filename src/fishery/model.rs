@@ -83,7 +83,6 @@ pub(super) struct Unnamed {
     pub mix: usize,
     pub scales: usize,
     pub pool: usize,
-    pub end: usize,
 }
 
 impl Model {
@@ -289,7 +288,7 @@ impl Model {
         let bend = self.names.constants.len();
         let (mix, scales) = (bend + 3, bend + 3 + self.shape.gears);
         let pool = scales + self.series.len();
-        Unnamed { bend, first_tac: bend + 2, mix, scales, pool, end: pool + self.variation.pool_len() }
+        Unnamed { bend, first_tac: bend + 2, mix, scales, pool }
     }
 
     pub(super) fn curve<N: Real>(&self, constants: &[N]) -> Curve<N> {

@@ -11,6 +11,7 @@ use crate::study::{Entry, SettingReader};
 /// The first columns of a year's record. Each fleet's follow, then the study's quantities, then
 /// each series as observed and as expected.
 #[derive(Clone, Copy, Debug)]
+#[allow(dead_code, reason = "each holds its column's place, whether or not the code names it")]
 pub enum Truth {
     Tac,
     Catch,

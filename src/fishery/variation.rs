@@ -156,10 +156,6 @@ impl Variation {
         (from..=to).map(one).collect()
     }
 
-    pub fn pool_len(&self) -> usize {
-        self.resample.map_or(0, |(from, to)| (to - from + 1) as usize)
-    }
-
     pub fn settings<N: Scalar>(&self, step_year: i32, case: &Case<N>, row: &mut Vec<N>) {
         let (year, zero) = (step_year + self.lead, N::from(0.0));
         let at = |setting: &Setting| setting.at(Point::year(year), case);

@@ -71,10 +71,6 @@ impl Supplied {
         Ok(supplied)
     }
 
-    pub fn has(&self, model: usize, stream: usize) -> bool {
-        self.draws[model][stream].is_some()
-    }
-
     /// A replicate's draws for each projection year, if the table has the stream.
     pub fn draws(&self, model: usize, stream: usize, replicate: usize) -> Option<&[f64]> {
         self.draws[model][stream].as_ref()?.get(replicate * self.years..(replicate + 1) * self.years)

@@ -37,7 +37,9 @@ pub(super) fn is_sure(graph: &Graph, node: &Node, sure: impl Fn(Id) -> bool) -> 
     match node {
         Node::Number(bits) => f64::from_bits(*bits).is_finite(),
         Node::Yearly(values) => values.iter().all(|&bits| f64::from_bits(bits).is_finite()),
-        Node::Input(_) | Node::Memory(_) | Node::Pow(..) | Node::Unary(Unary::Ln | Unary::Sqrt, _) => false,
+        Node::Input(_) | Node::Memory(_) | Node::Pow(..) | Node::Unary(Unary::Ln | Unary::Sqrt | Unary::Exp, _) => {
+            false
+        }
         Node::Unary(Unary::Known, _) => true,
         Node::Binary(Binary::OrElse, a, b) => sure(*a) || sure(*b),
         Node::Binary(Binary::Ratio, a, b) => sure(*a) && sure(*b) && graph.number(*b).is_some_and(|b| b != 0.0),
@@ -207,6 +209,12 @@ impl Real for Symbol {
     fn sure(self) -> Self {
         RECORDER.with_borrow_mut(|r| r.sure[self.0 as usize] |= !r.is_fixed(self.0));
         self
+    }
+
+    /// A model's own exponents are bounded. Those of a formula, which may overflow, do not come this way.
+    fn exp(self) -> Self {
+        let result = self.unary(Unary::Exp);
+        if RECORDER.with_borrow(|r| r.sure[self.0 as usize]) { result.sure() } else { result }
     }
 
     fn with_ln(self, ln: impl FnOnce() -> Self) -> Self {

@@ -15,7 +15,7 @@ pub use size::Size;
 
 use crate::engine::{Batch, Engine, Evaluated, Plan, Want};
 use crate::error::{Error, Result};
-use crate::results::{Checkpoint, Directory, Piece, Record, SegmentWriter, Setup, Stored, finish};
+use crate::results::{Checkpoint, Directory, Piece, SegmentWriter, Setup, Stored, finish};
 use crate::study::Keep;
 
 /// Set this to have a run save what it has done and stop.
@@ -34,9 +34,7 @@ pub struct Options {
 }
 
 pub enum Ended {
-    Finished(Box<Record>),
-    /// The directory already held this very run, finished.
-    AlreadyFinished,
+    Finished,
     /// A shard is done, and waits to be merged.
     Shard,
 }
@@ -64,7 +62,7 @@ pub fn run(engine: &mut Engine, out: &Path, options: &Options, progress: &dyn Fn
     Size::of(plan).check_disk(out, remaining(earlier.as_ref().unwrap_or(&fresh)), options.shard.is_none())?;
 
     let directory = Directory::lock(out)?;
-    let Some(checkpoint) = take_up(plan, &directory, fresh, options)? else { return Ok(Ended::AlreadyFinished) };
+    let Some(checkpoint) = take_up(plan, &directory, fresh, options)? else { return Ok(Ended::Finished) };
     let (span, (seconds, bytes)) = (checkpoint.span.clone(), (checkpoint.seconds, checkpoint.bytes_read_back));
     let mut schedule = schedule::Schedule::new(engine, checkpoint.reached()..span.end, options.pace);
     let keep = plan.study.keep;
@@ -111,8 +109,8 @@ pub fn run(engine: &mut Engine, out: &Path, options: &Options, progress: &dyn Fn
         return Ok(Ended::Shard);
     }
     let pieces = [Piece { folder: directory.unfinished(), checkpoint }];
-    let record = finish(plan, &directory, &pieces, options.prepare.as_secs_f64()).map_err(resumable)?;
-    Ok(Ended::Finished(Box::new(record)))
+    finish(plan, &directory, &pieces, options.prepare.as_secs_f64()).map_err(resumable)?;
+    Ok(Ended::Finished)
 }
 
 /// The checkpoint to go on from: `fresh`, or the one in the directory. None if the run is finished.

@@ -200,7 +200,8 @@ impl Entry {
             let is_value_key = |key: &str| key == "distribution" || key.parse::<i32>().is_ok();
             matches!(&entry.value, Value::Table(items) if !items.iter().any(|item| is_value_key(&item.key)))
         };
-        let name = |entry: &Self| entry.get("name").and_then(|name| name.text().ok()).map(str::to_owned);
+        let name =
+            |entry: &Self| entry.get("name").or(entry.get("use")).and_then(|name| name.text().ok()).map(str::to_owned);
         match &mut self.value {
             Value::List(items) if is_section(changes) && items.iter().any(|item| name(item).is_some()) => {
                 for change in changes.entries() {

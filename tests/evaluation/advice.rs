@@ -90,7 +90,7 @@ fn advice_on_a_simulated_past_is_the_simulated_tac_and_explain_recovers_its_inpu
         scratch.json(&["explain", "out", "--candidate", "1", "--model", "base", "--replicate", "1", "--json"]);
     for year in 1..10 {
         scratch.write("data.csv", format!("year,tac,catch,survey\n{}", rows[..10 + year].concat()));
-        let advice = &scratch.json(&["advise", "plain.toml", "--data", "data.csv", "--json"])[0];
+        let advice = &scratch.json(&["advise", "plain.toml", "--data", "data.csv", "--lag", "survey=1", "--json"])[0];
         assert_eq!(advice["tac"].as_f64(), Some(future.numbers("tac")[year]));
         assert!(
             ["tac", "seen", "lines", "bound_by"].iter().all(|key| advice[key] == explained[year - 1][key]),

@@ -70,7 +70,10 @@ fn a_closed_fishery_gives_no_cpue_and_can_reopen() {
 #[test]
 fn a_zero_index_stays_zero_and_negative_advice_closes() {
     check(
-        &["recruitment.multiplier={ 2000 = 1, 2013 = 0, 2014 = 1 }", "index.survey.power=0.5"],
+        &[
+            "recruitment.multiplier={ 2000 = 1, 2013 = 0, 2014 = 1 }",
+            "index.survey={ power = 0.5, catchability = '1000^-0.5' }",
+        ],
         "tac",
         &[
             (

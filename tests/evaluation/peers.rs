@@ -76,8 +76,17 @@ fn the_age_model_follows_msetool() {
 #[test]
 fn the_yield_curve_is_that_of_ye_et_al() {
     let study = project("configs/torres-strait-state-space/study.toml");
-    let models =
-        Scratch::new().json(&["refpoints", &study, "--max-f", "1", "--steps", "100", "--replicates", "4000", "--json"]);
+    let models = Scratch::new().json(&[
+        "refpoints",
+        &study,
+        "--max-f",
+        "1",
+        "--steps",
+        "100",
+        "--replicates",
+        "20000",
+        "--json",
+    ]);
     let along = |model: &Value, path: &str| -> Vec<f64> {
         model["yield_curve"]
             .as_array()

@@ -77,7 +77,7 @@ fn no_fishing_holds_ssb0_and_fmsy_gives_msy() {
 #[test]
 fn every_fleet_takes_its_share_of_any_tac_that_is_under_the_cap() {
     let scratch = Scratch::new();
-    let rules = "[[rule]]\nname = 'tac'\ntac = 'level'\nparams.level = { from = 1, to = 1500, steps = 60 }\n[measures]\ncapped = 'last(capped)'\nf = 'last(f)'\nyoung = 'last(catch_young / tac)'\nold = 'last(catch_old / tac)'";
+    let rules = "[[rule]]\nname = 'tac'\ntac = 'level'\nparams.level = { from = 1, to = 4000, steps = 60 }\n[measures]\ncapped = 'last(capped)'\nf = 'last(f)'\nyoung = 'last(catch_young / tac)'\nold = 'last(catch_old / tac)'";
     let run = scratch.write("study.toml", STEADY).write("rules.toml", rules).run(
         "study.toml",
         "reference",
