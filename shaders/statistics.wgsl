@@ -25,7 +25,7 @@ struct Weight {
     low: u32,
     middle: u32,
     high: u32,
-    // Over the largest weight.
+    // The same over 2^47, which is at most 1.
     relative: f32,
 }
 
@@ -36,7 +36,9 @@ struct Total {
 
 struct Moments {
     count: u32,
-    mean: f32,
+    median: f32,
+    // The sum of the differences from the median, times SHRINK.
+    excess: f32,
     error: f32,
 }
 
@@ -54,16 +56,19 @@ struct Design {
 // For each candidate: the counts, and then a record for each group and measure.
 @group(0) @binding(7) var<storage, read_write> summaries: array<u32>;
 
-// A record holds the column, the number of values, the mean and its error, the extremes, and the
-// two values that each quantile lies between. The first two share a word.
+// A record holds the column and the number of values, in one word; the two sides of the mean's
+// division; its error; the extremes; and the two values that each quantile lies between.
 const COUNT_BITS = 13u;
 const QUANTILES = 5u;
-const MEAN = 1u;
-const ERROR = 2u;
-const LEAST = 3u;
-const GREATEST = 4u;
-const FIRST_BOUND = 5u;
+const SUM = 1u;
+const WEIGHT = 2u;
+const ERROR = 3u;
+const LEAST = 4u;
+const GREATEST = 5u;
+const FIRST_BOUND = 6u;
 const RECORD = FIRST_BOUND + 2u * QUANTILES;
+// Keeps a sum of 4,096 numbers from overflowing, and loses no digit.
+const SHRINK = 0x1p-13f;
 const LAST_KEY = 0xffffffffu;
 
 fn first_summary(candidate: u32) -> u32 { return candidate * (COUNTS + reduction.groups * MEASURES * RECORD); }
@@ -209,7 +214,7 @@ fn sort(@builtin(workgroup_id) place: vec3u, @builtin(num_workgroups) places: ve
         }
         let n = max(f32(count), 1.0);
         let variance = max(sums.y - sums.x * sums.x / n, 0.0) / max(n - 1.0, 1.0);
-        moments[run] = Moments(count, median + sums.x / n * unit, sqrt(variance / n) * unit);
+        moments[run] = Moments(count, median, sums.x * SHRINK * unit, sqrt(variance / n) * unit);
     }
     prove_finished();
 }
@@ -260,36 +265,28 @@ fn order_statistic(runs: Runs, rank: u32, n: u32, weight: vec4i, extremes: vec2u
     return bounds.x;
 }
 
-fn model_share(runs: Runs, model: u32) -> f32 {
-    let weight = select(design.weights[model].relative, 1.0, runs.models.y - runs.models.x == 1u);
-    return weight * f32(moments[runs.first + model].count);
-}
-
-// The bits of the weighted mean and of its standard error.
-fn pooled_moments(runs: Runs) -> vec2u {
-    var origin = 0.0;
-    var weight = 0.0;
+// Writes the weighted mean and its standard error. The mean is `origin` plus a division that the
+// host makes in double precision, so that a probability of 40 in 800 is exactly 0.05.
+fn write_moments(at: u32, runs: Runs, origin: f32) {
     var largest = 1e-30;
     var lone_value = false;
     for (var model = runs.models.x; model < runs.models.y; model++) {
-        let run = moments[runs.first + model];
-        if run.count > 0u {
-            origin = select(origin, run.mean, weight == 0.0);
-            weight += model_share(runs, model);
-            largest = max(largest, run.error);
-            lone_value |= run.count == 1u;
-        }
+        largest = max(largest, moments[runs.first + model].error);
+        lone_value |= moments[runs.first + model].count == 1u;
     }
-    var sums = vec2f();
+    var sums = vec3f();
     for (var model = runs.models.x; model < runs.models.y; model++) {
         let run = moments[runs.first + model];
         if run.count > 0u {
-            let share = model_share(runs, model) / weight;
-            let error = share * (run.error / largest);
-            sums += vec2f(share * (run.mean - origin), error * error);
+            let weight = select(design.weights[model].relative, 1.0, runs.models.y - runs.models.x == 1u);
+            let n = f32(run.count) * SHRINK;
+            let error = weight * n * (run.error / largest);
+            sums += vec3f(weight * (run.excess + n * (run.median - origin)), weight * n, error * error);
         }
     }
-    return vec2u(bitcast<u32>(origin + sums.x), select(bitcast<u32>(sqrt(sums.y) * largest), MISSING_BITS, lone_value));
+    summaries[at + SUM] = bitcast<u32>(sums.x);
+    summaries[at + WEIGHT] = bitcast<u32>(sums.y);
+    summaries[at + ERROR] = select(bitcast<u32>(sqrt(sums.z) / sums.y * largest), MISSING_BITS, lone_value);
 }
 
 // An invocation finds one bound of one quantile, or else the rest of the record.
@@ -325,10 +322,8 @@ fn summarise(id: Invocation) {
         let rank = min((n - 1u) * percent / 100u + task % 2u, n - 1u);
         summaries[at + FIRST_BOUND + task] = bits_of(order_statistic(runs, rank, n, weight, extremes));
     } else if n > 0u {
-        let pooled = pooled_moments(runs);
         summaries[at] |= n;
-        summaries[at + MEAN] = pooled.x;
-        summaries[at + ERROR] = pooled.y;
+        write_moments(at, runs, clamp(0.0, number_of(extremes.x), number_of(extremes.y)));
         summaries[at + LEAST] = bits_of(extremes.x);
         summaries[at + GREATEST] = bits_of(extremes.y);
     }

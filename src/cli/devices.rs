@@ -9,8 +9,9 @@ use crate::error::Result;
 pub struct Args {}
 
 pub fn run(_: Args) -> Result<()> {
+    quieten_drivers();
     let adapters = gpu::adapters();
-    let rows = (1..).zip(&adapters).map(|(number, adapter)| {
+    let rows = (1..).zip(adapters).map(|(number, adapter)| {
         let driver = format!("{} {}", adapter.info.driver, adapter.info.driver_info);
         vec![format!("{number}"), adapter.name(), adapter.kind().into(), driver]
     });
@@ -26,4 +27,19 @@ pub fn run(_: Args) -> Result<()> {
         _ => format!("\n`--backend auto` takes the CPU, with {} threads.", rayon::current_num_threads()),
     });
     Ok(())
+}
+
+/// With no desktop session, as on a server or under Slurm, Mesa's layer for choosing a display's GPU
+/// prints "error: XDG_RUNTIME_DIR is invalid" though nothing is wrong. Only a variable turns it off,
+/// and safe Rust cannot set its own, so the process starts itself again. Call before any other work.
+pub fn quieten_drivers() {
+    #[cfg(target_os = "linux")]
+    if ["XDG_RUNTIME_DIR", "NODEVICE_SELECT"].iter().all(|name| std::env::var_os(name).is_none())
+        && let Ok(program) = std::env::current_exe()
+    {
+        use std::os::unix::process::CommandExt;
+        // If this fails, the only harm is the message.
+        let _ =
+            std::process::Command::new(program).args(std::env::args_os().skip(1)).env("NODEVICE_SELECT", "1").exec();
+    }
 }

@@ -1,6 +1,7 @@
 //! Checks on all of a candidate's replicates together.
 
 use super::quantities::{Scale, TOLERANCE, gap};
+use crate::engine::gpu::whole_weights;
 use crate::engine::{Plan, Position, Values};
 use crate::statistics::{STATISTICS, Summary, statistics};
 use crate::study::Better;
@@ -79,14 +80,4 @@ pub fn wrong_statistic(plan: &Plan, values: &Values, candidate: usize, summary: 
     let counts: Vec<u64> = events.chain([missing.count() as u64]).collect();
     (counts != summary.counts)
         .then(|| format!("the counts are {:?} on the device, and {counts:?} on the host", summary.counts))
-}
-
-/// The models' weights as whole numbers, if they are in a simple ratio. A quantile can fall exactly
-/// between two values, and sums of 0.1 and 0.3 would then choose by their own rounding.
-fn whole_weights(plan: &Plan) -> Vec<f64> {
-    let weights = || plan.study.models.iter().map(|model| model.weight);
-    let least = weights().fold(f64::INFINITY, f64::min);
-    let scaled = |times: u32| weights().map(move |weight| weight / least * f64::from(times));
-    let times = (1..=10_000).find(|&times| scaled(times).all(|weight| (weight / weight.round() - 1.0).abs() < 1e-14));
-    times.map_or_else(|| weights().collect(), |times| scaled(times).map(f64::round).collect())
 }

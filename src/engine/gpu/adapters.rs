@@ -1,5 +1,8 @@
 //! The adapters of this machine.
 
+use std::path::Path;
+use std::sync::LazyLock;
+
 use wgpu::DeviceType;
 
 use crate::error::{Error, Result};
@@ -37,7 +40,12 @@ impl Adapter {
 }
 
 /// Every adapter, the best first. Users count them from 1.
-pub fn adapters() -> Vec<Adapter> {
+pub fn adapters() -> &'static [Adapter] {
+    static FOUND: LazyLock<Vec<Adapter>> = LazyLock::new(find);
+    &FOUND
+}
+
+fn find() -> Vec<Adapter> {
     // A debug build would otherwise look for validation layers, and say that it found none.
     let flags = wgpu::InstanceFlags::empty();
     let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
@@ -53,7 +61,10 @@ pub fn adapters() -> Vec<Adapter> {
 
 /// Whether this machine has a GPU that is not a software adapter.
 pub fn has_hardware() -> bool {
-    adapters().iter().any(|adapter| !adapter.is_software())
+    // On Linux a GPU is reached through one of these. With none, no driver need be loaded to ask.
+    const NODES: [&str; 5] = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg", "/dev/mali0", "/dev/kgsl-3d0"];
+    let possible = !cfg!(target_os = "linux") || NODES.iter().any(|node| Path::new(node).exists());
+    possible && adapters().iter().any(|adapter| !adapter.is_software())
 }
 
 /// How to come by an adapter.

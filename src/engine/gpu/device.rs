@@ -30,8 +30,8 @@ pub struct Device {
     pub name: String,
     device: wgpu::Device,
     queue: wgpu::Queue,
-    /// The first failure that the driver reported.
-    failure: Arc<OnceLock<String>>,
+    /// The device's loss, which causes other failures in its wake, and the first of those.
+    failures: Arc<[OnceLock<String>; 2]>,
     /// By source text and entry point.
     kernels: FxHashMap<(String, &'static str), Kernel>,
     /// The commands not yet submitted.
@@ -45,6 +45,7 @@ pub struct Device {
 /// Words on their way back from the device.
 pub struct Download {
     buffer: Buffer,
+    words: usize,
     submission: Option<wgpu::SubmissionIndex>,
     mapped: Receiver<Result<(), wgpu::BufferAsyncError>>,
     launched: u32,
@@ -74,14 +75,15 @@ impl Device {
         let refused = |cause| Error::new(format!("{name} cannot be opened: {cause}")).help("use --backend cpu");
         let (device, queue) =
             pollster::block_on(adapter.handle.request_device(&Default::default())).map_err(refused)?;
-        let failure = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (failure.clone(), failure.clone());
+        let failures: Arc<[OnceLock<String>; 2]> = Arc::default();
+        let (on_error, on_loss) = (failures.clone(), failures.clone());
         device.on_uncaptured_error(Arc::new(move |error| {
             let out_of_memory = matches!(error, wgpu::Error::OutOfMemory { .. });
-            let _ = on_error.set(if out_of_memory { "ran out of memory".into() } else { format!("failed: {error}") });
+            let _ =
+                on_error[1].set(if out_of_memory { "ran out of memory".into() } else { format!("failed: {error}") });
         }));
         device.set_device_lost_callback(move |reason, message| {
-            _ = on_loss.set(format!("was lost ({reason:?}) {message}"))
+            _ = on_loss[0].set(format!("was lost ({reason:?}) {message}"))
         });
         let proof = create(&device, 2, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
         queue.write_buffer(&proof, 0, bytemuck::bytes_of(&[0u32, 3]));
@@ -89,7 +91,7 @@ impl Device {
             name,
             device,
             queue,
-            failure,
+            failures,
             kernels: FxHashMap::default(),
             encoder: None,
             proof,
@@ -100,12 +102,12 @@ impl Device {
 
     /// An error that blames this device for `what`, or for what the driver reported.
     pub fn error(&self, what: impl Into<String>) -> Error {
-        let what = self.failure.get().cloned().unwrap_or_else(|| what.into());
+        let what = self.failures.iter().find_map(OnceLock::get).cloned().unwrap_or_else(|| what.into());
         Error::new(format!("the GPU, {}, {}", self.name, what.trim_end())).help("try again, or use --backend cpu")
     }
 
     fn check(&self) -> Result<()> {
-        self.failure.get().map_or(Ok(()), |failure| Err(self.error(failure)))
+        self.failures.iter().find_map(OnceLock::get).map_or(Ok(()), |failure| Err(self.error(failure)))
     }
 
     pub fn storage(&self, words: usize) -> Buffer {
@@ -203,15 +205,17 @@ impl Device {
         }
         let (submission, (sender, mapped)) = (self.submit(), channel());
         buffer.map_async(wgpu::MapMode::Read, .., move |result| _ = sender.send(result));
-        Download { buffer, submission, mapped, launched: self.launched }
+        Download { buffer, words: at as usize / 4, submission, mapped, launched: self.launched }
     }
 
     /// Waits for `download`, checks its proof, and lends its words to `take`.
     pub fn receive<T>(&mut self, download: Download, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
         let wait = wgpu::PollType::Wait { submission_index: download.submission, timeout: None };
         let silent = |cause: &dyn std::fmt::Display| self.error(format!("gave no results: {cause}"));
-        self.check()?;
-        self.device.poll(wait).map_err(|cause| silent(&cause))?;
+        // Asking first whether the device is lost saves waiting on one, at which wgpu panics.
+        if self.failures[0].get().is_none() {
+            self.device.poll(wait).map_err(|cause| silent(&cause))?;
+        }
         download.mapped.try_recv().map_err(|cause| silent(&cause))?.map_err(|cause| silent(&cause))?;
         self.check()?;
         let view = download.buffer.get_mapped_range(..).map_err(|cause| silent(&cause))?;
@@ -220,8 +224,8 @@ impl Device {
             let short = download.launched.wrapping_sub(words[0]);
             return Err(self.error(format!("cut short {short} of its invocations, so their results cannot be trusted")));
         }
-        self.bytes_read += download.buffer.size();
-        Ok(take(&words[1..]))
+        self.bytes_read += 4 * download.words as u64;
+        Ok(take(&words[1..download.words]))
     }
 
     /// Loses the device, as a driver's reset would.

@@ -244,7 +244,7 @@ impl Writer<'_> {
     }
 }
 
-fn unary_name(op: Unary) -> &'static str {
+pub fn unary_name(op: Unary) -> &'static str {
     match op {
         Unary::Neg => "neg",
         Unary::Abs => "abs",
@@ -257,7 +257,7 @@ fn unary_name(op: Unary) -> &'static str {
     }
 }
 
-fn binary_name(op: Binary) -> &'static str {
+pub fn binary_name(op: Binary) -> &'static str {
     match op {
         Binary::Add => "add",
         Binary::Sub => "sub",

@@ -19,7 +19,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 pub use adapters::{INSTALL, adapters, has_hardware};
-pub use reduce::reduces_on_device;
+pub use reduce::{reduces_on_device, whole_weights};
 
 use super::{Evaluated, Job, Plan, Values};
 use crate::error::Result;

@@ -15,7 +15,7 @@ use crate::study::Better;
 /// One model's replicates are sorted in the 16 KiB of workgroup memory that WebGPU promises.
 const MOST_REPLICATES: usize = 4096;
 /// As in the shader.
-const RECORD: usize = 15;
+const RECORD: usize = 16;
 const COUNT_BITS: u32 = 13;
 const TASKS: usize = 11;
 
@@ -95,7 +95,7 @@ impl Sizes {
 
     /// The words of the buffers `totals`, `sorted`, `moments` and `summaries`.
     pub fn buffers(&self) -> [usize; 4] {
-        [2 * self.totals, self.runs * self.each, 3 * self.runs, self.summary()]
+        [2 * self.totals, self.runs * self.each, 4 * self.runs, self.summary()]
     }
 
     /// One candidate's summary, from its words.
@@ -120,12 +120,23 @@ fn count(record: &[u32; RECORD]) -> usize {
 /// double precision, so that quantiles are the host's to the last bit.
 fn statistics(record: &[u32; RECORD]) -> Statistics {
     let Some(last) = count(record).checked_sub(1) else { return [f64::NAN; 9] };
-    let [_, mean, error, least, greatest, bounds @ ..] = record.map(|bits| f64::from(f32::from_bits(bits)));
+    let [_, sum, weight, error, least, greatest, bounds @ ..] = record.map(|bits| f64::from(f32::from_bits(bits)));
     let [q05, q25, q50, q75, q95] = std::array::from_fn(|i| {
         let share = (last * PERCENTS[i + 1] % 100) as f64 / 100.0;
         bounds[2 * i] + share * (bounds[2 * i + 1] - bounds[2 * i])
     });
+    let mean = least.max(0.0).min(greatest) + sum / weight;
     [mean.max(least).min(greatest), error, least, q05, q25, q50, q75, q95, greatest]
+}
+
+/// The models' weights as whole numbers, if they are in a simple ratio. A quantile can fall exactly
+/// between two values, and sums of 0.1 and 0.3 would then choose by their own rounding.
+pub fn whole_weights(plan: &Plan) -> Vec<f64> {
+    let weights = || plan.study.models.iter().map(|model| model.weight);
+    let least = weights().fold(f64::INFINITY, f64::min);
+    let scaled = |times: u32| weights().map(move |weight| weight / least * f64::from(times));
+    let times = (1..=10_000).find(|&times| scaled(times).all(|weight| (weight / weight.round() - 1.0).abs() < 1e-14));
+    times.map_or_else(|| weights().collect(), |times| scaled(times).map(f64::round).collect())
 }
 
 pub fn source(plan: &Plan) -> String {
@@ -162,12 +173,14 @@ impl Reducer {
                 sign: if *better == Better::Lower { 1.0 } else { -1.0 },
             },
         });
-        let largest = plan.study.models.iter().map(|model| model.weight).fold(0.0, f64::max);
-        let weights = plan.study.models.iter().map(|model| {
-            let relative = model.weight / largest;
+        // Dividing by a power of two keeps whole weights exact.
+        let weights = whole_weights(plan);
+        let unit = weights.iter().copied().fold(0.0, f64::max).log2().ceil().exp2();
+        let weights = weights.iter().map(|weight| {
+            let relative = weight / unit;
             let whole = ((relative * (1u64 << 47) as f64).round() as u64).max(1);
             let [low, middle, high] = [0, 16, 32].map(|shift| (whole >> shift) as u32 & 0xffff);
-            Weight { low, middle, high, relative: (relative as f32).max(1e-30) }
+            Weight { low, middle, high, relative: relative as f32 }
         });
         let words =
             measures.flat_map(bytemuck::cast::<_, [u32; 3]>).chain(weights.flat_map(bytemuck::cast::<_, [u32; 4]>));
