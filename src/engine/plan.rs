@@ -19,6 +19,9 @@ use crate::table::{ReadOptions, Table};
 const CACHE_BYTES: usize = 256 << 20;
 /// The history of an uncertain model is reported as the median of at most this many replicates.
 const HISTORY_REPLICATES: usize = 1000;
+/// One candidate's measures over all replicates, and the operations of one replicate's projection.
+const MAX_CANDIDATE_BYTES: usize = 8 << 30;
+const MAX_OPERATIONS: usize = 100_000_000;
 /// Different lengths of windows in one rule.
 const MAX_VARIANTS: usize = 2000;
 
@@ -72,6 +75,7 @@ impl Plan {
             study.models.iter().map(|model| Measures::new(&study.measures, model)).collect::<Result<Vec<_>>>()?;
         let (columns, variants) = (Columns::new(&study), Mutex::default());
         let mut plan = Self { study, models: Vec::new(), columns, noise, structural: Vec::new(), variants };
+        plan.check_size()?;
         for (r, rule) in plan.study.rules.iter().enumerate() {
             plan.check_levers(r)?;
             let procedures = plan.procedures(r, &rule.design.candidate(0))?;
@@ -89,6 +93,35 @@ impl Plan {
             .map(|(model, measures)| ModelPlan::new(&plan.study, model, measures));
         plan.models = models.collect::<Result<_>>()?;
         Ok(plan)
+    }
+
+    fn check_size(&self) -> Result<()> {
+        let (study, years) = (&self.study, self.study.document.need("years", "")?);
+        let bytes = 8 * study.pooled() * self.columns.count(false);
+        if bytes > MAX_CANDIDATE_BYTES {
+            let message = format!(
+                "one candidate's measures over {} replicates need {} GB of memory; the limit is {}",
+                study.pooled(),
+                bytes >> 30,
+                MAX_CANDIDATE_BYTES >> 30
+            );
+            return Err(study
+                .document
+                .get("replicates")
+                .unwrap_or(years)
+                .error(message)
+                .help("run fewer replicates or measures"));
+        }
+        let Some(model) =
+            study.models.iter().find(|model| model.shape.loop_turns * self.columns.years > MAX_OPERATIONS)
+        else {
+            return Ok(());
+        };
+        let message = format!(
+            "a projection takes {} operations; the limit is {MAX_OPERATIONS}",
+            model.shape.loop_turns * self.columns.years
+        );
+        Err(model.blame(years.error(message).help("project fewer years, or use fewer classes or unlike fleets")))
     }
 
     fn check_levers(&self, rule: usize) -> Result<()> {

@@ -32,7 +32,7 @@ pub struct Variation {
     multiplier: Setting,
     /// The years whose deviations are drawn from, in place of a distribution.
     resample: Option<(i32, i32)>,
-    /// The first recruits to be random. If the study does not say, given deviations take precedence.
+    /// The first recruits to be random. If the study does not say, a table's deviations take precedence.
     random_from: i32,
     given_first: bool,
     /// Chance, factor, and whether a shock carries over.
@@ -99,18 +99,21 @@ impl Variation {
             stream(streams, "carry_over", Shape::Uniform, if shock.2 { &shock.0 } else { &none }),
             stream(streams, "mortality", Shape::Normal, &mortality_sd),
         ];
+        let deviations = section.maybe(
+            "deviations",
+            Axes::YEAR,
+            Bounds { low: -20.0, high: 20.0, words: "from -20 to 20 (a logarithm)" },
+        )?;
         Ok(Self {
             autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
             bias_correction: entry.or("bias_correction", true, Entry::flag)?,
-            deviations: section.maybe(
-                "deviations",
-                Axes::YEAR,
-                Bounds { low: -20.0, high: 20.0, words: "from -20 to 20 (a logarithm)" },
-            )?,
             deviations_sd: section.maybe("deviations_sd", Axes::YEAR, Bounds::LOG_SD)?.unwrap_or_else(|| sd.clone()),
             multiplier: section.or("multiplier", 1.0, Axes::YEAR, Bounds::NOT_NEGATIVE)?,
             random_from: entry.or("random_from", calendar.first + lead, Entry::year)?,
-            given_first: entry.get("random_from").is_none(),
+            // A formula has a value in every year, and would leave nothing random.
+            given_first: entry.get("random_from").is_none()
+                && deviations.as_ref().and_then(Setting::table_years).is_some(),
+            deviations,
             first_projected: calendar.first,
             sd,
             resample,

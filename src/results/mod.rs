@@ -88,8 +88,7 @@ impl Setup {
         let document = Entry::parse(Source { name, folder: directory.to_owned(), text: format!("{:#}", self.study) })?;
         let study = Study::from_document(document, Vec::new())?;
         let plan = Plan::new(study, self.noise.as_ref().map(|file| directory.join(file)).as_deref())?;
-        if self.fingerprint != Self::new(&plan, &self.backend).fingerprint && self.version == env!("CARGO_PKG_VERSION")
-        {
+        if self.fingerprint != Self::new(&plan, &self.backend).fingerprint {
             let error = Error::new(format!("the inputs stored in {} have changed since the run", directory.display()));
             return Err(error.help("copy the whole directory again, or rerun it"));
         }

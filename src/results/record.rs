@@ -95,7 +95,7 @@ impl Setup {
             replicates: study.replicates,
             candidates: plan.candidates(),
             keep: study.keep.name().into(),
-            fingerprint: sha256(format!("{version} {backend} {hashes:?} {resolved}").as_bytes()),
+            fingerprint: sha256(format!("{backend} {hashes:?} {resolved}").as_bytes()),
             inputs: study.files.iter().chain(data).map(input).collect(),
             noise: plan.noise.as_ref().map(|(_, file)| copy_of(NOISE, file)),
             streams_drawn: plan.noise.as_ref().map_or(Vec::new(), |(noise, _)| noise.lacking.clone()),
@@ -109,7 +109,6 @@ impl Setup {
         let changed = keys.into_iter().find(|&key| self.study.get(key) != other.study.get(key));
         let file = self.inputs.iter().rev().find(|ours| other.inputs.iter().all(|theirs| theirs.sha256 != ours.sha256));
         (self.fingerprint != other.fingerprint).then(|| match (changed, file) {
-            _ if self.version != other.version => format!("creel {} against {}", self.version, other.version),
             _ if self.backend != other.backend => format!("backend {} against {}", self.backend, other.backend),
             (Some(key), _) => format!("the study's `{key}`"),
             (_, Some(file)) => format!("the content of {}", file.path),

@@ -22,7 +22,9 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
         if let Some((first_path, first)) = pieces.first() {
             let counts =
                 (count != first.shard.1).then(|| format!("the number of shards, {count} against {}", first.shard.1));
-            if let Some(difference) = checkpoint.setup.difference(&first.setup).or(counts) {
+            let (ours, theirs) = (&checkpoint.setup.version, &first.setup.version);
+            let versions = (ours != theirs).then(|| format!("the version of creel, {ours} against {theirs}"));
+            if let Some(difference) = checkpoint.setup.difference(&first.setup).or(counts).or(versions) {
                 let error = Error::new(format!(
                     "{} is of another run than {}: they differ in {difference}",
                     path.display(),
@@ -55,7 +57,7 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
     if !missing.is_empty() {
         let more = if missing.len() > 20 { ", ..." } else { "" };
         let error = Error::new(format!(
-            "{} of the shards is missing: {}{more}",
+            "shards are missing ({} in all): {}{more}",
             missing.len(),
             missing[..missing.len().min(20)].join(", ")
         ));

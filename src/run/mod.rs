@@ -122,7 +122,10 @@ fn take_up(plan: &Plan, directory: &Directory, fresh: Checkpoint, options: &Opti
     };
     let earlier = if options.force && !options.resume { None } else { Checkpoint::read(&directory.path)? };
     match earlier {
-        Some(earlier) if options.resume => {
+        Some(mut earlier) if options.resume => {
+            if !earlier.setup.version.ends_with(&fresh.setup.version) {
+                earlier.setup.version += &format!(", then {}", fresh.setup.version);
+            }
             let shard = (earlier.shard != fresh.shard)
                 .then(|| format!("its shard, which was {}/{}", earlier.shard.0, earlier.shard.1));
             return fresh

@@ -58,11 +58,11 @@ impl Entry {
             let at = error.span().map_or(0, |span| span.start);
             let error = fault(at, format!("this is not valid TOML: {}", error.message()));
             let line = source.text.get(at..).and_then(|rest| rest.lines().next()).unwrap_or("");
-            if line.contains(['“', '”', '‘', '’']) {
-                error.help("retype the curly quotes as plain ones")
-            } else {
-                error
-            }
+            error.help(match line.chars().find(|c| "“”‘’\u{a0}".contains(*c)) {
+                Some('\u{a0}') => "retype the no-break space as a plain one",
+                Some(_) => "retype the curly quotes as plain ones",
+                None => "write key = value, with text and formulas in quotes, and each key and [table] once",
+            })
         })?;
         Self::from_toml(&DeValue::Table(root.into_inner()), 0..0, &source, 0)
     }

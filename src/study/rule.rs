@@ -112,6 +112,9 @@ impl Rule {
         let formula = entry.need(key, "the formula of next year's TAC; or `use` a built-in rule")?.formula()?;
         let name = entry.get("use").filter(|_| entry.get("name").is_none());
         let name = name.map_or_else(|| entry.need("name", "what to call the rule"), Ok)?.text()?.to_owned();
+        if name.trim().is_empty() {
+            return Err(entry.need("name", "")?.error("the rule's name is empty").help("give it one"));
+        }
         if entry.get("close_when").is_none() {
             entry.without(&["close_years", "close_window"], "without `close_when`")?;
         }

@@ -24,7 +24,7 @@ pub use dates::{Date, month_named};
 pub use encoding::decode_text;
 pub use options::ReadOptions;
 pub use values::Kind;
-pub use write::{csv_number, print_csv, spreadsheet_safe, write_csv};
+pub use write::{csv_number, print_csv, write_csv};
 
 use crate::error::{Error, Result};
 use grid::{CellId, Grid};

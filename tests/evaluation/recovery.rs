@@ -161,7 +161,7 @@ fn shards_merge_to_the_tables_of_one_run() {
         assert_eq!(tables(&Run(scratch.path("merged"))), tables(&whole));
     }
     scratch.ok(&arguments(&study, "foreign", &["--shard", "2/2", "--seed", "5"]));
-    scratch.refuses(&["merge", "1 of 2", "--out", "bad"], &["missing: 2/2"]);
+    scratch.refuses(&["merge", "1 of 2", "--out", "bad"], &["missing (1 in all): 2/2"]);
     scratch.refuses(&["merge", "1 of 2", "2 of 2", "1 of 2", "--out", "bad"], &["1/2 is given twice"]);
     scratch.refuses(&["merge", "1 of 2", "foreign", "--out", "bad"], &["foreign is of another run", "`seed`"]);
     assert!(!scratch.path("bad").exists());
