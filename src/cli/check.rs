@@ -20,7 +20,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let plan = args.study.plan(args.keep)?;
     let study = &plan.study;
-    if study.document.get("tune").or(study.document.get("fit")).is_none() {
+    if study.document.get("tune").is_some() {
+        crate::tune::Goals::read(study)?;
+    } else if study.document.get("fit").is_none() {
         plan.check_runnable()?;
     }
     print::line(size_in_words(&plan));

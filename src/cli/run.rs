@@ -106,7 +106,7 @@ pub fn stop_gently() {
 }
 
 /// With nothing left to save, one Ctrl-C is enough again.
-fn stop_at_once() {
+pub fn stop_at_once() {
     STOP.store(true, Ordering::Relaxed);
 }
 

@@ -264,12 +264,10 @@ impl Fleets {
         }
         let mut parts = aims.clone();
         let mut demands = Vec::new();
-        for gear in 0..self.gears {
+        for (gear, mix) in mix.iter().enumerate() {
             let members: Vec<usize> = (0..self.fleets.len()).filter(|&f| self.fleets[f].gear == gear).collect();
             let effort = match self.fleets[members[0]].kind {
-                Kind::Quota if self.has_several_quota_gears() => {
-                    mix[gear].per(N::total(members.iter().map(|&f| amounts[f])))
-                }
+                Kind::Quota if self.has_several_quota_gears() => mix.per(N::total(members.iter().map(|&f| amounts[f]))),
                 _ => 1.0.into(),
             };
             for season in 0..self.seasons {

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use arrow::array::RecordBatch;
 
 pub use finish::{Piece, finish};
-pub use record::{Record, Setup, write_whole};
+pub use record::{Record, Setup, read_json, write_whole};
 pub use rows::{Rows, Table};
 pub use work::{Checkpoint, Directory, Segment, SegmentWriter};
 
@@ -25,7 +25,7 @@ pub const RECORD: &str = "run.json";
 /// Copies of the tables and noise that the run read.
 const INPUTS: &str = "run-inputs";
 /// Finished batches of a run, or a shard, that is not yet put together.
-const UNFINISHED: &str = "unfinished";
+pub const UNFINISHED: &str = "unfinished";
 
 /// A finished run on disk.
 #[derive(Debug)]

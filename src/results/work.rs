@@ -106,10 +106,10 @@ impl Directory {
         Self::unfinished_in(&self.path)
     }
 
-    /// Refuses to go on if finishing a run here would replace files.
-    pub fn check_free(&self) -> Result<()> {
+    /// Refuses to go on if finishing a run here would replace files, or if any of `also` is here.
+    pub fn check_free(&self, also: &[&str]) -> Result<()> {
         let names = [RECORD.to_owned(), super::INPUTS.to_owned()].into_iter().chain(Table::ALL.map(Table::file));
-        match names.into_iter().find(|name| self.path.join(name).exists()) {
+        match names.chain(also.iter().map(|name| (*name).to_owned())).find(|name| self.path.join(name).exists()) {
             None => Ok(()),
             Some(name) => {
                 let holds = if name == RECORD { "a finished run".into() } else { name };

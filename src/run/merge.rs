@@ -68,7 +68,7 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
     Size::of(&plan).check_disk(out, 0.0, true)?;
     let directory = Directory::lock(out)?;
     if !force {
-        directory.check_free()?;
+        directory.check_free(&[])?;
         if Checkpoint::read(out)?.is_some() {
             return Err(Error::new(format!("{} holds an unfinished run", out.display()))
                 .help("add --force to replace it, or choose another --out"));

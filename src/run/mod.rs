@@ -148,7 +148,7 @@ fn take_up(plan: &Plan, directory: &Directory, fresh: Checkpoint, options: &Opti
             Ok(finished) if options.resume => {
                 return fresh.setup.difference(&finished.record.setup).map_or(Ok(None), |d| Err(changed(d)));
             }
-            _ => directory.check_free()?,
+            _ => directory.check_free(&[])?,
         },
     }
     directory.begin(plan, &fresh).map(|()| Some(fresh))

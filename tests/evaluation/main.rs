@@ -5,12 +5,14 @@ mod common;
 
 mod advice;
 mod bad_input;
+mod commands;
 mod formulas;
 mod invariance;
 mod management;
 mod peers;
 mod recovery;
 mod stocks;
+mod stored;
 mod torres_strait;
 
 use common::{Frame, Run, Scratch, project};

@@ -1,0 +1,31 @@
+//! The commands that need no study of the user's.
+
+use crate::common::Scratch;
+
+#[test]
+fn every_example_is_in_order() {
+    let scratch = Scratch::new();
+    let listed = scratch.ok(&["init"]);
+    let examples: Vec<&str> = listed.lines().skip(1).filter_map(|line| line.split(' ').next()).collect();
+    assert!(examples.contains(&"finfish"), "{listed}");
+    for example in examples {
+        scratch.ok(&["init", example]);
+        // The tutorial's study reads an index that its first steps make.
+        if scratch.path(example).join("study.toml").exists() && example != "tutorial" {
+            assert!(scratch.ok(&["check", example, "--replicates", "2"]).contains("in order"));
+        }
+    }
+}
+
+#[test]
+fn bench_gives_a_figure_for_each_job_on_the_cpu() {
+    // A number that no adapter has keeps this test off the GPU.
+    let measured = Scratch::new().json(&["bench", "--seconds", "0.01", "--adapters", "99", "--json"]);
+    for result in measured["results"].as_array().unwrap() {
+        assert_eq!(
+            result["replicate_years_per_second"].as_f64().is_some_and(|rate| rate > 0.0),
+            result["backend"] != "gpu",
+            "{result}"
+        );
+    }
+}
