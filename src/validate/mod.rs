@@ -13,7 +13,7 @@ mod tests;
 
 use rayon::prelude::*;
 
-pub use quantities::{Quantity, TOLERANCE, quantities};
+pub use quantities::{TOLERANCE, quantities};
 
 use crate::engine::{Backend, Batch, Engine, Evaluated, Plan, Values, Want, gpu};
 use crate::error::{Error, Result};

@@ -139,8 +139,10 @@ impl Gpu {
         // Each device gets a share, however fast the first one is.
         let share = (candidates * replicates.len()).div_ceil(self.workers.len());
         let room = reducible.fold(share.min(BUFFER_WORDS / each), usize::min);
-        let remaining =
-            Mutex::new(Remaining::new(Piece { candidates: 0..candidates, replicates }, room, reduction.is_some()));
+        // The noise and facts of a piece's replicates are all on the device at once.
+        let futures = self.extents.iter().map(|extent| extent.futures).fold(1, usize::max);
+        let widest = reduction.is_none().then_some(BUFFER_WORDS / futures);
+        let remaining = Mutex::new(Remaining::new(Piece { candidates: 0..candidates, replicates }, room, widest));
         let (summaries, values) = (Mutex::new(summaries), Mutex::new(values));
         let task =
             Task { job, extents: &self.extents, shaders: &shaders, columns, reduction, remaining, summaries, values };

@@ -28,16 +28,16 @@ pub struct Remaining {
     all: Piece,
     /// The most invocations that the buffers hold.
     room: usize,
-    /// Whether a piece must have all of a candidate's replicates.
-    whole: bool,
+    /// The most replicates in a piece; none if it must have them all.
+    widest: Option<usize>,
     /// The candidates still to run on the current stretch.
     stretch: Piece,
 }
 
 impl Remaining {
-    pub fn new(all: Piece, room: usize, whole: bool) -> Self {
+    pub fn new(all: Piece, room: usize, widest: Option<usize>) -> Self {
         let stretch = Piece { candidates: 0..0, replicates: all.replicates.start..all.replicates.start };
-        Self { all, room, whole, stretch }
+        Self { all, room, widest, stretch }
     }
 
     /// The next piece, of about `size` invocations.
@@ -47,7 +47,7 @@ impl Remaining {
             let (first, end) = (self.stretch.replicates.end, self.all.replicates.end);
             self.stretch = Piece {
                 candidates: self.all.candidates.clone(),
-                replicates: first..if self.whole { end } else { end.min(first + size) },
+                replicates: first..self.widest.map_or(end, |widest| end.min(first + size.min(widest))),
             };
         }
         let Piece { candidates, replicates } = &mut self.stretch;
@@ -99,10 +99,11 @@ mod tests {
         #[test]
         fn pieces_cover_a_batch_once(candidates in 1usize..9, replicates in 1usize..40, spare in 0usize..90, whole: bool, sizes in prop::collection::vec(0usize..150, 1..9)) {
             let room = spare + if whole { replicates } else { 1 };
-            let mut remaining = Remaining::new(Piece { candidates: 0..candidates, replicates: 7..7 + replicates }, room, whole);
+            let mut remaining = Remaining::new(Piece { candidates: 0..candidates, replicates: 7..7 + replicates }, room, (!whole).then_some(25));
             let mut seen = vec![0; candidates * replicates];
             for piece in sizes.iter().cycle().map_while(|&size| remaining.take(size)) {
-                prop_assert!(piece.invocations() <= room && (!whole || piece.replicates.len() == replicates));
+                let widths = if whole { replicates..=replicates } else { 1..=25 };
+                prop_assert!(piece.invocations() <= room && widths.contains(&piece.replicates.len()));
                 piece.candidates.for_each(|c| piece.replicates.clone().for_each(|r| seen[c * replicates + r - 7] += 1));
             }
             prop_assert!(seen.iter().all(|&times| times == 1) && remaining.take(5).is_none());
