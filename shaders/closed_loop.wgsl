@@ -60,6 +60,7 @@ fn fact_bits(slot: u32) -> u32 {
 
 fn load_number(slot: u32) -> Value { return op_sure(bitcast<f32>(shared_numbers[slot])); }
 fn load_fact(slot: u32) -> Value { return value_from_bits(fact_bits(slot)); }
+fn load_own_fact(place: u32) -> Value { return value_from_bits(future_bits(STREAMS * PROJECTED_YEARS + place)); }
 fn load_draw(stream: u32) -> Value { return op_sure(bitcast<f32>(future_bits(stream * PROJECTED_YEARS + whereabouts.year))); }
 fn load_parameter(i: u32) -> Value { return value_from_bits(candidate_parameters[whereabouts.candidate * RULE_PARAMETERS + i]); }
 

@@ -146,6 +146,10 @@ impl Writer<'_> {
                 Input::Parameter(parameter) => format!("load_parameter({parameter}u)"),
                 Input::Draw(stream) => format!("load_draw({stream}u)"),
                 Input::Fact(positions) => {
+                    // An uncertain history has hundreds of these, and going straight to them saves a read each.
+                    if let Some(place) = self.numbers.own_place(positions[0]).filter(|_| positions.len() == 1) {
+                        return format!("load_own_fact({place}u)");
+                    }
                     let slot = self.slot(id, |numbers| numbers.add_facts(positions.iter().copied()));
                     format!("load_fact({slot}u{})", if positions.len() > 1 { " + whereabouts.year" } else { "" })
                 }

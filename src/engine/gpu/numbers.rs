@@ -36,6 +36,11 @@ impl<'a> Numbers<'a> {
         first
     }
 
+    /// The place of the fact at `position` among a replicate's own, unless replicates share it.
+    pub fn own_place(&self, position: usize) -> Option<usize> {
+        self.model.varying.binary_search(&position).ok()
+    }
+
     /// Adds the facts at `positions`: each a number if replicates share it, and else a pointer.
     pub fn add_facts(&mut self, positions: impl IntoIterator<Item = usize>) -> usize {
         let (first, model) = (self.words.len(), self.model);
