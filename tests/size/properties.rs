@@ -85,7 +85,8 @@ proptest! {
             under = {{ of = 'numbers', fleet = 'pots', when = 'catch', sizes = [0, {least}] }}\n\
             mean_size = {{ of = 'mean_length', fleet = 'pots' }}\n\
             weighed = {{ of = 'biomass', fleet = 'pots', when = 'catch' }}\n\
-            [fleet.poachers]\ncatch = 2\nsize_limited = false\n"
+            [fleet.poachers]\ncatch = 2\nsize_limited = false\n\
+            [fleet.divers]\ncatch = 1\nvulnerability = {{ male = 1, female = 0.5 }}\n"
         ));
         let tac = 10f64.powf(power);
         let own = [

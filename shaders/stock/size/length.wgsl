@@ -11,9 +11,8 @@ fn step(drivers: Drivers) -> Outcome {
             let i = BINS + male;
             let immature = cell(i) + recruit_share(season, i) * joining;
             let chance = own_row(2u * season + 1u, i);
-            let left = (1.0 - chance) * immature;
             set_cell(male, cell(male) + recruit_share(season, male) * joining);
-            set_cell(i, select(0.0, left, left > TINY));
+            set_cell(i, (1.0 - chance) * immature + TINY);
             set_cell(BINS + i, cell(BINS + i) + chance * immature);
         }
         open_season(drivers, season);

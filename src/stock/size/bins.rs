@@ -12,6 +12,7 @@ pub const LEVERS: usize = 6;
 #[derive(Clone, Debug)]
 pub struct Bins {
     pub edges: Vec<f64>,
+    middles: Vec<f64>,
     /// Whether a size limit cuts the bin that it falls in, or the bin goes by its middle.
     pub split: bool,
 }
@@ -61,7 +62,8 @@ impl Bins {
         if !(3..=MAX_BINS + 1).contains(&edges.len()) {
             return Err(too_many(edges.len().saturating_sub(1) as f64));
         }
-        Ok(Self { edges, split: stock.or("split_bins", false, Entry::flag)? })
+        let middles = edges.windows(2).map(|bin| tidy((bin[0] + bin[1]) / 2.0)).collect();
+        Ok(Self { edges, middles, split: stock.or("split_bins", false, Entry::flag)? })
     }
 
     pub fn count(&self) -> usize {
@@ -69,7 +71,7 @@ impl Bins {
     }
 
     pub fn middle(&self, bin: usize) -> f64 {
-        tidy((self.edges[bin] + self.edges[bin + 1]) / 2.0)
+        self.middles[bin]
     }
 
     /// The regulations, in the order in which [`Self::status`] takes them. A size of 0 is no limit.

@@ -7,7 +7,7 @@
 //! all gears is 1 − Σ u V (L + h (1 − L)).
 
 use super::bins::Status;
-use super::layout::{GearRow, Layout, Part, SeasonRow, dot, times};
+use super::layout::{GearRow, Layout, Part, SeasonRow, dot, is_zero, times};
 use crate::number::Real;
 use crate::stock::exchange::pulse_shares;
 use crate::stock::{Demand, Drivers, Outcome};
@@ -35,12 +35,18 @@ pub struct Tally<'a, N> {
     pub composition: Option<&'a mut Composition<N>>,
 }
 
-/// Per animal of each class, at an exploitation rate of 1.
-struct Effect<N> {
-    landed: Vec<N>,
+/// Gears that differ at most in whether they keep to the regulations, and so can be reckoned together.
+struct Family<'a, N> {
+    /// Those that keep to them, and those that do not.
+    limited: Vec<usize>,
+    free: Vec<usize>,
+    vulnerable: &'a [N],
+    /// Per animal of each class at an exploitation rate of 1: the mass caught, its legal part and the rest.
+    caught: &'a [N],
+    legal: Vec<N>,
     released: Vec<N>,
-    /// Minus the share killed.
-    loss: Vec<N>,
+    /// The share of a limited gear's catch that dies, landed or not.
+    dying: Vec<N>,
 }
 
 impl Part {
@@ -94,9 +100,14 @@ impl<'a, N: Real> Tally<'a, N> {
     fn measure(&mut self, stage: usize, n: &[N], rates: &[N]) {
         let moment = self.layout.moment(self.season, stage);
         for term in self.layout.terms.iter().filter(|term| term.moment == moment) {
-            let row = self.layout.probe_row(self.c, term.row).iter().zip(&self.status);
-            let weights: Vec<N> = row.map(|(&weight, &status)| times(weight, term.part.share(status))).collect();
-            let sum = dot(&weights, n);
+            let weights = self.layout.probe_row(self.c, term.row);
+            let sum = match term.part {
+                Part::All => dot(weights, n),
+                part => {
+                    let counted = weights.iter().zip(&self.status).zip(n).filter(|((weight, _), _)| !is_zero(**weight));
+                    N::total(counted.map(|((&weight, &status), &n)| weight * part.share(status) * n))
+                }
+            };
             let probe = &mut self.out.probes[term.probe];
             *probe = *probe + term.caught_by.map_or(sum, |gear| rates[gear] * sum);
         }
@@ -106,26 +117,40 @@ impl<'a, N: Real> Tally<'a, N> {
         if self.layout.limited[gear] { self.status[class].legal } else { 1.0.into() }
     }
 
-    fn effect(&self, gear: usize) -> Effect<N> {
-        let [vulnerable, mass, dying] = [GearRow::Vulnerability, GearRow::Mass, GearRow::DiscardMortality]
-            .map(|row| self.layout.gear_row(self.c, gear, self.season, row));
-        let kept = || (0..mass.len()).map(|class| (class, self.kept(gear, class)));
-        Effect {
-            landed: kept().map(|(class, kept)| times(mass[class], kept)).collect(),
-            released: kept().map(|(class, kept)| times(mass[class], kept.rest())).collect(),
-            loss: kept().map(|(class, kept)| -(vulnerable[class] * (kept + kept.rest() * dying[class]))).collect(),
+    fn family(&self, first: usize) -> Family<'a, N> {
+        let layout = self.layout;
+        let [vulnerable, caught, handling] = [GearRow::Vulnerability, GearRow::Mass, GearRow::DiscardMortality]
+            .map(|row| layout.gear_row(self.c, first, self.season, row));
+        let members = (0..layout.limited.len()).filter(|&gear| layout.families[gear] == first);
+        let (limited, free) = members.partition(|&gear| layout.limited[gear]);
+        let legal = || self.status.iter().map(|status| status.legal);
+        Family {
+            legal: legal().zip(caught).map(|(legal, &mass)| times(mass, legal)).collect(),
+            released: legal().zip(caught).map(|(legal, &mass)| times(mass, legal.rest())).collect(),
+            dying: legal().zip(handling).map(|(legal, &dying)| legal + legal.rest() * dying).collect(),
+            limited,
+            free,
+            vulnerable,
+            caught,
         }
     }
 
     /// Takes the season's catches from `n`, telling `spare` the share of each class that survives each step.
     pub fn fish(&mut self, n: &mut [N], mut spare: impl FnMut(usize, N)) {
         let (layout, season) = (self.layout, self.season);
-        let effects: Vec<Effect<N>> = (0..layout.limited.len()).map(|gear| self.effect(gear)).collect();
+        let firsts = (0..layout.limited.len()).filter(|&gear| layout.families[gear] == gear);
+        let families: Vec<Family<N>> = firsts.map(|first| self.family(first)).collect();
         if let Some(composition) = &mut self.composition {
             composition.stock[season * n.len()..][..n.len()].copy_from_slice(n);
         }
         for step in 0..layout.steps {
-            let exploitable: Vec<N> = effects.iter().map(|effect| dot(&effect.landed, n)).collect();
+            let mut exploitable = vec![N::from(0.0); layout.limited.len()];
+            for family in &families {
+                for (gears, weights) in [(&family.limited, &family.legal[..]), (&family.free, family.caught)] {
+                    let biomass = if gears.is_empty() { 0.0.into() } else { dot(weights, n) };
+                    gears.iter().for_each(|&gear| exploitable[gear] = biomass);
+                }
+            }
             if season == 0 && step == 0 {
                 self.out.exploitable.clone_from(&exploitable);
             }
@@ -136,16 +161,24 @@ impl<'a, N: Real> Tally<'a, N> {
             let (rates, capped) = pulse_shares(&demands.collect::<Vec<_>>(), &exploitable, self.c[0]);
             self.measure(1 + step, n, &rates);
             self.compose(n, &rates);
-            for (gear, effect) in effects.iter().enumerate() {
+            for (gear, &biomass) in exploitable.iter().enumerate() {
                 let catch = &mut self.out.catch[gear * layout.seasons + season];
-                *catch = *catch + rates[gear] * exploitable[gear];
-                self.out.discards = self.out.discards + rates[gear] * dot(&effect.released, n);
+                *catch = *catch + rates[gear] * biomass;
+            }
+            let joint = |gears: &[usize]| N::total(gears.iter().map(|&gear| rates[gear]));
+            let joint: Vec<(N, N)> =
+                families.iter().map(|family| (joint(&family.limited), joint(&family.free))).collect();
+            for (family, &(limited, _)) in families.iter().zip(&joint) {
+                self.out.discards = self.out.discards + limited * dot(&family.released, n);
             }
             self.out.capped = self.out.capped.at_least(capped);
             self.out.f = self.out.f - N::total(rates.iter().copied()).rest().ln().sure();
             for (class, n) in n.iter_mut().enumerate() {
-                let spared =
-                    N::total(effects.iter().zip(&rates).map(|(effect, &rate)| effect.loss[class] * rate)) + 1.0;
+                // Classes of one legal status share the sum in brackets, so compiled code finds it once.
+                let killed = families.iter().zip(&joint).map(|(family, &(limited, free))| {
+                    family.vulnerable[class] * (family.dying[class] * limited + free)
+                });
+                let spared = N::total(killed).rest();
                 *n = *n * spared;
                 spare(class, spared);
             }

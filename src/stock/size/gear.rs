@@ -5,8 +5,8 @@ use crate::number::Scalar;
 use crate::study::{Axes, Bounds, Case, Point, Section, Setting};
 
 pub const GEAR_KEYS: [&str; 4] = ["selectivity", "vulnerability", "discard_mortality", "size_limited"];
-/// A vulnerability under this counts as 0; its products would be subnormal in `f32`.
-const NEGLIGIBLE: f64 = 1e-20;
+/// A vulnerability under this counts as 0; the smallest bins then cost nothing to fish.
+const NEGLIGIBLE: f64 = 1e-9;
 
 /// All that a setting of one class may vary with.
 pub fn by_class() -> Axes {
@@ -80,11 +80,13 @@ pub struct Gear {
     pub selectivity: Option<Selectivity>,
     vulnerability: Setting,
     pub discard_mortality: Setting,
+    /// Whether all three are those of `[stock]`.
+    pub usual: bool,
 }
 
 impl Default for Gear {
     fn default() -> Self {
-        Self { selectivity: None, vulnerability: 1.0.into(), discard_mortality: 0.0.into() }
+        Self { selectivity: None, vulnerability: 1.0.into(), discard_mortality: 0.0.into(), usual: true }
     }
 }
 
@@ -92,10 +94,12 @@ impl Gear {
     /// This gear, with what `section` changes.
     pub fn with(&self, section: &mut Section) -> Result<Self> {
         let selectivity = Selectivity::read(section, Bounds::SHARE)?.or_else(|| self.selectivity.clone());
+        let usual = GEAR_KEYS[..3].iter().all(|key| section.entry.get(key).is_none());
         let mut share = |key, default: &Setting| -> Result<Setting> {
             Ok(section.maybe(key, by_class(), Bounds::SHARE)?.unwrap_or_else(|| default.clone()))
         };
         Ok(Self {
+            usual,
             selectivity,
             vulnerability: share("vulnerability", &self.vulnerability)?,
             discard_mortality: share("discard_mortality", &self.discard_mortality)?,

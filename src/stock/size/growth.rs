@@ -6,9 +6,9 @@ use crate::error::Result;
 use crate::number::Scalar;
 use crate::study::{Axes, Bounds, Case, Classes, Entry, Point, Section, Setting};
 
-/// Increments further than this many standard deviations from the mean, under one in 10¹⁰, join the
+/// Increments further than this many standard deviations from the mean, under one in a billion, join the
 /// nearest bin within it. That makes the matrix a band.
-const TAIL: f64 = 6.5;
+const TAIL: f64 = 6.2;
 const SPREAD_KEYS: [&str; 4] = ["cv", "min_sd", "shrink", "max_increment"];
 
 #[derive(Debug)]

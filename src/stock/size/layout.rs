@@ -69,6 +69,8 @@ pub struct Layout {
     pub band: usize,
     /// For each gear, whether it keeps to the regulations.
     pub limited: Vec<bool>,
+    /// For each gear, the first with the same vulnerability and discard mortality.
+    pub families: Vec<usize>,
     /// Probe 0 is the biomass, probe 1 the SSB, and the rest are the study's.
     pub probes: usize,
     pub probe_rows: usize,

@@ -33,9 +33,8 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
         for (bin, &chance) in maturing(layout, c, season).iter().enumerate() {
             let immature = n[IMMATURE * bins + bin];
             n[MATURE * bins + bin] = n[MATURE * bins + bin] + chance * immature;
-            // Large immature females dwindle to subnormal numbers, which some processors are slow on.
-            let left = chance.rest() * immature;
-            n[IMMATURE * bins + bin] = left.more(TINY) * left;
+            // Large immature females would dwindle to subnormal numbers, which some processors are slow on.
+            n[IMMATURE * bins + bin] = chance.rest() * immature + TINY;
         }
         tally.open(season, n);
         tally.fish(n, |_, _| ());

@@ -109,8 +109,8 @@ impl SizeStock {
                     self.recruit_sizes.error("no bin takes any recruits").help("check `recruit_sizes` against `bins`")
                 });
             }
-            // The far tail of a normal curve would be subnormal in f32.
-            let share = |size: N| if size.value() <= 1e-20 * total.value() { 0.0.into() } else { size / total * part };
+            // The far tail of a normal curve is not worth adding.
+            let share = |size: N| if size.value() <= 1e-12 * total.value() { 0.0.into() } else { size / total * part };
             shares.extend(sizes.into_iter().map(share));
         }
         shares.resize(self.layout.classes(), 0.0.into());
@@ -207,6 +207,8 @@ impl Dynamics for SizeStock {
         if !limited {
             fleet.entry.without(&["discard_mortality"], "on a fleet that keeps all it catches")?;
         }
+        let family = self.gears.iter().position(|other| other.usual && gear.usual);
+        self.layout.families.push(family.unwrap_or(self.gears.len()));
         self.gears.push(gear);
         self.layout.limited.push(limited);
         Ok(())
@@ -247,16 +249,25 @@ impl Dynamics for SizeStock {
                 self.growth.push_matrix(&mut c, bins, Point { season, group, ..Point::year(year) }, case);
             }
         }
-        for gear in &self.gears {
-            for points in (0..layout.seasons).map(|season| self.points(year, season)) {
-                let vulnerable: Vec<N> = points.clone().map(|point| gear.vulnerable(point, case)).collect();
-                c.extend_from_slice(&vulnerable);
-                c.extend(points.clone().zip(vulnerable).map(|(point, share)| times(self.mass.at(point, case), share)));
-                c.extend(points.map(|point| gear.discard_mortality.at(point, case)));
+        let points = || (0..layout.seasons).flat_map(|season| self.points(year, season));
+        let mass: Vec<N> = points().map(|point| self.mass.at(point, case)).collect();
+        let mut vulnerable: Vec<Vec<N>> = Vec::new();
+        for (gear, &family) in self.gears.iter().zip(&layout.families) {
+            let shares = vulnerable.get(family).cloned();
+            let shares = shares.unwrap_or_else(|| points().map(|point| gear.vulnerable(point, case)).collect());
+            for (season, (shares, mass)) in
+                shares.chunks(layout.classes()).zip(mass.chunks(layout.classes())).enumerate()
+            {
+                c.extend_from_slice(shares);
+                c.extend(mass.iter().zip(shares).map(|(&mass, &share)| times(mass, share)));
+                c.extend(self.points(year, season).map(|point| gear.discard_mortality.at(point, case)));
             }
+            vulnerable.push(shares);
         }
         for (probe, season) in &self.probe_rows {
-            c.extend(self.points(year, *season).map(|point| self.weight(probe, point, case)));
+            c.extend(self.points(year, *season).zip(season * layout.classes()..).map(|(point, at)| {
+                self.weight(probe, point, (mass[at], probe.gear.map(|gear| vulnerable[gear][at])), case)
+            }));
         }
         c.extend(layout.shader_table().map(N::from));
         c

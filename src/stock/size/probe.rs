@@ -25,8 +25,9 @@ pub enum When {
 
 #[derive(Clone, Debug)]
 pub struct Probe {
-    /// An animal's weight is the product of these, of its size if `by_size`, and of the gear's vulnerability.
+    /// An animal's weight is the product of these, of its mass and size if asked, and of the gear's vulnerability.
     pub factors: Vec<Setting>,
+    pub by_mass: bool,
     pub by_size: bool,
     pub selectivity: Option<Selectivity>,
     pub gear: Option<usize>,
@@ -41,7 +42,17 @@ impl SizeStock {
     /// A probe of every animal.
     pub(super) fn whole_stock(&self, factors: Vec<Setting>) -> Probe {
         let (groups, bins) = (0..self.layout.groups, 0..self.layout.bins.count());
-        Probe { factors, by_size: false, selectivity: None, gear: None, groups, bins, part: Part::All, rules: None }
+        Probe {
+            factors,
+            by_mass: false,
+            by_size: false,
+            selectivity: None,
+            gear: None,
+            groups,
+            bins,
+            part: Part::All,
+            rules: None,
+        }
     }
 
     /// Adds a probe, summed over `seasons`, and returns its position among all probes.
@@ -110,7 +121,7 @@ impl SizeStock {
             ("undersized", Part::Undersized),
         ];
         let usual = if gear.is_some_and(|gear| self.layout.limited[gear]) { Part::Legal } else { Part::All };
-        let all = self.whole_stock(if of == "biomass" { vec![self.mass.clone()] } else { Vec::new() });
+        let all = Probe { by_mass: of == "biomass", ..self.whole_stock(Vec::new()) };
         let sexes = [("male", 0..1), ("female", 1..self.layout.groups), ("immature", 1..2), ("mature", 2..3)];
         let regulations = self.layout.bins.levers().map(|lever| {
             let path = format!("management.{}", lever.name);
@@ -165,15 +176,24 @@ impl SizeStock {
         Ok(under(from)..under(to))
     }
 
-    /// The weight of an animal at `point`.
-    pub(super) fn weight<N: Scalar>(&self, probe: &Probe, point: Point, case: &Case<N>) -> N {
+    /// The weight of an animal at `point`, whose `mass` and vulnerability to the probe's gear are known.
+    pub(super) fn weight<N: Scalar>(
+        &self,
+        probe: &Probe,
+        point: Point,
+        (mass, vulnerable): (N, Option<N>),
+        case: &Case<N>,
+    ) -> N {
         if !probe.groups.contains(&point.group) || !probe.bins.contains(&point.class) {
             return 0.0.into();
         }
         let ruled = Point { year: probe.rules.as_ref().map_or(point.year, |(year, _)| *year), ..point };
-        let factors = probe.factors.iter().map(|factor| factor.at(point, case));
+        let factors = probe.factors.iter().map(|factor| factor.at(point, case)).chain(probe.by_mass.then_some(mass));
         let selected = probe.selectivity.iter().map(|selectivity| selectivity.at(point, case));
-        let vulnerable = probe.gear.map(|gear| self.gears[gear].vulnerable(ruled, case));
+        let vulnerable = match probe.gear {
+            Some(gear) if ruled.year != point.year => Some(self.gears[gear].vulnerable(ruled, case)),
+            _ => vulnerable,
+        };
         let allowed = probe.rules.as_ref().map(|(_, levers)| {
             let levers = levers.each_ref().map(|lever| lever.at(ruled, case));
             probe.part.share(self.layout.bins.status(

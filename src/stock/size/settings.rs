@@ -116,6 +116,7 @@ impl SizeStock {
             growth_seasons: if growth.varies_with(Axes::SEASON) { seasons } else { 1 },
             band: growth.widest_band(&bins, &classes, section.reader.distributions.len()),
             limited: Vec::new(),
+            families: Vec::new(),
             probes: 0,
             probe_rows: 0,
             terms: Vec::new(),
@@ -153,14 +154,15 @@ impl SizeStock {
             curve,
         };
 
-        model.add_probe(&model.whole_stock(vec![model.mass.clone()]), 0..1, When::Start);
-        let mut eggs =
-            vec![section.maybe("fecundity", by_class(), Bounds::NOT_NEGATIVE)?.unwrap_or_else(|| model.mass.clone())];
+        model.add_probe(&Probe { by_mass: true, ..model.whole_stock(Vec::new()) }, 0..1, When::Start);
+        let mut eggs = Vec::from_iter(section.maybe("fecundity", by_class(), Bounds::NOT_NEGATIVE)?);
+        let by_mass = eggs.is_empty();
         if let Kind::Moult { maturity, .. } = &model.kind {
             eggs.push(maturity.clone());
         }
         let season = stock.or("spawning_season", 0, |season| model.season(season))?;
-        let spawners = Probe { groups: model.layout.groups - 1..model.layout.groups, ..model.whole_stock(eggs) };
+        let spawners =
+            Probe { by_mass, groups: model.layout.groups - 1..model.layout.groups, ..model.whole_stock(eggs) };
         model.add_probe(&spawners, season..season + 1, When::Start);
         Ok(model)
     }
