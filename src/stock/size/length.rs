@@ -10,6 +10,8 @@ use crate::stock::Outcome;
 
 pub const IMMATURE: usize = 1;
 const MATURE: usize = 2;
+/// A chance of maturing above this counts as 1, so that the largest bins hold no immature females to reckon with.
+pub const CERTAIN: f64 = 1.0 - 1e-7;
 
 /// The model's own rows are, for each season, the chance of moulting and the chance of maturing.
 fn moulting<'c, N>(layout: &Layout, c: &'c [N], season: usize) -> &'c [N] {
@@ -34,7 +36,8 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
             let immature = n[IMMATURE * bins + bin];
             n[MATURE * bins + bin] = n[MATURE * bins + bin] + chance * immature;
             // Large immature females would dwindle to subnormal numbers, which some processors are slow on.
-            n[IMMATURE * bins + bin] = chance.rest() * immature + TINY;
+            n[IMMATURE * bins + bin] =
+                if is_zero(chance.rest()) { 0.0.into() } else { chance.rest() * immature + TINY };
         }
         tally.open(season, n);
         tally.fish(n, |_, _| ());

@@ -123,7 +123,9 @@ impl SizeStock {
                 for points in (0..self.layout.seasons).map(|season| self.points(year, season)) {
                     c.extend(points.clone().map(|point| moulting.at(point, case)));
                     c.extend(points.map(|point| {
-                        if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() }
+                        let chance =
+                            if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() };
+                        if chance.value() > length::CERTAIN { 1.0.into() } else { chance }
                     }));
                 }
             }
