@@ -9,7 +9,6 @@ use crate::error::Result;
 pub struct Args {}
 
 pub fn run(_: Args) -> Result<()> {
-    quieten_drivers();
     let adapters = gpu::adapters();
     let rows = (1..).zip(adapters).map(|(number, adapter)| {
         let driver = format!("{} {}", adapter.info.driver, adapter.info.driver_info);

@@ -51,7 +51,7 @@ pub fn run(args: Args) -> Result<()> {
 
     let (rule, model, parameters) = (&study.rules[r], &study.models[m], study.rules[r].design.candidate(position));
     let variant = plan.variant(r, &parameters)?;
-    let years = replay(&plan, &variant, (m, replicate), &parameters, 0.0)?;
+    let years = replay(&plan, &variant, (m, replicate), &parameters)?;
     let pooled = m * study.replicates + replicate;
     let batch = Batch { rule: r, candidates: 1, parameters, replicates: pooled..pooled + 1 };
     if let Some(year) = parting_year(&plan, &stored.record.setup.backend, &batch, &years[1..])? {

@@ -62,6 +62,7 @@ struct Cli {
 
 /// Runs the `creel` command with the process's arguments.
 pub fn main() -> ExitCode {
+    devices::quieten_drivers();
     Cli::parse().command.run().map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
         print::note(format!("error: {error}"));
         ExitCode::FAILURE

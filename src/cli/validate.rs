@@ -24,7 +24,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    super::devices::quieten_drivers();
     args.engine.start_threads()?;
     let mut plan = args.study.plan(None)?;
     plan.check_runnable()?;

@@ -53,33 +53,24 @@ pub struct Replayed {
     pub record: Vec<f64>,
     /// The value of every node of the rule at the end of the year.
     pub rule: Vec<f64>,
-    /// The stock's state at the end of the year.
-    pub stock: Vec<f64>,
     /// What the year brought to the stock; none for the year of the history.
     pub drivers: Option<Drivers<f64>>,
 }
 
 /// One replicate of one candidate, from the last year of the history (whose record is empty if
 /// there is none) to the end of the projection.
-///
-/// The stock that it starts from is multiplied by 1 + `nudge`, and every draw moved by `nudge`,
-/// which shows how much rounding could matter.
 pub fn replay(
     plan: &Plan,
     variant: &Variant,
     (model, replicate): (usize, usize),
     parameters: &[f64],
-    nudge: f64,
 ) -> Result<Vec<Replayed>> {
-    let (on, mut facts) = (plan.evaluation(variant, model), plan.facts(model, replicate)?.into_owned());
-    facts.values[facts.layout.state.clone()].iter_mut().for_each(|cell| *cell *= 1.0 + nudge);
-    let mut draws = draws(plan, model, replicate);
-    draws.iter_mut().flatten().for_each(|draw| *draw += nudge);
+    let (on, facts) = (plan.evaluation(variant, model), plan.facts(model, replicate)?);
+    let draws = draws(plan, model, replicate);
     let year = |record: &[f64], state: &ClosedLoop<f64>, drivers| Replayed {
         drivers,
         record: record.to_vec(),
         rule: state.rule_values.clone(),
-        stock: state.stocks[0].clone(),
     };
     let state = start(on, &facts, parameters);
     let mut years = vec![year(facts.records().last().unwrap_or(&[]), &state, None)];

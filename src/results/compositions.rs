@@ -52,7 +52,7 @@ pub fn rows(plan: &Plan, request: &Request) -> Result<Vec<Vec<String>>> {
         let one = |replicate| -> Result<Vec<f64>> {
             let (mut state, mut drivers) = model.past_drivers(plan.study.seed, replicate)?;
             drivers.extend(
-                replay(plan, &variant, (m, replicate), &parameters, 0.0)?.into_iter().filter_map(|year| year.drivers),
+                replay(plan, &variant, (m, replicate), &parameters)?.into_iter().filter_map(|year| year.drivers),
             );
             let case = model.case(plan.study.seed, Some(replicate))?;
             let (mut numbers, mut coefficients) = (Vec::with_capacity(per_replicate), Vec::new());

@@ -148,8 +148,12 @@ fn percentiles<T: Copy + Into<f64>>(values: &[T], weights: &[f64]) -> [f64; 7] {
         total += *weight;
         *weight = total;
     }
+    // The margin keeps rounding from deciding an exact tie.
     let inverse = |rank: usize| {
-        known[known.partition_point(|&(_, below)| below < total * (rank as f64 + 0.5) / n as f64).min(n - 1)].0
+        known[known
+            .partition_point(|&(_, below)| below < (1.0 - 1e-12) * total * (rank as f64 + 0.5) / n as f64)
+            .min(n - 1)]
+        .0
     };
     PERCENTS.map(|percent| match (n, percent) {
         (0, _) => f64::NAN,

@@ -6,6 +6,8 @@ use crate::error::{Error, Result};
 use crate::formula::Formula;
 
 const MAX_MEASURES: usize = 200;
+/// A mean this near its limit is on it: 40 of 800 replicates are not over 5%.
+pub const ROUNDING: f64 = 1e-6;
 const KEYS: [&str; 10] =
     ["formula", "use", "with", "years", "worst_year", "unit", "description", "better", "at_least", "at_most"];
 /// The measures of a study that names none.
@@ -98,7 +100,8 @@ impl Measure {
 
     /// Whether a pooled `mean` is within the measure's limits, if it has any.
     pub fn passes(&self, mean: f64) -> Option<bool> {
-        let within = self.at_least.is_none_or(|least| mean >= least) && self.at_most.is_none_or(|most| mean <= most);
+        let within = self.at_least.is_none_or(|least| mean >= least - ROUNDING * least.abs())
+            && self.at_most.is_none_or(|most| mean <= most + ROUNDING * most.abs());
         self.at_least.or(self.at_most).map(|_| within)
     }
 

@@ -18,7 +18,7 @@ pub use built_in::{built_in_measures, built_in_rules};
 pub use design::{Design, Parameter, Values};
 pub use distribution::Distribution;
 pub use document::{Entry, Source, Value};
-pub use measure::{Better, Measure};
+pub use measure::{Better, Measure, ROUNDING};
 pub use rule::{Control, Rule};
 pub use setting::{Axes, Bounds, Case, Classes, Point, Setting};
 pub use setting_reader::{Section, SettingReader};

@@ -3,7 +3,7 @@
 use super::space::Space;
 use crate::error::Result;
 use crate::statistics::{STATISTICS, Summary};
-use crate::study::{Better, Entry, Study};
+use crate::study::{Better, Entry, ROUNDING, Study};
 
 const FIGURE_KEYS: [&str; 3] = ["measure", "statistic", "over"];
 const MAX_EVALUATIONS: usize = 1_000_000;
@@ -106,7 +106,7 @@ impl Aim {
             Self::AtLeast(limit) => (limit - value, limit),
             Self::Target { value: target, tolerance } => ((value - target).abs() - tolerance, target),
         };
-        excess.max(0.0) / if limit == 0.0 { 1.0 } else { limit.abs() }
+        (excess - ROUNDING * limit.abs()).max(0.0) / if limit == 0.0 { 1.0 } else { limit.abs() }
     }
 
     pub fn words(self) -> String {

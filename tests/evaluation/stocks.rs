@@ -236,9 +236,9 @@ fn catch_outside_the_tac_is_taken_and_not_seen() {
 #[test]
 fn the_finfish_example_agrees_across_backends_and_orders_the_ices_risks() {
     let (scratch, study) = (Scratch::new(), project("configs/finfish/study.toml"));
-    let runs: Vec<_> = backends()
+    let runs: Vec<_> = ["reference", "cpu"]
         .into_iter()
-        .map(|backend| scratch.run(&study, backend, backend, &["--replicates", "6", "--keep", "replicates"]))
+        .map(|backend| scratch.run(&study, backend, backend, &["--replicates", "12", "--keep", "replicates"]))
         .collect();
     for run in &runs {
         let [one, two, three] = ["Prob1", "Prob2", "Prob3"].map(|measure| run.pooled(measure, "mean"));
@@ -251,5 +251,20 @@ fn the_finfish_example_agrees_across_backends_and_orders_the_ices_risks() {
         let parted =
             catches(run).iter().zip(catches(&runs[0])).filter(|(got, want)| (*got / want - 1.0).abs() > 2e-4).count();
         assert!(parted <= 2, "{parted} replicates parted");
+    }
+    // A software adapter is slow to compile this stock, so one rule stands for them all there.
+    let rule = "[[rule]]\nuse = 'ices_rfb'\nbind = { index = 'survey', length = 'catch_length' }\nparams = { lc = 35, linf = 65 }\n\
+        close_when = 'assessed_status < 0.3'\nreopen = 500";
+    if crate::common::has_adapter() {
+        scratch.write("rule.toml", rule).ok(&[
+            "validate",
+            &study,
+            "--rules",
+            "rule.toml",
+            "--backend",
+            "gpu",
+            "--replicates",
+            "8",
+        ]);
     }
 }

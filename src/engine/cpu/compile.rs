@@ -260,8 +260,11 @@ impl Compiler<'_> {
         };
         for (i, (id, work)) in chosen.iter().enumerate() {
             let placed = work.map(|id| find(self, id, &working, &written));
+            // A result may take an operand's register, but not a window's: that may be read twice.
+            let apart = matches!(work, Work::Reduce(..))
+                .then(|| direct.get(id).copied().or_else(|| free.pop()).unwrap_or_else(|| self.working_slot()));
             work.map(|id| free.extend((last_use[&id] == i).then(|| working.remove(&id)).flatten()));
-            let out = direct.get(id).copied().or_else(|| free.pop()).unwrap_or_else(|| self.working_slot());
+            let out = apart.or(direct.get(id).copied()).or_else(|| free.pop()).unwrap_or_else(|| self.working_slot());
             let place = if direct.contains_key(id) { &mut written } else { &mut working };
             place.insert(*id, out);
             code.push(Instruction { work: placed, out });

@@ -1,7 +1,6 @@
 //! Runs instructions on a block of replicates, with the best SIMD that the processor has.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
@@ -27,8 +26,9 @@ pub fn execute(code: &Code, memory: &mut [Vector], chunks: usize, scalars: &[f32
     let registers = Cell::from_mut(memory).as_slice_of_cells().as_chunks().0;
     with_simd!(simd => {
         let machine = Machine { simd, registers, chunks: (chunks as u16).max(1).into(), scalars };
+        let lists = &code.lists[..];
         for step in &code.steps {
-            machine.step(step, &code.lists);
+            machine.step(step, lists);
         }
     });
 }
@@ -87,6 +87,11 @@ impl<S: Simd> Read<S> for f32x8<S> {
 }
 
 #[inline(always)]
+fn list(lists: &[Operand], first: Operand, end: Operand) -> &[Operand] {
+    &lists[first.index()..end.index()]
+}
+
+#[inline(always)]
 fn store<S: Simd>(register: &Register, chunk: usize, values: Chunk<S>) {
     #[allow(clippy::needless_range_loop, reason = "iterating over the values would put them on the stack")]
     for k in 0..CHUNK {
@@ -111,7 +116,6 @@ impl<'a, S: Simd> Machine<'a, S> {
     fn step(self, step: &Step, lists: &[Operand]) {
         let (m, simd, [a, b, c]) = (self, self.simd, step.operands);
         let out = self.register(Operand::register(step.out as usize));
-        let list = || &lists[a.index()..b.index()];
         macro_rules! arms {
             ($op:ident in $kind:ident { $($name:ident)* }, $operands:tt $function:ident) => {
                 match $op { $($kind::$name => arms!(@one $kind::$name, $operands $function),)* }
@@ -150,16 +154,16 @@ impl<'a, S: Simd> Machine<'a, S> {
             Op::CountEqual => each_chunk!(m, out, |a, b, c| each!(a, k => c[k] + one_if(a[k].simd_eq(b[k])))),
             Op::IfAbove => each_chunk!(m, out, |a, b, c| each!(a, k => missing_if(!a[k].simd_lt(b[k]), c[k]))),
             Op::Spare => each_chunk!(m, out, |a, b, c| each!(a, k => (-(a[k] * b[k]) + 1.0) * c[k])),
-            Op::WeightedSum => self.weighted_sum(list().as_chunks().0, out),
-            Op::SumOfProducts => self.sum_of_products(list().as_chunks().0, out),
-            Op::Window(op) => match list() {
+            Op::WeightedSum => self.weighted_sum(list(lists, a, b).as_chunks().0, out),
+            Op::SumOfProducts => self.sum_of_products(list(lists, a, b).as_chunks().0, out),
+            Op::Window(op) => match list(lists, a, b) {
                 // The usual lengths are spelt out, so that their registers are looked up once.
                 &[y0, y1, y2] => self.window(op, [y0, y1, y2], c, out),
                 &[y0, y1, y2, y3] => self.window(op, [y0, y1, y2, y3], c, out),
                 &[y0, y1, y2, y3, y4] => self.window(op, [y0, y1, y2, y3, y4], c, out),
                 window => self.window(op, window, c, out),
             },
-            Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(), c, 0..m.chunks, None, out),
+            Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
         }
     }
 
@@ -192,24 +196,24 @@ impl<'a, S: Simd> Machine<'a, S> {
         }
     }
 
-    /// A mean, a sum or a slope of registers. With no year missing it is a weighted sum; only a
-    /// chunk in which that comes out missing goes the long way.
+    /// A mean, a sum or a slope of registers. With no year missing it is a weighted sum; only if
+    /// that comes out missing does it go the long way. `out` is never one of the window's registers.
     #[inline(always)]
     fn window(self, op: Reduce, window: impl AsRef<[Operand]> + Copy, fallback: Operand, out: &Register) {
         let (simd, years) = (self.simd, window.as_ref());
         let n = years.len() as f32;
         macro_rules! quickly {
-            ($chunk:ident => $sums:expr) => {
+            ($chunk:ident => $sums:expr) => {{
+                let mut all = f32x8::splat(simd, 0.0);
                 for $chunk in 0..self.chunks {
                     let sums = $sums;
-                    if is_known((sums[0] + sums[1]) + (sums[2] + sums[3]) + sums[4]).all_true() {
-                        store(out, $chunk, sums);
-                    } else {
-                        let quick = Some(each!([Vector::default(); CHUNK], k => Vector::of(sums[k])));
-                        fill_gaps(self.registers, self.scalars, op, { window }.as_ref(), fallback, $chunk..$chunk + 1, quick, out);
-                    }
+                    all += (sums[0] + sums[1]) + (sums[2] + sums[3]) + sums[4];
+                    store(out, $chunk, sums);
                 }
-            };
+                if !is_known(all).all_true() {
+                    fill_gaps(self.registers, self.scalars, op, { window }.as_ref(), fallback, true, out);
+                }
+            }};
         }
         if op == Reduce::Slope {
             // A middle year has no weight, whether or not it is missing.
@@ -270,28 +274,23 @@ impl<'a, S: Simd> Machine<'a, S> {
     }
 }
 
-/// A statistic that skips missing years, in the lanes that `quick` has not already settled, and
-/// `fallback` where it has no value.
+/// A statistic that skips missing years, and `fallback` where it has no value. If `partly_done`,
+/// the lanes of `out` that are not missing stay as they are.
 #[cold]
 #[inline(never)]
-#[allow(clippy::too_many_arguments, reason = "a struct would have to be built on the quick path")]
 fn fill_gaps(
     registers: &Register,
     scalars: &[f32],
     op: Reduce,
     window: &[Operand],
     fallback: Operand,
-    chunks: Range<usize>,
-    quick: Option<[Vector; CHUNK]>,
+    partly_done: bool,
     out: &Register,
 ) {
-    with_simd!(simd => for chunk in chunks {
+    with_simd!(simd => for chunk in 0..out.len() {
         let machine = Machine { simd, registers, chunks: out.len(), scalars };
-        let mut results = binary(simd, Binary::OrElse, machine.with_gaps(op, window, chunk), machine.read(fallback, chunk));
-        if let Some(quick) = &quick {
-            results = each!(results, k => is_known(quick[k].load(simd)).select(quick[k].load(simd), results[k]));
-        }
-        store(out, chunk, results);
+        let results = binary(simd, Binary::OrElse, machine.with_gaps(op, window, chunk), machine.read(fallback, chunk));
+        store(out, chunk, if partly_done { binary(simd, Binary::OrElse, out.read(simd, chunk), results) } else { results });
     });
 }
 
@@ -320,9 +319,11 @@ fn binary<S: Simd>(_: S, op: Binary, left: Chunk<S>, right: Chunk<S>) -> Chunk<S
             Binary::Mul => a * b,
             Binary::Div => a / b,
             Binary::Ratio => missing_if(b.simd_eq(0.0), a / b),
-            // As written, a missing b is chosen, and these are one instruction each on x86.
-            Binary::Min => missing_if(a.is_nan(), a.simd_lt(b).select(a, b)),
-            Binary::Max => missing_if(a.is_nan(), a.simd_gt(b).select(a, b)),
+            // The instructions of x86 give b if either is missing.
+            Binary::Min if cfg!(target_arch = "x86_64") => missing_if(a.is_nan(), a.min(b)),
+            Binary::Max if cfg!(target_arch = "x86_64") => missing_if(a.is_nan(), a.max(b)),
+            Binary::Min => missing_if(either_missing, a.min(b)),
+            Binary::Max => missing_if(either_missing, a.max(b)),
             Binary::Less => missing_if(either_missing, one_if(a.simd_lt(b))),
             Binary::LessOrEqual => missing_if(either_missing, one_if(a.simd_le(b))),
             Binary::Equal => missing_if(either_missing, one_if(a.simd_eq(b))),
