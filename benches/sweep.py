@@ -100,8 +100,8 @@ def main() -> None:
             f"cpu, 1,048,576 candidates: {million}\n  {cost:.2f} of the sweep's seconds a candidate (aim: 1.15 at most)"
         )
     if args.others:
-        print(f"gpu sweep: {run_creel(args.creel, 'gpu', [])}")
-        print(f"reference, a 32nd of the sweep: {run_creel(args.creel, 'reference', ['multiplier.steps=2'])}")
+        for backend in ("gpu", "reference"):
+            print(f"{backend}, a 64th of the sweep: {run_creel(args.creel, backend, ['multiplier=1'])}")
 
 
 if __name__ == "__main__":

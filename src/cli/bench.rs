@@ -6,16 +6,17 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::{init, print};
-use crate::engine::{Backend, Batch, Engine, Plan, Want};
+use crate::engine::{Backend, Batch, Engine, Plan, Want, cost};
 use crate::error::Result;
 use crate::results::plan_of;
 use crate::study::Overrides;
 
 /// A name, the example, its study, a file of rules in place of the study's, and the replicates.
-const JOBS: [(&str, &str, &str, Option<&str>, usize); 3] = [
+const JOBS: [(&str, &str, &str, Option<&str>, usize); 4] = [
     ("sweep, 3 ages, 800 replicates", "torres-strait", "study.toml", Some("sweep.toml"), 200),
     ("1 candidate, 3 ages, fresh noise", "torres-strait", "study.toml", Some("sweep.toml"), 250_000),
     ("sweep, continuous fishing, 2 fleets", "finfish", "study.toml", None, 200),
+    ("sweep, 93 size classes, 2 seasons", "cra4", "sweep.toml", None, 400),
 ];
 /// The values of one batch.
 const BYTES: usize = 12 << 20;
@@ -39,6 +40,7 @@ pub fn run(args: Args) -> Result<()> {
     let plans = JOBS.iter().map(|job| plan(&folder, job)).collect::<Result<Vec<_>>>();
     let _ = std::fs::remove_dir_all(&folder);
     let (mut rows, mut objects, mut adapter) = (Vec::new(), Vec::new(), String::from("none"));
+    let mut costs = Vec::new();
     for ((name, ..), plan) in JOBS.iter().zip(&plans?) {
         let mut row = vec![(*name).to_owned()];
         for backend in [Backend::Gpu, Backend::Cpu, Backend::Reference] {
@@ -55,6 +57,9 @@ pub fn run(args: Args) -> Result<()> {
             row.push(print::number(rate / 1e6));
             objects.push(json!({ "job": name, "backend": backend.name(), "replicate_years_per_second": rate }));
         }
+        let cost = cost(plan, plan.study.rules.len() - 1)?;
+        row.push(print::count(cost.operations as u64));
+        costs.push(json!({ "job": name, "per_replicate_year": cost }));
         rows.push(row);
     }
     let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
@@ -67,7 +72,7 @@ pub fn run(args: Args) -> Result<()> {
     if args.json {
         print::line(format!(
             "{:#}",
-            json!({ "version": version, "os": std::env::consts::OS, "cpu": cpu, "threads": threads, "gpu": adapter, "results": objects })
+            json!({ "version": version, "os": std::env::consts::OS, "cpu": cpu, "threads": threads, "gpu": adapter, "results": objects, "costs": costs })
         ));
         return Ok(());
     }
@@ -75,7 +80,11 @@ pub fn run(args: Args) -> Result<()> {
         "creel {version} on {}\nCPU: {cpu}, {threads} threads\nGPU: {adapter}\n",
         std::env::consts::OS
     ));
-    print::table(&["million replicate-years a second", "gpu", "cpu", "reference"].map(String::from), &rows, 1);
+    print::table(
+        &["million replicate-years a second", "gpu", "cpu", "reference", "operations in each"].map(String::from),
+        &rows,
+        1,
+    );
     Ok(())
 }
 

@@ -10,6 +10,7 @@ mod values;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use cpu::cost;
 pub use plan::{Plan, Variant};
 pub use reference::{Replayed, replay};
 pub use values::{Columns, Numbers, Position, Values};

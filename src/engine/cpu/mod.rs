@@ -91,6 +91,45 @@ impl Cpu {
     }
 }
 
+/// The work of one replicate-year of one candidate.
+#[derive(serde::Serialize)]
+pub struct Cost {
+    /// Arithmetic operations, counting a logarithm or a window as one; and the instructions that they fuse into.
+    pub operations: usize,
+    pub instructions: usize,
+    /// Read and written in the working registers, and read from the noise that candidates share.
+    pub register_bytes: usize,
+    pub shared_bytes: usize,
+    /// The results, spread over the years.
+    pub result_bytes: f64,
+}
+
+/// The cost of the first candidate of `rule` in the first operating model.
+pub fn cost(plan: &super::Plan, rule: usize) -> Result<Cost> {
+    let variant = plan.variant(rule, &plan.study.rules[rule].design.candidate(0))?;
+    let program = trace(plan, &variant, 0, false, Step::Recorded).program;
+    let (varies, main) = (program.variation(), compile::Compiled::new(&program).main);
+    let in_year = program
+        .needed(program.memories.iter().map(|memory| memory.next), |id| program.graph[id].operands().next().is_none());
+    let counts = |id: usize| in_year[id] && varies[id].candidate && varies[id].year;
+    let mut slots: Vec<u32> = main.year.iter().map(|instruction| instruction.out).collect();
+    for instruction in &main.year {
+        instruction.work.map(|at| slots.extend(if let compile::Location::Slot(slot) = at { Some(slot) } else { None }));
+    }
+    let shared = slots.iter().filter(|slot| main.tables.contains(slot)).count();
+    Ok(Cost {
+        operations: program
+            .graph
+            .iter()
+            .filter(|(id, node)| counts(*id as usize) && node.operands().next().is_some())
+            .count(),
+        instructions: main.year.len(),
+        register_bytes: 4 * (slots.len() - shared),
+        shared_bytes: 4 * shared,
+        result_bytes: 4.0 * plan.columns.count(false) as f64 / program.years as f64,
+    })
+}
+
 /// Fills the registers of the draws and of the replicates' own facts.
 fn load_inputs(job: &Job, model: usize, block: &Range<usize>, code: &Unrolled, memory: &mut [Vector]) -> Result<()> {
     let (plan, own) = (job.plan, &job.plan.models[model]);
