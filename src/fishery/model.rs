@@ -64,6 +64,7 @@ pub struct Model {
     pub series: Vec<Series>,
     pub levers: Vec<(Lever, Setting)>,
     pub first_tac: Option<Setting>,
+    pub unused_parameters: Vec<Entry>,
     pub(super) past_tac: Option<Setting>,
     pub(super) variation: Variation,
     pub(super) quantities: Vec<Quantity>,
@@ -206,12 +207,12 @@ impl Model {
                 .key_error(format!("two noise streams are named `{}`", twice.name))
                 .help("rename that index"));
         }
-        reader.check_parameters_used()?;
 
         let of_stock = |setting: &&Setting| stock_reads(setting.path(), &stock);
         Ok(Self {
             name: name.to_owned(),
             shape: stock.shape(),
+            unused_parameters: reader.unused_parameters(),
             stock_settings: reader.settings.iter().filter(of_stock).cloned().collect(),
             settings: reader.settings,
             classes: reader.classes,

@@ -179,6 +179,7 @@ impl Study {
         let years = document.need("years", "how many years to project")?.count(1, MAX_YEARS)?;
         let tables = read_tables(&document)?;
         let models = read_models(&document, (first, years), &tables)?;
+        models.iter().try_for_each(|model| check_overrides_are_used(&document, model))?;
         Ok(Self {
             name: document.or("name", "study", Entry::text)?.to_owned(),
             seed: document.or("seed", 1, |seed| seed.whole(0, (1 << 53) - 1))? as u64,
@@ -245,6 +246,19 @@ fn name_from(path: &Path) -> String {
         Some(folder) => format!("{folder}-{stem}"),
         None => stem.into_owned(),
     }
+}
+
+/// Refuses a parameter that an override sets and no setting reads, as it is likely to be mistyped.
+/// One of the base model's own may simply have been overridden out of use.
+fn check_overrides_are_used(document: &Entry, model: &Model) -> Result<()> {
+    let (base, stock) = (document.named("parameters")?, document.need("stock", "").unwrap_or(document));
+    let is_base =
+        |entry: &Entry| Arc::ptr_eq(&entry.source, &stock.source) && base.iter().any(|known| known.key == entry.key);
+    let Some(idle) = model.unused_parameters.iter().find(|entry| !is_base(entry)) else { return Ok(()) };
+    let error = idle.key_error(format!("no setting uses the parameter `{}`", idle.key));
+    Err(model.blame(
+        error.suggest(&idle.key, base.iter().map(|known| &known.key).filter(|&key| *key != idle.key)).help("remove it"),
+    ))
 }
 
 fn read_models(document: &Entry, projection: (i32, usize), tables: &[Arc<Data>]) -> Result<Vec<Model>> {

@@ -84,12 +84,9 @@ impl<'a> SettingReader<'a> {
         })
     }
 
-    /// Refuses a parameter that no setting reads: it is likely to be a mistyped one.
-    pub fn check_parameters_used(&self) -> Result<()> {
-        let used = |entry: &&Entry| self.named.keys().any(|(name, _)| *name == entry.key);
-        let Some(unused) = self.parameters.iter().find(|entry| !used(entry)) else { return Ok(()) };
-        let error = unused.key_error(format!("no setting uses the parameter `{}`", unused.key));
-        Err(error.suggest(&unused.key, self.parameters.iter().filter(used).map(|entry| &entry.key)).help("remove it"))
+    /// The parameters that no setting has read.
+    pub fn unused_parameters(&self) -> Vec<Entry> {
+        self.parameters.iter().filter(|entry| !self.named.keys().any(|(name, _)| *name == entry.key)).cloned().collect()
     }
 
     fn source(&mut self, entry: &Entry, path: &str, axes: Axes, bounds: Bounds) -> Result<Arc<Source>> {

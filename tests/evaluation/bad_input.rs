@@ -52,6 +52,9 @@ fn each_slip_in_a_table_or_a_flag_is_named() {
     scratch.ok(&["init", "torres-strait", "."]);
     scratch.refuses(&["check", "study.toml", "--set", "stock.mortalty=1"], &["--set", "did you mean `mortality`"]);
     scratch.refuses(&["check", "study.toml", "--set", "rule.hockey.cap=1"], &["no rule is named `hockey`"]);
+    scratch
+        .refuses(&["check", "study.toml", "--set", "parameters.geer=1"], &["no setting uses", "did you mean `gear`"]);
+    scratch.ok(&["check", "study.toml", "--set", "stock.mass=0.001"]);
     scratch.refuses(&["run", "study.toml", "--replicates", "0"], &["--replicates"]);
     scratch.write("noise.csv", "operating_model,replicate,year,recruitment\nOM1,1,2016,0\n");
     scratch.refuses(
