@@ -132,7 +132,10 @@ impl CurveSettings {
             Scale::Recruits(recruits0) => (at(recruits0) * per_recruit, bend),
             Scale::AlphaBeta(alpha, beta) if ricker => {
                 let bend = (at(alpha) * per_recruit).ln().at_least(1e-9);
-                (bend / at(beta), bend)
+                let ssb0 = bend / at(beta);
+                // Taken from the curve itself, which then holds even for a stock that cannot replace itself.
+                let recruits0 = at(alpha) * ssb0 * (-bend).exp();
+                return Curve { kind: self.kind, recruits0, ssb0, bend, shape };
             }
             Scale::AlphaBeta(alpha, beta) => {
                 let ssb0 = (at(alpha) * per_recruit - at(beta)).at_least(at(beta) * 1e-9);
