@@ -227,10 +227,13 @@ pub fn general_pow<N: Real>(base: N, exponent: N) -> N {
 }
 
 /// A [`Real`] that holds one value, so that settings and history can be computed with it.
+///
+/// A fit records the history once and replays it, so `value` may check a number but must not steer the
+/// arithmetic; [`Real::constant`] may.
 pub trait Scalar: Real {
     fn value(self) -> f64;
-    /// A function of `self`, given by its `value` and its `slope` there.
-    fn lift(self, value: f64, slope: f64) -> Self;
+    /// A function of `self` that gives its own value and slope.
+    fn lift(self, function: fn(f64) -> [f64; 2]) -> Self;
 }
 
 impl Real for f64 {
@@ -267,8 +270,8 @@ impl Scalar for f64 {
     fn value(self) -> f64 {
         self
     }
-    fn lift(self, value: f64, _: f64) -> Self {
-        value
+    fn lift(self, function: fn(f64) -> [f64; 2]) -> Self {
+        function(self)[0]
     }
 }
 

@@ -88,6 +88,7 @@ impl Model {
                 state: unknown(state.len()),
                 memory: unknown(self.memory_len()),
                 records,
+                probes: Vec::new(),
                 drivers: Vec::new(),
             }
         } else {

@@ -47,6 +47,8 @@ pub struct History<N> {
     pub memory: Vec<N>,
     /// A record for each past year.
     pub records: Vec<Vec<N>>,
+    /// The stock's measurements in each past year.
+    pub probes: Vec<Vec<N>>,
     /// What each past year brought to the stock.
     pub drivers: Vec<Drivers<N>>,
 }
@@ -81,6 +83,7 @@ impl Model {
         let years = self.calendar.history_from..self.calendar.first;
         let settings: Vec<Vec<N>> = years.clone().map(|year| self.settings_in(year, case)).collect();
         let mut memory = vec![N::from(0.0); self.memory_len()];
+        let mut probes = Vec::new();
         let (mut records, mut unobserved, mut driven) = (Vec::new(), Vec::new(), Vec::new());
         for (y, year) in years.clone().enumerate() {
             if y > 0 && !self.same_era(year - 1, year) {
@@ -93,6 +96,7 @@ impl Model {
             let tac = self.past_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
             records.push(self.record(&now, (tac, tac), &aims, &outcome, &outcome));
             unobserved.push((settings[y].len() - rest.len(), self.fished(&aims, &outcome)));
+            probes.push(outcome.probes);
             driven.push(drivers);
         }
 
@@ -125,7 +129,7 @@ impl Model {
                 }
             }
         }
-        History { constants, state, memory, records, drivers: driven }
+        History { constants, state, memory, records, probes, drivers: driven }
     }
 
     /// Whether `reference` is missing only because MSY has not been worked out.

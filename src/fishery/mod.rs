@@ -7,6 +7,7 @@
 //! A stage first evaluates its settings for a year into a row of numbers. Its yearly code reads that
 //! row back in the same order, and is generic over the number type.
 
+mod assessment;
 mod closed_loop;
 mod facts;
 mod fleet;
@@ -22,6 +23,7 @@ mod variation;
 
 pub use closed_loop::{COUNTS, ClosedLoop, Evaluation, Start};
 pub use facts::{Facts, Layout};
+pub use history::History;
 pub use measures::Measures;
 pub use model::{Calendar, MODEL_KEYS, Model};
 pub use procedure::{Procedure, Seen};

@@ -71,7 +71,7 @@ pub struct Model {
     pub(super) references: Vec<Reference>,
     /// Every setting, and those of them that the stock's coefficients come from.
     pub(super) settings: Vec<Setting>,
-    stock_settings: Vec<Setting>,
+    pub(super) stock_settings: Vec<Setting>,
 }
 
 /// Where a replicate's unnamed constants lie, after the named ones.

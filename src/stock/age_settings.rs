@@ -311,6 +311,12 @@ impl Dynamics for Age {
             ages[age.count(self.first_age, self.first_age + self.layout.ages - 1)? - self.first_age] = 1.0;
         }
         let mut factors = vec![section.or("selectivity", 1.0, in_year, Bounds::NOT_NEGATIVE)?];
+        // The numbers landed per unit of fishing, for a fit to the ages in the catch.
+        if let ("catch_rate", Some(gear)) = (of, gear) {
+            entry.without(&["time", "after_fishing", "mass", "min_length"], "on the ages in a catch")?;
+            let probe = self.add_probe(factors, ages, Moment::InCatch { gear, min_length: 0.0 });
+            return Ok(Measurement { probe, per: None });
+        }
         if of == "mean_length" {
             entry.without(&["time", "after_fishing", "mass"], "on a mean length")?;
             let (Some(gear), Some(length)) = (gear, self.length.clone()) else {

@@ -12,7 +12,7 @@ mod size;
 
 pub use exchange::{Demand, Drivers, Outcome};
 pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
-pub use size::{Composition, SizeStock};
+pub use size::{Composition, Growth, SizeStock};
 
 use crate::error::Result;
 use crate::number::{Real, Scalar};

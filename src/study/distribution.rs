@@ -24,6 +24,8 @@ enum Shape {
 pub struct Distribution {
     /// The setting's dotted name, which also names its noise stream.
     pub name: String,
+    /// Those of the setting.
+    pub bounds: Bounds,
     shape: Shape,
     limits: (f64, f64),
     entry: Entry,
@@ -90,7 +92,7 @@ impl Distribution {
             let error = entry.error(format!("this distribution can give impossible values of `{name}`"));
             return Err(error.help(format!("set `min` and `max` so that it stays {}", bounds.words)));
         }
-        Ok(Self { name: name.to_owned(), shape, limits, entry: entry.clone() })
+        Ok(Self { name: name.to_owned(), bounds, shape, limits, entry: entry.clone() })
     }
 
     pub fn draw(&self, rng: &mut impl Rng) -> Result<f64> {

@@ -110,6 +110,6 @@ impl Gear {
     pub fn vulnerable<N: Scalar>(&self, point: Point, case: &Case<N>) -> N {
         let selected = self.selectivity.as_ref().map_or(1.0.into(), |selectivity| selectivity.at(point, case));
         let vulnerable = selected * self.vulnerability.at(point, case);
-        if vulnerable.value() < NEGLIGIBLE { 0.0.into() } else { vulnerable }
+        vulnerable.less(NEGLIGIBLE).select(0.0.into(), vulnerable)
     }
 }

@@ -53,7 +53,7 @@ impl Increments {
             Mean::Schnute { sizes, increments, shape } => {
                 // Sizes are taken relative to the first. As h nears 0 the curve becomes Gompertz's.
                 let (h, unit) = (at(shape), sizes[0]);
-                let flat = h.value().abs() < 1e-6;
+                let flat = h.constant().is_some_and(|h| h.abs() < 1e-6);
                 let raised = |size: N| if flat { (size / unit).ln() } else { (h * (size / unit).ln()).exp() };
                 let before = sizes.map(|size| raised(size.into()));
                 let after = [0, 1].map(|i| raised(at(&increments[i]) + sizes[i]));
@@ -89,11 +89,13 @@ impl Increments {
 }
 
 fn normal_cdf<N: Scalar>(z: N) -> N {
-    let x = z.value();
-    if x.abs() > TAIL {
-        return f64::from(x > 0.0).into();
-    }
-    z.lift(libm::erfc(-x * std::f64::consts::FRAC_1_SQRT_2) / 2.0, (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt())
+    z.lift(|x| match x.abs() > TAIL {
+        true => [f64::from(x > 0.0), 0.0],
+        false => [
+            libm::erfc(-x * std::f64::consts::FRAC_1_SQRT_2) / 2.0,
+            (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt(),
+        ],
+    })
 }
 
 impl Growth {

@@ -110,7 +110,7 @@ impl SizeStock {
                 });
             }
             // The far tail of a normal curve is not worth adding.
-            let share = |size: N| if size.value() <= 1e-12 * total.value() { 0.0.into() } else { size / total * part };
+            let share = |size: N| size.more(total * 1e-12).select(size / total * part, 0.0.into());
             shares.extend(sizes.into_iter().map(share));
         }
         shares.resize(self.layout.classes(), 0.0.into());

@@ -21,8 +21,7 @@ pub fn hazard<N: Scalar>(years: usize, mean: N, cv: N) -> N {
     // −ln S(j), in a form that cannot overflow.
     let waited = |j: usize| {
         let z = (N::from(j as f64 + 0.5) - mean) / scale;
-        let x = z.value();
-        z.lift((x + x.abs()) / 2.0 + (-x.abs()).exp().ln_1p(), 1.0 / (1.0 + (-x).exp()))
+        z.lift(|x| [(x + x.abs()) / 2.0 + (-x.abs()).exp().ln_1p(), 1.0 / (1.0 + (-x).exp())])
     };
     let before = if years == 1 { 0.0.into() } else { waited(years - 1) };
     (before - waited(years)).exp().rest()
