@@ -1,10 +1,39 @@
 //! `creel simulate-data`.
 
-use crate::error::{Error, Result};
+use super::fit::FitArgs;
+use super::print;
+use crate::error::Result;
+use crate::fit::{Problem, Simulation, simulate};
 
+/// Make the data of a fit from its first operating model, to test the fit on
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(flatten)]
+    study: FitArgs,
+    /// Give the expected values, with no error
+    #[arg(long)]
+    exact: bool,
+    /// Draw the true parameters from their priors, and the deviations from their penalty
+    #[arg(long)]
+    from_priors: bool,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    Err(Error::new("this command is not built yet"))
+pub fn run(args: Args) -> Result<()> {
+    let study = args.study.load()?;
+    let model = &study.models[0];
+    let problem = Problem::read(&study, model, true).map_err(|error| model.blame(error))?;
+    let out = args.study.claim(&study, &format!("{}-data", study.name))?;
+    let impossible = simulate(&study, &problem, Simulation { exact: args.exact, draw: args.from_priors }, &out)?;
+    let rows: Vec<Vec<String>> =
+        problem.data.iter().map(|set| vec![set.name.clone(), set.observations.len().to_string()]).collect();
+    print::table(&["data", "observations"].map(String::from), &rows, 1);
+    if let Some(year) = impossible.first() {
+        print::note(format!("warning: the true stock cannot give the catch of {year}, so a fit may not recover it"));
+    }
+    print::line(format!(
+        "The true values are in {}. To fit the data: creel fit {}",
+        out.join("truth.csv").display(),
+        out.join("fit.toml").display()
+    ));
+    Ok(())
 }

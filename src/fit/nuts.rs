@@ -1,0 +1,133 @@
+//! Sampling the posterior with the No-U-Turn sampler of the `nuts-rs` crate.
+//!
+//! The sampler works in the coordinates in which the posterior's normal approximation is standard,
+//! so that strong correlations between parameters do not lengthen its paths.
+
+use std::collections::HashMap;
+
+use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::minimise::{Curvature, dot, minimise};
+use super::problem::Problem;
+use super::sweep::Sweeps;
+use crate::error::{Error, Result};
+use crate::noise::Key;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sampling {
+    pub chains: usize,
+    pub warmup: usize,
+    pub target_accept: f64,
+}
+
+#[derive(Debug, Default)]
+pub struct Chains {
+    /// Each chain's draws in turn.
+    pub points: Vec<Vec<f64>>,
+    pub divergences: usize,
+    pub gradients: u64,
+}
+
+struct Target<'a> {
+    sweeps: Sweeps<'a>,
+    mode: &'a [f64],
+    curvature: &'a Curvature,
+    gradient: Vec<f64>,
+}
+
+/// The model has no value here. The sampler counts a divergence, and goes on.
+#[derive(Debug)]
+struct Undefined;
+
+impl std::fmt::Display for Undefined {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the posterior has no value here")
+    }
+}
+
+impl std::error::Error for Undefined {}
+
+impl LogpError for Undefined {
+    fn is_recoverable(&self) -> bool {
+        true
+    }
+}
+
+impl HasDims for Target<'_> {
+    fn dim_sizes(&self) -> HashMap<String, u64> {
+        ["unconstrained_parameter", "dim"].map(|name| (name.to_owned(), self.mode.len() as u64)).into()
+    }
+}
+
+impl CpuLogpFunc for Target<'_> {
+    type LogpError = Undefined;
+    type FlowParameters = ();
+    type ExpandedVector = Vec<f64>;
+
+    fn dim(&self) -> usize {
+        self.mode.len()
+    }
+
+    fn logp(&mut self, scores: &[f64], slopes: &mut [f64]) -> Result<f64, Undefined> {
+        let value =
+            self.sweeps.gradient(&self.curvature.displace(self.mode, scores.iter().copied()), &mut self.gradient);
+        slopes.iter_mut().zip(&self.curvature.axes).for_each(|(slope, axis)| *slope = -dot(axis, &self.gradient));
+        if value.is_finite() && slopes.iter().all(|slope| slope.is_finite()) { Ok(-value) } else { Err(Undefined) }
+    }
+
+    fn expand_vector<R: rand::Rng + ?Sized>(&mut self, _: &mut R, scores: &[f64]) -> Result<Vec<f64>, CpuMathError> {
+        Ok(scores.to_vec())
+    }
+}
+
+/// Takes `length` draws in each chain, and calls `tick` after every draw, kept or not.
+pub fn sample(
+    problem: &Problem,
+    best: &[f64],
+    (sampling, length): (Sampling, usize),
+    key: Key,
+    tick: &(dyn Fn() + Sync),
+) -> Result<Chains> {
+    let (function, free) = (problem.posterior(best), vec![true; best.len()]);
+    let mode = minimise(&mut function.sweeps(), best, &free, None, 2000).point;
+    let curvature = Curvature::at(&function, &mode, &free);
+    let mut settings =
+        DiagNutsSettings { num_tune: sampling.warmup as u64, num_draws: length as u64, ..Default::default() };
+    settings.adapt_options.step_size_settings.target_accept = sampling.target_accept;
+    let failed = |cause: String| {
+        Error::new(format!("the sampler stopped: {cause}"))
+            .help("narrow the bounds to where the model can be evaluated")
+    };
+    let run = |number: usize| {
+        let target =
+            Target { sweeps: function.sweeps(), mode: &mode, curvature: &curvature, gradient: vec![0.0; mode.len()] };
+        let (mut rng, mut kept) = (key.rng(number), Chains::default());
+        let mut chain = settings
+            .new_chain(number as u64, CpuMath::new(target), &mut rng)
+            .map_err(|cause| failed(cause.to_string()))?;
+        // Chains start apart, so that R-hat can tell if they stay apart; nearer the mode if they must.
+        let mut starts = (1..=100)
+            .map(|attempt| mode.iter().map(|_| rng.random_range(-2.0..2.0) / f64::from(attempt)).collect::<Vec<_>>());
+        starts
+            .find(|start| chain.set_position(start).is_ok())
+            .ok_or_else(|| failed("it found nowhere to start".into()))?;
+        for draw in 0..sampling.warmup + length {
+            let (scores, progress) = chain.draw().map_err(|cause| failed(cause.to_string()))?;
+            kept.gradients += progress.num_steps;
+            if draw >= sampling.warmup {
+                kept.points.push(curvature.displace(&mode, scores));
+                kept.divergences += usize::from(progress.diverging);
+            }
+            tick();
+        }
+        Ok(kept)
+    };
+    let chains = (0..sampling.chains).into_par_iter().map(run).collect::<Result<Vec<Chains>>>()?;
+    Ok(Chains {
+        divergences: chains.iter().map(|chain| chain.divergences).sum(),
+        gradients: chains.iter().map(|chain| chain.gradients).sum(),
+        points: chains.into_iter().flat_map(|chain| chain.points).collect(),
+    })
+}

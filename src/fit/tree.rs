@@ -1,0 +1,99 @@
+//! Editing a study's tree by dotted names, and writing it out again.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::results::write_whole;
+use crate::study::{Entry, Study, Value};
+
+/// New entries stand where `at` does, so that errors in them point at something the user wrote.
+pub fn table(at: &Entry, items: impl IntoIterator<Item = (String, Entry)>) -> Entry {
+    at.replaced(Value::Table(items.into_iter().map(|(key, item)| Entry::keyed(&key, item)).collect()))
+}
+
+pub fn text(at: &Entry, text: impl Into<String>) -> Entry {
+    at.replaced(Value::Text(text.into()))
+}
+
+pub fn number(at: &Entry, number: f64) -> Entry {
+    at.replaced(Value::Number(number))
+}
+
+pub fn numbers(at: &Entry, numbers: &[f64]) -> Entry {
+    at.replaced(Value::List(numbers.iter().map(|&item| number(at, item)).collect()))
+}
+
+/// Each key of a dotted name, with its position in a list if it is written `key[2]`.
+fn steps(path: &str) -> impl Iterator<Item = (&str, Option<usize>)> {
+    path.split('.').map(|step| {
+        let listed = step.strip_suffix(']').and_then(|step| step.split_once('['));
+        let listed =
+            listed.and_then(|(key, position)| Some((key, Some(position.parse::<usize>().ok()?.checked_sub(1)?))));
+        listed.unwrap_or((step, None))
+    })
+}
+
+pub fn find<'e>(document: &'e Entry, path: &str) -> Option<&'e Entry> {
+    steps(path).try_fold(document, |entry, (key, position)| match position {
+        None => entry.get(key),
+        Some(position) => entry.get(key)?.list().ok()?.get(position),
+    })
+}
+
+/// Puts `value` at `path`. Only the last key, and a section of the study, may be new. Errors point at `asked`.
+pub fn put(document: &mut Entry, path: &str, value: Entry, asked: &Entry) -> Result<()> {
+    let (mut here, last) = (document, path.split('.').count() - 1);
+    for (depth, (key, position)) in steps(path).enumerate() {
+        if here.get(key).is_none() && position.is_none() && (depth == 0 || depth == last) {
+            here.insert(Entry::keyed(key, table(asked, [])));
+        }
+        let lost = asked.key_error(format!("the study has no `{key}` on the way to `{path}`"));
+        let lost = lost.suggest(key, here.entries().iter().map(|entry| &entry.key));
+        here = here
+            .get_mut(key)
+            .ok_or_else(|| lost.help("write that part out as a table, or estimate the whole setting"))?;
+        if let Some(position) = position {
+            let items = if let Value::List(items) = &mut here.value { &mut items[..] } else { &mut [] };
+            let lost = || asked.key_error(format!("`{key}` is not a list with an item {}", position + 1));
+            here = items.get_mut(position).ok_or_else(|| lost().help("items count from 1"))?;
+        }
+    }
+    *here = Entry::keyed(&here.key.clone(), value);
+    Ok(())
+}
+
+/// What must be merged over `base` to give `changed`; none if they are alike.
+pub fn changes(base: Option<&Entry>, changed: &Entry) -> Option<Entry> {
+    let is_value = |item: &Entry| item.key == "distribution" || item.key.parse::<i32>().is_ok();
+    let is_section = |entry: &Entry| entry.table().is_ok_and(|items| !items.iter().any(is_value));
+    match base {
+        Some(base) if base.to_json() == changed.to_json() => None,
+        Some(base) if is_section(base) && is_section(changed) => {
+            let parts = changed.entries().iter().filter_map(|part| changes(base.get(&part.key), part));
+            Some(changed.replaced(Value::Table(parts.collect())))
+        }
+        _ => Some(changed.clone()),
+    }
+}
+
+/// Copies the tables of `study` into `folder`, and returns the study as it would be read from there.
+pub fn copy_inputs(study: &Study, folder: &Path) -> Result<Entry> {
+    let place = |data: &crate::study::Data| {
+        format!("inputs/{}/{}", data.name, data.file.path.file_name().unwrap_or_default().to_string_lossy())
+    };
+    study.tables.iter().try_for_each(|data| write_whole(&folder.join(place(data)), &data.file.bytes))?;
+    Ok(study.relocated(place))
+}
+
+/// `wanted`, or the like of it that names no table of `document` yet.
+pub fn free_table_name(document: &Entry, wanted: &str) -> String {
+    let mut names = (1..).map(|n| if n == 1 { wanted.to_owned() } else { format!("{wanted}_{n}") });
+    names.find(|name| find(document, &format!("tables.{name}")).is_none()).unwrap_or_default()
+}
+
+/// Writes `document` as TOML under the comment `heading`.
+pub fn write(path: &Path, heading: &str, document: &Entry) -> Result<()> {
+    let body = toml::to_string(&document.to_json()).map_err(|cause| Error::file("write", path, cause))?;
+    let heading: String = heading.lines().map(|line| format!("# {line}\n")).collect();
+    write_whole(path, format!("{heading}\n{body}").as_bytes())
+}
