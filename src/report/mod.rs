@@ -40,10 +40,11 @@ use summary::Summary;
 const MOST_ASKED: usize = 100;
 /// The page has room for this many numbers of bands, risks and futures.
 const YEARLY_ROOM: usize = 400_000;
-const SCRIPTS: [&str; 5] = [
+const SCRIPTS: [&str; 6] = [
     include_str!("web/run.js"),
     include_str!("web/candidates.js"),
     include_str!("web/trade-offs.js"),
+    include_str!("web/heat.js"),
     include_str!("web/spread.js"),
     include_str!("web/years.js"),
 ];
@@ -177,14 +178,7 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
     page.section("Spread").view("spread");
     years(page.section("History and projection"), plan, findings);
     page.section("Risk").view("risks");
-    match sample.at_msy() {
-        Some(_) if sample.with_msy < sample.each => page.view("kobe").text(format!(
-            "MSY differs between replicates. All that rests on it uses the first {} of each operating model.",
-            count(sample.with_msy as u64)
-        )),
-        Some(_) => page.view("kobe"),
-        None => page.text("There is no Kobe plot, as this stock has no Fmsy: its equilibrium yield has no peak."),
-    };
+    kobe(&mut page, sample);
     checks::replicates(page.section("Enough replicates?"), plan, census);
     checks::leaders(&mut page, plan, &findings.held, sample, &findings.courses);
     page.view("running");
@@ -195,6 +189,28 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
     provenance::record(&mut page, &stored.record);
     page.program(&SCRIPTS, data::gather(stored, plan, findings)?);
     Ok(page)
+}
+
+fn kobe(page: &mut Page, sample: &Sample) {
+    let Some([_, fmsy]) = sample.at_msy() else {
+        page.text("There is no Kobe plot, as this stock has no Fmsy: its equilibrium yield has no peak.");
+        return;
+    };
+    page.view("kobe");
+    if sample.with_msy < sample.each {
+        let first = count(sample.with_msy as u64);
+        page.text(format!(
+            "MSY is worked out for each replicate. All that rests on it uses the first {first} of each model."
+        ));
+    }
+    let (tried, found) = (sample.with_msy * sample.weights.len(), fmsy.iter().filter(|f| f.is_finite()).count());
+    if found < tried {
+        page.warning(format!(
+            "In {} of {} replicates, equilibrium yield has no peak. They are left out of all that rests on MSY.",
+            count((tried - found) as u64),
+            count(tried as u64)
+        ));
+    }
 }
 
 /// The figures of the years, and how their candidates and replicates were chosen.

@@ -126,10 +126,10 @@ impl Page {
 <main></main>
 <script id="blocks" type="application/json">{blocks}</script>
 <script id="data" type="application/json">{data}</script>
-{plotly}
 <script id="program">"use strict";
 {scripts}
 showPage();</script>
+{plotly}
 </body>
 </html>
 "#

@@ -15,7 +15,8 @@ export const project = (path) => fileURLToPath(new URL(`../../${path}`, import.m
 const folder = mkdtempSync(join(tmpdir(), "creel-browser-"));
 export const scratch = (path) => join(folder, path);
 export const write = (path, text) => writeFileSync(scratch(path), text);
-export const creel = (...words) => execFileSync(process.env.CREEL, words, { cwd: folder, encoding: "utf8" });
+export const creel = (...words) =>
+  execFileSync(process.env.CREEL, words, { cwd: folder, encoding: "utf8", stdio: "pipe" });
 export const run = (study, out, ...more) => creel("run", study, "--out", out, "--backend", "cpu", ...more);
 
 const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"].map((part) => `--disable-${part}`);

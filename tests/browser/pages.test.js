@@ -4,18 +4,39 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync, readdirSync } from "node:fs";
 import { test } from "node:test";
 
-import { assertDrawn, creel, csv, download, drawn, figure, layoutFaults, parquet, project, run, scratch, traces, withReport, write } from "./harness.js";
+import {
+  assertDrawn,
+  creel,
+  csv,
+  download,
+  drawn,
+  figure,
+  layoutFaults,
+  parquet,
+  project,
+  run,
+  scratch,
+  traces,
+  withReport,
+  write,
+} from "./harness.js";
 
 async function assertTidy(page) {
   for (const width of [1280, 400]) {
     await page.setViewportSize({ width, height: 900 });
-    await page.waitForFunction(() => [...document.querySelectorAll("figure:not([hidden]) .plot")].every((plot) => plot.layout?.width === plot.clientWidth));
+    await page.waitForFunction(() =>
+      [...document.querySelectorAll("figure:not([hidden]) .plot")].every(
+        (plot) => plot.layout?.width === plot.clientWidth,
+      ),
+    );
     await drawn(page);
     assert.deepEqual(await layoutFaults(page), [], `at ${width} px`);
   }
 }
 
-for (const example of readdirSync(project("configs")).filter((name) => existsSync(project(`configs/${name}/study.toml`)))) {
+for (const example of readdirSync(project("configs")).filter((name) =>
+  existsSync(project(`configs/${name}/study.toml`)),
+)) {
   test(`no label of ${example} is cut off or overlaps`, () => {
     run(project(`configs/${example}/study.toml`), example, "--replicates", "20");
     return withReport(example, assertTidy);
@@ -30,32 +51,52 @@ first_year = 2020
 ${more}
 stock = { type = "age", first_age = 1, last_age = 8, mortality = 0.3, mass = "age", maturity = "age > 2" }
 recruitment = { curve = "beverton_holt", unfished_ssb = 1000, steepness = 0.6, sd = 0.5 }
+management.first_tac = 50
 fleet.boats = { selectivity = "age > 1" }
 `;
 
 test("users' text stays text in the page, its figures and its CSV", () => {
-  const rules = NAMES.map((name, r) => `[[rule]]\nname = '${name}'\ndescription = '${MARKUP}'\ntac = "${40 + 30 * r} # </script>"`);
+  const rules = NAMES.map(
+    (name, r) => `[[rule]]\nname = '${name}'\ndescription = '${MARKUP}'\ntac = "${40 + 30 * r} # </script>"`,
+  );
   const measures = `measures.yield = { formula = "mean(catch)", unit = '${MARKUP}', description = '${MARKUP}', better = "higher" }`;
   write("text.toml", study(`years = 10\nreplicates = 50\nname = '</title>${MARKUP}'\n${measures}`) + rules.join("\n"));
   run("text.toml", "text");
   return withReport("text", async (page) => {
     assert.equal(await page.title(), `Harvest rules: </title>${MARKUP}`);
-    assert.deepEqual(await page.locator("#candidates td.candidate").allInnerTexts(), NAMES.map((name, r) => `${r + 1} ${name}`));
-    assert.deepEqual((await csv(page, "Candidates by measures")).map((row) => row.rule), [NAMES[0], `'${NAMES[1]}`, NAMES[2]]);
+    assert.deepEqual(
+      await page.locator("#candidates td.candidate").allInnerTexts(),
+      NAMES.map((name, r) => `${r + 1} ${name}`),
+    );
+    assert.deepEqual(
+      (await csv(page, "Candidates by measures")).map((row) => row.rule),
+      [NAMES[0], `'${NAMES[1]}`, NAMES[2]],
+    );
     const boxes = await figure(page, "yield by candidate");
-    assert.deepEqual(await boxes.locator(".ytick text").allTextContents(), NAMES.map((name, r) => `${r + 1} ${name}`));
+    assert.deepEqual(
+      await boxes.locator(".ytick text").allTextContents(),
+      NAMES.map((name, r) => `${r + 1} ${name}`),
+    );
     assert.equal(await boxes.locator(".xtitle").textContent(), `yield (${MARKUP})`);
     assert.match((await download(page, "Save yield by candidate as SVG")).toString(), />1 &(lt|#60);\/script/);
     assert.equal(await page.locator("img, td b, h3 b, script:not([id]):not([type])").count(), 0);
 
-    const ratio = (await parquet("text/bands.parquet")).filter((row) => row.candidate === 3 && row.quantity === "f / fmsy");
+    const ratio = (await parquet("text/bands.parquet")).filter(
+      (row) => row.candidate === 3 && row.quantity === "f / fmsy",
+    );
     const path = (await traces(page, "Kobe plot")).find((trace) => trace.name?.startsWith("3 "));
-    assertDrawn(path.y, ratio.map((row) => row.q50));
+    assertDrawn(
+      path.y,
+      ratio.map((row) => row.q50),
+    );
   });
 });
 
 test("one candidate, one replicate, one year and a measure with no value make a page", () => {
-  write("least.toml", `${study('years = 1\nreplicates = 1\nmeasures.none = "log(0 * last(catch))"')}[[rule]]\nname = "shut"\ntac = "0"`);
+  write(
+    "least.toml",
+    `${study('years = 1\nreplicates = 1\nmeasures.none = "log(0 * last(catch))"')}[[rule]]\nname = "shut"\ntac = "0"`,
+  );
   run("least.toml", "least");
   return withReport("least", async (page) => {
     await page.getByText("one replicate for each operating model gives no Monte Carlo error").waitFor();
@@ -65,17 +106,29 @@ test("one candidate, one replicate, one year and a measure with no value make a 
 });
 
 test("the CPUE report draws what its tables hold", () => {
-  const formula = "catch / effort ~ year + zone + month";
+  const formula = "catch / effort ~ year + zone + quarter";
   creel("index", "cpue", project("tests/tables/data/logbook.csv"), "--formula", formula, "--out", "cpue");
   const written = (name, column, keep = () => true) => {
-    const [header, ...rows] = readFileSync(scratch(`cpue/${name}.csv`), "utf8").trim().split("\n").map((line) => line.split(","));
+    const [header, ...rows] = readFileSync(scratch(`cpue/${name}.csv`), "utf8")
+      .trim()
+      .split("\n")
+      .map((line) => line.split(","));
     return rows.filter(keep).map((row) => Number(row[header.indexOf(column)]));
   };
   return withReport("cpue", async (page) => {
     assertDrawn((await traces(page, "Standardised and raw CPUE"))[1].y, written("index", "index_centred"));
-    assertDrawn((await traces(page, "Influence of zone"))[0].y, written("effects", "influence", ([term]) => term === "zone"));
-    assertDrawn((await traces(page, "Normal quantile plot"))[0].y, written("residuals", "residual").sort((a, b) => a - b));
-    assert.deepEqual((await csv(page, "Models")).map((row) => Number(row.aic)), written("models", "aic"));
+    assertDrawn(
+      (await traces(page, "Influence of zone"))[0].y,
+      written("effects", "influence", ([term]) => term === "zone"),
+    );
+    assertDrawn(
+      (await traces(page, "Normal quantile plot"))[0].y,
+      written("residuals", "residual").sort((a, b) => a - b),
+    );
+    assert.deepEqual(
+      (await csv(page, "Models")).map((row) => Number(row.aic)),
+      written("models", "aic"),
+    );
     await assertTidy(page);
   });
 });

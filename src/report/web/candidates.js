@@ -10,10 +10,21 @@ function verdict(passes, text) {
   return make("span", { class: passes ? "pass" : "fail" }, `${passes ? "✓" : "✗"} ${text}`);
 }
 
+/** `value` to as many decimals as give `largest` four digits, so that a column lines up; a small one keeps `least`.
+ * @param {Maybe} value @param {number} largest @param {number} least */
+function aligned(value, largest, least) {
+  if (value == null || !(largest >= 1e-4 && largest < 1e9)) return digits(value, 2 * least);
+  const decimals = Math.max(0, 3 - Math.floor(Math.log10(largest)));
+  return value === 0 || Math.abs(value) >= 10 ** (least - 1 - decimals)
+    ? value.toFixed(decimals)
+    : digits(value, least);
+}
+
 /** @param {number} m @returns {Column<Candidate>} */
 function measureColumn(m) {
   const { name, unit, description, better, least, most } = measures[m];
   const limits = [least != null && `at least ${least}`, most != null && `at most ${most}`].filter(Boolean).join(", ");
+  const [, largest] = extent(candidates.map(({ means }) => Math.abs(means[m] ?? 0)));
   /** @type {Field<Candidate>[]} */
   const csv = [
     { name, value: ({ means }) => means[m] },
@@ -32,9 +43,9 @@ function measureColumn(m) {
       limits && `Limit: ${limits}`,
     ],
     cell: (candidate) => {
-      const [mean, error] = [digits(candidate.means[m]), candidate.errors[m]];
+      const [mean, error] = [aligned(candidate.means[m], largest, 2), candidate.errors[m]];
       const shown = limits ? verdict(!candidate.failed.includes(m), mean + (inDoubt(candidate, m) ? "?" : "")) : mean;
-      return make("span", {}, shown, make("small", {}, error == null ? "" : ` ±${digits(error, 2)}`));
+      return make("span", {}, shown, make("small", {}, error == null ? "" : ` ±${aligned(error, largest, 1)}`));
     },
   };
 }
@@ -87,7 +98,8 @@ views.candidates = () => {
         : "";
   });
   const passing = `${thousands(run.passing)} of ${thousands(run.total)} ${run.passing === 1 ? "meets" : "meet"} every limit. `;
-  const marks = " ✓ is within the study's limit and ✗ is outside it; ? means that the limit is within two errors.";
+  const marks =
+    " A tick is within the study's limit and a cross is outside it; a question mark means that the limit is within two errors.";
   const words = `Each number is a mean over all replicates and operating models, ± its Monte Carlo standard error.${limited.length ? marks : ""}`;
   const wide = make("span", { class: "screen" }, " A heading sorts the table, which scrolls sideways.");
   return [

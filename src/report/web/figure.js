@@ -51,6 +51,9 @@ function drawNext() {
   document.body.setAttribute("aria-busy", String(waiting.size > 0));
 }
 
+// plotly.js comes last in the page, so that the text and tables need not wait for it.
+addEventListener("DOMContentLoaded", () => setTimeout(drawNext));
+
 class Figure {
   /** @param {(width: number) => Drawing} compose */
   constructor(compose, wide = false) {
@@ -71,7 +74,7 @@ class Figure {
   }
 
   update() {
-    if (waiting.size === 0) setTimeout(drawNext);
+    if (waiting.size === 0 && document.readyState !== "loading") setTimeout(drawNext);
     waiting.add(this);
     document.body.setAttribute("aria-busy", "true");
   }
@@ -90,6 +93,7 @@ class Figure {
       ticklen: 3,
       tickcolor: "#9aa5b1",
       exponentformat: "power",
+      minexponent: 6,
     });
     return {
       width,
@@ -109,6 +113,8 @@ class Figure {
 
   draw() {
     waiting.delete(this);
+    // plotly leaves parts of the old layout behind if a colour bar moves.
+    if (this.width !== this.plot.clientWidth) Plotly.purge(this.plot);
     this.width = this.plot.clientWidth;
     if (this.width === 0) return;
     const drawing = this.compose(this.width);

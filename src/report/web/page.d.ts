@@ -75,5 +75,6 @@ interface Plot extends HTMLDivElement {
 
 declare const Plotly: {
   react(plot: Plot, traces: Trace[], layout: Settings, config: Settings): Promise<unknown>;
+  purge(plot: Plot): void;
   toImage(figure: { data: Trace[]; layout: Settings }, options: Settings): Promise<string>;
 };

@@ -149,10 +149,12 @@ function limitShapes(axis, m) {
 
 const LIMIT_KEY = { name: "The study's limit", colour: GREY, dash: "dash" };
 
-// The page opens on the two ends of its first trade-off, among the candidates that meet the limits if enough do.
-for (const m of run.axes) {
+// The page opens on the best of each axis of its first trade-off. It prefers those that meet the limits, then new rules.
+for (const m of [...run.axes].reverse()) {
   const score = (/** @type {Candidate} */ { means }) => (measures[m].better || 1) * (means[m] ?? NaN) || 0;
+  const seen = (/** @type {Candidate} */ { rule }) =>
+    Number([...chosen.keys()].some((n) => byNumber.get(n)?.rule === rule));
   const open = candidates.filter(({ number }) => number in run.courses && !chosen.has(number));
-  const [best] = open.sort((a, b) => a.failed.length - b.failed.length || score(b) - score(a));
+  const [best] = open.sort((a, b) => a.failed.length - b.failed.length || seen(a) - seen(b) || score(b) - score(a));
   if (best) choose(best.number);
 }

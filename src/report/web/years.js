@@ -29,59 +29,91 @@ function groupChooser() {
   return control;
 }
 
-/** @param {number} output @param {{ bands: boolean, futures: boolean, past: number }} show @returns {Drawing} */
-function projection(output, show) {
-  const past = (run.history.bands[group]?.[output] ?? upTo(5).map(() => [])).map((series) =>
-    series.slice(Math.max(0, series.length - show.past)),
-  );
-  const [pastYears, shown] = [
-    yearsOf({ ...run.history, first: anyCourse.first - past[2].length }, past[2]),
-    chosenCourses(),
-  ];
-  const shades = (/** @type {number[]} */ x, /** @type {Maybe[][]} */ q, /** @type {string} */ colour) =>
-    show.bands ? [bandTrace(x, q[0], q[4], colour, 0.12), bandTrace(x, q[1], q[3], colour, 0.2)] : [];
-  const layers = shown.map(({ name, course, colour, dash }) => {
-    // Each projection starts from the last past year, so that the two join.
-    const joined = (/** @type {Maybe[]} */ series, /** @type {number} */ q) => [...past[q].slice(-1), ...series];
-    const [quantiles, years] = [
-      course.bands[group][output].map(joined),
-      yearsOf(course, course.bands[group][output][2]),
+/** The 90% and 50% bands. @param {number[]} years @param {Maybe[][]} quantiles @param {string} colour */
+function bandTraces(years, [q05, q25, , q75, q95], colour) {
+  return [bandTrace(years, q05, q95, colour, 0.14), bandTrace(years, q25, q75, colour, 0.22)];
+}
+
+/** The reference lines of an output. One far above `highest` would flatten the rest, and is only named.
+ * @param {number} output @param {number} highest */
+function referenceLines(output, highest) {
+  const lines = run.lines.filter((line) => line.output === output && line.levels[group] != null);
+  const keys = lines.map(({ name, levels }, l) => {
+    const [level, dash] = [levels[group] ?? NaN, Object.keys(DASHES)[1 + (l % 5)]];
+    const [far, words] = [
+      highest > 0 && level > 1.6 * highest,
+      Number.isFinite(Number(name)) ? name : `${name} = ${brief(level)}`,
     ];
-    const own = course.futures
-      .filter((_, f) => !group || f % run.models.length === group - 1)
-      .slice(0, show.futures ? 3 : 0);
-    const futures = own.map((future) => ({
-      ...lineTrace("", years, future[output], faded(colour, 0.6), "solid", 0.7),
-      hoverinfo: "skip",
-    }));
-    const x = [...pastYears.slice(-1), ...years];
-    return [shades(x, quantiles, colour), futures, [lineTrace(name, x, quantiles[2], colour, dash, 2.5)]];
+    return far
+      ? { name: `${words}, off the scale`, colour: GREY, glyph: "↑" }
+      : { name: words, colour: GREY, dash, level };
   });
-  const lines = run.lines
-    .filter((line) => line.output === output && line.levels[group] != null)
-    .map(({ name, levels }, l) => ({
-      name: Number.isFinite(Number(name)) ? name : `${name} = ${brief(levels[group])}`,
-      colour: GREY,
-      level: levels[group],
-      dash: Object.keys(DASHES)[1 + (l % 5)],
-    }));
-  const start = past[2].length
-    ? [{ ...ruleShape("x", anyCourse.first - 0.5), line: { color: "#aab4be", width: 1 } }]
-    : [];
+  return { keys, shapes: keys.flatMap(({ level, dash }) => (dash ? [ruleShape("y", level, dash)] : [])) };
+}
+
+/** @param {number} output @param {{ shaded: number[], futures: boolean, past: number }} show @returns {Drawing} */
+function projection(output, show) {
+  const whole = run.history.bands[group]?.[output] ?? upTo(5).map(() => []);
+  const past = whole.map((series) => series.slice(Math.max(0, series.length - show.past)));
+  const pastYears = past[2].map((_, year) => anyCourse.first - past[2].length + year);
+  const [shown, years] = [chosenCourses(), yearsOf(anyCourse, anyCourse.bands[0][0][2])];
+  const layers = shown.map(({ number, name, course, colour, dash }) => {
+    // Each projection starts from the last past year, so that the two join.
+    const quantiles = course.bands[group][output].map((series, q) => [...past[q].slice(-1), ...series]);
+    const x = [...pastYears.slice(-1), ...years];
+    const median = [lineTrace(name, x, quantiles[2], colour, dash, 2.5)];
+    if (!show.shaded.includes(number)) {
+      return [
+        [],
+        [0, 4].map((q) => ({ ...lineTrace("", x, quantiles[q], colour, "dot", 1.2), hoverinfo: "skip" })),
+        median,
+      ];
+    }
+    const own = course.futures.filter((_, f) => show.futures && (!group || f % run.models.length === group - 1));
+    const fine = own
+      .slice(0, 3)
+      .map((future) => lineTrace("", years, future[output], faded(colour, 0.65), "solid", 0.8));
+    return [bandTraces(x, quantiles, colour), fine.map((trace) => ({ ...trace, hoverinfo: "skip" })), median];
+  });
+  const lines = referenceLines(
+    output,
+    extent([...past[4], ...shown.flatMap(({ course }) => course.bands[group][output][4])])[1],
+  );
+  const hasPast = past[2].some((value) => value != null);
+  const start = { ...ruleShape("x", anyCourse.first - 0.5), line: { color: "#aab4be", width: 1 } };
   return {
     title: inGroup(run.outputs[output].title),
     x: "Year",
     y: run.outputs[output].name,
     traces: [
-      ...shades(pastYears, past, PAST.colour),
+      ...bandTraces(pastYears, past, PAST.colour),
       ...[0, 1, 2].flatMap((depth) => layers.flatMap((layer) => layer[depth])),
-      lineTrace(PAST.name, pastYears, past[2], PAST.colour),
+      ...(hasPast ? [lineTrace(PAST.name, pastYears, past[2], PAST.colour)] : []),
     ],
-    keys: [...(past[2].some((value) => value != null) ? [PAST] : []), ...shown, ...lines],
+    keys: [...(hasPast ? [PAST] : []), ...shown, ...lines.keys],
     caption: shown.length ? "" : NONE_CHOSEN,
-    xaxis: wholeTicks([...pastYears, ...yearsOf(anyCourse, anyCourse.bands[0][0][2])]),
+    xaxis: wholeTicks([...(hasPast ? pastYears : []), ...years]),
     yaxis: { rangemode: "tozero" },
-    layout: { shapes: [...start, ...lines.map(({ level, dash }) => ruleShape("y", level, dash))] },
+    layout: { shapes: [...(hasPast ? [start] : []), ...lines.shapes] },
+  };
+}
+
+/** Chooses whose bands are shaded. Shading them all at once turns muddy, so at first it is the latest one chosen. */
+function shadingChooser() {
+  const numbers = () => chosenCourses().map(({ number }) => number);
+  const control = chooser("Bands and single futures of", [], 0, () => changes.dispatchEvent(new Event("choice")));
+  let listed = "";
+  const refill = () => {
+    if (listed === String(numbers())) return;
+    const all = control.list.length > 1 && control.at === control.list.length - 1;
+    control.fill([...numbers().map(labelOf), "all that are chosen"], numbers().length - (all ? 0 : 1));
+    listed = String(numbers());
+  };
+  changes.addEventListener("choice", refill);
+  refill();
+  return {
+    element: control.element,
+    shaded: () => numbers().filter((_, at, all) => [at, all.length].includes(control.at)),
   };
 }
 
@@ -94,7 +126,7 @@ views.years = () => {
     0,
     update,
   );
-  const [bands, futures] = [toggle("Bands", true, update), toggle("Single futures", true, update)];
+  const [bands, futures] = [shadingChooser(), toggle("Single futures", true, update)];
   const known = upTo(run.outputs.length).filter((o) =>
     [run.history, ...Object.values(run.courses)].some((course) =>
       course.bands[0]?.[o][2].some((value) => value != null),
@@ -104,16 +136,18 @@ views.years = () => {
     const order = (/** @type {number} */ o) => STOCK_ORDER.indexOf(run.outputs[o].name);
     const outputs = known.filter((o) => run.outputs[o].set === set).sort((a, b) => order(a) - order(b));
     const figures = outputs.map((o) =>
-      liveFigure(() => projection(o, { bands: bands.on, futures: futures.on, past: spans[past.at] })),
+      liveFigure(() => projection(o, { shaded: bands.shaded(), futures: futures.on, past: spans[past.at] })),
     );
     return figures.length ? [...(heading ? [make("h3", { class: "set" }, heading)] : []), row("figures", figures)] : [];
   });
-  const note = make(
-    "p",
-    { class: "quiet" },
-    "Grey lines are the reference points and the levels that the measures name, at their median over replicates.",
-  );
-  return [row("controls", [groupChooser(), past, bands, futures]), choiceBar(), ...sets, note];
+  const note =
+    "Dotted lines bound 90% for a candidate that is not shaded. Grey lines are the reference points and the levels that the measures name, at their medians.";
+  return [
+    row("controls", [groupChooser(), past, bands, futures]),
+    choiceBar(),
+    ...sets,
+    make("p", { class: "quiet" }, note),
+  ];
 };
 
 /** @param {number} risk @returns {Drawing} */
@@ -127,7 +161,7 @@ function riskByYear(risk) {
   };
   const [others, shown] = [detailed.filter((number) => !chosen.has(number)), chosenCourses()];
   return {
-    title: inGroup(`Chance that ${run.risks[risk]}`),
+    title: inGroup(`Chance that ${run.risks[risk].replace(/^tac <= 0$/, "the TAC is zero")}`),
     x: "Year",
     y: "% of replicates",
     height: 260,
@@ -147,7 +181,7 @@ views.risks = () => {
   const never = run.risks.filter((_, risk) => !happens(risk));
   const words =
     "The share of replicates on the wrong side of each reference point, and of each level that a measure names.";
-  const unseen = never.length ? ` In no replicate of any candidate with detail was ${never.join(", or ")}.` : "";
+  const unseen = never.length ? ` These never happen to a candidate with detail: ${never.join("; ")}.` : "";
   const figures = upTo(run.risks.length)
     .filter(happens)
     .map((risk) => liveFigure(() => riskByYear(risk)));
@@ -233,11 +267,13 @@ function kobePlot() {
 }
 
 views.kobe = () => {
-  const quarters = QUARTERS.map(({ name }, q) => ({
-    name,
-    value: (/** @type {number} */ number) =>
-      100 * (run.courses[number].shares[group][run.risks.length + q].at(-1) ?? NaN),
-  }));
+  const quarters = QUARTERS.map(({ name }, q) => {
+    const value = (/** @type {number} */ number) => {
+      const share = run.courses[number].shares[group][run.risks.length + q].at(-1);
+      return share == null ? null : 100 * share;
+    };
+    return { name, value, cell: (/** @type {number} */ number) => value(number)?.toFixed(1) ?? "–" };
+  });
   const table = new Table(
     "Last year's status, % of replicates",
     [{ name: "candidate", value: labelOf, style: "prose" }, ...quarters],
