@@ -103,11 +103,11 @@ class Figure {
       hovermode: "closest",
       dragmode: false,
       bargap: 0.05,
-      margin: { l: 56, r: 18, t: 10, b: 44 },
+      margin: { l: 64, r: 18, t: 12, b: 52 },
       hoverlabel: { namelength: -1, align: "left" },
       ...drawing.layout,
       xaxis: { ...axis(drawing.x, width - 130), tickangle: 0, ...drawing.xaxis },
-      yaxis: { ...axis(drawing.y, height - 60), ...drawing.yaxis },
+      yaxis: { ...axis(drawing.y, height - 70), automargin: "left", ...drawing.yaxis },
     };
   }
 

@@ -59,7 +59,7 @@ function heatMap(sweep, map, m, layer, width) {
       },
       crosses,
     ],
-    xaxis: ticks(axes[0], Math.max(2, Math.floor((width - 140) / 70))),
+    xaxis: { ...ticks(axes[0], Math.max(2, Math.floor((width - 140) / 70))), title: titleUnderBar(names[0], width) },
     yaxis: ticks(axes[1], 12),
     keys: failing.length ? [{ name: "No candidate here meets every limit", colour: GREY, glyph: "×" }] : [],
     caption: `Each cell shows the ${layer === "mean" ? "mean" : word} of all the candidates of ${run.rules[sweep.rule].name} that fall in it, whatever the filters. A click chooses its candidate with the ${word} value.`,

@@ -84,6 +84,12 @@ function numberLabels(points, obstacles, [[left, right], [bottom, top]], [width,
   });
 }
 
+/** Under a colour bar that lies flat, plotly misplaces an x axis title that has a standoff.
+ * @param {string} label @param {number} width */
+function titleUnderBar(label, width) {
+  return { text: wrapped(label, width - 130) };
+}
+
 /** A colour bar beside a wide figure, or above a narrow one. @param {string} title @param {number} width */
 function colourBar(title, width) {
   const place = width < 560 ? { orientation: "h", y: 1, yanchor: "bottom", nticks: 4, tickangle: 0 } : {};
@@ -217,7 +223,7 @@ function tradeOff([mx, my], signs, parameter, width) {
       { name: "Pareto front", colour: FONT.color },
       ...(shapes.length ? [LIMIT_KEY] : []),
     ],
-    xaxis: { range: ranges[0] },
+    xaxis: { range: ranges[0], title: titleUnderBar(axisLabel(mx), width) },
     yaxis: { range: ranges[1] },
     caption: caption.filter(Boolean).join(" "),
     layout: {
