@@ -49,7 +49,32 @@ pub fn write(folder: &Path, study: &Study, fits: &[Fit], method: Method) -> Resu
     if fits.iter().any(|fit| fit.problem.deviations().is_some()) {
         heading += "\nA deviation of \"0 / 0\" is missing: recruitment is then left to its curve, or to chance.";
     }
-    tree::write(&folder.join("study.toml"), &heading, &document)
+    drop_unused_parameters(&mut document);
+    let path = folder.join("study.toml");
+    tree::write(&path, &heading, &document)?;
+    let written = Study::load(&path, &Default::default());
+    written
+        .map(|_| ())
+        .map_err(|error| error.note("the fit is done and its files are written, but its study needs mending"))
+}
+
+/// A fitted catchability may have taken the place of a parameter's only use, and a study refuses an unused one.
+fn drop_unused_parameters(document: &mut Entry) {
+    fn mentions(entry: &Entry, name: &str) -> bool {
+        match &entry.value {
+            Value::Text(_) => {
+                entry.formula().is_ok_and(|formula| formula.free_names().iter().any(|(used, _)| *used == name))
+            }
+            Value::List(items) | Value::Table(items) => items.iter().any(|item| mentions(item, name)),
+            _ => false,
+        }
+    }
+    let unused = |document: &Entry| {
+        document.get("parameters")?.entries().iter().map(|own| own.key.clone()).find(|name| !mentions(document, name))
+    };
+    while let Some(name) = unused(document) {
+        document.get_mut("parameters").and_then(|parameters| parameters.remove(&name));
+    }
 }
 
 /// The model's study with its estimates, and what was found for its indices, read through `column`.

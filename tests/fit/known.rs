@@ -134,6 +134,17 @@ fn a_peel_is_the_fit_to_fewer_years_and_a_profile_matches_the_standard_error() {
 }
 
 #[test]
+fn a_fitted_catchability_replaces_the_studys_own() {
+    let scratch = Scratch::new();
+    let more =
+        "--point --set parameters.q=0.001 --set index.cpue.catchability=q --set fit.data.cpue.catchability=analytic";
+    let fitted = fit(&scratch, &project("configs/albacore"), more);
+    let exact = ["--set", "index.cpue.sd=0", "--keep", "trajectories", "--replicates", "1"];
+    let first = scratch.run("fit/study.toml", "reference", "run", &exact).table("trajectories");
+    near("q", first.numbers("cpue")[0] / first.numbers("ssb")[0], fitted.value("cpue.catchability", "estimate"), 1e-6);
+}
+
+#[test]
 fn the_written_study_has_the_fitted_history() {
     let scratch = Scratch::new();
     simulate(&scratch, AGE, "");
