@@ -15,6 +15,8 @@ fn cra4_reaches_the_reference_objective_and_the_published_biomass() {
     let yearly = |name, year| fitted.table("history").filter("name", name).filter("year", year).numbers("estimate")[0];
     near("Bcurr", yearly("legal", 2006), 742.0, 0.03);
     near("Ucurr", yearly("u", 2005), 0.29, 0.01 / 0.29);
+    let run = scratch.run("fit/study.toml", "reference", "run", &["--replicates", "4"]);
+    near("Bref in the written study", run.pooled("Bref", "mean")[0], fitted.value("bref", "estimate"), 1e-6);
 }
 
 #[test]
