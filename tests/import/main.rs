@@ -1,0 +1,8 @@
+//! `creel import`, and the tutorial.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod invented;
+mod openmse;
+mod ss3;
+mod tutorial;
