@@ -31,6 +31,7 @@ mod advice;
 mod api;
 #[doc(hidden)]
 pub mod cli;
+mod contain;
 mod engine;
 mod error;
 mod fishery;

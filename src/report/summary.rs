@@ -105,7 +105,7 @@ impl<'a> Summary<'a> {
         selection: Option<RowSelection>,
         mut take: impl FnMut(&[i32], &[Vec<f64>]) -> bool,
     ) -> Result<()> {
-        let path = self.stored.directory.join(table.file());
+        let path = self.stored.checked(table)?;
         let file = File::open(&path).map_err(|cause| Error::file("read", &path, cause))?;
         let mut builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(|cause| damaged(&path, cause))?;
         let (rows, expected) = (builder.metadata().file_metadata().num_rows(), self.candidates * each);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use super::parquet::{Writer, join};
+use super::parquet::{Writer, checksum, join};
 use super::record::{Timings, copy_inputs, write_json};
 use super::work::remove;
 use super::{Checkpoint, Directory, INPUTS, RECORD, Record, Rows, Segment, SegmentWriter, Table};
@@ -38,7 +38,7 @@ pub fn finish(plan: &Plan, directory: &Directory, pieces: &[Piece], prepare_seco
     let setup = pieces[0].checkpoint.setup.clone();
     let segments = summarise_splits(plan, pieces, &staging, setup.backend == Backend::Reference.name())?;
 
-    let mut tables = BTreeMap::new();
+    let (mut tables, mut checksums) = (BTreeMap::new(), BTreeMap::new());
     for table in Table::ALL.into_iter().filter(|table| table.is_kept(plan.study.keep)) {
         let (file, path) = (table.file(), staging.join(table.file()));
         let holding = segments.iter().filter(|(_, segment)| segment.files.iter().any(|(kind, _)| *kind == file));
@@ -50,6 +50,7 @@ pub fn finish(plan: &Plan, directory: &Directory, pieces: &[Piece], prepare_seco
             [only] if std::fs::hard_link(only, &path).is_ok() => {}
             parts => join(parts, &path)?,
         }
+        checksums.insert(file.clone(), checksum(&path)?);
         tables.insert(file, std::fs::metadata(&path).map_err(|cause| Error::file("read", &path, cause))?.len());
     }
     copy_inputs(plan, &staging)?;
@@ -86,6 +87,7 @@ pub fn finish(plan: &Plan, directory: &Directory, pieces: &[Piece], prepare_seco
         warnings: plan.warnings(),
         setup,
         tables,
+        checksums,
     };
     write_json(&directory.path.join(RECORD), &record)?;
     directory.discard_unfinished()?;

@@ -8,6 +8,7 @@ mod rows;
 mod work;
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use arrow::array::RecordBatch;
 
@@ -32,6 +33,8 @@ pub const UNFINISHED: &str = "unfinished";
 pub struct Stored {
     pub directory: PathBuf,
     pub record: Record,
+    /// Whether each table has been found to match its checksum.
+    intact: [AtomicBool; Table::ALL.len()],
 }
 
 impl Stored {
@@ -58,7 +61,7 @@ impl Stored {
                 return Err(error.help("copy it again, or rerun with --force"));
             }
         }
-        Ok(Self { directory: directory.to_owned(), record })
+        Ok(Self { directory: directory.to_owned(), record, intact: Default::default() })
     }
 
     /// The plan that was run, from the copies of its inputs.
@@ -72,12 +75,26 @@ impl Stored {
 
     /// A table's rows, a batch at a time.
     pub fn read(&self, table: Table) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
+        parquet::read(&self.checked(table)?)
+    }
+
+    /// The path of a table, if it is as the run wrote it.
+    pub fn checked(&self, table: Table) -> Result<PathBuf> {
         if !self.has(table) {
             let error =
                 Error::new(format!("the run in {} did not keep its {}", self.directory.display(), table.name()));
             return Err(error.help(format!("run it with --keep {}", table.name())));
         }
-        parquet::read(&self.directory.join(table.file()))
+        let (path, intact) = (self.directory.join(table.file()), &self.intact[table as usize]);
+        if let Some(&written) = self.record.checksums.get(&table.file())
+            && !intact.load(Ordering::Relaxed)
+            && parquet::checksum(&path)? != written
+        {
+            let error = Error::new(format!("{} is damaged: its content has changed since the run", path.display()));
+            return Err(error.help("copy it again, or rerun with --force"));
+        }
+        intact.store(true, Ordering::Relaxed);
+        Ok(path)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Writing, joining and reading Parquet files.
 
 use std::fs::File;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,6 +15,7 @@ use parquet::file::metadata::ParquetMetaDataReader;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 
+use crate::contain::contain;
 use crate::error::{Error, Result};
 
 /// A row group is held in memory until it has this many bytes.
@@ -105,9 +107,29 @@ pub fn read(path: &Path) -> Result<impl Iterator<Item = Result<RecordBatch>> + u
             Error::new(format!("{} is damaged: {cause}", path.display())).help("copy it again, or rerun with --force")
         }
     };
-    let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(|cause| damaged(cause.to_string()))?;
+    let builder = decoded(|| ParquetRecordBatchReaderBuilder::try_new(file)).map_err(&damaged)?;
     let empty = (builder.metadata().file_metadata().num_rows() == 0)
         .then(|| Ok(RecordBatch::new_empty(builder.schema().clone())));
-    let reader = builder.with_batch_size(1 << 16).build().map_err(|cause| damaged(cause.to_string()))?;
-    Ok(reader.map(move |batch| batch.map_err(|cause| damaged(cause.to_string()))).chain(empty))
+    let mut reader = decoded(|| builder.with_batch_size(1 << 16).build()).map_err(&damaged)?;
+    let batches = std::iter::from_fn(move || decoded(|| reader.next().transpose()).map_err(&damaged).transpose());
+    Ok(batches.chain(empty))
+}
+
+/// What `decode` gives, or in words why it cannot.
+fn decoded<T, E: ToString>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, String> {
+    contain(decode).ok_or("it cannot be decoded")?.map_err(|cause| cause.to_string())
+}
+
+/// The file's CRC-32. Parquet itself reads a changed byte as another number.
+pub fn checksum(path: &Path) -> Result<u32> {
+    let sum = || -> std::io::Result<u32> {
+        let (mut file, mut hasher) = (BufReader::with_capacity(1 << 18, File::open(path)?), crc32fast::Hasher::new());
+        while let bytes @ [_, ..] = file.fill_buf()? {
+            let length = bytes.len();
+            hasher.update(bytes);
+            file.consume(length);
+        }
+        Ok(hasher.finalize())
+    };
+    sum().map_err(|cause| Error::file("read", path, cause))
 }

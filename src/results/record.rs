@@ -69,6 +69,9 @@ pub struct Record {
     pub warnings: Vec<String>,
     /// The size of each table's file.
     pub tables: BTreeMap<String, u64>,
+    /// The CRC-32 of each.
+    #[serde(default)]
+    pub checksums: BTreeMap<String, u32>,
 }
 
 /// Where the copy of `file` goes, relative to the run's directory.

@@ -10,11 +10,11 @@ use parquet::file::reader::ChunkReader;
 
 use super::grid::{Grid, Source, check_shape};
 use super::{ReadOptions, Table};
+use crate::contain::contain;
 use crate::error::{Error, Result};
 
 pub fn read(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
-    // The decoder panics on a few kinds of damage.
-    std::panic::catch_unwind(|| decode(name, bytes, options)).unwrap_or_else(|_| Err(unreadable("it is damaged")))
+    contain(|| decode(name, bytes, options)).unwrap_or_else(|| Err(unreadable("it is damaged")))
 }
 
 fn decode(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {

@@ -7,11 +7,16 @@ use calamine::{Data, Reader, SheetType, SheetVisible, Sheets};
 use super::ReadOptions;
 use super::grid::{Grid, Source};
 use super::options::either;
+use crate::contain::contain;
 use crate::error::{Error, Result};
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 pub fn read(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Grid> {
+    contain(|| decode(name, bytes, options)).unwrap_or_else(|| Err(unreadable("it is damaged")))
+}
+
+fn decode(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Grid> {
     let mut book = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let names = book.sheet_names();
     if let Some(wanted) = &options.sheet {

@@ -30,12 +30,28 @@ fn a_damaged_directory_is_refused_and_its_report_is_left() {
 }
 
 #[test]
+fn one_changed_bit_in_a_table_is_refused() {
+    let scratch = study(3);
+    let path = scratch.run("study.toml", "cpu", "out", &[]).0.join("summary.parquet");
+    let whole = fs::read(&path).unwrap();
+    for at in (0..whole.len()).step_by(whole.len() / 12) {
+        let mut changed = whole.clone();
+        changed[at] ^= 4;
+        fs::write(&path, changed).unwrap();
+        for command in ["report", "export"] {
+            scratch.refuses(&[command, "out"], &["summary.parquet is damaged", "changed since the run"]);
+        }
+    }
+}
+
+#[test]
 fn the_summary_of_another_run_is_refused() {
     let (scratch, other) = (study(3), study(4));
     let run = scratch.run("study.toml", "cpu", "out", &[]);
     let foreign = other.run("study.toml", "cpu", "out", &[]).0.join("summary.parquet");
     let mut record = run.record();
     record["tables"]["summary.parquet"] = fs::copy(foreign, run.0.join("summary.parquet")).unwrap().into();
+    record["checksums"] = serde_json::json!({});
     scratch.write("out/run.json", record.to_string());
     scratch.refuses(&["report", "out"], &["summary.parquet is damaged", "60 rows", "needs 45"]);
 }

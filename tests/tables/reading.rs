@@ -177,10 +177,12 @@ fn workbooks_and_parquet_give_the_same_table() {
         "year,landed,catch,zone\n1995,1996-03-04,1.234,North\n1996,1997-04-05,,South\n1997,1998-05-06,2500.5,North\n";
     let (scratch, book) = (Scratch::with(&[]), data("catch.xlsx"));
     assert_eq!(scratch.run("table --out - --sheet catch", &[&book]), expected);
-    assert_eq!(scratch.run("table --out -", &[&data("catch.parquet")]), expected);
+    for name in ["catch.parquet", "catch.xls", "catch.ods"] {
+        assert_eq!(scratch.run("table --out -", &[&data(name)]), expected, "{name}");
+    }
     scratch.refuses("table", &[&book], &["`Notes`, `Catch`", "--sheet"]);
     scratch.refuses("table --sheet 3", &[&book], &["sheet `Broken`, cell B3", "#DIV/0!"]);
-    for name in ["catch.xlsx", "catch.parquet"] {
+    for name in ["catch.xlsx", "catch.parquet", "catch.xls", "catch.ods"] {
         assert_says(&read(&std::fs::read(data(name)).unwrap()[..900], "").unwrap_err(), &["cannot read"]);
     }
 }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use wgpu::{Buffer, BufferBindingType, BufferUsages};
 
 use super::adapters::Adapter;
+use crate::contain::contain;
 use crate::error::{Error, Result};
 
 /// Invocations in a workgroup, as in `shaders/dispatch.wgsl`.
@@ -212,9 +213,10 @@ impl Device {
     pub fn receive<T>(&mut self, download: Download, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
         let wait = wgpu::PollType::Wait { submission_index: download.submission, timeout: None };
         let silent = |cause: &dyn std::fmt::Display| self.error(format!("gave no results: {cause}"));
-        // Asking first whether the device is lost saves waiting on one, at which wgpu panics.
         if self.failures[0].get().is_none() {
-            self.device.poll(wait).map_err(|cause| silent(&cause))?;
+            // wgpu panics if the device is lost during the wait.
+            let waited = contain(|| self.device.poll(wait)).ok_or_else(|| self.error("was lost"))?;
+            waited.map_err(|cause| silent(&cause))?;
         }
         download.mapped.try_recv().map_err(|cause| silent(&cause))?.map_err(|cause| silent(&cause))?;
         self.check()?;
