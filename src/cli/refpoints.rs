@@ -128,8 +128,10 @@ fn print_model(model: &Model, found: &Found) {
     let cells = |statistics: &Statistics| shown.clone().map(|i| print::number(statistics[i])).collect::<Vec<_>>();
     let rows: Vec<_> = found.points.iter().map(|(name, point)| [vec![name.clone()], cells(point)].concat()).collect();
     print::table(&[vec!["point".into()], heads(if uncertain { "" } else { "value" })].concat(), &rows, 1);
+    model.fmsy_proxy.iter().for_each(|proxy| print::line(proxy.words()));
     if found.points[Constant::Fmsy as usize].1[MEDIAN] >= model.shape.max_f {
-        print::line("Yield still rises at the highest F that the model allows, so Fmsy is that limit.");
+        let why = if model.fmsy_proxy.is_some() { "More than that is left" } else { "Yield still rises" };
+        print::line(format!("{why} at the highest F that the model allows, so Fmsy is that limit."));
     }
     print::line("");
     let rows = found.curve.iter().map(|(f, values)| {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::fleet::{Advice, Aims, Fleets};
 use super::history::Reference;
 use super::observation::{ERROR_KEYS, Follows, INDEX_KEYS, Past, Series};
+use super::reference_points::Proxy;
 use super::truth::{Constant, Names, Quantity, Truth};
 use super::variation::Variation;
 use super::{Row, Year};
@@ -64,6 +65,7 @@ pub struct Model {
     pub series: Vec<Series>,
     pub levers: Vec<(Lever, Setting)>,
     pub first_tac: Option<Setting>,
+    pub fmsy_proxy: Option<Proxy>,
     pub unused_parameters: Vec<Entry>,
     pub(super) past_tac: Option<Setting>,
     pub(super) variation: Variation,
@@ -123,14 +125,19 @@ impl Model {
 
         let levers = stock.levers();
         management.only(
-            &[&["first_tac", "effort_catchability"][..], &levers.iter().map(|lever| lever.name).collect::<Vec<_>>()]
-                .concat(),
+            &[
+                &["first_tac", "effort_catchability"][..],
+                &Proxy::KEYS,
+                &levers.iter().map(|lever| lever.name).collect::<Vec<_>>(),
+            ]
+            .concat(),
         )?;
         if history_from == first {
             management.need("first_tac", "under [management]; with no history, a rule has no data to set it from")?;
         }
         let mut section = reader.section(&management, "management");
         let first_tac = section.maybe("first_tac", Axes::NONE, Bounds::NOT_NEGATIVE)?;
+        let fmsy_proxy = Proxy::read(&mut section, &stock)?;
         let effort = section.or("effort_catchability", 1.0, Axes::YEAR, Bounds::POSITIVE)?;
         let lever = |lever: Lever| {
             section.or(lever.name, lever.default, Axes::YEAR | Axes::SEASON, lever.bounds).map(|value| (lever, value))
@@ -226,6 +233,7 @@ impl Model {
             series,
             levers,
             first_tac,
+            fmsy_proxy,
             past_tac,
             variation,
             quantities,

@@ -4,8 +4,46 @@
 //! the fleets outside the TAC.
 
 use super::Model;
-use crate::stock::{Demand, Drivers, Dynamics, Outcome};
-use crate::study::Case;
+use crate::error::Result;
+use crate::stock::{Curve, Demand, Drivers, Dynamics, Outcome, Stock};
+use crate::study::{Axes, Bounds, Case, Point, Section, Setting};
+
+/// A fishing mortality that stands for Fmsy, in place of the peak of the yield curve.
+#[derive(Debug)]
+pub enum Proxy {
+    /// That which leaves this share of the unfished spawning biomass per recruit.
+    PerRecruit(Setting),
+    /// That which leaves this share of SSB0.
+    Depletion(Setting),
+}
+
+impl Proxy {
+    pub const KEYS: [&str; 2] = ["fmsy_spr", "fmsy_depletion"];
+
+    pub fn read(management: &mut Section, stock: &Stock) -> Result<Option<Self>> {
+        let [spr, depletion] = Self::KEYS;
+        let bounds = Bounds { low: 0.001, high: 0.999, words: "a share from 0.001 to 0.999, such as 0.4 for 40%" };
+        if matches!(stock, Stock::Production(_)) {
+            management.entry.without(&[spr], "in a production model, which has no recruits")?;
+        }
+        match management.maybe(spr, Axes::NONE, bounds)? {
+            Some(share) => {
+                management.entry.without(&[depletion], &format!("beside `{spr}`"))?;
+                Ok(Some(Self::PerRecruit(share)))
+            }
+            None => Ok(management.maybe(depletion, Axes::NONE, bounds)?.map(Self::Depletion)),
+        }
+    }
+
+    /// What stands for Fmsy, in words.
+    pub fn words(&self) -> String {
+        let (Self::PerRecruit(share) | Self::Depletion(share)) = self;
+        let percent = |share: f64| format!("{}%", crate::cli::print::short(100.0 * share));
+        let of = if matches!(self, Self::PerRecruit(_)) { "the unfished spawners per recruit" } else { "SSB0" };
+        let share = share.number().map_or("a set share".into(), percent);
+        format!("Fmsy is a proxy, the F that leaves {share} of {of}; MSY and SSBmsy are those at that F.")
+    }
+}
 
 /// A replicate's stock under steady fishing.
 pub struct Equilibrium<'a> {
@@ -34,11 +72,11 @@ impl<'a> Equilibrium<'a> {
             shares,
             fmsy: 0.0,
         };
-        stock.fmsy = stock.best_f();
+        stock.fmsy = stock.find_fmsy(case);
         if given.is_none() && model.fleets.has_several_quota_gears() {
             for _ in 0..20 {
                 let moved: f64 = (0..8).map(|_| stock.shift_mix(&by_gear)).sum();
-                stock.fmsy = stock.best_f();
+                stock.fmsy = stock.find_fmsy(case);
                 if moved < 1e-7 {
                     break;
                 }
@@ -49,6 +87,10 @@ impl<'a> Equilibrium<'a> {
 
     /// A year at equilibrium under fishing mortality `f`.
     pub fn at(&self, f: f64) -> Outcome<f64> {
+        self.with_curve(f, self.calm.curve)
+    }
+
+    fn with_curve(&self, f: f64, curve: Curve<f64>) -> Outcome<f64> {
         let seasons = self.model.shape.seasons;
         let demands = self.shares.chunks(seasons).zip(&self.mix).flat_map(|(shares, mix)| {
             let whole = shares.iter().sum::<f64>();
@@ -56,7 +98,7 @@ impl<'a> Equilibrium<'a> {
                 Demand::effort(f * mix * if whole > 0.0 { share / whole } else { 1.0 / seasons as f64 })
             })
         });
-        let drivers = Drivers { demands: demands.collect(), ..self.calm.clone() };
+        let drivers = Drivers { demands: demands.collect(), curve, ..self.calm.clone() };
         let stock = &self.model.stock;
         stock.step(&self.coefficients, &mut stock.equilibrium(&self.coefficients, &drivers), &drivers)
     }
@@ -79,6 +121,27 @@ impl<'a> Equilibrium<'a> {
             return 0.0;
         }
         self.mix.iter_mut().zip(mix).map(|(old, new)| (std::mem::replace(old, new / total) - new / total).abs()).sum()
+    }
+
+    fn find_fmsy(&self, case: &Case<f64>) -> f64 {
+        let (curve, wanted) = match &self.model.fmsy_proxy {
+            None => return self.best_f(),
+            Some(Proxy::Depletion(share)) => (self.calm.curve, share.at(Point::default(), case) * self.calm.curve.ssb0),
+            Some(Proxy::PerRecruit(share)) => {
+                let one = Curve::one_recruit();
+                (one, share.at(Point::default(), case) * self.with_curve(0.0, one).ssb)
+            }
+        };
+        // Spawners only fall as F rises, so bisection finds it.
+        let (mut low, mut high) = (0.0, self.model.shape.max_f);
+        if self.with_curve(low, curve).ssb <= wanted {
+            return low;
+        }
+        for _ in 0..40 {
+            let middle = (low + high) / 2.0;
+            *if self.with_curve(middle, curve).ssb > wanted { &mut low } else { &mut high } = middle;
+        }
+        high
     }
 
     /// A scan of halvings down from the highest F finds the peak, and golden sections narrow it.

@@ -145,6 +145,27 @@ fn the_production_model_has_its_closed_form_reference_points() {
 }
 
 #[test]
+fn a_proxy_for_fmsy_has_its_closed_form() {
+    let scratch = Scratch::new();
+    let study = "format = 1\nfirst_year = 1\nyears = 1\nmanagement.first_tac = 0\nfleet.all.selectivity = 1\n\
+        stock = { type = 'age', first_age = 1, last_age = 4, mortality = 0.2, mass = 1, maturity = 1 }\n\
+        recruitment = { curve = 'beverton_holt', unfished_ssb = 1000, steepness = 0.6 }";
+    scratch.write("study.toml", study);
+    // Spawners per recruit are 1 / (1 − e^−Z). At this steepness an SPR of 0.5 leaves (2.4 × 0.5 − 0.4) / 2 of SSB0.
+    let f = -(1.0 - 2.0 * (1.0 - (-0.2f64).exp())).ln() - 0.2;
+    for proxy in ["management.fmsy_spr=0.5", "management.fmsy_depletion=0.4"] {
+        let points = &scratch.json(&["refpoints", "study.toml", "--json", "--set", proxy])[0];
+        for (key, want) in [("fmsy", f), ("ssbmsy", 400.0), ("msy", 400.0 * f / (f + 0.2) * (1.0 - (-f - 0.2).exp()))] {
+            assert_close(key, &[points[key].as_f64().unwrap()], &[want], 1e-8);
+        }
+        assert!(scratch.ok(&["refpoints", "study.toml", "--set", proxy]).contains("Fmsy is a proxy"));
+    }
+    let set = |a, b| ["refpoints", "study.toml", "--set", a, "--set", b];
+    scratch.refuses(&set("management.fmsy_spr=40", "seed=1"), &["fmsy_spr", "0.4 for 40%"]);
+    scratch.refuses(&set("management.fmsy_spr=0.4", "management.fmsy_depletion=0.4"), &["no effect beside"]);
+}
+
+#[test]
 fn each_draw_has_its_own_history_and_an_impossible_one_is_reported() {
     let scratch = Scratch::new();
     scratch.write("draws.csv", "k,q\n1000,0.001\n105,0.002\n4000,0.003\n");

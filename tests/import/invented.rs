@@ -77,7 +77,9 @@ pub fn report(ricker: bool, spawning_month: u8) -> (String, Vec<f64>) {
         for (s, sex) in [(0, 1), (1, 2)] {
             let middle = std::array::from_fn(|a| n[s][a] * (-z[s][a] / 2.0).exp());
             numbers += &format!("1 {sex} {sex} {year} B {}\n1 {sex} {sex} {year} M {}\n", words(n[s]), words(middle));
-            mortality += &format!("1 {sex} {year} {}_\n", format!("{} ", M[s]).repeat(AGES - 1));
+            // As in version 3.24, the forecast's rows are not free of fishing.
+            let unfished = if era == "FORE" { z[s][AGES - 1] } else { M[s] };
+            mortality += &format!("1 {sex} {year} {}_\n", format!("{unfished} ").repeat(AGES - 1));
             masses += &format!("{sex} {year} 1 {}\n", words(by_age(|age| mass(s, age))));
             for fleet in 0..4 {
                 let mut add = |factor: &str, values| {

@@ -27,6 +27,27 @@ fn an_invented_assessment_is_reproduced() {
 }
 
 #[test]
+fn a_proxy_for_fmsy_is_carried_over() {
+    let (scratch, (report, ssb)) = (Scratch::new(), invented::report(false, 1));
+    let imported = |basis: &str| {
+        let points = format!("\nRet_Catch_MSY 100\nSSB_MSY {}\nSPR_MSY 0.6\nMSY_basis:_{basis}\n", ssb[0] / 2.0);
+        let printed = scratch.write("in/Report.sso", report.clone() + &points).ok(&IMPORT);
+        let points = scratch.json(&["refpoints", "out/study.toml", "--json"]);
+        (printed.contains("is a proxy"), points[0]["ssbmsy"].as_f64().unwrap() / points[0]["ssb0"].as_f64().unwrap())
+    };
+    let [peak, spr, target] = ["calculate_FMSY", "set_Fmsy=Fspr", "set_Fmsy=Fbtgt"].map(imported);
+    assert_eq!([peak.0, spr.0, target.0], [false, true, true]);
+    // With a steepness of 0.7, an SPR of 0.6 leaves (2.8 × 0.6 − 0.3) / 2.5 of SSB0.
+    assert_close("by SPR", &[spr.1], &[0.552], 1e-6);
+    assert_close(
+        "by biomass",
+        &[target.1 * scratch.json(&["refpoints", "out", "--json"])[0]["ssb0"].as_f64().unwrap()],
+        &[ssb[0] / 2.0],
+        1e-5,
+    );
+}
+
+#[test]
 fn a_report_saved_on_windows_gives_the_same_study() {
     let (scratch, report) = (Scratch::new(), invented::report(false, 1).0);
     let utf16 =

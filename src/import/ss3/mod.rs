@@ -25,6 +25,8 @@ struct Assessment {
     relative_f: Option<Vec<f64>>,
     /// MSY and the spawning biomass that gives it.
     msy: Option<(f64, f64)>,
+    /// If the report's Fmsy is not the peak of its yield curve: the key of `[management]` that gives it, and its value.
+    fmsy_proxy: Option<(&'static str, f64)>,
 }
 
 pub fn import(path: &Path) -> Result<Imported> {
@@ -53,7 +55,11 @@ pub fn import(path: &Path) -> Result<Imported> {
             .notes
             .push("Predators are not carried over as fleets; check the history against assessment.csv.".into());
     }
-    let assessment = Assessment { stock, fleets, indices, pulse, relative_f, msy };
+    let fmsy_proxy = msy.and_then(|(_, ssb)| fmsy_proxy(&report, ssb / stock.ssb0));
+    imported.notes.extend(fmsy_proxy.map(|(key, share)| {
+        format!("The report's Fmsy is a proxy, kept as `{key} = {share:.4}`. Remove that key for the peak of the yield curve.")
+    }));
+    let assessment = Assessment { stock, fleets, indices, pulse, relative_f, msy, fmsy_proxy };
     assessment.write(&mut imported);
 
     let shape = assessment.stock.shape;
@@ -79,6 +85,17 @@ pub fn import(path: &Path) -> Result<Imported> {
         .map(String::from),
     );
     Ok(imported)
+}
+
+/// Any basis but a search for the most catch is pinned by what it leaves: SSBmsy over SSB0, or the spawners per recruit.
+fn fmsy_proxy(report: &Report, depletion: f64) -> Option<(&'static str, f64)> {
+    let basis = report.rest_of_line("MSY_basis:")?.to_lowercase();
+    if basis.contains("calculate_fmsy") || (basis.contains("maximize") && basis.contains("catch")) {
+        return None;
+    }
+    let proxy =
+        if basis.contains("btgt") { ("fmsy_depletion", depletion) } else { ("fmsy_spr", report.value("SPR_MSY")?) };
+    Some(proxy).filter(|(_, share)| (0.001..=0.999).contains(share))
 }
 
 fn relative_f(path: &Path) -> Option<Vec<f64>> {

@@ -69,6 +69,11 @@ impl<'a> Report<'a> {
         lines.filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).find(|value: &f64| value.is_finite())
     }
 
+    /// What follows `label` on the first line that starts with it.
+    pub fn rest_of_line(&self, label: &str) -> Option<&'a str> {
+        self.lines.iter().find_map(|line| line.strip_prefix(label))
+    }
+
     /// The code of the stock-recruit curve.
     pub fn curve(&self) -> Option<u32> {
         self.lines.iter().find_map(|line| {

@@ -111,8 +111,12 @@ impl Stock {
         let (numbers, mid_numbers) = (numbers_at("B")?, numbers_at("M")?);
         let mortality = match report.find("Natural_Mortality", "Area").filter(|table| table.has(YEAR)) {
             Some(table) => Schedule::read(table.records(), SEX, i32::MIN)?,
-            // Total mortality with no fishery.
-            None => Schedule::read(report.table("Z_AT_AGE_Annual_1", "Bio_Pattern")?.records(), SEX, i32::MIN)?,
+            // Total mortality with no fishery. Version 3.24 leaves the fishery in it in the forecast's years.
+            None => {
+                let unfished = report.table("Z_AT_AGE_Annual_1", "Bio_Pattern")?;
+                let past = unfished.records().filter(|row| !row.whole(YEAR).is_ok_and(|year| year > shape.end));
+                Schedule::read(past, SEX, i32::MIN)?
+            }
         };
         let mass = Schedule::read(report.table("MEAN_BODY_WT", "Morph")?.records(), "Morph", i32::MIN)?;
         let eggs = Schedule::read(selex.rows().filter(|row| row.words[0] == "Fecund"), SEX, i32::MIN)?;

@@ -45,7 +45,11 @@ impl Assessment {
             shape.end + 1
         );
         tables.iter().for_each(|(name, _)| text += &format!("{name} = \"{name}.csv\"\n"));
-        text += &(self.stock_text() + &self.fleets_text() + &self.indices_text(&mut out.notes) + &self.rules_text());
+        text += &self.stock_text();
+        if let Some((key, share)) = self.fmsy_proxy {
+            text += &format!("\n[management]\n{key} = {}  # the report's proxy for Fmsy\n", number(share));
+        }
+        text += &(self.fleets_text() + &self.indices_text(&mut out.notes) + &self.rules_text());
         out.files.push(("study.toml".into(), text));
         out.files.extend(tables.into_iter().map(|(name, table)| (name + ".csv", table)));
 
