@@ -51,7 +51,7 @@ impl FitArgs {
     }
 }
 
-/// Fit a study's operating models to data, and write a study that carries their uncertainty
+/// Fit operating models to data, and write a study with their uncertainty
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -65,7 +65,7 @@ pub struct Args {
     /// Carry only the best fit into the written study
     #[arg(long, group = "method", conflicts_with = "draws")]
     point: bool,
-    /// Draws for each operating model, over all chains [default: 1000; 2000 with --sample]
+    /// Draws for each operating model, over all chains [default: 1000; 4000 with --sample]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=100_000))]
     draws: Option<u32>,
     /// Chains, which run in parallel
@@ -110,7 +110,7 @@ impl Args {
             (self.bootstrap, Method::Bootstrap),
             (self.point, Method::Point),
         ];
-        let draws = self.draws.unwrap_or(if self.sample { 2000 } else { 1000 }) as usize;
+        let draws = self.draws.unwrap_or(if self.sample { 4000 } else { 1000 }) as usize;
         if self.sample && draws < 10 * sampling.chains {
             let error = Error::new(format!("{draws} draws are too few for {} chains", sampling.chains));
             return Err(error.at("--draws").help("give 10 or more for each chain; hundreds are usual"));

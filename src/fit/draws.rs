@@ -64,12 +64,15 @@ impl Draws {
     ) -> Result<Self> {
         let (started, key) = (Instant::now(), Key::new(seed, &problem.model.name, "fit"));
         let mut draws = Self { chains: 1, ..Self::default() };
-        let summarise = |point: &[f64], sample: &Sample| {
-            problem.summary(point, sample, grid).map(|all| (all.values, all.impossible))
+        let summarise = |point: &[f64], sample: &Sample| problem.summary(point, sample, grid);
+        // A refit finds q and σ afresh from new data. Other draws must add their error to that of the parameters.
+        let closed_forms = Key::new(seed, &problem.model.name, "fit's closed forms");
+        let drawn = |draw: usize, point: &[f64]| {
+            summarise(point, &problem.sample).map(|summary| summary.scattered(&mut closed_forms.rng(draw)))
         };
         let normal = |draw: usize| {
             let scores = key.rng(draw).sample_iter(rand_distr::StandardNormal);
-            summarise(&best.curvature.displace(&best.spot.point, scores), &problem.sample)
+            drawn(draw, &best.curvature.displace(&best.spot.point, scores))
         };
         let results: Vec<Result<_>> = match method {
             Method::Point => vec![summarise(&best.spot.point, &problem.sample)],
@@ -98,15 +101,15 @@ impl Draws {
                 let chains = nuts::sample(problem, &best.spot.point, (sampling, length), key, &*tick)?;
                 (draws.chains, draws.divergences, draws.gradients) =
                     (sampling.chains, chains.divergences, chains.gradients);
-                chains.points.par_iter().map(|point| summarise(point, &problem.sample)).collect()
+                chains.points.par_iter().enumerate().map(|(draw, point)| drawn(draw, point)).collect()
             }
         };
         let (all, mut impossible, mut faults) = (results.len(), 0, Vec::new());
         for result in results {
             match result {
-                Ok((values, years)) => {
-                    impossible += usize::from(!years.is_empty());
-                    draws.rows.push(values);
+                Ok(summary) => {
+                    impossible += usize::from(!summary.impossible.is_empty());
+                    draws.rows.push(summary.values);
                 }
                 Err(error) => faults.push(error),
             }

@@ -19,6 +19,7 @@ mod refits;
 mod report;
 mod sheets;
 mod simulate;
+mod straighten;
 mod summary;
 mod sweep;
 mod tape;

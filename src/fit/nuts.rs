@@ -1,19 +1,26 @@
 //! Sampling the posterior with the No-U-Turn sampler of the `nuts-rs` crate.
 //!
 //! The sampler works in the coordinates in which the posterior's normal approximation is standard,
-//! so that strong correlations between parameters do not lengthen its paths.
+//! so that strong correlations between parameters do not lengthen its paths. Where the posterior is
+//! sharply curved it splits a step rather than diverge, by the crate's WALNUTS.
 
 use std::collections::HashMap;
 
-use nuts_rs::{Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings};
+use nuts_rs::{
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, HasDims, LogpError, LowRankNutsSettings, Settings, WalnutsOptions,
+};
 use rand::RngExt;
 use rayon::prelude::*;
 
 use super::minimise::{Curvature, dot, minimise};
 use super::problem::Problem;
+use super::straighten::Straightened;
 use super::sweep::Sweeps;
 use crate::error::{Error, Result};
 use crate::noise::Key;
+
+/// The error in energy above which a step is split.
+const STEP_ERROR: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
@@ -90,11 +97,17 @@ pub fn sample(
     key: Key,
     tick: &(dyn Fn() + Sync),
 ) -> Result<Chains> {
-    let (function, free) = (problem.posterior(best), vec![true; best.len()]);
-    let mode = minimise(&mut function.sweeps(), best, &free, None, 2000).point;
+    let (straightened, free) = (Straightened::new(problem, best), vec![true; best.len()]);
+    let start = straightened.position(best);
+    let function = straightened.posterior(problem, &start);
+    let mode = minimise(&mut function.sweeps(), &start, &free, None, 2000).point;
     let curvature = Curvature::at(&function, &mode, &free);
-    let mut settings =
-        DiagNutsSettings { num_tune: sampling.warmup as u64, num_draws: length as u64, ..Default::default() };
+    let mut settings = LowRankNutsSettings {
+        num_tune: sampling.warmup as u64,
+        num_draws: length as u64,
+        walnuts: Some(WalnutsOptions { max_error: STEP_ERROR, ..Default::default() }),
+        ..Default::default()
+    };
     settings.adapt_options.step_size_settings.target_accept = sampling.target_accept;
     let failed = |cause: String| {
         Error::new(format!("the sampler stopped: {cause}"))
@@ -115,9 +128,9 @@ pub fn sample(
             .ok_or_else(|| failed("it found nowhere to start".into()))?;
         for draw in 0..sampling.warmup + length {
             let (scores, progress) = chain.draw().map_err(|cause| failed(cause.to_string()))?;
-            kept.gradients += progress.num_steps;
+            kept.gradients += progress.num_gradients;
             if draw >= sampling.warmup {
-                kept.points.push(curvature.displace(&mode, scores));
+                kept.points.push(straightened.point(&curvature.displace(&mode, scores)));
                 kept.divergences += usize::from(progress.diverging);
             }
             tick();

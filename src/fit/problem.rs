@@ -340,10 +340,8 @@ impl Problem {
     }
 
     /// −ln of the posterior density of the coordinates.
-    pub fn posterior(&self, point: &[f64]) -> Function {
-        Function::record(point, |point| {
-            let stretch = self.parameters.iter().zip(point).map(|(parameter, &u)| parameter.ln_stretch(u));
-            self.evaluate(point, &self.sample).objective() - super::tape::Active::total(stretch)
-        })
+    pub fn posterior<N: Scalar>(&self, point: &[N]) -> N {
+        let stretch = self.parameters.iter().zip(point).map(|(parameter, &u)| parameter.ln_stretch(u));
+        self.evaluate(point, &self.sample).objective() - N::total(stretch)
     }
 }

@@ -1,5 +1,7 @@
 //! Everything that is reported of one set of parameters, and the uncertainty of it all at the best fit.
 
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::best::Best;
@@ -39,6 +41,8 @@ pub struct Summary {
     pub labels: Vec<Label>,
     /// The parameters come first.
     pub values: Vec<f64>,
+    /// The position of each value found in closed form, and the sd that its logarithm has if the parameters are known.
+    own_errors: Vec<(usize, f64)>,
     /// The past years whose catch the stock could not give.
     pub impossible: Vec<i32>,
 }
@@ -54,6 +58,14 @@ impl Summary {
         self.values.push(value);
     }
 
+    /// Moves each value found in closed form from its best to a draw of it.
+    pub fn scattered(mut self, rng: &mut impl Rng) -> Self {
+        for &(i, sd) in &self.own_errors {
+            self.values[i] *= (sd * rng.sample::<f64, _>(StandardNormal)).exp();
+        }
+        self
+    }
+
     pub fn position(&self, kind: Kind, name: &str) -> Option<usize> {
         self.labels.iter().position(|label| label.kind == kind && label.name == name)
     }
@@ -66,15 +78,16 @@ impl Problem {
         let (history, case, calendar) = (&evaluation.history, &evaluation.case, model.calendar);
         case.check()?;
         let impossible = model.impossible_years(history.records.iter().map(Vec::as_slice));
-        let mut summary = Summary { labels: Vec::new(), values: Vec::new(), impossible };
+        let mut summary = Summary { labels: Vec::new(), values: Vec::new(), own_errors: Vec::new(), impossible };
         for (parameter, &value) in self.parameters.iter().zip(&evaluation.values) {
             summary.add(Kind::Parameter, &parameter.name, none, value);
         }
         for (set, score) in self.data.iter().zip(&evaluation.scores) {
-            score
-                .found
-                .iter()
-                .for_each(|(name, value)| summary.add(Kind::Analytic, format!("{}.{name}", set.name), none, *value));
+            for found in &score.found {
+                let weight = if set.weight > 0.0 { set.weight } else { 1.0 };
+                summary.own_errors.push((summary.values.len(), (weight * found.precision).sqrt().recip()));
+                summary.add(Kind::Analytic, format!("{}.{}", set.name, found.name), none, found.value);
+            }
         }
         let of_msy = Constant::Msy as usize..Constant::NAMES.len();
         for (_, (name, &value)) in
@@ -152,7 +165,8 @@ pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]
         problem.deviations().filter(|_| problem.is_standardised()).map_or(0..0, |own| own.parameters.clone());
     let interval = |(i, (label, &value)): (usize, (&Label, &f64))| {
         let known = curvature.undetermined.is_empty() && best.free.get(i).is_none_or(|&free| free);
-        let se = if known { squares.iter().map(|row| row[i]).sum::<f64>().sqrt() } else { f64::NAN };
+        let own = summary.own_errors.iter().filter(|(at, _)| *at == i).map(|(_, sd)| (sd * value).powi(2));
+        let se = if known { squares.iter().map(|row| row[i]).chain(own).sum::<f64>().sqrt() } else { f64::NAN };
         let [lower, upper] = [-Z90, Z90].map(|z| match problem.parameters.get(i) {
             Some(parameter) if known && !standardised.contains(&i) => {
                 parameter.value(point[i] + z * curvature.standard_error(i))

@@ -118,7 +118,19 @@ fn section(name: &str, entry: &Entry) -> String {
 }
 
 fn lines<'e>(entries: impl IntoIterator<Item = &'e Entry>) -> String {
-    entries.into_iter().map(|entry| assignment(entry) + "\n").collect()
+    entries.into_iter().map(|entry| dotted("", entry)).collect()
+}
+
+/// One line, or for a table that is too long for one, a dotted key for each of its parts.
+fn dotted(prefix: &str, entry: &Entry) -> String {
+    const WIDTH: usize = 120;
+    let line = format!("{prefix}{}\n", assignment(entry));
+    match entry.table() {
+        Ok(parts @ [_, ..]) if line.len() > WIDTH => {
+            parts.iter().map(|part| dotted(&format!("{prefix}{}.", key(entry)), part)).collect()
+        }
+        _ => line,
+    }
 }
 
 fn key(entry: &Entry) -> String {

@@ -20,10 +20,20 @@ fn cra4_reaches_the_reference_objective_and_the_published_biomass() {
 }
 
 #[test]
-#[ignore = "slow"]
-fn slow_cra4_sampled_and_projected_gives_tables_18_and_22() {
+fn cra4_is_sampled_at_the_default_settings_and_gives_table_18() {
     let scratch = Scratch::new();
-    fit(&scratch, &project("configs/cra4/fit-medians.toml"), "--sample");
+    let fitted = fit(&scratch, &project("configs/cra4/fit-medians.toml"), "--model base --sample");
+    near("Bmin", fitted.value("bmin", "q50"), 360.0, 0.02);
+    near("Bref", fitted.value("bref", "q50"), 478.0, 0.02);
+}
+
+/// The 5% quantile is only just within its tolerance, so this needs many draws.
+#[test]
+#[ignore = "slow"]
+fn slow_cra4_sampled_and_projected_gives_table_22() {
+    let scratch = Scratch::new();
+    let fitted = fit(&scratch, &project("configs/cra4/fit-medians.toml"), "--sample --draws 16000");
+    assert!(fitted.record()["highest_rhat"].as_f64().unwrap() < 1.01);
     let summary = scratch.run("fit/study.toml", "cpu", "run", &[]).table("summary");
     let value = |model, measure, statistic| {
         summary.filter("operating_model", model).filter("measure", measure).numbers(statistic)[0]
@@ -85,11 +95,9 @@ fn torres_strait_fits_each_model_and_covers_the_values_behind_its_data() {
 }
 
 #[test]
-#[ignore = "slow"]
-fn slow_the_state_space_model_gives_yield_quantiles() {
+fn the_state_space_model_gives_yield_quantiles() {
     let scratch = Scratch::new();
-    let fitted =
-        fit(&scratch, &project("configs/torres-strait-state-space-fit"), "--sample --target-accept 0.95 --draws 4000");
+    let fitted = fit(&scratch, &project("configs/torres-strait-state-space-fit"), "--sample --draws 12000");
     // MSY at the values that the data came from.
     assert!((fitted.value("msy", "q05")..fitted.value("msy", "q95")).contains(&288.0));
     let curve = fitted.table("yield");

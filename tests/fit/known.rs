@@ -118,6 +118,58 @@ fn the_sampler_matches_a_posterior_in_closed_form() {
     assert!(fitted.value("stock.capacity", "rhat") < 1.01 && fitted.record()["divergences"] == 0);
 }
 
+/// Deviations after the only survey keep their prior, whatever coordinates the sampler gives them.
+#[test]
+fn deviations_that_meet_no_data_are_sampled_from_their_normal_prior() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "fit.toml",
+        r#"format = 1
+        first_year = 2006
+        years = 1
+        history = { from = 2000, catch = 0 }
+        stock = { type = "age", first_age = 1, last_age = 3, mortality = 0.3, mass = 1, maturity = 1 }
+        recruitment = { curve = "constant", unfished_ssb = 100, sd = 0.9 }
+        fleet.all.selectivity = 1
+        fit.msy = false
+        fit.data.survey = { type = "absolute", of = "ssb", sd = 0.8, observed = 100, years = [2000, 2000] }
+        fit.estimate."recruitment.deviations" = { years = [2002, 2004] }"#,
+    );
+    let fitted = fit(&scratch, "fit.toml", "--sample --draws 20000");
+    for year in 2002..=2004 {
+        for (column, z) in [("q05", -1.644854), ("q50", 0.0), ("q95", 1.644854)] {
+            let got = fitted.value(&format!("recruitment.deviations.{year}"), column) / 0.9;
+            assert!((got - z).abs() < 0.07, "{column} of {year} is {got} standard deviations");
+        }
+    }
+}
+
+#[test]
+fn a_catchability_and_sd_in_closed_form_have_the_errors_that_estimating_them_gives() {
+    let (scratch, study) = (Scratch::new(), project("configs/albacore/fit.toml"));
+    let free = "fit.parameters.sd = 0.1\nindex.cpue.catchability = 0.0003\nfit.data.cpue.sd = 'sd'\n\
+        fit.estimate = { 'index.cpue.catchability' = {}, 'fit.parameters.sd' = { min = 0 } }";
+    scratch.write("free.toml", format!("format = 1\nextends = {study:?}\n{free}"));
+    let free = fit(&scratch, "free.toml", "--point");
+    let want = ["index.cpue.catchability", "fit.parameters.sd"].map(|name| free.value(name, "se"));
+    let closed = fit(&scratch, &study, "--draws 4000");
+    for (name, want) in ["cpue.catchability", "cpue.sd"].into_iter().zip(want) {
+        near(name, closed.value(name, "se"), want, 2e-3);
+    }
+
+    // With the stock known, the draws of ln q have only their own error, σ / √n.
+    scratch.write(
+        "rate.toml",
+        format!(
+            "format = 1\nextends = {study:?}\nfit.estimate = {{ 'stock.capacity' = false, \
+        'stock.growth_rate'.prior = {{ distribution = 'normal', mean = 0.3, sd = 1e-5 }} }}"
+        ),
+    );
+    let known = fit(&scratch, "rate.toml", "--draws 4000");
+    let width = (known.value("cpue.catchability", "q95") / known.value("cpue.catchability", "q05")).ln();
+    near("ln q", width / (2.0 * 1.644854), known.value("cpue.sd", "estimate") / 23f64.sqrt(), 0.05);
+}
+
 #[test]
 fn a_peel_is_the_fit_to_fewer_years_and_a_profile_matches_the_standard_error() {
     let (scratch, study) = (Scratch::new(), project("configs/albacore"));

@@ -251,7 +251,7 @@ impl Composition {
         for sample in samples(seen) {
             let expected = self.expected(sample, model, history);
             let (size, worth) = self.sizes(sample, case);
-            let sd = |spread: &Spread| spread.given(sample[0].0.point, case).or(found.as_ref().map(|(_, sd)| *sd));
+            let sd = |spread: &Spread| spread.given(sample[0].0.point, case).or(found.as_ref().map(|sd| sd.value));
             let (drawn, total): (Vec<f64>, f64) = match (&self.likelihood, rng.as_mut()) {
                 (Likelihood::Multinomial(..), _) if size.is_nan() => return None,
                 (Likelihood::Multinomial(..), None) => (expected, size),

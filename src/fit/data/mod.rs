@@ -45,8 +45,17 @@ pub struct Score<N> {
     pub objective: N,
     pub constant: f64,
     pub fitted: Vec<Fitted<N>>,
-    /// Catchabilities and standard deviations found in closed form, by their names within the set.
-    pub found: Vec<(String, N)>,
+    pub found: Vec<Found<N>>,
+}
+
+/// A catchability or a standard deviation found in closed form.
+#[derive(Clone, Debug)]
+pub struct Found<N> {
+    /// Within its data set.
+    pub name: String,
+    pub value: N,
+    /// The curvature of the unweighted objective in its logarithm: its precision, were all else known.
+    pub precision: f64,
 }
 
 impl<N: Real> Score<N> {

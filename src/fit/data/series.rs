@@ -6,7 +6,7 @@
 use rand::Rng;
 
 use super::spread::{self, Spread};
-use super::{Fitted, KEYS, Observation, Observed, Reading, Score, noise};
+use super::{Fitted, Found, KEYS, Observation, Observed, Reading, Score, noise};
 use crate::error::Result;
 use crate::fishery::{History, Model};
 use crate::number::Scalar;
@@ -166,10 +166,20 @@ impl Series {
                 for (_, term) in block.iter_mut() {
                     (term.expected, term.residual) = (term.expected * catchability, term.residual - ln_q);
                 }
-                found.push((Self::catchability_name(starts, block_of(starts, block[0].0.year)), catchability));
+                found.push((
+                    Self::catchability_name(starts, block_of(starts, block[0].0.year)),
+                    catchability,
+                    block.len(),
+                ));
             }
         }
         let mut score = self.spread.score(terms, case);
+        let mut sds = score.fitted.iter().map(|term| term.sd.value());
+        let found = Vec::from_iter(found.into_iter().map(|(name, value, count)| Found {
+            name,
+            value,
+            precision: sds.by_ref().take(count).map(|sd| sd.powi(-2)).sum(),
+        }));
         score.found.splice(..0, found);
         score
     }

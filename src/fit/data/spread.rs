@@ -1,6 +1,6 @@
 //! The standard deviation of a data set's errors, and the normal likelihood that most sets share.
 
-use super::{Fitted, Score};
+use super::{Fitted, Found, Score};
 use crate::error::Result;
 use crate::number::{Real, Scalar};
 use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting};
@@ -46,13 +46,16 @@ impl Spread {
             let squares = terms.iter().map(|(_, term)| square(term.residual / term.sd));
             (N::total(squares) / terms.len().max(1) as f64).at_least(self.floor * self.floor).sqrt()
         });
+        let count = terms.len() as f64;
+        // On its floor, σ is the floor whatever the errors.
+        let precision = |sd: N| if sd.value() > self.floor * (1.0 + 1e-9) { 2.0 * count } else { f64::INFINITY };
         let scaled = terms.into_iter().map(|(point, term)| {
             let sd = common.or_else(|| self.given(point, case)).map_or(term.sd, |sd| sd * term.sd);
             Fitted { sd, residual: term.residual / sd, ..term }
         });
         let estimated = common.is_some() || self.sd.iter().chain(&self.added).any(|sd| sd.varies_with(Axes::REPLICATE));
         Score {
-            found: Vec::from_iter(common.map(|sd| ("sd".into(), sd))),
+            found: Vec::from_iter(common.map(|sd| Found { name: "sd".into(), value: sd, precision: precision(sd) })),
             ..Score::normal(scaled.collect(), estimated)
         }
     }
