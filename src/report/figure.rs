@@ -13,7 +13,6 @@ pub struct Figure {
     y: String,
     caption: String,
     zero: bool,
-    log: bool,
     wide: bool,
     layers: Vec<Value>,
 }
@@ -29,7 +28,6 @@ pub fn rounded(values: &[f64]) -> Value {
     values.iter().map(|&value| short(if value == 0.0 { 0.0 } else { round(value) })).collect()
 }
 
-#[allow(dead_code, reason = "each page uses its own kinds of layer")]
 impl Figure {
     /// `x` and `y` label the axes.
     pub fn new(title: &str, x: &str, y: &str) -> Self {
@@ -44,11 +42,6 @@ impl Figure {
     /// The y axis takes in zero.
     pub fn with_zero(self) -> Self {
         Self { zero: true, ..self }
-    }
-
-    /// The y axis is logarithmic.
-    pub fn log(self) -> Self {
-        Self { log: true, ..self }
     }
 
     /// The figure has a row to itself.
@@ -77,6 +70,16 @@ impl Figure {
 
     pub fn points(self, name: &str, x: &[f64], y: &[f64]) -> Self {
         self.layer("points", name, x, &[y])
+    }
+
+    /// Small translucent points, or crosses.
+    pub fn cloud(self, name: &str, x: &[f64], y: &[f64], crosses: bool) -> Self {
+        self.layer(if crosses { "crosses" } else { "cloud" }, name, x, &[y])
+    }
+
+    /// A few points that stand out from a cloud.
+    pub fn stars(self, name: &str, x: &[f64], y: &[f64]) -> Self {
+        self.layer("stars", name, x, &[y])
     }
 
     /// Points with a bar from `low` to `high`.

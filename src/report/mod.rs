@@ -16,6 +16,7 @@ mod sample;
 mod shortlist;
 mod summary;
 mod thresholds;
+mod tuning;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
@@ -171,6 +172,7 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
         page.warning(format!("Warning: {warning}."));
     }
     page.section("Candidates").text(census.thinning.as_deref().unwrap_or("")).view("candidates");
+    tuning::section(&mut page, &stored.directory)?;
     page.section("Trade-offs").view("trade-offs");
     if !census.sweeps.is_empty() {
         page.view("heat");
@@ -178,7 +180,7 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
     page.section("Spread").view("spread");
     years(page.section("History and projection"), plan, findings);
     page.section("Risk").view("risks");
-    kobe(&mut page, sample);
+    kobe(&mut page, plan, sample);
     checks::replicates(page.section("Enough replicates?"), plan, census);
     checks::leaders(&mut page, plan, &findings.held, sample, &findings.courses);
     page.view("running");
@@ -191,12 +193,14 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
     Ok(page)
 }
 
-fn kobe(page: &mut Page, sample: &Sample) {
+fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
     let Some([_, fmsy]) = sample.at_msy() else {
         page.text("There is no Kobe plot, as this stock has no Fmsy: its equilibrium yield has no peak.");
         return;
     };
     page.view("kobe");
+    let proxies = plan.study.models.iter().filter_map(|model| Some(model.fmsy_proxy.as_ref()?.words()));
+    BTreeSet::from_iter(proxies).iter().for_each(|words| _ = page.text(words));
     if sample.with_msy < sample.each {
         let first = count(sample.with_msy as u64);
         page.text(format!(

@@ -109,6 +109,14 @@ impl Aim {
         (excess - ROUNDING * limit.abs()).max(0.0) / if limit == 0.0 { 1.0 } else { limit.abs() }
     }
 
+    pub fn bounds(self) -> Vec<f64> {
+        match self {
+            Self::Maximise | Self::Minimise => Vec::new(),
+            Self::AtMost(limit) | Self::AtLeast(limit) => vec![limit],
+            Self::Target { value, tolerance } => vec![value - tolerance, value + tolerance],
+        }
+    }
+
     pub fn words(self) -> String {
         match self {
             Self::Maximise => "maximise".into(),

@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 
 pub use goals::Goals;
-pub use outcome::{Estimate, Tuned, Winner};
+pub use outcome::{Achieved, Estimate, Tuned, Winner};
 
 use crate::engine::{Batch, Engine, Plan, Want};
 use crate::error::{Error, Result};
@@ -26,6 +26,8 @@ use search::{Point, Search};
 pub const RULES: &str = "rules.toml";
 pub const RECORD: &str = "tune.json";
 pub const EVALUATIONS: &str = "evaluations.parquet";
+/// The column of the evaluations that is 1 for a candidate which meets every limit and target.
+pub const WITHIN_LIMITS: &str = "within limits";
 /// The values of the candidates that are simulated at once.
 const BYTES: usize = 48 << 20;
 

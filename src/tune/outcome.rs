@@ -4,7 +4,7 @@ use std::path::Path;
 
 use rand::RngExt;
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::goals::{Figure, Goals, Score};
@@ -21,26 +21,34 @@ use crate::study::{Rule, Values};
 /// Resamples behind the error of a statistic other than the mean.
 const RESAMPLES: usize = 200;
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Estimate {
+    #[serde(deserialize_with = "or_missing")]
     pub value: f64,
     /// Its Monte Carlo standard error.
+    #[serde(deserialize_with = "or_missing")]
     pub se: f64,
     /// Whether it meets its limit or target.
     pub met: bool,
 }
 
+fn or_missing<'de, D: Deserializer<'de>>(number: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(number)?.unwrap_or(f64::NAN))
+}
+
 /// What a winner achieves on one figure.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Achieved {
     pub figure: String,
     pub aim: String,
+    /// The values at which it stops meeting its aim; none for an objective.
+    pub bounds: Vec<f64>,
     /// On the noise that the search used, and on fresh noise.
     pub tuned: Estimate,
     pub fresh: Option<Estimate>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Winner {
     /// Its name in the file of tuned rules, and that of the rule that it came from.
     pub name: String,
@@ -56,7 +64,7 @@ pub struct Winner {
     pub figures: Vec<Achieved>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Tuned {
     format: u32,
     fingerprint: String,
@@ -93,6 +101,7 @@ impl Tuned {
                         .map(|(figure, tuned)| Achieved {
                             figure: figure.label.clone(),
                             aim: figure.aim.words(),
+                            bounds: figure.aim.bounds(),
                             tuned,
                             fresh: None,
                         })
@@ -214,7 +223,7 @@ pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>]
         .filter(|&f| goals.figures[..f].iter().all(|earlier| earlier.label != goals.figures[f].label))
         .collect();
     let rows = rows
-        .whole("within limits", |row| (goals.score(&all[row].2.values).violation == 0.0).into())
+        .whole(super::WITHIN_LIMITS, |row| (goals.score(&all[row].2.values).violation == 0.0).into())
         .results(distinct.iter().map(|&f| &goals.figures[f].label), |f, row| all[row].2.values[distinct[f]]);
     let partial = path.with_extension("partial");
     Writer::create(&partial, &rows.batch(), rows.results)?.close()?;

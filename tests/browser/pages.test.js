@@ -21,6 +21,13 @@ import {
   write,
 } from "./harness.js";
 
+/** The numbers in one column of a CSV file that has no quotes. */
+function column(path, name, keep = () => true) {
+  const lines = readFileSync(scratch(path), "utf8").trim().split("\n");
+  const [header, ...rows] = lines.map((line) => line.split(","));
+  return rows.filter(keep).map((row) => Number(row[header.indexOf(name)]));
+}
+
 async function assertTidy(page) {
   for (const width of [1280, 400]) {
     await page.setViewportSize({ width, height: 900 });
@@ -105,16 +112,43 @@ test("one candidate, one replicate, one year and a measure with no value make a 
   });
 });
 
+test("a tuning's report draws the candidates that were tried, and the winner", async () => {
+  const tune = `tune = { maximise = "yield", subject_to = { measure = "left", at_least = 0.5 }, evaluations = 200 }`;
+  const measures = `measures = { yield = "mean(catch)", left = "last(depletion)" }`;
+  const rule = `[[rule]]\nname = "steady"\ntac = "level"\nparams.level = { from = 10, to = 200 }`;
+  write("tune.toml", study(`years = 10\nreplicates = 40\n${tune}\n${measures}`) + rule);
+  creel("tune", "tune.toml", "--out", "tune", "--backend", "cpu");
+  const tried = await parquet("tune/evaluations.parquet");
+  const [winner] = JSON.parse(readFileSync(scratch("tune/tune.json"))).winners;
+  await withReport("tune", async (page) => {
+    const [within, outside, star] = await traces(page, "steady: yield mean by level");
+    [outside, within].forEach(({ x, y }, flag) => {
+      const rows = tried.filter((row) => row["within limits"] === flag);
+      assertDrawn([...x, ...y], [...rows.map((row) => row.level), ...rows.map((row) => row["yield mean"])]);
+    });
+    assertDrawn([...star.x, ...star.y], [winner.parameters.level, winner.figures[0].tuned.value]);
+    assert.deepEqual(
+      (await csv(page, "The winners, as tuned and on fresh noise")).map((row) => Number(row["on fresh noise"])),
+      winner.figures.map(({ fresh }) => fresh.value),
+    );
+    await assertTidy(page);
+  });
+});
+
+test("a fit's report draws its own tables", () => {
+  creel("fit", project("configs/albacore"), "--out", "fit", "--sample", "--retro", "2", "--profile", "stock.capacity");
+  return withReport("fit", async (page) => {
+    const [observed, fitted] = await traces(page, "cpue");
+    assertDrawn(observed.y, column("fit/residuals.csv", "observed"));
+    assertDrawn(fitted.y, column("fit/residuals.csv", "expected"));
+    await assertTidy(page);
+  });
+});
+
 test("the CPUE report draws what its tables hold", () => {
   const formula = "catch / effort ~ year + zone + quarter";
   creel("index", "cpue", project("tests/tables/data/logbook.csv"), "--formula", formula, "--out", "cpue");
-  const written = (name, column, keep = () => true) => {
-    const [header, ...rows] = readFileSync(scratch(`cpue/${name}.csv`), "utf8")
-      .trim()
-      .split("\n")
-      .map((line) => line.split(","));
-    return rows.filter(keep).map((row) => Number(row[header.indexOf(column)]));
-  };
+  const written = (file, name, keep) => column(`cpue/${file}.csv`, name, keep);
   return withReport("cpue", async (page) => {
     assertDrawn((await traces(page, "Standardised and raw CPUE"))[1].y, written("index", "index_centred"));
     assertDrawn(

@@ -57,6 +57,13 @@ test("a million candidates' report is under 20 MB", () => {
 test("a million candidates' report", async (t) => {
   let command, candidate;
   await withReport("sweep", async (page) => {
+    const [ready, finished] = await page.evaluate(() => [
+      performance.getEntriesByType("navigation")[0].domContentLoadedEventEnd,
+      performance.now(),
+    ]);
+    const megabytes = (statSync(scratch("sweep/report.html")).size / 1e6).toFixed(1);
+    t.diagnostic(`${megabytes} MB; usable after ${ready.toFixed(0)} ms, and all drawn after ${finished.toFixed(0)} ms`);
+
     await t.test("says how it was thinned, and has the whole front", async () => {
       await page.getByText(/holds [\d,]+ of the 1,048,576 candidates: all [\d,]+ on the Pareto front/).waitFor();
       await page.getByLabel("Up", { exact: true }).selectOption("aav");

@@ -145,7 +145,7 @@ class Figure {
       marker: {
         color: colour,
         size: 9,
-        symbol: { "■": "square", "○": "circle-open", "×": "x-thin-open" }[glyph ?? ""],
+        symbol: { "■": "square", "○": "circle-open", "×": "x-thin-open", "★": "star" }[glyph ?? ""],
       },
     }));
     const own = this.layout(drawing, width);
@@ -261,6 +261,12 @@ function layerTrace({ kind, name, x, ys }, colour, dash) {
         marker: { color: colour, size, symbol, line: { width: 1 } },
       };
     }
+    case "cloud":
+      return { ...dots, marker: { color: faded(colour, 0.5), size: 5 } };
+    case "crosses":
+      return { ...dots, marker: { color: faded(colour, 0.6), size: 5, symbol: "x-thin-open" } };
+    case "stars":
+      return { ...dots, marker: { color: colour, size: 13, symbol: "star", line: { color: "#fff", width: 1 } } };
     case "points": {
       const bars = high && {
         error_y: { array: from(high), arrayminus: from(low), color: colour, thickness: 1, width: 0 },
@@ -276,6 +282,9 @@ function layerTrace({ kind, name, x, ys }, colour, dash) {
   }
 }
 
+/** The legend's sign for each kind of layer that is not a line. @type {Record<string, string | undefined>} */
+const GLYPHS = { points: "●", bubbles: "●", cloud: "●", crosses: "×", stars: "★", band: "■", bars: "■", boxes: "■" };
+
 /** The drawing of a figure given as data. @param {Given} given @returns {Drawing} */
 function drawingOf(given) {
   const isRule = (/** @type {Layer} */ layer) => layer.kind === "level" || layer.kind === "mark";
@@ -285,9 +294,9 @@ function drawingOf(given) {
   const keys = new Map();
   const traces = layers.map((layer) => {
     const at = names.indexOf(layer.name);
-    const colour = COLOURS[at % COLOURS.length];
+    const colour = layer.kind === "stars" ? FONT.color : COLOURS[at % COLOURS.length];
     const dash = layer.kind === "dashed" ? "dash" : dashes[Math.floor(at / COLOURS.length) % dashes.length];
-    const glyph = { points: "●", bubbles: "●", band: "■", bars: "■", boxes: "■" }[layer.kind];
+    const glyph = GLYPHS[layer.kind];
     if (!glyph || !keys.has(layer.name)) keys.set(layer.name, { name: layer.name, colour, dash, glyph });
     return layerTrace(layer, colour, dash);
   });
@@ -310,6 +319,6 @@ function drawingOf(given) {
     layout: { shapes },
     keys: [...keys.values()].filter((key) => key.name),
     xaxis: wholeTicks(layers.flatMap((layer) => layer.x)),
-    yaxis: { type: given.log ? "log" : "linear", rangemode: given.zero ? "tozero" : "normal" },
+    yaxis: { type: "linear", rangemode: given.zero ? "tozero" : "normal" },
   };
 }

@@ -54,7 +54,6 @@ interface Given {
   y: string;
   caption: string;
   zero: boolean;
-  log: boolean;
   wide: boolean;
   layers: Layer[];
 }
