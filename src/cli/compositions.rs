@@ -11,7 +11,7 @@ use crate::table::{print_csv, write_csv};
 /// Replicates summarised unless more are asked for.
 const USUAL_REPLICATES: usize = 200;
 
-/// Write the size compositions of the stock and the catch, for one candidate of a finished run.
+/// Write the size compositions of one candidate's stock and catch.
 #[derive(clap::Args)]
 pub struct Args {
     /// The directory that `creel run` wrote.

@@ -6,7 +6,7 @@ use super::print;
 use crate::error::Result;
 use crate::import::{openmse, ss3};
 
-/// Make a study from a Stock Synthesis report, or a table from an openMSE Data file
+/// Import a Stock Synthesis report or an openMSE Data file
 #[derive(clap::Args)]
 pub struct Args {
     #[command(subcommand)]

@@ -6,17 +6,21 @@ mod study_args;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::builder::StyledStr;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-/// Declares each command's module, and passes the command its arguments. `--help` keeps this order.
+/// Declares each command, and passes it its arguments. `--help` keeps these headings and this order.
 macro_rules! commands {
-    ($($command:ident $module:ident),* $(,)?) => {
+    ($($heading:literal: $($command:ident $module:ident),*;)*) => {
         #[derive(Subcommand)]
-        enum Command { $($command(Box<$module::Args>)),* }
+        enum Command { $($($command(Box<$module::Args>),)*)* }
+
+        /// Each heading, and how many commands stand under it.
+        const GROUPS: &[(&str, usize)] = &[$(($heading, [$(stringify!($command)),*].len())),*];
 
         impl Command {
             fn run(self) -> crate::Result<()> {
-                match self { $(Self::$command(args) => $module::run(*args)),* }
+                match self { $($(Self::$command(args) => $module::run(*args),)*)* }
             }
         }
     };
@@ -46,10 +50,10 @@ mod tune;
 mod validate;
 
 commands! {
-    Init init, Check check, Run run, Tune tune, Rules rules, Refpoints refpoints,
-    Report report, Export export, Compare compare, Explain explain, Compositions compositions, Advise advise,
-    Table table, Index index, Import import, Fit fit, SimulateData simulate_data,
-    Submit submit, Merge merge, Devices devices, Validate validate, Bench bench,
+    "Evaluate rules": Init init, Rules rules, Check check, Refpoints refpoints, Run run, Tune tune;
+    "Use a run": Report report, Export export, Compare compare, Explain explain, Compositions compositions, Advise advise;
+    "From data to a study": Table table, Index index, Import import, Fit fit, SimulateData simulate_data;
+    "Machines": Devices devices, Validate validate, Bench bench, Submit submit, Merge merge;
 }
 
 /// Management strategy evaluation for fisheries, on the GPU and the CPU.
@@ -60,10 +64,29 @@ struct Cli {
     command: Command,
 }
 
+/// The layout of `creel --help`: clap itself has no headings for commands.
+fn help_template(cli: &clap::Command) -> StyledStr {
+    let (header, literal) = (cli.get_styles().get_header(), cli.get_styles().get_literal());
+    let (mut text, mut commands) = (String::from("{about}\n\n{usage-heading} {usage}\n"), cli.get_subcommands());
+    for &(heading, count) in GROUPS {
+        text += &format!("\n{header}{heading}:{header:#}\n");
+        for command in commands.by_ref().take(count) {
+            let about = command.get_about().cloned().unwrap_or_default();
+            text += &format!("  {literal}{:<14}{literal:#} {about}\n", command.get_name());
+        }
+    }
+    text += &format!("\n{header}Options:{header:#}\n{{options}}\n\n");
+    (text + "Start with `creel init torres-strait`. `creel COMMAND --help` gives a command's flags.").into()
+}
+
 /// Runs the `creel` command with the process's arguments.
 pub fn main() -> ExitCode {
     devices::quieten_drivers();
-    Cli::parse().command.run().map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
+    crate::contain::quieten();
+    let cli = Cli::command();
+    let template = help_template(&cli);
+    let cli = Cli::from_arg_matches(&cli.help_template(template).get_matches()).unwrap_or_else(|error| error.exit());
+    cli.command.run().map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
         print::note(format!("error: {error}"));
         ExitCode::FAILURE
     })

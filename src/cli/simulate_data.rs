@@ -5,7 +5,7 @@ use super::print;
 use crate::error::Result;
 use crate::fit::{Problem, Simulation, simulate};
 
-/// Make the data of a fit from its first operating model, to test the fit on
+/// Simulate a fit's data from a known model, to test the fit on
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]

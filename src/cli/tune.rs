@@ -10,7 +10,7 @@ use crate::run::Options;
 use crate::study::Keep;
 use crate::tune::{Estimate, RULES, Tuned, Winner, tune};
 
-/// Search the rules' parameters for the best, for a target, or for the Pareto set
+/// Search the rules' parameters for the best, a target or the Pareto set
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]

@@ -10,7 +10,7 @@ use crate::validate::{Comparison, MOST_VALUES, TOLERANCE, quantities, sample, va
 /// The replicates, over all operating models, that are checked unless `--replicates` says more.
 const POOLED: usize = 800;
 
-/// Check the GPU and CPU backends against the reference, on this study and this machine
+/// Check this machine's GPU and CPU backends against the reference
 #[derive(clap::Args)]
 #[command(mut_arg("backend", |arg| arg.help("The backend to check; auto checks the CPU, and the GPU if there is an adapter")))]
 pub struct Args {

@@ -10,10 +10,23 @@ fn every_example_is_in_order() {
     assert!(examples.contains(&"finfish"), "{listed}");
     for example in examples {
         scratch.ok(&["init", example]);
-        // The tutorial's study reads an index that its first steps make.
-        if scratch.path(example).join("study.toml").exists() && example != "tutorial" {
+        if scratch.path(example).join("study.toml").exists() {
             assert!(scratch.ok(&["check", example, "--replicates", "2"]).contains("in order"));
         }
+    }
+}
+
+#[test]
+fn help_lists_each_command_under_its_heading_and_fits_a_terminal() {
+    let scratch = Scratch::new();
+    let help = scratch.ok(&["--help"]);
+    assert!(help.contains("Use a run:\n  report ") && help.contains("Machines:\n  devices "), "{help}");
+    assert!(help.lines().all(|line| line.len() <= 100), "{help}");
+    let listed = help.lines().filter_map(|line| line.strip_prefix("  ")?.split_once("  "));
+    let listed: Vec<_> = listed.filter(|(command, _)| !command.starts_with('-')).collect();
+    assert_eq!(listed.last().unwrap().0, "merge");
+    for (command, about) in listed {
+        assert!(scratch.ok(&[command, "-h"]).starts_with(about.trim()), "{command}");
     }
 }
 
