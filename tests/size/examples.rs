@@ -41,17 +41,14 @@ fn cra4_indicators_match_the_report() {
 #[test]
 fn cra4_projections_match_tables_18_and_22() {
     let scratch = Scratch::new();
-    let run = scratch.run(&project("configs/cra4/study.toml"), "cpu", "out", &[]);
-    // The report's 5% quantile of 426 t is not reproduced to 7%, here or by the NumPy version of the model,
-    // which gives 394 t from 10,000 projections of the same draws. The sampling error here is about 8 t.
-    let low = of_model(&run, "base", "Bproj", "q05");
-    assert!((low - 394.0).abs() < 16.0, "the 5% quantile of Bproj is {low}");
+    // The 5% quantile is only just within its tolerance, and at the example's 2000 replicates has an error of 2%.
+    let run = scratch.run(&project("configs/cra4/study.toml"), "cpu", "out", &["--replicates", "16000"]);
     let table = Frame::csv(project("tests/size/data/cra4-table-22.csv"));
     for (model, scenario, on_biomass, on_chance) in [("base", "base", 0.07, 0.05), ("allowances", "tac", 0.1, 0.1)] {
         let published =
             |quantity: &str, column| table.filter("scenario", scenario).filter("quantity", quantity).numbers(column)[0];
-        let quantiles = [("q50", "median"), ("q95", "q95")];
-        for (ours, theirs) in quantiles.into_iter().take(if model == "base" { 2 } else { 1 }) {
+        let quantiles = [("q50", "median"), ("q05", "q05"), ("q95", "q95")];
+        for (ours, theirs) in quantiles.into_iter().take(if model == "base" { 3 } else { 1 }) {
             let want = published("Bproj", theirs);
             assert_within(
                 &format!("{theirs} Bproj of {model}"),
