@@ -39,15 +39,17 @@ fn faults_are_named() {
 
 #[test]
 #[ignore = "needs the shared files"]
-fn shared_data_files_give_their_own_mean_catch() {
+fn shared_data_files_give_their_own_series() {
     for (name, years, cv) in [("Atlantic_mackerel", 13, 0.362), ("Cobia", 62, 0.21)] {
         let (scratch, file) = (Scratch::new(), shared(&format!("files/openmse/{name}.csv")));
         scratch.ok(&["import", "openmse", &file, "--out", "."]);
         let data = Frame::csv(scratch.path("data.csv"));
         let text = std::fs::read_to_string(&file).unwrap();
-        let stated = text.lines().find_map(|line| line.strip_prefix("Average catch over time t,")).unwrap();
-        let mean = data.numbers("catch").iter().sum::<f64>() / years as f64;
-        assert_close(name, &[mean], &[stated.split(',').next().unwrap().parse().unwrap()], 1e-4);
+        for (label, column) in [("Year,", "year"), ("Catch,", "catch"), ("Abundance index,", "index")] {
+            let cells = text.lines().find_map(|line| line.strip_prefix(label)).unwrap().split(',').take(years);
+            let want: Vec<f64> = cells.map(|cell| cell.parse().unwrap_or(f64::NAN)).collect();
+            assert_close(label, &data.numbers(column), &want, 0.0);
+        }
         assert_eq!(data.numbers("index_cv"), vec![cv; years]);
     }
 }
