@@ -94,6 +94,17 @@ impl Moments {
     }
 }
 
+/// The sum of whole numbers, of which the missing count as none.
+#[inline(always)]
+fn total<T: Copy + Into<f64>>(counts: &[T]) -> u64 {
+    // Most events never happen, and seeing that is quicker than adding.
+    if !counts.iter().fold(false, |any, &count| any | (count.into() as f32 != 0.0)) {
+        return 0;
+    }
+    let events = Moments::of(counts);
+    (events.mean * events.count as f64).round() as u64
+}
+
 /// The weighted mean and its standard error.
 fn pool(moments: &[Moments], weights: &[f64]) -> [f64; 2] {
     let present = || {
@@ -228,8 +239,7 @@ impl Group<'_> {
                     found.push(pool(&moments, weights));
                 }
                 for (count, column) in summary.counts.iter_mut().zip(columns.counts.clone()).filter(|_| g == 0) {
-                    let events = Moments::of(slice(candidate, column));
-                    *count = (events.mean * events.count as f64).round() as u64;
+                    *count = with_simd!(_simd => total(slice(candidate, column)));
                 }
             }
             let sorted = complete.then(|| sort(&slices)).flatten();

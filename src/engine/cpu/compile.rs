@@ -236,7 +236,7 @@ impl Compiler<'_> {
                 || matches!(graph[id], Node::Memory(_))
                 || (phase.started && !self.varies[id as usize].year)
         };
-        let chosen = select(self.program, &roots, is_given);
+        let chosen = select(self.program, &roots, is_given, &|id| self.is_scalar(id));
         let mut last_use: FxHashMap<Id, usize> = FxHashMap::default();
         for (i, (_, work)) in chosen.iter().enumerate() {
             work.map(|id| last_use.insert(id, i));

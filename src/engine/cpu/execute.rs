@@ -56,15 +56,20 @@ macro_rules! reading {
     };
 }
 
-/// Sets each chunk of register `$out` to `$value`, an expression of the operands' chunks.
+/// Sets each chunk of register `$out` to `$value`, an expression of the readers' chunks.
+macro_rules! chunks {
+    ($machine:ident, $out:expr, |$($name:ident),*| $value:expr) => {
+        for chunk in 0..$machine.chunks {
+            $(let $name = $name.read($machine.simd, chunk);)*
+            store($out, chunk, $value);
+        }
+    };
+}
+
+/// As `chunks`, for operands of either kind.
 macro_rules! each_chunk {
     ($machine:ident, $out:expr, |$($name:ident),*| $value:expr) => {
-        reading!($machine, [$($name),*], {
-            for chunk in 0..$machine.chunks {
-                $(let $name = $name.read($machine.simd, chunk);)*
-                store($out, chunk, $value);
-            }
-        })
+        reading!($machine, [$($name),*], chunks!($machine, $out, |$($name),*| $value))
     };
 }
 
@@ -105,6 +110,11 @@ impl<'a, S: Simd> Machine<'a, S> {
     fn register(self, operand: Operand) -> &'a Register {
         let first = operand.index() * CHUNKS;
         &self.registers[first..first + self.chunks]
+    }
+
+    #[inline(always)]
+    fn scalar(self, operand: Operand) -> f32x8<S> {
+        f32x8::splat(self.simd, self.scalars[operand.index()])
     }
 
     #[inline(always)]
@@ -154,7 +164,38 @@ impl<'a, S: Simd> Machine<'a, S> {
             Op::CountEqual => each_chunk!(m, out, |a, b, c| each!(a, k => c[k] + one_if(a[k].simd_eq(b[k])))),
             Op::IfAbove => each_chunk!(m, out, |a, b, c| each!(a, k => missing_if(!a[k].simd_lt(b[k]), c[k]))),
             Op::Spare => each_chunk!(m, out, |a, b, c| each!(a, k => (-(a[k] * b[k]) + 1.0) * c[k])),
-            Op::WeightedSum => self.weighted_sum(list(lists, a, b).as_chunks().0, out),
+            Op::LnIfAbove => each_chunk!(m, out, |a, b, c| {
+                let ln = lanes::ln(simd, c);
+                each!(a, k => missing_if(!a[k].simd_lt(b[k]), ln[k]))
+            }),
+            Op::RestTimes => each_chunk!(m, out, |a, b, c| each!(a, k => (-a[k] + 1.0) * b[k] * c[k])),
+            Op::Saturating => {
+                let &[s, x, t, y, z] = list(lists, a, b) else { return };
+                let (s, x, t, y, z) = (m.scalar(s), m.register(x), m.scalar(t), m.register(y), m.register(z));
+                chunks!(m, out, |s, x, t, y, z| each!(x, k => s[k] * x[k] / (t[k] + y[k]) * z[k]))
+            }
+            Op::OverFloor => {
+                let &[a, b, s, x] = list(lists, a, b) else { return };
+                let (s, x) = (m.scalar(s), m.register(x));
+                reading!(
+                    m,
+                    [a, b],
+                    chunks!(m, out, |a, b, s, x| {
+                        binary(simd, Binary::Div, binary(simd, Binary::Mul, a, b), binary(simd, Binary::Max, s, x))
+                    })
+                )
+            }
+            Op::AddDistance => {
+                let &[s, x, y, z] = list(lists, a, b) else { return };
+                let (s, x, y, z) = (m.scalar(s), m.register(x), m.register(y), m.register(z));
+                chunks!(m, out, |s, x, y, z| each!(x, k => s[k] * (x[k] - y[k]).abs() + z[k]))
+            }
+            Op::WeightedSum => match list(lists, a, b).as_chunks().0 {
+                &[t0, t1] => self.short_sum([t0, t1], out),
+                &[t0, t1, t2] => self.short_sum([t0, t1, t2], out),
+                &[t0, t1, t2, t3] => self.short_sum([t0, t1, t2, t3], out),
+                terms => self.weighted_sum(terms, out),
+            },
             Op::SumOfProducts => self.sum_of_products(list(lists, a, b).as_chunks().0, out),
             Op::Window(op) => match list(lists, a, b) {
                 // The usual lengths are spelt out, so that their registers are looked up once.
@@ -164,6 +205,22 @@ impl<'a, S: Simd> Machine<'a, S> {
                 window => self.window(op, window, c, out),
             },
             Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
+        }
+    }
+
+    /// As [`Self::weighted_sum`], with each term looked up once.
+    #[inline(always)]
+    fn short_sum<const N: usize>(self, terms: [[Operand; 2]; N], out: &Register) {
+        let weights = each!([f32x8::splat(self.simd, 0.0); N], i => self.scalar(terms[i][0]));
+        let registers = each!([out; N], i => self.register(terms[i][1]));
+        for chunk in 0..self.chunks {
+            let mut sums = registers[0].read(self.simd, chunk);
+            sums = each!(sums, k => sums[k] * weights[0]);
+            for i in 1..N {
+                let values = registers[i].read(self.simd, chunk);
+                sums = each!(sums, k => sums[k] + values[k] * weights[i]);
+            }
+            store(out, chunk, sums);
         }
     }
 

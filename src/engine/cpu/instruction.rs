@@ -80,9 +80,19 @@ pub enum Op {
     CountEqual,
     /// c where a < b, and else missing
     IfAbove,
+    /// ln c where a < b, and else missing
+    LnIfAbove,
     /// (1 − a b) c
     Spare,
-    // For the rest, the first two operands mark the ends of a list.
+    /// (1 − a) b c
+    RestTimes,
+    // For the rest, the first two operands mark the ends of a list. In these, s and t are scalars and x, y and z registers.
+    /// s x / (t + y) × z, from [s, x, t, y, z]
+    Saturating,
+    /// a b / max(s, x), from [a, b, s, x]
+    OverFloor,
+    /// s |x − y| + z, from [s, x, y, z]
+    AddDistance,
     /// Of pairs of a scalar and a register, added from the first to the last.
     WeightedSum,
     /// Of any pairs.

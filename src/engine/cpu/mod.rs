@@ -10,7 +10,7 @@ mod select;
 mod unroll;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -37,6 +37,8 @@ pub struct Cpu {
     /// By variant, model and whether trajectories are kept.
     compiled: FxHashMap<(usize, usize, bool), Arc<Unrolled>>,
     values: Values,
+    /// Each thread's registers.
+    memories: Vec<Vec<Vector>>,
 }
 
 impl Cpu {
@@ -61,32 +63,35 @@ impl Cpu {
             blocks.extend(all.clone().step_by(width).map(|first| (model, code, first..all.end.min(first + width))));
         }
         let (candidates, columns) = (job.batch.candidates, job.columns());
-        // Candidates are split only as far as it takes to keep every thread busy to the end.
-        let splits = (4 * rayon::current_num_threads()).div_ceil(blocks.len());
-        let share = candidates.div_ceil(splits);
         let numbers = self.values.reshape_single(candidates, columns, job.batch.replicates.len());
         let mut pieces = split_replicates(numbers, &blocks.iter().map(|(.., block)| block.len()).collect::<Vec<_>>());
-        let tasks = blocks.iter().zip(&mut pieces).flat_map(|(block, rows)| {
-            rows.chunks_mut(share * columns).enumerate().map(move |(i, rows)| (block, i * share, rows))
-        });
-        tasks.collect::<Vec<_>>().into_par_iter().try_for_each_init(
-            Vec::new,
-            |memory, ((model, code, block), first, rows)| -> Result<()> {
+        // Each thread starts on blocks of its own, then helps with the candidates that are left in the others.
+        let queues = Vec::from_iter(pieces.iter_mut().map(|rows| Mutex::new(rows.chunks_mut(columns).enumerate())));
+        let threads = rayon::current_num_threads().min(blocks.len() * candidates);
+        self.memories.resize_with(threads, Vec::new);
+        self.memories.par_iter_mut().with_max_len(1).enumerate().try_for_each(|(thread, memory)| -> Result<()> {
+            let first = thread * blocks.len() / threads;
+            for ((model, code, block), queue) in (first..blocks.len()).chain(0..first).map(|b| (&blocks[b], &queues[b]))
+            {
+                let mut left = std::iter::from_fn(|| queue.lock().ok()?.next()).peekable();
+                if left.peek().is_none() {
+                    continue;
+                }
                 memory.resize(code.registers * WIDTH, Vector::default());
                 let (chunks, mut scalars, mut values) =
                     (block.len().div_ceil(CHUNK_LANES), code.scalars.clone(), Vec::new());
                 load_inputs(job, *model, block, code, memory)?;
                 execute(&code.futures, memory, chunks, &scalars);
-                for (candidate, rows) in (first..).zip(rows.chunks_mut(columns)) {
+                for (candidate, rows) in left {
                     code.set_candidate(job.batch.row(candidate), &mut scalars, &mut values);
                     execute(&code.main, memory, chunks, &scalars);
                     for (row, &register) in rows.iter_mut().zip(&code.columns) {
                         row.copy_from_slice(&bytemuck::cast_slice(&memory[register as usize * WIDTH..])[..row.len()]);
                     }
                 }
-                Ok(())
-            },
-        )?;
+            }
+            Ok(())
+        })?;
         Ok(job.finish(&mut self.values))
     }
 }

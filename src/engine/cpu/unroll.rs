@@ -122,6 +122,10 @@ impl Writer<'_> {
                 let operands: Vec<Operand> = operands.iter().map(at).collect();
                 match (op, &operands[..]) {
                     (Op::LnPlus, &[a, c]) => (*op, [a, self.number(1.0), c]),
+                    (_, [_, _, _, _, ..]) => {
+                        code.lists.extend(&operands);
+                        (*op, list(code, none))
+                    }
                     _ => (*op, std::array::from_fn(|i| operands.get(i).copied().unwrap_or(none))),
                 }
             }
