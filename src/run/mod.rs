@@ -67,8 +67,8 @@ pub fn run(engine: &mut Engine, out: &Path, options: &Options, progress: &dyn Fn
     let mut schedule = schedule::Schedule::new(engine, checkpoint.reached()..span.end, options.pace);
     let keep = plan.study.keep;
 
-    // One batch is written while the next is simulated.
-    let (sender, receiver) = sync_channel::<Done>(0);
+    // One batch is written while the next is simulated. Summaries are small enough for another to wait.
+    let (sender, receiver) = sync_channel::<Done>(usize::from(keep < Keep::Replicates));
     let (simulated, written) = std::thread::scope(|scope| {
         let writer = scope.spawn(|| write_batches(plan, &directory, checkpoint, receiver, options.pace));
         let started = Instant::now();

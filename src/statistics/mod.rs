@@ -11,10 +11,12 @@ mod network;
 
 use std::ops::Range;
 
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use crate::engine::{Numbers, Plan, Position, Values};
-use crate::lanes::with_simd;
+use crate::lanes::{each, with_simd};
 use crate::study::Better;
 use network::Sorter;
 
@@ -66,26 +68,26 @@ struct Moments {
 
 impl Moments {
     fn of<T: Copy + Into<f64>>(values: &[T]) -> Self {
-        let all = with_simd!(_simd => Self::of_all(values));
+        let all = with_simd!(simd => Self::of_all(simd, values));
         if all.mean.is_finite() {
             return all;
         }
-        Self::of_all(&values.iter().map(|&value| value.into()).filter(|value| value.is_finite()).collect::<Vec<f64>>())
+        let known: Vec<f64> = values.iter().map(|&value| value.into()).filter(|value| value.is_finite()).collect();
+        with_simd!(simd => Self::of_all(simd, &known))
     }
 
     #[inline(always)]
-    fn of_all<T: Copy + Into<f64>>(values: &[T]) -> Self {
+    fn of_all<S: Simd, T: Copy + Into<f64>>(simd: S, values: &[T]) -> Self {
         // Sums about the first value keep their digits, and are exact for a constant.
         let (origin, n) = (values.first().map_or(f64::NAN, |&first| first.into()), values.len() as f64);
-        let (mut sums, mut squares) = ([0.0; 8], [0.0; 8]);
+        let (mut sums, mut squares) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 0.0));
         let (whole, rest) = values.as_chunks::<8>();
         for chunk in whole {
-            for k in 0..8 {
-                let difference = chunk[k].into() - origin;
-                sums[k] += difference;
-                squares[k] += difference * difference;
-            }
+            let difference = f64x8::load_array(simd, each!([0.0; 8], k => chunk[k].into())) - origin;
+            sums += difference;
+            squares += difference * difference;
         }
+        let (sums, squares) = (sums.to_array(), squares.to_array());
         let rest = rest.iter().map(|&value| value.into() - origin);
         let (sum, square): (f64, f64) =
             (sums.into_iter().chain(rest.clone()).sum(), squares.into_iter().chain(rest.map(|d| d * d)).sum());

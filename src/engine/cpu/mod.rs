@@ -43,6 +43,11 @@ pub struct Cpu {
 
 impl Cpu {
     pub fn evaluate(&mut self, job: &Job) -> Result<Evaluated> {
+        // Inside the pool, its threads go from one parallel stage to the next without sleeping.
+        rayon::scope(|_| self.simulate(job).map(|()| job.finish(&mut self.values)))
+    }
+
+    fn simulate(&mut self, job: &Job) -> Result<()> {
         if self.compiled.values().map(|code| code.bytes()).sum::<usize>() > KEPT_BYTES {
             self.compiled.clear();
         }
@@ -91,8 +96,7 @@ impl Cpu {
                 }
             }
             Ok(())
-        })?;
-        Ok(job.finish(&mut self.values))
+        })
     }
 }
 

@@ -1,5 +1,7 @@
 //! Runs instructions on a block of replicates, with the best SIMD that the processor has.
 
+mod window;
+
 use std::cell::Cell;
 
 use fearless_simd::f32x8;
@@ -7,7 +9,8 @@ use fearless_simd::prelude::*;
 
 use super::instruction::{Code, Op, Operand, Pair, Step, fused_pairs};
 use crate::lanes::{self, LANES, Vector, each, is_known, missing_if, one_if, with_simd};
-use crate::number::{Binary, Reduce, Unary};
+use crate::number::{Binary, Unary};
+use window::fill_gaps;
 
 /// Vectors that go through an operation together. Forty lanes divide the replicate counts that
 /// people choose.
@@ -252,103 +255,6 @@ impl<'a, S: Simd> Machine<'a, S> {
             store(out, chunk, sums);
         }
     }
-
-    /// A mean, a sum or a slope of registers. With no year missing it is a weighted sum; only if
-    /// that comes out missing does it go the long way. `out` is never one of the window's registers.
-    #[inline(always)]
-    fn window(self, op: Reduce, window: impl AsRef<[Operand]> + Copy, fallback: Operand, out: &Register) {
-        let (simd, years) = (self.simd, window.as_ref());
-        let n = years.len() as f32;
-        macro_rules! quickly {
-            ($chunk:ident => $sums:expr) => {{
-                let mut all = f32x8::splat(simd, 0.0);
-                for $chunk in 0..self.chunks {
-                    let sums = $sums;
-                    all += (sums[0] + sums[1]) + (sums[2] + sums[3]) + sums[4];
-                    store(out, $chunk, sums);
-                }
-                if !is_known(all).all_true() {
-                    fill_gaps(self.registers, self.scalars, op, { window }.as_ref(), fallback, true, out);
-                }
-            }};
-        }
-        if op == Reduce::Slope {
-            // A middle year has no weight, whether or not it is missing.
-            let scale = 6.0 / (n * (n * n - 1.0));
-            quickly!(chunk => {
-                let mut sums = [f32x8::splat(simd, -0.0); CHUNK];
-                for i in 0..years.len() / 2 {
-                    let newer = self.register(years[i]).read(simd, chunk);
-                    let older = self.register(years[years.len() - 1 - i]).read(simd, chunk);
-                    sums = each!(sums, k => (newer[k] - older[k]).mul_add((n - 1.0 - 2.0 * i as f32) * scale, sums[k]));
-                }
-                sums
-            });
-        } else {
-            let scale = if op == Reduce::Mean { 1.0 / n } else { 1.0 };
-            quickly!(chunk => {
-                let mut sums = [f32x8::splat(simd, -0.0); CHUNK];
-                for year in years {
-                    let values = self.register(*year).read(simd, chunk);
-                    sums = each!(sums, k => sums[k] + values[k]);
-                }
-                each!(sums, k => sums[k] * scale)
-            });
-        }
-    }
-
-    #[inline(always)]
-    fn with_gaps(self, op: Reduce, window: &[Operand], chunk: usize) -> Chunk<S> {
-        let zero = f32x8::splat(self.simd, 0.0);
-        if matches!(op, Reduce::Lowest | Reduce::Highest) {
-            let mut extreme = [zero + f32::NAN; CHUNK];
-            for &year in window {
-                let x = self.read(year, chunk);
-                extreme = each!(x, k => {
-                    let holds = if op == Reduce::Lowest { extreme[k].simd_le(x[k]) } else { extreme[k].simd_ge(x[k]) };
-                    (is_known(x[k]) & !holds).select(x[k], extreme[k])
-                });
-            }
-            return extreme;
-        }
-        let mut sums = [[zero; 5]; CHUNK];
-        for (i, &year) in window.iter().enumerate() {
-            let (values, time) = (self.read(year, chunk), (window.len() / 2) as f32 - i as f32);
-            sums = each!(sums, k => {
-                let ([n, t, tt, x, tx], known) = (sums[k], is_known(values[k]));
-                let (count, value) = (one_if(known), known.select(values[k], zero));
-                [n + count, t + count * time, tt + count * (time * time), x + value, tx + value * time]
-            });
-        }
-        each!([zero; CHUNK], k => {
-            let [n, t, tt, x, tx] = sums[k];
-            match op {
-                Reduce::Slope => missing_if(n.simd_lt(2.0), (n * tx - t * x) / (n * tt - t * t)),
-                Reduce::Mean => x / n,
-                _ => missing_if(n.simd_eq(0.0), x),
-            }
-        })
-    }
-}
-
-/// A statistic that skips missing years, and `fallback` where it has no value. If `partly_done`,
-/// the lanes of `out` that are not missing stay as they are.
-#[cold]
-#[inline(never)]
-fn fill_gaps(
-    registers: &Register,
-    scalars: &[f32],
-    op: Reduce,
-    window: &[Operand],
-    fallback: Operand,
-    partly_done: bool,
-    out: &Register,
-) {
-    with_simd!(simd => for chunk in 0..out.len() {
-        let machine = Machine { simd, registers, chunks: out.len(), scalars };
-        let results = binary(simd, Binary::OrElse, machine.with_gaps(op, window, chunk), machine.read(fallback, chunk));
-        store(out, chunk, if partly_done { binary(simd, Binary::OrElse, out.read(simd, chunk), results) } else { results });
-    });
 }
 
 #[inline(always)]
