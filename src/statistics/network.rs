@@ -1,7 +1,11 @@
 //! Sorts eight columns at once, one in each SIMD lane, with a bitonic network.
+//!
+//! It sorts whole numbers that are in the values' order, as processors compare those twice as fast.
 
-use fearless_simd::f32x8;
+use std::cell::Cell;
+
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, i32x8};
 
 use super::{PERCENTS, between, rank};
 use crate::lanes::{LANES, Vector, each, with_simd};
@@ -29,12 +33,20 @@ impl Sorter {
             all.extend((0..group.len()).map(|lane| {
                 PERCENTS.map(|percent| {
                     let (rank, share) = rank(n, percent);
-                    between(self.rows[rank].0[lane].into(), self.rows[(rank + 1).min(n - 1)].0[lane].into(), share)
+                    let value = |rank: usize| ordered(self.rows[rank].0[lane]).into();
+                    between(value(rank), value((rank + 1).min(n - 1)), share)
                 })
             }));
         }
         Some(all)
     }
+}
+
+/// The bits that, as a signed whole number, are in the order of `value`. It is its own inverse.
+#[inline(always)]
+fn ordered(value: f32) -> f32 {
+    let bits = value.to_bits() as i32;
+    f32::from_bits((bits ^ ((bits >> 31) & i32::MAX)) as u32)
 }
 
 /// Puts each column in a lane of `rows`, in any order, and fills the rows left over with infinity.
@@ -43,13 +55,17 @@ fn transpose<S: Simd>(simd: S, columns: [&[f32]; LANES], rows: &mut [Vector]) {
     let whole = columns[0].len() / LANES * LANES;
     for (at, rows) in (0..whole).step_by(LANES).zip(rows.chunks_exact_mut(LANES)) {
         let mut v = each!([f32x8::splat(simd, 0.0); LANES], k => f32x8::from_slice(simd, &columns[k][at..at + LANES]));
+        v = each!(v, k => {
+            let bits = v[k].bitcast::<i32x8<S>>();
+            (bits ^ ((bits >> 31u32) & i32::MAX)).bitcast()
+        });
         for _ in 0..3 {
             v = each!(v, k => if k % 2 == 0 { v[k / 2].zip_low(v[k / 2 + 4]) } else { v[k / 2].zip_high(v[k / 2 + 4]) });
         }
         rows.copy_from_slice(&each!([Vector::default(); LANES], k => Vector::of(v[k])));
     }
     for (at, row) in rows.iter_mut().enumerate().skip(whole) {
-        *row = Vector(columns.map(|column| column.get(at).copied().unwrap_or(f32::INFINITY)));
+        *row = Vector(columns.map(|column| column.get(at).copied().map_or(f32::INFINITY, ordered)));
     }
 }
 
@@ -87,7 +103,8 @@ fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
         ($v:ident, $($pairs:expr),*) => {$(
             for i in 0..$pairs.len() {
                 let (a, b) = $pairs[i];
-                ($v[a], $v[b]) = ($v[a].min($v[b]), $v[a].max($v[b]));
+                let (x, y) = ($v[a].bitcast::<i32x8<S>>(), $v[b].bitcast::<i32x8<S>>());
+                ($v[a], $v[b]) = (x.min(y).bitcast(), x.max(y).bitcast());
             }
         )*};
     }
@@ -101,11 +118,24 @@ fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
         };
         ($span:expr, $folded:expr, $($pairs:expr),*) => {{
             let step = $span / 8;
-            for block in rows.chunks_mut($span) {
+            // In a fold, the upper half's rows are counted from its far end.
+            let place = |k: usize, offset: usize| if $folded && k >= 4 { step - 1 - offset } else { offset };
+            let mut blocks = rows.chunks_exact_mut($span);
+            for block in &mut blocks {
+                let cells = Cell::from_mut(block).as_slice_of_cells();
+                let parts = each!([cells; 8], k => &cells[k * step..][..step]);
+                for offset in 0..step {
+                    let mut v = each!([f32x8::splat(simd, 0.0); 8], k => parts[k][place(k, offset)].get().load(simd));
+                    compare!(v, $($pairs),*);
+                    for k in 0..8 {
+                        parts[k][place(k, offset)].set(Vector::of(v[k]));
+                    }
+                }
+            }
+            {
+                let block = blocks.into_remainder();
                 for offset in 0..step.min(block.len()) {
-                    // In a fold, the upper half's rows are counted from its far end.
-                    let upper = if $folded { step - 1 - offset } else { offset };
-                    let at = each!([0; 8], k => k * step + if k < 4 { offset } else { upper });
+                    let at = each!([0; 8], k => k * step + place(k, offset));
                     let beyond = f32x8::splat(simd, f32::INFINITY);
                     let mut v = each!([beyond; 8], k => if at[k] < block.len() { block[at[k]].load(simd) } else { beyond });
                     compare!(v, $($pairs),*);

@@ -40,10 +40,13 @@ impl Unrolled {
             of_candidate: &of_candidate,
             scalars,
             numbers: FxHashMap::default(),
+            registers: compiled.registers,
+            stand_ins: FxHashMap::default(),
         };
-        let (futures, main) = (writer.stage(&compiled.futures), writer.stage(&compiled.main));
-        let scalars = writer.scalars;
-        let Compiled { registers, working, inputs, columns, .. } = compiled;
+        let mut futures = writer.stage(&compiled.futures, None);
+        let main = writer.stage(&compiled.main, Some(&mut futures));
+        let Writer { scalars, registers, .. } = writer;
+        let Compiled { working, inputs, columns, .. } = compiled;
         Self { futures, main, registers, working, inputs, columns, scalars, of_candidate, per_candidate, program }
     }
 
@@ -74,13 +77,28 @@ struct Writer<'a> {
     of_candidate: &'a [Id],
     scalars: Vec<f32>,
     numbers: FxHashMap<u32, Operand>,
+    registers: usize,
+    /// The register to read in place of another, until that one is written.
+    stand_ins: FxHashMap<u32, u32>,
 }
 
 impl Writer<'_> {
-    fn stage(&mut self, stage: &Stage) -> Code {
+    /// `earlier` is code that runs once, before all runs of this stage.
+    fn stage(&mut self, stage: &Stage, mut earlier: Option<&mut Code>) -> Code {
         let (mut code, mut map) = (Code::default(), self.compiled.slots.clone());
         let mut scalars = self.scalars_in(0);
-        stage.start.iter().for_each(|instruction| self.write(instruction, &map, &scalars, &mut code));
+        for instruction in &stage.start {
+            // A memory that starts at the same number for every candidate is set once, in a register apart.
+            match (earlier.as_deref_mut(), self.fixed_start(instruction, &map, &scalars)) {
+                (Some(earlier), Some(number)) => {
+                    let own = self.registers as u32;
+                    earlier.steps.push(Step { op: Op::Copy, out: own, operands: [number; 3] });
+                    self.stand_ins.insert(map[instruction.out as usize], own);
+                    self.registers += 1;
+                }
+                _ => self.write(instruction, &map, &scalars, &mut code),
+            }
+        }
         for year in 1..=self.program.years {
             stage.year.iter().for_each(|instruction| self.write(instruction, &map, &scalars, &mut code));
             let moved: Vec<u32> = stage.moves.iter().map(|&(_, from)| map[from as usize]).collect();
@@ -90,6 +108,15 @@ impl Writer<'_> {
         }
         stage.end.iter().for_each(|instruction| self.write(instruction, &map, &scalars, &mut code));
         code
+    }
+
+    /// The number that `instruction` copies, if all candidates share it and it is no result.
+    fn fixed_start(&self, instruction: &Instruction, map: &[u32], scalars: &[Operand]) -> Option<Operand> {
+        let Work::Simple(Op::Copy, from) = &instruction.work else { return None };
+        let Location::Scalar(scalar) = from[0] else { return None };
+        let (number, is_result) =
+            (scalars[scalar as usize], self.compiled.columns.contains(&map[instruction.out as usize]));
+        (number.index() >= self.of_candidate.len() && !is_result).then_some(number)
     }
 
     fn scalars_in(&mut self, year: usize) -> Vec<Operand> {
@@ -110,28 +137,31 @@ impl Writer<'_> {
     }
 
     fn write(&mut self, instruction: &Instruction, map: &[u32], scalars: &[Operand], code: &mut Code) {
-        let at = |location: &Location| match *location {
-            Location::Slot(slot) => Operand::register(map[slot as usize] as usize),
+        let work = instruction.work.map(|location| match location {
+            Location::Slot(slot) => {
+                let register = &map[slot as usize];
+                Operand::register(*self.stand_ins.get(register).unwrap_or(register) as usize)
+            }
             Location::Scalar(scalar) => scalars[scalar as usize],
-        };
+        });
+        self.stand_ins.remove(&map[instruction.out as usize]);
         let (first, none) = (code.lists.len(), Operand::register(0));
         let list = |code: &Code, last| [Operand::register(first), Operand::register(code.lists.len()), last];
-        let (op, operands) = match &instruction.work {
+        let (op, operands) = match work {
             Work::Simple(op, operands) => {
                 // ln(a) + c comes with no b.
-                let operands: Vec<Operand> = operands.iter().map(at).collect();
                 match (op, &operands[..]) {
-                    (Op::LnPlus, &[a, c]) => (*op, [a, self.number(1.0), c]),
+                    (Op::LnPlus, &[a, c]) => (op, [a, self.number(1.0), c]),
                     (_, [_, _, _, _, ..]) => {
                         code.lists.extend(&operands);
-                        (*op, list(code, none))
+                        (op, list(code, none))
                     }
-                    _ => (*op, std::array::from_fn(|i| operands.get(i).copied().unwrap_or(none))),
+                    _ => (op, std::array::from_fn(|i| operands.get(i).copied().unwrap_or(none))),
                 }
             }
             Work::Sum(terms) => {
                 let one = self.number(1.0);
-                code.lists.extend(terms.iter().flat_map(|(a, b)| match (at(a), b.as_ref().map_or(one, at)) {
+                code.lists.extend(terms.into_iter().flat_map(|(a, b)| match (a, b.unwrap_or(one)) {
                     (a, b) if b.as_scalar().is_some() => [b, a],
                     (a, b) => [a, b],
                 }));
@@ -141,11 +171,11 @@ impl Writer<'_> {
                 (if weighted { Op::WeightedSum } else { Op::SumOfProducts }, list(code, none))
             }
             Work::Reduce(op, window, fallback) => {
-                code.lists.extend(window.iter().map(at));
+                code.lists.extend(window);
                 let quick = !matches!(op, Reduce::Lowest | Reduce::Highest)
                     && code.lists[first..].iter().all(|year| year.as_scalar().is_none());
-                let fallback = fallback.as_ref().map_or_else(|| self.number(f32::NAN), at);
-                (if quick { Op::Window(*op) } else { Op::WindowWithGaps(*op) }, list(code, fallback))
+                let fallback = fallback.unwrap_or_else(|| self.number(f32::NAN));
+                (if quick { Op::Window(op) } else { Op::WindowWithGaps(op) }, list(code, fallback))
             }
         };
         code.steps.push(Step { op, out: map[instruction.out as usize], operands });
