@@ -1,21 +1,19 @@
 //! The coordinates that the sampler moves in.
 //!
 //! Data fix sums of year classes, Σ w e^d, which makes the posterior of the log deviations d a curved
-//! ridge that is slow to travel. In the year classes themselves the ridge is straight, but the prior
-//! is a cliff at zero. The sampler takes a power between the two,
+//! ridge that is slow to travel. In the year classes themselves the ridge is straight, so the sampler takes
 //!
-//! y = k (e^(d/k) − 1), with k = 5σ,
+//! y = k (e^(d/k) − 1), with k = 1.
 //!
-//! which for σ = 0.4 is the square root. On CRA 4 that gives twenty times the effective samples a
-//! second of d itself; with k = 3.5σ the cliff undoes most of the gain.
+//! A wide prior would then be a cliff near zero, so k is raised to 2.5σ where that is more.
 
 use super::problem::Problem;
 use super::sweep::Function;
 use super::tape::Active;
 use crate::number::Real;
 
-/// k, in standard deviations of the deviations.
-const REACH: f64 = 5.0;
+/// The least k, in standard deviations of the deviations.
+const REACH: f64 = 2.5;
 
 /// For each coordinate, its k if it is a deviation with no bounds.
 pub struct Straightened(Vec<Option<f64>>);
@@ -27,7 +25,7 @@ impl Straightened {
         if let (Some(deviations), Some((_, sds))) = (problem.deviations(), problem.deviations_spread(&values)) {
             for (i, sd) in deviations.parameters.clone().zip(sds) {
                 let parameter = &problem.parameters[i];
-                let reach = REACH * if standardised { 1.0 } else { sd } / parameter.unit;
+                let reach = if standardised { REACH } else { (REACH * sd).max(1.0) } / parameter.unit;
                 reaches[i] = (parameter.low.is_infinite() && parameter.high.is_infinite()).then_some(reach);
             }
         }
