@@ -26,8 +26,8 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
     let whose = |fit: &Fit| if fits.len() > 1 { format!("{}: ", fit.name()) } else { String::new() };
     page.section("Summary");
     for (fit, finding) in fits.iter().flat_map(|fit| fit.findings.iter().map(move |finding| (fit, finding))) {
-        let lead = if finding.fatal { "Do not use this fit. " } else { "" };
-        page.warning(format!("{lead}{}{}", whose(fit), finding.text));
+        let lead = if finding.fatal { "Do not use this fit" } else { "Warning" };
+        page.warning(format!("{lead}: {}{}.", whose(fit), finding.text));
     }
     table(&mut page, "In all", sheets::totals(fits), &[]);
     page.text(format!(
@@ -45,6 +45,7 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
     let mut names: Vec<&str> = fits[0].reported(&[Kind::Yearly]).map(|(_, label)| label.name.as_str()).collect();
     names.dedup();
     let from_draws = matches!(method, Method::Posterior(_) | Method::Bootstrap);
+    let mut shown: Vec<Vec<f64>> = Vec::new();
     for name in names.into_iter().take(MAX_FIGURES) {
         let places = |fit: &Fit| -> Vec<(usize, f64)> {
             fit.reported(&[Kind::Yearly])
@@ -52,7 +53,11 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
                 .map(|(i, label)| (i, label.at))
                 .collect()
         };
-        if fits.iter().any(|fit| places(fit).iter().any(|&(i, _)| fit.summary.values[i] != 0.0)) {
+        // In a production model several quantities are one and the same.
+        let values =
+            Vec::from_iter(fits.iter().flat_map(|fit| places(fit).into_iter().map(|(i, _)| fit.summary.values[i])));
+        if values.iter().any(|&value| value != 0.0) && !shown.contains(&values) {
+            shown.push(values);
             page.figure(banded(Figure::new(name, "Year", name).with_zero(), fits, from_draws, places));
         }
     }

@@ -171,6 +171,8 @@ pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]
             Some(parameter) if known && !standardised.contains(&i) => {
                 parameter.value(point[i] + z * curvature.standard_error(i))
             }
+            // Yield falls to zero where the stock collapses, and there its logarithm has no useful error.
+            None if label.kind == Kind::Yield => (value + z * se).clamp(0.0, f64::INFINITY),
             None if value > 0.0 && label.name != "surplus_production" => value * (z * se / value).exp(),
             _ => value + z * se,
         });

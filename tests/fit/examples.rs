@@ -97,7 +97,8 @@ fn torres_strait_fits_each_model_and_covers_the_values_behind_its_data() {
 #[test]
 fn the_state_space_model_gives_yield_quantiles() {
     let scratch = Scratch::new();
-    let fitted = fit(&scratch, &project("configs/torres-strait-state-space-fit"), "--sample --draws 12000");
+    let fitted =
+        fit(&scratch, &project("configs/torres-strait-state-space-fit"), "--sample --target-accept 0.95 --draws 12000");
     // MSY at the values that the data came from.
     assert!((fitted.value("msy", "q05")..fitted.value("msy", "q95")).contains(&288.0));
     let curve = fitted.table("yield");
