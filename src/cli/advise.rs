@@ -46,10 +46,11 @@ fn lag(text: &str) -> Result<(String, usize), String> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let document = read_extended(&args.rules, &mut Vec::new())?;
+    let file = crate::results::study_file(&args.rules);
+    let document = read_extended(&file, &mut Vec::new())?;
     document.need("rule", "a [[rule]] table for each rule")?;
     let (rules, timing) = if document.get("stock").is_some() {
-        let study = Study::load(&args.rules, &Overrides::default())?;
+        let study = Study::load(&file, &Overrides::default())?;
         (study.rules, Timing::of(&study.models[0]))
     } else {
         (

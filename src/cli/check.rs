@@ -20,9 +20,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let plan = args.study.plan(args.keep)?;
     let study = &plan.study;
-    if study.document.get("tune").is_some() {
-        crate::tune::Goals::read(study)?;
-    } else if study.document.get("fit").is_none() {
+    let goals = study.document.get("tune").map(|_| crate::tune::Goals::read(study)).transpose()?;
+    let estimated = study.document.get("fit").map(|_| crate::fit::check(study)).transpose()?;
+    if goals.is_none() && estimated.is_none() {
         plan.check_runnable()?;
     }
     print::line(size_in_words(&plan));
@@ -55,7 +55,10 @@ pub fn run(args: Args) -> Result<()> {
         ("Measures", list(study.measures.iter().map(|measure| measure.name.clone()).collect())),
         ("Results", format!("up to {} with --keep {}", print::bytes(Size::of(&plan).bytes), study.keep.name())),
     ];
-    rows.iter().for_each(|(label, text)| print::line(format!("  {label:<11}{text}")));
+    let tuning = goals
+        .map(|goals| ("Tuning", format!("up to {} candidates of each rule", print::count(goals.evaluations as u64))));
+    let fit = estimated.map(|count| ("Fit", format!("{count} parameters")));
+    rows.into_iter().chain(tuning).chain(fit).for_each(|(label, text)| print::line(format!("  {label:<11}{text}")));
     print::line("The study is in order.");
     Ok(())
 }

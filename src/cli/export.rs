@@ -4,11 +4,20 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::{Float64Type, Int32Type};
+use clap::builder::PossibleValuesParser;
 
 use super::print;
-use crate::error::Result;
-use crate::results::{Stored, Table};
+use crate::error::{Error, Result};
+use crate::results::{Stored, Table, parquet};
 use crate::table::{csv_number, print_csv, write_csv};
+
+/// The tables that a report or a tuning adds to a run's own, each with the command that writes it.
+const ADDED: [(&str, &str); 3] =
+    [("bands", "creel report"), ("futures", "creel report"), ("evaluations", "creel tune")];
+
+fn names() -> impl Iterator<Item = &'static str> {
+    Table::ALL.map(Table::name).into_iter().chain(ADDED.map(|(name, _)| name))
+}
 
 /// Write a run's tables as CSV
 #[derive(clap::Args)]
@@ -17,11 +26,14 @@ pub struct Args {
     #[arg(value_name = "DIR")]
     directory: PathBuf,
     /// The table to write [default: every table of the run]
-    #[arg(long, value_enum)]
-    table: Option<Table>,
+    #[arg(long, value_parser = PossibleValuesParser::new(names()))]
+    table: Option<String>,
     /// A directory for the files; with --table, a .csv file or - for standard output [default: DIR]
     #[arg(long, value_name = "PATH")]
     out: Option<PathBuf>,
+    /// Replace a file even if it is not an earlier export of the table
+    #[arg(long)]
+    force: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -29,23 +41,56 @@ pub fn run(args: Args) -> Result<()> {
     let out = args.out.unwrap_or(args.directory);
     let one_file =
         out == Path::new("-") || out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
-    let chosen = args.table.or(one_file.then_some(Table::Summary));
-    for table in Table::ALL.into_iter().filter(|&table| chosen.map_or(stored.has(table), |chosen| chosen == table)) {
-        // Reading it through first keeps a damaged table from leaving a CSV file that looks whole.
-        let mut header = Vec::new();
-        for batch in stored.read(table)? {
+    let chosen = args.table.as_deref().or(one_file.then_some("summary"));
+    let is_there = |name: &str| own(name).map_or_else(|| added(&stored, name).is_file(), |table| stored.has(table));
+    // Reading all through first keeps a damaged table from leaving CSV files that look whole.
+    let mut tables = Vec::new();
+    for name in names().filter(|&name| chosen.map_or(is_there(name), |chosen| chosen == name)) {
+        let (source, mut header) = (source(&stored, name)?, Vec::new());
+        for batch in parquet::read(&source)? {
             header = batch?.schema().fields().iter().map(|field| field.name().clone()).collect();
         }
-        let rows =
-            stored.read(table)?.flatten().flat_map(|batch| (0..batch.num_rows()).map(move |row| cells(&batch, row)));
-        if out == Path::new("-") {
+        let target = if one_file { out.clone() } else { out.join(format!("{name}.csv")) };
+        if !args.force && target.is_file() && !is_export(&target, &header) {
+            let error = Error::new(format!("{} is already there, and is no earlier export", target.display()));
+            return Err(error.help("choose another place with --out, or add --force to replace it"));
+        }
+        tables.push((source, header, target));
+    }
+    for (source, header, target) in tables {
+        let rows = parquet::read(&source)?
+            .flatten()
+            .flat_map(|batch| (0..batch.num_rows()).map(move |row| cells(&batch, row)));
+        if target == Path::new("-") {
             return print_csv(&header, rows);
         }
-        let path = if one_file { out.clone() } else { out.join(format!("{}.csv", table.name())) };
-        write_csv(&path, &header, rows)?;
-        print::line(path.display().to_string());
+        write_csv(&target, &header, rows)?;
+        print::line(target.display().to_string());
     }
     Ok(())
+}
+
+fn own(name: &str) -> Option<Table> {
+    Table::ALL.into_iter().find(|table| table.name() == name)
+}
+
+fn added(stored: &Stored, name: &str) -> PathBuf {
+    stored.directory.join(format!("{name}.parquet"))
+}
+
+fn source(stored: &Stored, name: &str) -> Result<PathBuf> {
+    let Some((_, command)) = ADDED.into_iter().find(|(added, _)| *added == name) else {
+        return stored.checked(own(name).unwrap_or(Table::Summary));
+    };
+    Some(added(stored, name)).filter(|path| path.is_file()).ok_or_else(|| {
+        Error::new(format!("{} has no {name}", stored.directory.display())).help(format!("`{command}` writes them"))
+    })
+}
+
+/// Whether the file starts as the table's CSV would. A study's own `history.csv` does not.
+fn is_export(path: &Path, header: &[String]) -> bool {
+    let first = csv::Reader::from_path(path).and_then(|mut file| file.headers().cloned());
+    first.is_ok_and(|first| first.iter().take(2).eq(header.iter().take(2)))
 }
 
 fn cells(batch: &RecordBatch, row: usize) -> Vec<String> {

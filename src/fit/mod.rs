@@ -80,8 +80,15 @@ pub fn keep_models(study: &mut Study, names: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// Checks the fit of each of the study's models, and returns the most parameters that one has.
+pub fn check(study: &Study) -> Result<usize> {
+    let count = |model| Problem::read(study, model, false).map(|problem| problem.parameters.len());
+    study.models.iter().try_fold(0, |most, model| Ok(count(model).map_err(|error| model.blame(error))?.max(most)))
+}
+
 /// Reads the fit of each of the study's models, and checks `options` against them.
 pub fn read(study: &Study, options: &Options) -> Result<Vec<Problem>> {
+    study.document.need("fit", "a [fit] table that says what to estimate, and from which data")?;
     let read = |model| {
         let problem = Problem::read(study, model, false)?;
         if options.retro > 0 {

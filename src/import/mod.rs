@@ -46,7 +46,7 @@ impl Imported {
 
 fn read_text(path: &Path) -> Result<String> {
     const MAX_BYTES: u64 = 500_000_000;
-    let failed = |cause| Error::file("read", path, cause);
+    let failed = |cause| Error::file("read", path, cause).help("give the path of the file to import");
     let file = std::fs::File::open(path).map_err(failed)?;
     let mut bytes = Vec::new();
     let too_large = file.metadata().map_err(failed)?.len() > MAX_BYTES

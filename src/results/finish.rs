@@ -14,14 +14,8 @@ use crate::statistics::{COUNTED, summarise};
 use crate::study::Keep;
 
 /// Files that are made from a run's tables, and would be stale beside another run's.
-const DERIVED: [&str; 6] = [
-    "report.html",
-    "bands.parquet",
-    "futures.parquet",
-    "compositions.parquet",
-    crate::tune::RECORD,
-    crate::tune::EVALUATIONS,
-];
+pub(super) const DERIVED: [&str; 5] =
+    ["report.html", "bands.parquet", "futures.parquet", crate::tune::RECORD, crate::tune::EVALUATIONS];
 
 /// A run or a shard whose work is all done, and the folder that holds it.
 pub struct Piece {

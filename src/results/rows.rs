@@ -9,7 +9,7 @@ use crate::engine::{Batch, Plan, Values};
 use crate::statistics::{COUNTED, STATISTICS, Summary};
 use crate::study::{Keep, POOL};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Table {
     /// Statistics of each measure, for each candidate.
     Summary,

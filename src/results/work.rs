@@ -119,6 +119,19 @@ impl Directory {
         }
     }
 
+    /// Refuses, even with `--force`, if a finished run or any of `also` would take the place of a file that it reads.
+    pub fn check_spares(&self, setup: &Setup, also: &[&str]) -> Result<()> {
+        let tables = Table::ALL.map(Table::file);
+        let names = tables.iter().map(String::as_str).chain(super::finish::DERIVED).chain([RECORD]);
+        let replaced =
+            Vec::from_iter(names.chain(also.iter().copied()).flat_map(|name| self.path.join(name).canonicalize()));
+        let is_replaced = |path: &str| Path::new(path).canonicalize().is_ok_and(|path| replaced.contains(&path));
+        setup.inputs.iter().find(|input| is_replaced(&input.path)).map_or(Ok(()), |input| {
+            Err(Error::new(format!("the results would replace {}, which the study reads", input.path))
+                .help("choose another directory with --out"))
+        })
+    }
+
     /// Throws away any unfinished work and starts anew. A finished run stays until its successor is.
     pub fn begin(&self, plan: &Plan, checkpoint: &Checkpoint) -> Result<()> {
         self.discard_unfinished()?;

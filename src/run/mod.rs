@@ -62,6 +62,7 @@ pub fn run(engine: &mut Engine, out: &Path, options: &Options, progress: &dyn Fn
     Size::of(plan).check_disk(out, remaining(earlier.as_ref().unwrap_or(&fresh)), options.shard.is_none())?;
 
     let directory = Directory::lock(out)?;
+    directory.check_spares(&fresh.setup, &[])?;
     let Some(checkpoint) = take_up(plan, &directory, fresh, options)? else { return Ok(Ended::Finished) };
     let (span, (seconds, bytes)) = (checkpoint.span.clone(), (checkpoint.seconds, checkpoint.bytes_read_back));
     let mut schedule = schedule::Schedule::new(engine, checkpoint.reached()..span.end, options.pace);

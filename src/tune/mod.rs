@@ -43,7 +43,9 @@ pub fn tune(
     let plan = engine.plan();
     let goals = Goals::read(&plan.study)?;
     let directory = Directory::lock(out)?;
-    let mut journal = Journal::open(&directory, &Setup::new(plan, engine.backend().name()), options)?;
+    let setup = Setup::new(plan, engine.backend().name());
+    directory.check_spares(&setup, &[RULES])?;
+    let mut journal = Journal::open(&directory, &setup, options)?;
     let mut tried: Vec<Vec<Point>> = Vec::new();
     for (r, rule) in plan.study.rules.iter().enumerate() {
         let mut search = Search::new(&rule.design, &goals, plan.study.seed, &rule.name);

@@ -146,3 +146,32 @@ fn a_name_that_a_spreadsheet_would_run_stays_text() {
     crate::plain(&scratch, "cpu", "[[rule]]\nname = '=1+1'\ntac = '50'", &[]);
     assert!(scratch.ok(&["export", "out", "--table", "counts", "--out", "-"]).contains("\n1,'=1+1,"));
 }
+
+#[test]
+fn results_beside_a_study_never_take_the_place_of_its_files() {
+    let scratch = Scratch::new();
+    scratch.ok(&["init", "torres-strait", "."]);
+    let history = std::fs::read(scratch.path("history.csv")).unwrap();
+    scratch.ok(&["run", "study.toml", "--out", ".", "--replicates", "2"]);
+    scratch.refuses(&["export", "."], &["history.csv is already there", "--force"]);
+    assert!(history == std::fs::read(scratch.path("history.csv")).unwrap() && !scratch.path("summary.csv").exists());
+    for _ in 0..2 {
+        assert!(scratch.ok(&["export", ".", "--out", "csv"]).contains("bands.csv"));
+    }
+    scratch.refuses(&["export", ".", "--table", "evaluations"], &["no evaluations", "creel tune"]);
+
+    scratch.write("history.parquet", &history);
+    let run = ["run", "study.toml", "--out", ".", "--force", "--set", "tables.history='history.parquet'"];
+    scratch.refuses(&run, &["would replace", "history.parquet"]);
+    scratch.write("rules.toml", "[[rule]]\nname = 'level'\ntac = 'x'\nparams.x = { from = 1, to = 9 }");
+    let tune = ["tune", "tune.toml", "--rules", "rules.toml", "--out", ".", "--force"];
+    scratch.refuses(&tune, &["would replace rules.toml"]);
+}
+
+#[test]
+fn check_reads_a_fit_too() {
+    let scratch = Scratch::new();
+    scratch.ok(&["init", "albacore", "."]);
+    assert!(scratch.ok(&["check", "fit.toml"]).contains("2 parameters"));
+    scratch.refuses(&["check", "fit.toml", "--set", "fit.target_f=-3"], &["target_f", "from 0 to 10"]);
+}
