@@ -22,6 +22,8 @@ fn a_study_results_and_a_checkpoint_of_format_1_open() {
     let stored = Run(scratch.path("finished"));
     scratch.ok(&["export", "finished"]);
     scratch.ok(&["report", "finished"]);
+    scratch.ok(&["report", "tuned"]);
+    assert!(std::fs::read_to_string(scratch.path("tuned/report.html")).unwrap().contains("The search of rate"));
     let explained = scratch.json(&["explain", "finished", "--json"]);
     assert_close(
         "replay",
