@@ -11,12 +11,12 @@ use crate::error::{Error, Result};
 use crate::results::{Stored, Table, parquet};
 use crate::table::{csv_number, print_csv, write_csv};
 
-/// The tables that a report or a tuning adds to a run's own, each with the command that writes it.
-const ADDED: [(&str, &str); 3] =
-    [("bands", "creel report"), ("futures", "creel report"), ("evaluations", "creel tune")];
+/// The tables that a report or a tuning adds to a run's own.
+const ADDED: [&str; 3] = ["bands", "futures", EVALUATIONS];
+const EVALUATIONS: &str = "evaluations";
 
 fn names() -> impl Iterator<Item = &'static str> {
-    Table::ALL.map(Table::name).into_iter().chain(ADDED.map(|(name, _)| name))
+    Table::ALL.map(Table::name).into_iter().chain(ADDED)
 }
 
 /// Write a run's tables as CSV
@@ -79,10 +79,11 @@ fn added(stored: &Stored, name: &str) -> PathBuf {
 }
 
 fn source(stored: &Stored, name: &str) -> Result<PathBuf> {
-    let Some((_, command)) = ADDED.into_iter().find(|(added, _)| *added == name) else {
-        return stored.checked(own(name).unwrap_or(Table::Summary));
-    };
+    if let Some(table) = own(name) {
+        return stored.checked(table);
+    }
     Some(added(stored, name)).filter(|path| path.is_file()).ok_or_else(|| {
+        let command = if name == EVALUATIONS { "creel tune" } else { "creel report" };
         Error::new(format!("{} has no {name}", stored.directory.display())).help(format!("`{command}` writes them"))
     })
 }

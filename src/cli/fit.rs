@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::print;
-use super::study_args::default_out;
+use super::study_args::{default_out, start_threads};
 use crate::error::{Error, Result};
 use crate::fit::{self, Fit, GradientCheck, Method, Options, Problem, Sampling, Wanted};
 use crate::study::{Overrides, Study};
@@ -126,8 +126,7 @@ impl Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    super::study_args::EngineArgs { backend: Default::default(), adapters: Vec::new(), threads: args.threads }
-        .start_threads()?;
+    start_threads(args.threads)?;
     let (options, study) = (args.options()?, args.study.load()?);
     let problems = fit::read(&study, &options)?;
     if args.check_gradient {

@@ -125,12 +125,11 @@ impl Files {
                     Error::file("write to", folder, "--out names a folder, not a file").help("give it a folder's name")
                 );
             }
-            let outputs: Vec<PathBuf> =
-                written.split(' ').filter_map(|name| folder.join(format!("{name}.csv")).canonicalize().ok()).collect();
+            let outputs: Vec<PathBuf> = written.split(' ').map(|name| folder.join(format!("{name}.csv"))).collect();
             if let Some(input) = others
                 .into_iter()
                 .chain([path])
-                .find(|input| input.canonicalize().is_ok_and(|input| outputs.contains(&input)))
+                .find(|input| outputs.iter().any(|output| crate::results::same_file(input, output)))
             {
                 return Err(Error::file("write", input, "it is one of the inputs").help("give --out another folder"));
             }

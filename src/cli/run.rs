@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::study_args::{EngineArgs, StudyArgs, default_out};
+use super::study_args::{EngineArgs, StudyArgs, default_out, start_threads};
 use super::{check, overview, print};
 use crate::engine::Plan;
 use crate::error::Result;
@@ -14,31 +14,38 @@ use crate::results::Stored;
 use crate::run::{Ended, Options, Pace, STOP, Shard};
 use crate::study::Keep;
 
+/// The flags that `run` and `tune` share.
+#[derive(clap::Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// The directory for the results [default: results/NAME]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// How much to write [default: the study's `keep`, or models]
+    #[arg(long, value_enum)]
+    pub keep: Option<Keep>,
+    #[command(flatten)]
+    pub engine: EngineArgs,
+    /// Replace what the directory holds
+    #[arg(long)]
+    pub force: bool,
+    /// Go on with the unfinished work in the directory, if there is one
+    #[arg(long)]
+    pub resume: bool,
+    /// Do not write report.html
+    #[arg(long)]
+    pub no_report: bool,
+}
+
 /// Evaluate a study's rules, and write the results
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    study: StudyArgs,
-    /// The directory for the results [default: results/NAME]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// How much to write [default: the study's `keep`, or models]
-    #[arg(long, value_enum)]
-    keep: Option<Keep>,
-    #[command(flatten)]
-    engine: EngineArgs,
-    /// Replace what the directory holds
-    #[arg(long)]
-    force: bool,
-    /// Go on with the unfinished run in the directory, if there is one
-    #[arg(long)]
-    resume: bool,
+    run: RunArgs,
     /// Run only part I of N, for `creel merge` to put together
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// Do not write report.html
-    #[arg(long)]
-    no_report: bool,
     /// How often finished work is saved
     #[arg(long, value_name = "SECONDS", default_value_t = Pace::default().save_seconds, value_parser = seconds)]
     save_every: f64,
@@ -51,28 +58,19 @@ pub fn seconds(text: &str) -> Result<f64, String> {
     text.parse().ok().filter(|seconds| (0.001..=3600.0).contains(seconds)).ok_or("give 0.001 to 3600 seconds".into())
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(Args { run: args, shard, save_every, batch_size }: Args) -> Result<()> {
     let started = Instant::now();
-    args.engine.start_threads()?;
+    start_threads(args.engine.threads)?;
     let plan = args.study.plan(args.keep)?;
     plan.check_runnable()?;
-    let shard_suffix = args.shard.map_or(String::new(), |shard| format!("-shard-{}-of-{}", shard.index, shard.count));
+    let shard_suffix = shard.map_or(String::new(), |shard| format!("-shard-{}-of-{}", shard.index, shard.count));
     let out = args.out.unwrap_or_else(|| default_out(&format!("{}{shard_suffix}", plan.study.name)));
     let mut engine = args.engine.open(&plan)?;
-    let pace =
-        Pace { save_seconds: args.save_every, batch_size: args.batch_size.map_or(usize::MAX, |size| size as usize) };
-    let options =
-        Options { force: args.force, resume: args.resume, shard: args.shard, pace, prepare: started.elapsed() };
+    let pace = Pace { save_seconds: save_every, batch_size: batch_size.map_or(usize::MAX, |size| size as usize) };
+    let options = Options { force: args.force, resume: args.resume, shard, pace, prepare: started.elapsed() };
 
-    stop_gently();
-    let bar = progress_bar();
-    let ended = crate::run::run(&mut engine, &out, &options, &|done, all| {
-        bar.set_length(all);
-        bar.set_position(done);
-    });
-    bar.finish_and_clear();
-    stop_at_once();
-    if let (Ended::Shard, Some(shard)) = (ended?, args.shard) {
+    let ended = watched(|progress| crate::run::run(&mut engine, &out, &options, progress));
+    if let (Ended::Shard, Some(shard)) = (ended?, shard) {
         print::line(format!(
             "Shard {}/{} is in {}. Put the shards together with `creel merge`.",
             shard.index,
@@ -96,18 +94,22 @@ pub fn present(plan: &Plan, out: &Path, report: bool) -> Result<()> {
     Ok(())
 }
 
-/// From now on Ctrl-C asks the run to save its work and stop; a second one stops it at once.
-pub fn stop_gently() {
+/// Does `work` under a progress bar. Meanwhile Ctrl-C asks it to save and stop, and a second one stops it at once.
+pub fn watched<T>(work: impl FnOnce(&dyn Fn(u64, u64)) -> T) -> T {
     let _ = ctrlc::set_handler(|| {
         if STOP.swap(true, Ordering::Relaxed) {
             std::process::exit(130);
         }
     });
-}
-
-/// With nothing left to save, one Ctrl-C is enough again.
-pub fn stop_at_once() {
+    let bar = progress_bar();
+    let ended = work(&|done, all| {
+        bar.set_length(all);
+        bar.set_position(done);
+    });
+    bar.finish_and_clear();
+    // With nothing left to save, one Ctrl-C is enough again.
     STOP.store(true, Ordering::Relaxed);
+    ended
 }
 
 /// A bar on standard error, hidden unless that is a terminal.

@@ -76,15 +76,13 @@ pub struct EngineArgs {
     pub threads: Option<u16>,
 }
 
-impl EngineArgs {
-    /// Call before any other work, which would start the threads.
-    pub fn start_threads(&self) -> Result<()> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build_global();
-        pool.map_err(|cause| {
-            Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads")
-        })
-    }
+/// Call before any other work, which would start the threads.
+pub fn start_threads(threads: Option<u16>) -> Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into()).build_global();
+    pool.map_err(|cause| Error::new(format!("cannot start the threads: {cause}")).help("ask for fewer with --threads"))
+}
 
+impl EngineArgs {
     pub fn open<'p>(&self, plan: &'p Plan) -> Result<Engine<'p>> {
         let engine = Engine::open(plan, self.backend, &self.adapters)?;
         engine.notes.iter().for_each(|note| print::note(format!("note: {note}")));

@@ -33,10 +33,7 @@ pub fn run(args: Args) -> Result<()> {
         if !out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
             return Err(Error::file("write", out, "the clean table is CSV").help("end the name in .csv"));
         }
-        if out
-            .canonicalize()
-            .is_ok_and(|out| args.files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == out)))
-        {
+        if args.files.iter().any(|file| crate::results::same_file(file, out)) {
             return Err(
                 Error::file("write", out, "it is the file being read").help("give the clean table another name")
             );

@@ -1,53 +1,26 @@
 //! `creel tune`.
 
-use std::path::PathBuf;
-
 use super::print;
-use super::run::{present, progress_bar, stop_at_once, stop_gently};
-use super::study_args::{EngineArgs, StudyArgs, default_out};
+use super::run::{RunArgs, present, watched};
+use super::study_args::{default_out, start_threads};
 use crate::error::{Error, Result};
 use crate::run::Options;
-use crate::study::Keep;
 use crate::tune::{Estimate, RULES, Tuned, Winner, tune};
 
 /// Search the rules' parameters for the best, a target or the Pareto set
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    study: StudyArgs,
-    /// The directory for the results [default: results/NAME]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// How much to write of the winners' run [default: the study's `keep`, or models]
-    #[arg(long, value_enum)]
-    keep: Option<Keep>,
-    #[command(flatten)]
-    engine: EngineArgs,
-    /// Replace what the directory holds
-    #[arg(long)]
-    force: bool,
-    /// Go on with the unfinished tuning in the directory, if there is one
-    #[arg(long)]
-    resume: bool,
-    /// Do not write report.html
-    #[arg(long)]
-    no_report: bool,
+    run: RunArgs,
 }
 
-pub fn run(args: Args) -> Result<()> {
-    args.engine.start_threads()?;
+pub fn run(Args { run: args }: Args) -> Result<()> {
+    start_threads(args.engine.threads)?;
     let plan = args.study.plan(args.keep)?;
     let out = args.out.unwrap_or_else(|| default_out(&plan.study.name));
     let mut engine = args.engine.open(&plan)?;
-    stop_gently();
-    let (bar, options) = (progress_bar(), Options { force: args.force, resume: args.resume, ..Options::default() });
-    let ended = tune(&mut engine, &args.engine.adapters, &out, &options, &|done, all| {
-        bar.set_length(all);
-        bar.set_position(done);
-    });
-    bar.finish_and_clear();
-    stop_at_once();
-    let (tuned, fresh) = ended?;
+    let options = Options { force: args.force, resume: args.resume, ..Options::default() };
+    let (tuned, fresh) = watched(|progress| tune(&mut engine, &args.engine.adapters, &out, &options, progress))?;
     print_winners(&tuned);
     print::line("On fresh noise:");
     present(&fresh, &out, !args.no_report)?;

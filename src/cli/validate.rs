@@ -2,7 +2,7 @@
 
 use super::print;
 use super::run::progress_bar;
-use super::study_args::{EngineArgs, StudyArgs};
+use super::study_args::{EngineArgs, StudyArgs, start_threads};
 use crate::engine::{Backend, Engine, Plan, gpu};
 use crate::error::{Error, Result};
 use crate::validate::{Comparison, MOST_VALUES, TOLERANCE, quantities, sample, validate};
@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    args.engine.start_threads()?;
+    start_threads(args.engine.threads)?;
     let mut plan = args.study.plan(None)?;
     plan.check_runnable()?;
     let (replicates, models) = (plan.study.replicates, plan.models.len());

@@ -4,6 +4,7 @@ use faer::{Mat, Side};
 use rayon::prelude::*;
 
 use super::sweep::{Function, Sweeps};
+use crate::statistics::dot;
 
 /// The search ends when no derivative is larger.
 const FLAT: f64 = 1e-6;
@@ -15,10 +16,6 @@ pub struct Spot {
     pub point: Vec<f64>,
     pub value: f64,
     pub gradient: Vec<f64>,
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn largest(values: &[f64]) -> f64 {

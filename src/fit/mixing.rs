@@ -1,7 +1,7 @@
 //! How well chains have mixed: the rank-normalised split R-hat and effective sample sizes of
 //! Vehtari et al. (2021).
 
-use crate::statistics::quantile;
+use crate::statistics::{dot, quantile};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Mixing {
@@ -90,7 +90,7 @@ fn effective(draws: &[f64], length: usize) -> f64 {
     let centred = draws.chunks(length).map(|chain| (chain, mean(chain)));
     let centred: Vec<Vec<f64>> = centred.map(|(chain, mean)| chain.iter().map(|draw| draw - mean).collect()).collect();
     let correlation = |lag: usize| {
-        let products: f64 = centred.iter().map(|chain| super::minimise::dot(chain, &chain[lag..])).sum();
+        let products: f64 = centred.iter().map(|chain| dot(chain, &chain[lag..])).sum();
         if lag == 0 { 1.0 } else { 1.0 - (within - products / draws.len() as f64) / whole }
     };
     let (mut time, mut last) = (-1.0, f64::INFINITY);

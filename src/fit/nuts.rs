@@ -12,12 +12,13 @@ use nuts_rs::{
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::minimise::{Curvature, dot, minimise};
+use super::minimise::{Curvature, minimise};
 use super::problem::Problem;
 use super::straighten::Straightened;
 use super::sweep::Sweeps;
 use crate::error::{Error, Result};
 use crate::noise::Key;
+use crate::statistics::dot;
 
 /// The error in energy above which a step is split.
 const STEP_ERROR: f64 = 1.0;

@@ -118,6 +118,11 @@ pub fn study_file(path: &Path) -> PathBuf {
     if path.is_dir() { path.join("study.toml") } else { path.to_owned() }
 }
 
+/// Whether both paths lead to one file or folder that is there.
+pub fn same_file(a: impl AsRef<Path>, b: impl AsRef<Path>) -> bool {
+    a.as_ref().canonicalize().is_ok_and(|a| b.as_ref().canonicalize().is_ok_and(|b| a == b))
+}
+
 pub fn plan_of(path: &Path, overrides: &Overrides, noise: Option<&Path>) -> Result<Plan> {
     Plan::new(Study::load(&study_file(path), overrides)?, noise)
 }

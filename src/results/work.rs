@@ -123,9 +123,8 @@ impl Directory {
     pub fn check_spares(&self, setup: &Setup, also: &[&str]) -> Result<()> {
         let tables = Table::ALL.map(Table::file);
         let names = tables.iter().map(String::as_str).chain(super::finish::DERIVED).chain([RECORD]);
-        let replaced =
-            Vec::from_iter(names.chain(also.iter().copied()).flat_map(|name| self.path.join(name).canonicalize()));
-        let is_replaced = |path: &str| Path::new(path).canonicalize().is_ok_and(|path| replaced.contains(&path));
+        let names = names.chain(also.iter().copied());
+        let is_replaced = |path: &str| names.clone().any(|name| super::same_file(self.path.join(name), path));
         setup.inputs.iter().find(|input| is_replaced(&input.path)).map_or(Ok(()), |input| {
             Err(Error::new(format!("the results would replace {}, which the study reads", input.path))
                 .help("choose another directory with --out"))

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::Size;
 use crate::engine::Plan;
 use crate::error::{Error, Result};
-use crate::results::{Checkpoint, Directory, Piece, finish};
+use crate::results::{Checkpoint, Directory, Piece, finish, same_file};
 
 /// Writes in `out` the run that the directories `shards` hold between them, and returns its plan.
 pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
@@ -42,7 +42,7 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
             let error = Error::new(format!("shard {index}/{count} in {} is unfinished or damaged", path.display()));
             return Err(error.help("finish it by running it again with --resume"));
         }
-        if std::fs::canonicalize(path).ok() == std::fs::canonicalize(out).ok() {
+        if same_file(path, out) {
             return Err(Error::new(format!("{} is one of the shards", out.display())).help("choose another --out"));
         }
         pieces.push((path, checkpoint));

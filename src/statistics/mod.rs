@@ -49,6 +49,10 @@ pub fn quantile(values: &mut [f64], p: f64) -> f64 {
     between(below, above.iter().copied().reduce(f64::min).unwrap_or(below), h.fract())
 }
 
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 fn between(below: f64, above: f64, share: f64) -> f64 {
     if share == 0.0 { below } else { below + share * (above - below) }
 }

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::cholesky::Cholesky;
 use super::design::Design;
 use crate::error::{Error, Result};
+use crate::statistics::dot;
 
 const MAX_ITERATIONS: usize = 500;
 
@@ -55,10 +56,6 @@ pub struct Fit {
     /// Each record's log(observed / fitted).
     pub residuals: Vec<f64>,
     pub statistics: Statistics,
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn add_scaled(to: &mut [f64], scale: f64, values: &[f64]) {

@@ -15,11 +15,12 @@ use std::path::PathBuf;
 use super::calendar::Calendar;
 use super::{listed, mean, one_each};
 use crate::error::{Error, Result};
+use crate::statistics::dot;
 use crate::table::{ReadOptions, Table};
 use design::{Block, Design};
 pub use formula::Formula;
 use formula::{YEAR, margins};
-use glm::{Family, Fit, Statistics, dot};
+use glm::{Family, Fit, Statistics};
 use records::Records;
 use year_effect::{Average, Averaging, EmptyCells, YearEffects, year_effects};
 

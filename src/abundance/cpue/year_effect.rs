@@ -11,9 +11,10 @@ use faer::Mat;
 use super::cholesky::Cholesky;
 use super::design::Design;
 use super::formula::YEAR;
-use super::glm::{Fit, dot};
+use super::glm::Fit;
 use super::records::Records;
 use crate::error::{Error, Result};
+use crate::statistics::dot;
 
 /// The most combinations of year and stratum.
 const MAX_CELLS: usize = 1_000_000;
