@@ -184,16 +184,26 @@ impl Frame {
     }
 }
 
-/// Asserts that two lists are missing in the same places, and elsewhere differ by no more than
-/// `tolerance` times the largest of `want`.
+/// Asserts that two lists are missing in the same places, and that each other value is within
+/// `tolerance` of the one wanted, as a fraction of that value. At least one must be a number.
 #[track_caller]
 pub fn assert_close(what: &str, got: &[f64], want: &[f64], tolerance: f64) {
-    assert!(!want.is_empty() && got.len() == want.len(), "{what}: {} values against {}", got.len(), want.len());
-    let allowed = tolerance * want.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
-    for (i, (got, want)) in got.iter().zip(want).enumerate() {
-        assert!(
-            (got - want).abs() <= allowed || (got.is_nan() && want.is_nan()),
-            "{what}, value {i}: {got} against {want}"
-        );
+    assert_within(what, got, want, |wanted| tolerance * wanted.abs());
+}
+
+/// Like [`assert_close`], with the tolerance in the values' own units. It is for values that pass through zero.
+#[track_caller]
+pub fn assert_near(what: &str, got: &[f64], want: &[f64], tolerance: f64) {
+    assert_within(what, got, want, |_| tolerance);
+}
+
+#[track_caller]
+fn assert_within(what: &str, got: &[f64], want: &[f64], allowed: impl Fn(f64) -> f64) {
+    assert!(got.len() == want.len(), "{what}: {} values against {}", got.len(), want.len());
+    assert!(want.iter().any(|value| value.is_finite()), "{what}: there is no number to compare");
+    for (i, (&got, &want)) in got.iter().zip(want).enumerate() {
+        let same = got == want || (got.is_nan() && want.is_nan());
+        let close = want.is_finite() && (got - want).abs() <= allowed(want);
+        assert!(same || close, "{what}, value {i}: {got} against {want}");
     }
 }
