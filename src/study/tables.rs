@@ -58,6 +58,8 @@ fn missing_file(path: &Path, cause: std::io::Error) -> Error {
 pub struct Data {
     pub name: String,
     pub file: InputFile,
+    /// The other files that were read for the table, such as CODA chains or the names of ADMB's parameters.
+    pub companions: Vec<InputFile>,
     pub table: Table,
     /// Whether replicates past the last row start again from the first.
     reuse: bool,
@@ -85,7 +87,16 @@ impl Data {
         let path = file.source.folder.join(file.text()?.replace('\\', "/"));
         let input = InputFile::read(&path, Self::MAX_BYTES).map_err(|error| error.at(file.place()))?;
         let table = Table::from_bytes(&path.display().to_string(), &input.bytes, &options)?;
-        Ok(Self { name: entry.key.clone(), file: input, table, reuse })
+        let mut companions = Vec::new();
+        for companion in options.companions(&path) {
+            companions.push(InputFile::read(&companion, Self::MAX_BYTES)?);
+        }
+        Ok(Self { name: entry.key.clone(), file: input, companions, table, reuse })
+    }
+
+    /// What the user should know of how the table was read and used. Ask once the whole study has been read.
+    pub fn notes(&self) -> Vec<String> {
+        self.table.cautions()
     }
 }
 

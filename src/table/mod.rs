@@ -227,6 +227,13 @@ impl Table {
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
+
+    /// What was skipped, guessed or matched loosely so far, each as a sentence that names the file. A clean file has
+    /// none. Ask once the columns have been read, since reading them can add to the list.
+    pub fn cautions(&self) -> Vec<String> {
+        let doubtful = self.notes.iter().filter(|note| note.starts_with("skipped") || note.starts_with("left out"));
+        doubtful.map(|note| format!("{}: {note}", self.file())).collect()
+    }
 }
 
 /// `title` as a name that a formula can use.
