@@ -34,6 +34,7 @@ pub mod cli;
 mod contain;
 mod engine;
 mod error;
+mod files;
 mod fishery;
 mod fit;
 mod formula;

@@ -104,7 +104,8 @@ impl Page {
         write_whole(path, self.html().as_bytes())
     }
 
-    fn html(&self) -> String {
+    /// The whole page, for an [`Output`](crate::files::Output) to write.
+    pub fn html(&self) -> String {
         let title = self.title.replace('&', "&amp;").replace('<', "&lt;");
         let (blocks, data) = (embedded(&json!(self.blocks)), embedded(&self.data));
         let (plotly, scripts) = (plotly_script(), [&SCRIPTS, self.scripts].concat().concat());

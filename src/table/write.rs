@@ -1,11 +1,12 @@
 //! Clean CSV files.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::numbers::Readings;
 use super::{Kind, Table};
 use crate::error::{Error, Result};
+use crate::files::Output;
 
 /// `text`, with an apostrophe before it if a spreadsheet would run it as a formula.
 pub fn spreadsheet_safe(text: &str) -> Cow<'_, str> {
@@ -37,6 +38,21 @@ pub fn write_csv<S: AsRef<str>>(path: &Path, header: &[S], rows: impl IntoIterat
         let _ = std::fs::remove_file(&partial);
         Error::file("write", path, cause)
     })
+}
+
+impl Output {
+    /// Writes a CSV file that is safe to open in a spreadsheet, and returns its path.
+    pub fn write_csv<S: AsRef<str>>(
+        &self,
+        name: &str,
+        header: &[S],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Result<PathBuf> {
+        self.write_with(name, |mut draft| {
+            write_rows(&mut draft, header, rows).map_err(|cause| Error::file("write", draft.path(), cause))?;
+            Ok(draft)
+        })
+    }
 }
 
 /// Writes CSV to standard output. A closed pipe is not an error.
