@@ -1,5 +1,7 @@
 //! `creel check`.
 
+mod assumptions;
+
 use super::print;
 use super::study_args::StudyArgs;
 use crate::engine::Plan;
@@ -7,7 +9,7 @@ use crate::error::Result;
 use crate::run::Size;
 use crate::study::Keep;
 
-/// Check a study and state its size, without running it
+/// Check a study, and show its size, its defaults and what follows from it
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -59,8 +61,16 @@ pub fn run(args: Args) -> Result<()> {
         .map(|goals| ("Tuning", format!("up to {} candidates of each rule", print::count(goals.evaluations as u64))));
     let fit = estimated.map(|count| ("Fit", format!("{count} parameters")));
     rows.into_iter().chain(tuning).chain(fit).for_each(|(label, text)| print::line(format!("  {label:<11}{text}")));
-    print::line("The study is in order.");
+    assumptions::print_all(&plan)?;
+    match plan.warnings().len() {
+        0 => print::line("\nThe study is in order."),
+        count => print::line(format!("\nThe study is in order, but for the {} above.", counted(count, "warning"))),
+    }
     Ok(())
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", print::count(count as u64), if count == 1 { "" } else { "s" })
 }
 
 pub fn size_in_words(plan: &Plan) -> String {
@@ -71,8 +81,7 @@ pub fn size_in_words(plan: &Plan) -> String {
         (study.replicates, "replicate"),
         (plan.columns.years, "year"),
     ];
-    let factors = factors
-        .map(|(count, noun)| format!("{} {noun}{}", print::count(count as u64), if count == 1 { "" } else { "s" }));
+    let factors = factors.map(|(count, noun)| counted(count, noun));
     format!(
         "{}: {} = {} replicate-years",
         study.name,

@@ -50,6 +50,9 @@ pub fn run(args: Args) -> Result<()> {
         .iter()
         .map(|model| find(&study, model, &args).map_err(|error| model.blame(error)))
         .collect::<Result<Vec<_>>>()?;
+    for note in crate::engine::notes_on(&study) {
+        print::note(format!("warning: {note}"));
+    }
     let models = study.models.iter().zip(&found);
     if args.json {
         print::line(format!("{:#}", models.map(|(model, found)| to_json(model, found)).collect::<Value>()));

@@ -2,6 +2,8 @@
 
 mod cpu;
 pub mod gpu;
+mod model_plan;
+mod notes;
 mod plan;
 mod reference;
 mod trace;
@@ -11,6 +13,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use cpu::cost;
+pub use model_plan::ModelPlan;
+pub use notes::notes_on;
 pub use plan::{Plan, Variant};
 pub use reference::{Replayed, replay};
 pub use values::{Columns, Numbers, Position, Values};

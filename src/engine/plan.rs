@@ -3,44 +3,22 @@
 use std::borrow::Cow;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{Batch, Columns};
-use crate::error::{Error, Result};
+use super::{Batch, Columns, ModelPlan};
+use crate::error::Result;
 use crate::fishery::{Evaluation, Facts, Measures, Model, Procedure};
-use crate::noise::{Key, Supplied};
-use crate::study::{Control, InputFile, Study};
+use crate::noise::{Supplied, Wanted};
+use crate::study::{InputFile, Study};
 use crate::table::{ReadOptions, Table};
 
-/// Replicates' own facts are kept while they fit in this many bytes, and else worked out again.
-const CACHE_BYTES: usize = 256 << 20;
-/// The history of an uncertain model is reported as the median of at most this many replicates.
-const HISTORY_REPLICATES: usize = 1000;
 /// One candidate's measures over all replicates, and the operations of one replicate's projection.
 const MAX_CANDIDATE_BYTES: usize = 8 << 30;
 const MAX_OPERATIONS: usize = 100_000_000;
 /// Different lengths of windows in one rule.
 const MAX_VARIANTS: usize = 2000;
-
-pub struct ModelPlan {
-    pub measures: Measures,
-    /// The facts that all replicates share; the others are NaN.
-    pub shared: Facts,
-    /// The positions of the facts that differ between replicates.
-    pub varying: Vec<usize>,
-    /// One for each of the model's streams.
-    pub keys: Vec<Key>,
-    /// A record for each past year.
-    pub history: Vec<Vec<f64>>,
-    /// The replicates, counted from 0, that could not have given the past catch, each with the
-    /// first such year.
-    pub impossible: Vec<(usize, i32)>,
-    with_msy: bool,
-    cached: Option<Vec<f32>>,
-}
 
 /// A rule with the lengths of its windows fixed.
 pub struct Variant {
@@ -59,6 +37,10 @@ pub struct Plan {
     pub models: Vec<ModelPlan>,
     pub columns: Columns,
     pub noise: Option<(Supplied, InputFile)>,
+    /// What had to be assumed in reading the noise.
+    pub(super) notes_on_noise: Vec<String>,
+    /// [`Self::warnings`], once they have been found.
+    pub(super) warnings: OnceLock<Vec<String>>,
     /// For each rule, its parameters that set the length of a window.
     structural: Vec<Vec<usize>>,
     variants: Mutex<Variants>,
@@ -67,14 +49,20 @@ pub struct Plan {
 impl Plan {
     /// `noise` is a table of draws, which also sets the number of replicates.
     pub fn new(mut study: Study, noise: Option<&Path>) -> Result<Self> {
-        let noise = noise.map(|path| read_noise(path, &study)).transpose()?;
-        if let Some((supplied, _)) = &noise {
-            study.set_replicates(supplied.replicates);
-        }
+        let mut notes_on_noise = Vec::new();
+        let noise = noise.map(|path| supply_noise(path, &mut study, &mut notes_on_noise)).transpose()?;
         let measures =
             study.models.iter().map(|model| Measures::new(&study.measures, model)).collect::<Result<Vec<_>>>()?;
-        let (columns, variants) = (Columns::new(&study), Mutex::default());
-        let mut plan = Self { study, models: Vec::new(), columns, noise, structural: Vec::new(), variants };
+        let mut plan = Self {
+            columns: Columns::new(&study),
+            study,
+            models: Vec::new(),
+            noise,
+            notes_on_noise,
+            warnings: OnceLock::new(),
+            structural: Vec::new(),
+            variants: Mutex::default(),
+        };
         plan.check_size()?;
         for (r, rule) in plan.study.rules.iter().enumerate() {
             plan.check_levers(r)?;
@@ -224,131 +212,61 @@ impl Plan {
 
     /// All the facts of a replicate, counted from 0.
     pub fn facts(&self, model: usize, replicate: usize) -> Result<Cow<'_, Facts>> {
-        let own = &self.models[model];
-        if own.varying.is_empty() {
-            return Ok(Cow::Borrowed(&own.shared));
-        }
-        self.study.models[model].facts(self.study.seed, Some(replicate), own.with_msy).map(Cow::Owned)
+        self.models[model].facts(&self.study, &self.study.models[model], replicate)
     }
 
     /// For each of these replicates, the facts at the model's `varying` positions.
     pub fn varying(&self, model: usize, replicates: Range<usize>) -> Result<Cow<'_, [f32]>> {
-        let own = &self.models[model];
-        if let Some(cached) = &own.cached {
-            return Ok(Cow::Borrowed(
-                &cached[replicates.start * own.varying.len()..replicates.end * own.varying.len()],
-            ));
-        }
-        let rows =
-            replicates.into_par_iter().map(|replicate| self.facts(model, replicate).map(|facts| own.pick(&facts)));
-        Ok(Cow::Owned(rows.collect::<Result<Vec<_>>>()?.concat()))
+        self.models[model].varying_facts(&self.study, &self.study.models[model], replicates)
     }
 
     /// A replicate's draws from a stream for each projected year, if the user supplied them.
     pub fn supplied(&self, model: usize, stream: usize, replicate: usize) -> Option<&[f64]> {
         self.noise.as_ref()?.0.draws(model, stream, replicate)
     }
-
-    /// What the user should know before trusting the results.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if let Some((noise, file)) = &self.noise {
-            let lists = [
-                (&noise.lacking, "lacks these streams, which are drawn as usual"),
-                (&noise.unused, "has columns that are no stream"),
-            ];
-            let lists = lists.into_iter().filter(|(names, _)| !names.is_empty());
-            warnings.extend(lists.map(|(names, what)| format!("{} {what}: {}", file.path.display(), names.join(", "))));
-        }
-        for (model, own) in self.study.models.iter().zip(&self.models) {
-            let Some(&(replicate, year)) = own.impossible.first() else { continue };
-            let who = match own.varying.len() {
-                0 => String::new(),
-                _ => format!(
-                    "{} of {} draws (the first is replicate {}) of ",
-                    own.impossible.len(),
-                    self.study.replicates,
-                    replicate + 1
-                ),
-            };
-            warnings.push(format!("{who}operating model {} could not have given the historical catch, first in {year}; the catch was capped", model.name));
-        }
-        warnings
-    }
 }
 
-impl ModelPlan {
-    fn new(study: &Study, model: &Model, measures: Measures) -> Result<Self> {
-        model.covers(study.replicates)?;
-        let by_effort =
-            study.rules.iter().any(|rule| rule.control == Control::Effort) && model.fleets.has_several_quota_gears();
-        let with_msy = by_effort || measures.need_msy(model);
-        let shared = model.facts(study.seed, None, with_msy)?;
-        let mut plan = Self {
-            varying: (0..if model.is_uncertain() { shared.values.len() } else { 0 })
-                .filter(|&at| shared.values[at].is_nan())
-                .collect(),
-            keys: model.streams.iter().map(|stream| Key::new(study.seed, &model.name, &stream.name)).collect(),
-            history: shared.records().map(<[f64]>::to_vec).collect(),
-            impossible: Vec::new(),
-            cached: Some(Vec::new()),
-            measures,
-            shared,
-            with_msy,
-        };
-        if plan.varying.is_empty() {
-            plan.impossible.extend(model.impossible_years(plan.shared.records()).first().map(|&year| (0, year)));
-        } else {
-            plan.run_histories(study, model)?;
-        }
-        Ok(plan)
-    }
-
-    /// Runs every replicate's history, so that a bad draw stops the run before it starts.
-    fn run_histories(&mut self, study: &Study, model: &Model) -> Result<()> {
-        const AT_ONCE: usize = 250;
-        self.cached = (4 * self.varying.len() * study.pooled() <= CACHE_BYTES).then(Vec::new);
-        let mut past: Vec<Vec<Vec<f64>>> = self.history.iter().map(|record| vec![Vec::new(); record.len()]).collect();
-        for first in (0..study.replicates).step_by(AT_ONCE) {
-            let replicates = first..study.replicates.min(first + AT_ONCE);
-            let all: Vec<_> = replicates
-                .into_par_iter()
-                .map(|replicate| model.facts(study.seed, Some(replicate), self.with_msy))
-                .collect();
-            for (replicate, facts) in (first..).zip(all) {
-                let facts = facts?;
-                let differs = |(shared, own): (&f64, &f64)| !shared.is_nan() && shared != own;
-                if let Some(at) = self.shared.values.iter().zip(&facts.values).position(differs) {
-                    let error = Error::new(format!(
-                        "fact {at} of replicate {} was taken to be shared, and is not",
-                        replicate + 1
-                    ));
-                    return Err(model.blame(error.help("this is a fault in creel; please report it with the study")));
-                }
-                self.impossible.extend(model.impossible_years(facts.records()).first().map(|&year| (replicate, year)));
-                let row = self.pick(&facts);
-                self.cached.iter_mut().for_each(|cached| cached.extend(&row));
-                if replicate < HISTORY_REPLICATES {
-                    let cells = past.iter_mut().flatten().zip(facts.records().flatten());
-                    cells.filter(|(_, value)| value.is_finite()).for_each(|(seen, value)| seen.push(*value));
-                }
-            }
-        }
-        self.history = past
-            .iter_mut()
-            .map(|record| record.iter_mut().map(|seen| crate::statistics::quantile(seen, 0.5)).collect())
-            .collect();
-        Ok(())
-    }
-
-    fn pick(&self, facts: &Facts) -> Vec<f32> {
-        self.varying.iter().map(|&at| facts.values[at] as f32).collect()
-    }
-}
-
-fn read_noise(path: &Path, study: &Study) -> Result<(Supplied, InputFile)> {
+/// Reads a table of draws, which sets the study's replicates and may reach into its models' histories.
+fn supply_noise(path: &Path, study: &mut Study, notes: &mut Vec<String>) -> Result<(Supplied, InputFile)> {
     let (file, name) = (InputFile::read(path, 2 << 30)?, path.display().to_string());
     let table = Table::from_bytes(&name, &file.bytes, &ReadOptions::default())?;
-    let models: Vec<_> = study.models.iter().map(|model| (model.name.as_str(), &model.streams[..])).collect();
-    Ok((Supplied::new(&table, &name, &models, study.calendar().first, study.calendar().years)?, file))
+    let wanted = study.models.iter().map(|model| Wanted {
+        name: &model.name,
+        streams: &model.streams,
+        random_from: model.first_random_year(),
+    });
+    let calendar = study.calendar();
+    let mut supplied = Supplied::new(&table, &name, &wanted.collect::<Vec<_>>(), calendar.first, calendar.years)?;
+    study.set_replicates(supplied.replicates);
+
+    let (mut kept_certain, mut drawn_as_usual) = (false, false);
+    for (model, past) in study.models.iter_mut().zip(std::mem::take(&mut supplied.past)) {
+        // Draws are supplied to reproduce a run exactly, so creel adds none that the study did not ask for.
+        kept_certain |= past.is_none() && model.keep_first_recruits_certain();
+        drawn_as_usual |= model.first_random_year() < past.as_ref().map_or(calendar.first, |past| past.first_year());
+        model.supplied_past = past;
+    }
+    if kept_certain {
+        let (last, first) = (calendar.first - 1, calendar.first);
+        notes.push(format!(
+            "{name} has no rows for {last}, whose draws make the recruits of {first}; those are not random"
+        ));
+    }
+    if drawn_as_usual {
+        notes.push(format!("{name} lacks random years of the history, which are drawn as usual"));
+    }
+    if !supplied.lacking.is_empty() {
+        notes.push(format!("{name} lacks these streams, which are drawn as usual: {}", supplied.lacking.join(", ")));
+    }
+    if !supplied.unused.is_empty() {
+        notes.push(format!("{name} has columns that are no stream: {}", supplied.unused.join(", ")));
+    }
+    if supplied.unused_rows > 0 {
+        notes.push(format!(
+            "{name} has {} rows for other operating models or years, which are not used",
+            supplied.unused_rows
+        ));
+    }
+    notes.extend(table.cautions());
+    Ok((supplied, file))
 }

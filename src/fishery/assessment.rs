@@ -25,17 +25,17 @@ impl Model {
     }
 
     /// The records of the `years` after `history`, fished at mortality `f` with no chance in them.
-    /// `mix` is each gear's part of `f`, where several share the TAC.
+    /// `f_per_share` divides `f` among the gears, where several share the TAC.
     pub fn forecast(
         &self,
         history: &History<f64>,
-        (f, mix): (f64, Option<&[f64]>),
+        (f, f_per_share): (f64, Option<&[f64]>),
         years: usize,
         case: &Case<f64>,
     ) -> Vec<Vec<f64>> {
         let (mut constants, mut state) = (history.constants.clone(), history.state.clone());
-        if let Some(mix) = mix {
-            constants[self.unnamed().mix..][..mix.len()].copy_from_slice(mix);
+        if let Some(f_per_share) = f_per_share {
+            constants[self.unnamed().f_per_share..][..f_per_share.len()].copy_from_slice(f_per_share);
         }
         let draws = vec![0.0; self.streams.len()];
         let one_year = |year: i32| {
@@ -45,7 +45,8 @@ impl Model {
                 self.setting("management.effort_catchability").map_or(1.0, |q| q.at(Point::year(year), case));
             let advice = Advice { tac: 0.0, harvest: 0.0, effort: f / per_effort, by_effort: 1.0 };
             let (drivers, aims, _) = self.drive(&now, advice, &mut history.memory.clone());
-            let calm = Drivers { recruitment: 1.0, carry: 0.0, shock: 1.0, mortality: 1.0, ..drivers };
+            let recruitment = self.variation.lasting_multiplier(case);
+            let calm = Drivers { recruitment, carry: 0.0, shock: 1.0, mortality: 1.0, ..drivers };
             let outcome = self.stock.step(&self.stock.coefficients(year, case), &mut state, &calm);
             self.record(&now, (f64::NAN, f64::NAN), &aims, &outcome, &outcome)
         };

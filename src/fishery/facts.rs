@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::truth::Constant;
-use super::{Equilibrium, Model};
+use super::{Equilibrium, History, Model};
 use crate::error::Result;
 use crate::noise::Key;
 use crate::stock::{Drivers, Dynamics};
@@ -55,7 +55,8 @@ impl Model {
     /// A replicate's facts; MSY and its kin are missing unless `with_msy`. With no `replicate`,
     /// the facts that all replicates share, the rest being NaN.
     pub fn facts(&self, seed: u64, replicate: Option<usize>, with_msy: bool) -> Result<Facts> {
-        self.gather(seed, replicate, with_msy).map_err(|error| self.blame(error))
+        let gathered = self.case(seed, replicate).and_then(|case| self.facts_of(&case, seed, with_msy));
+        gathered.map_err(|error| self.blame(error))
     }
 
     /// Says which operating model `error` arose in, unless the study has only its base.
@@ -67,42 +68,52 @@ impl Model {
         }
     }
 
-    fn gather(&self, seed: u64, replicate: Option<usize>, with_msy: bool) -> Result<Facts> {
-        let (case, calendar) = (self.case(seed, replicate)?, &self.calendar);
-        let coefficients = self.stock.coefficients(calendar.history_from, &case);
+    pub(super) fn facts_of(&self, case: &Case<f64>, seed: u64, with_msy: bool) -> Result<Facts> {
+        let history = self.history_of(case, seed, with_msy)?;
+        self.lay_out(&history, case)
+    }
+
+    pub(super) fn history_of(&self, case: &Case<f64>, seed: u64, with_msy: bool) -> Result<History<f64>> {
+        let (calendar, at) = (&self.calendar, self.unnamed());
+        let coefficients = self.stock.coefficients(calendar.history_from, case);
         case.check()?;
-        let (mut constants, state) = self.unfished(&coefficients, &case);
+        let (mut constants, state) = self.unfished(&coefficients, case);
         case.check()?;
-        let history = if replicate.is_none() && self.is_uncertain() {
+        if case.replicate.is_none() && self.is_uncertain() {
             let unknown = |count| vec![f64::NAN; count];
-            constants[Constant::NAMES.len() - 3..self.unnamed().bend].fill(f64::NAN);
-            constants[self.unnamed().mix..self.unnamed().pool].fill(f64::NAN);
+            constants[Constant::Msy as usize..at.bend].fill(f64::NAN);
+            constants[at.f_per_share..at.pool].fill(f64::NAN);
             for (i, series) in self.series.iter().enumerate() {
                 if i == 0 || !series.is_fitted() {
-                    constants[self.unnamed().scales + i] = 1.0;
+                    constants[at.scales + i] = 1.0;
                 }
             }
-            let records = vec![unknown(self.names.columns.len()); calendar.history_years()];
-            super::history::History {
+            return Ok(History {
                 constants,
                 state: unknown(state.len()),
                 memory: unknown(self.memory_len()),
-                records,
+                records: vec![unknown(self.names.columns.len()); calendar.history_years()],
                 probes: Vec::new(),
                 drivers: Vec::new(),
-            }
-        } else {
-            if with_msy {
-                let stock = Equilibrium::new(self, &constants, &case);
-                let at_msy = stock.at(stock.fmsy);
-                constants[Constant::Msy as usize] = at_msy.catch.iter().sum();
-                constants[Constant::Fmsy as usize] = stock.fmsy;
-                constants[Constant::SsbMsy as usize] = at_msy.ssb;
-                constants[self.unnamed().mix..][..stock.mix.len()].copy_from_slice(&stock.mix);
-            }
-            self.history(coefficients, (constants, state), &self.past_draws(seed, replicate.unwrap_or(0)), &case)
-        };
+                state_a_year_before: Vec::new(),
+                memory_a_year_before: Vec::new(),
+            });
+        }
+        if with_msy {
+            let stock = Equilibrium::new(self, &constants, case);
+            let at_msy = stock.at(stock.fmsy);
+            constants[Constant::Msy as usize] = at_msy.catch.iter().sum();
+            constants[Constant::Fmsy as usize] = stock.fmsy;
+            constants[Constant::SsbMsy as usize] = at_msy.ssb;
+            constants[at.f_per_share..at.scales].copy_from_slice(&stock.f_per_share());
+        }
+        let draws = self.past_draws(seed, case.replicate.unwrap_or(0));
+        Ok(self.history(coefficients, (constants, state), &draws, case))
+    }
 
+    /// Lays `history` and the projected years' settings out as one list.
+    pub(super) fn lay_out(&self, history: &History<f64>, case: &Case<f64>) -> Result<Facts> {
+        let calendar = &self.calendar;
         let mut values = Vec::new();
         let mut put = |part: &[f64]| {
             values.extend_from_slice(part);
@@ -114,12 +125,12 @@ impl Model {
             state: put(&history.state),
             memory: put(&history.memory),
             records: history.records.iter().map(|record| put(record)).collect(),
-            settings: years.clone().map(|year| put(&self.settings_in(year, &case))).collect(),
+            settings: years.clone().map(|year| put(&self.settings_in(year, case))).collect(),
             coefficients: Vec::new(),
         };
         for year in years {
             let same = layout.coefficients.last().filter(|_| self.same_era(year - 1, year)).cloned();
-            layout.coefficients.push(same.unwrap_or_else(|| put(&self.stock.coefficients(year, &case))));
+            layout.coefficients.push(same.unwrap_or_else(|| put(&self.stock.coefficients(year, case))));
         }
         case.check().map(|()| Facts { values, layout })
     }
@@ -145,9 +156,15 @@ impl Model {
                     self.calendar.history_from,
                     years,
                 );
-                draws.iter_mut().zip(by_year).for_each(|(row, draw)| row[s] = draw);
+                for ((row, draw), year) in draws.iter_mut().zip(by_year).zip(self.calendar.history_from..) {
+                    row[s] = self.supplied_draw(s, replicate, year).unwrap_or(draw);
+                }
             }
         }
         draws
+    }
+
+    pub(super) fn supplied_draw(&self, stream: usize, replicate: usize, year: i32) -> Option<f64> {
+        self.supplied_past.as_ref()?.draw(stream, replicate, year)
     }
 }

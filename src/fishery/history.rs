@@ -51,6 +51,10 @@ pub struct History<N> {
     pub probes: Vec<Vec<N>>,
     /// What each past year brought to the stock.
     pub drivers: Vec<Drivers<N>>,
+    /// The stock's state at the start of the last past year.
+    pub state_a_year_before: Vec<N>,
+    /// The memory of nature at that time.
+    pub memory_a_year_before: Vec<N>,
 }
 
 impl Model {
@@ -64,8 +68,10 @@ impl Model {
         constants[Constant::Ssb0 as usize] = curve.ssb0;
         constants[Constant::Recruits0 as usize] = curve.recruits0;
         constants[at.bend..at.first_tac].copy_from_slice(&[curve.bend, curve.shape]);
-        constants[at.first_tac] = self.first_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.at(Point::default(), case));
-        constants[at.mix..].fill(1.0.into());
+        for (constant, tac) in constants[at.first_tac..].iter_mut().zip(&self.fixed_tacs) {
+            *constant = tac.at(Point::default(), case);
+        }
+        constants[at.f_per_share..].fill(1.0.into());
         constants.resize(at.pool, 1.0.into());
         constants.extend(self.variation.pool(case));
         (constants, state)
@@ -85,7 +91,11 @@ impl Model {
         let mut memory = vec![N::from(0.0); self.memory_len()];
         let mut probes = Vec::new();
         let (mut records, mut unobserved, mut driven) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut state_a_year_before, mut memory_a_year_before) = (Vec::new(), Vec::new());
         for (y, year) in years.clone().enumerate() {
+            if year == self.calendar.first - 1 {
+                (state_a_year_before, memory_a_year_before) = (state.clone(), memory.clone());
+            }
             if y > 0 && !self.same_era(year - 1, year) {
                 coefficients = self.stock.coefficients(year, case);
             }
@@ -129,7 +139,16 @@ impl Model {
                 }
             }
         }
-        History { constants, state, memory, records, probes, drivers: driven }
+        History {
+            constants,
+            state,
+            memory,
+            records,
+            probes,
+            drivers: driven,
+            state_a_year_before,
+            memory_a_year_before,
+        }
     }
 
     /// Whether `reference` is missing only because MSY has not been worked out.

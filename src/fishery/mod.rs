@@ -1,6 +1,6 @@
 //! An operating model around its stock, and the closed loop that a rule runs in it.
 //!
-//! Each year has the same stages, a file each: the advice is implemented (`fleet`), nature varies
+//! Each year has the same stages, a file each: the advice is implemented (`implementation`), nature varies
 //! (`variation`), the stock steps, the true values are gathered (`truth`) and observed
 //! (`observation`), and the rule advises within its constraints (`procedure`).
 //!
@@ -8,10 +8,14 @@
 //! row back in the same order, and is generic over the number type.
 
 mod assessment;
+mod audit;
 mod closed_loop;
+mod derived;
 mod facts;
+mod first_recruits;
 mod fleet;
 mod history;
+mod implementation;
 mod levers;
 mod measures;
 mod model;
@@ -22,7 +26,9 @@ mod truth;
 mod variation;
 
 pub use closed_loop::{COUNTS, ClosedLoop, Evaluation, Start};
+pub use derived::Derived;
 pub use facts::{Facts, Layout};
+pub use first_recruits::FirstRecruits;
 pub use history::History;
 pub use measures::Measures;
 pub use model::{Calendar, MODEL_KEYS, Model};

@@ -10,10 +10,12 @@ use super::truth::{Constant, Names, Quantity, Truth};
 use super::variation::Variation;
 use super::{Row, Year};
 use crate::error::Result;
-use crate::noise::Stream;
+use crate::noise::{PastDraws, Stream};
 use crate::number::{Real, Scalar};
 use crate::stock::{Curve, Drivers, Dynamics, Lever, Outcome, Shape, Stock};
-use crate::study::{Axes, Bounds, Case, Classes, Data, Distribution, Entry, Point, Setting, SettingReader, Value};
+use crate::study::{
+    Assumed, Axes, Bounds, Case, Classes, Data, Distribution, Entry, Point, Section, Setting, SettingReader, Value,
+};
 
 /// The tables of a study that describe an operating model, and that a `[model]` may override.
 pub const MODEL_KEYS: [&str; 10] = [
@@ -67,6 +69,13 @@ pub struct Model {
     pub first_tac: Option<Setting>,
     pub fmsy_proxy: Option<Proxy>,
     pub unused_parameters: Vec<Entry>,
+    /// The defaults that the model takes.
+    pub defaults: Vec<Assumed>,
+    /// The draws that `--noise` supplies for years of the history.
+    pub supplied_past: Option<PastDraws>,
+    /// The TACs that are already set, for the first projected years in turn.
+    pub(super) fixed_tacs: Vec<Setting>,
+    pub(super) notes_on_keys: Vec<String>,
     pub(super) past_tac: Option<Setting>,
     pub(super) variation: Variation,
     pub(super) quantities: Vec<Quantity>,
@@ -78,12 +87,12 @@ pub struct Model {
 
 /// Where a replicate's unnamed constants lie, after the named ones.
 pub(super) struct Unnamed {
-    /// The curve's bend and shape, and the first TAC.
+    /// The curve's bend and shape, and the TACs that are already set.
     pub bend: usize,
     pub first_tac: usize,
-    /// Each gear's part of the fishing mortality, each series' fitted catchability, and the
-    /// deviations to resample.
-    pub mix: usize,
+    /// Each gear's part of the fishing mortality over its share of the TAC, each series' fitted
+    /// catchability, and the deviations to resample.
+    pub f_per_share: usize,
     pub scales: usize,
     pub pool: usize,
 }
@@ -109,18 +118,10 @@ impl Model {
         let mut section = reader.section(history.only(&["from", "catch", "tac"])?, "history");
         let past_catch = section.maybe("catch", Axes::YEAR | Axes::SEASON, Bounds::NOT_NEGATIVE)?;
         let past_tac = section.maybe("tac", Axes::YEAR, Bounds::NOT_NEGATIVE)?;
-        let history_from = match (history.get("from"), past_catch.as_ref().and_then(Setting::table_years)) {
-            (None, Some((from, _))) if (first - MAX_HISTORY..first).contains(&from) => from,
-            (None, _)
-                if history.entries().is_empty()
-                    && entry.named("fleet")?.iter().all(|fleet| fleet.get("history").is_none()) =>
-            {
-                first
-            }
-            _ => history
-                .need("from", "the first year of the history, under [history]")?
-                .whole((first - MAX_HISTORY).into(), first.into())? as i32,
-        };
+        let history_from = first_year_of_history(entry, &history, past_catch.as_ref(), first)?;
+        if history_from < first {
+            section.assume("from", history_from);
+        }
         let calendar = Calendar { history_from, first, years };
 
         let levers = stock.levers();
@@ -136,7 +137,7 @@ impl Model {
             management.need("first_tac", "under [management]; with no history, a rule has no data to set it from")?;
         }
         let mut section = reader.section(&management, "management");
-        let first_tac = section.maybe("first_tac", Axes::NONE, Bounds::NOT_NEGATIVE)?;
+        let fixed_tacs = read_fixed_tacs(&mut section, &calendar)?;
         let fmsy_proxy = Proxy::read(&mut section, &stock)?;
         let effort = section.or("effort_catchability", 1.0, Axes::YEAR, Bounds::POSITIVE)?;
         let lever = |lever: Lever| {
@@ -192,6 +193,9 @@ impl Model {
             let column = names.add_column(item.key.clone(), item)?;
             names.add_column(format!("true_{}", item.key), item)?;
             let fleet = item.maybe("fleet", |fleet| fleets.gear_of(fleet))?.map(|(fleet, _)| fleet);
+            if let Some(fleet) = fleet {
+                reader.notes.extend(note_on_catch_rate(item, &follows, &fleets, fleet, &names));
+            }
             let (path, past) = if series.is_empty() {
                 (item.key.clone(), Past::Model)
             } else {
@@ -215,6 +219,7 @@ impl Model {
                 .help("rename that index"));
         }
 
+        reader.notes.extend(names.notes_on_letter_case());
         let of_stock = |setting: &&Setting| stock_reads(setting.path(), &stock);
         Ok(Self {
             name: name.to_owned(),
@@ -224,6 +229,9 @@ impl Model {
             settings: reader.settings,
             classes: reader.classes,
             distributions: reader.distributions,
+            defaults: reader.defaults,
+            notes_on_keys: reader.notes,
+            supplied_past: None,
             weight,
             calendar,
             stock,
@@ -232,7 +240,8 @@ impl Model {
             fleets,
             series,
             levers,
-            first_tac,
+            first_tac: fixed_tacs.first().cloned(),
+            fixed_tacs,
             fmsy_proxy,
             past_tac,
             variation,
@@ -243,7 +252,17 @@ impl Model {
 
     /// The year at whose end a rule first gives advice.
     pub fn first_decision(&self) -> i32 {
-        self.calendar.first - i32::from(self.first_tac.is_none())
+        self.calendar.first - 1 + self.fixed_tac_years() as i32
+    }
+
+    /// For how many years from the first the TAC is already set.
+    pub fn fixed_tac_years(&self) -> usize {
+        self.fixed_tacs.len()
+    }
+
+    /// Those years' TACs, in tonnes, from among a replicate's constants.
+    pub fn fixed_tacs<'c, N>(&self, constants: &'c [N]) -> &'c [N] {
+        &constants[self.unnamed().first_tac..][..self.fixed_tac_years()]
     }
 
     /// Each series' name in a rule, and its lag.
@@ -252,13 +271,23 @@ impl Model {
         (0..self.series.len()).map(|i| (name(i), self.series[i].lag)).collect()
     }
 
-    /// Whether replicates differ before the projection starts, or in their settings.
+    /// Whether each replicate needs its own history and reference points.
     pub fn is_uncertain(&self) -> bool {
-        self.has_random_history() || self.settings.iter().any(|setting| setting.varies_with(Axes::REPLICATE))
+        let random_past = match self.variation.random_years_of_history() {
+            0 => false,
+            1 => self.first_recruits_reach_far(),
+            _ => true,
+        };
+        random_past || self.has_simulated_data() || self.settings.iter().any(|s| s.varies_with(Axes::REPLICATE))
     }
 
+    /// Whether the history takes any random draws.
     pub(super) fn has_random_history(&self) -> bool {
-        self.variation.reaches_history() || self.series.iter().any(|series| matches!(series.past, Past::Simulated))
+        self.variation.random_years_of_history() > 0 || self.has_simulated_data()
+    }
+
+    fn has_simulated_data(&self) -> bool {
+        self.series.iter().any(|series| matches!(series.past, Past::Simulated))
     }
 
     /// Checks that every table of draws has rows for this many replicates.
@@ -295,9 +324,11 @@ impl Model {
 
     pub(super) fn unnamed(&self) -> Unnamed {
         let bend = self.names.constants.len();
-        let (mix, scales) = (bend + 3, bend + 3 + self.shape.gears);
+        let first_tac = bend + 2;
+        let f_per_share = first_tac + self.fixed_tac_years();
+        let scales = f_per_share + self.shape.gears;
         let pool = scales + self.series.len();
-        Unnamed { bend, first_tac: bend + 2, mix, scales, pool }
+        Unnamed { bend, first_tac, f_per_share, scales, pool }
     }
 
     pub(super) fn curve<N: Real>(&self, constants: &[N]) -> Curve<N> {
@@ -306,9 +337,9 @@ impl Model {
         Curve { kind: self.shape.curve, ssb0, recruits0, bend: constants[at], shape: constants[at + 1] }
     }
 
-    /// The length of the memory of nature and of the observation errors.
+    /// The length of the memory: that of nature, then each series' last error, then each fleet's.
     pub(super) fn memory_len(&self) -> usize {
-        Variation::MEMORY + self.series.len()
+        Variation::MEMORY + self.series.len() + self.fleets.memory_len()
     }
 
     pub(super) fn lever_values<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
@@ -346,7 +377,8 @@ impl Model {
         let (at, mut row) = (self.unnamed(), Row(year.settings));
         let levers = row.slice(self.levers.len() * self.shape.seasons).to_vec();
         let mut drivers = Drivers::calm(&self.shape, self.curve(year.constants), levers);
-        let aims = self.fleets.aim(year, &mut row, advice, &year.constants[at.mix..at.scales]);
+        let fleets_errors = &mut memory[Variation::MEMORY + self.series.len()..];
+        let aims = self.fleets.aim(year, &mut row, advice, &year.constants[at.f_per_share..at.scales], fleets_errors);
         drivers.demands.clone_from(&aims.demands);
         self.variation.vary(year, &mut row, &year.constants[at.pool..], memory, &mut drivers);
         (drivers, aims, row.0)
@@ -384,11 +416,88 @@ impl Model {
     }
 }
 
+/// The year in which the model starts: `from`, or else the first year of the table of catches.
+fn first_year_of_history(model: &Entry, history: &Entry, catch: Option<&Setting>, first: i32) -> Result<i32> {
+    let from = match (history.get("from"), catch.and_then(Setting::table_years)) {
+        (Some(from), _) => from.year()?,
+        (None, Some((from, _))) => from,
+        (None, None) => {
+            let fleets_have_none = model.named("fleet")?.iter().all(|fleet| fleet.get("history").is_none());
+            if history.entries().is_empty() && fleets_have_none {
+                return Ok(first);
+            }
+            history.need("from", "the first year of the history, under [history]")?.year()?
+        }
+    };
+    let written = history.get("from").or(history.get("catch")).unwrap_or(history);
+    if first - from > MAX_HISTORY {
+        let message = format!("the history, from {from}, is {} years long; the limit is {MAX_HISTORY}", first - from);
+        return Err(written
+            .error(message)
+            .help(format!("set `from` under [history] to {} or later", first - MAX_HISTORY)));
+    }
+    if from > first || (from == first && history.get("from").is_none()) {
+        let message = format!("the history starts in {from}, which is not before `first_year`, {first}");
+        return Err(written
+            .error(message)
+            .help("`first_year` is the first projected year: set it to the year after the history"));
+    }
+    Ok(from)
+}
+
+/// `first_tac`: one TAC, a list of them from the first projected year on, or a table of those years.
+fn read_fixed_tacs(management: &mut Section, calendar: &Calendar) -> Result<Vec<Setting>> {
+    const PATH: &str = "management.first_tac";
+    let Some(entry) = management.entry.get("first_tac") else { return Ok(Vec::new()) };
+    let mut read = |item: &Entry, path: String| management.reader.setting(item, path, Axes::NONE, Bounds::NOT_NEGATIVE);
+    let by_year: Option<Vec<(i32, &Entry)>> =
+        entry.entries().iter().map(|item| Some((item.key.parse().ok()?, item))).collect();
+    let items: Vec<&Entry> = match (&entry.value, by_year) {
+        (Value::List(items), _) => items.iter().collect(),
+        (Value::Table(_), Some(mut by_year)) => {
+            by_year.sort_by_key(|&(year, _)| year);
+            if let Some((due, (year, item))) = (calendar.first..).zip(&by_year).find(|(due, (year, _))| due != year) {
+                let error = item.key_error(format!("`{PATH}` has {year} where {due} is due"));
+                return Err(
+                    error.help(format!("give each year in turn from {}; past TACs go under [history]", calendar.first))
+                );
+            }
+            by_year.into_iter().map(|(_, item)| item).collect()
+        }
+        _ => return Ok(vec![read(entry, PATH.to_owned())?]),
+    };
+    if items.is_empty() || items.len() > calendar.years {
+        let error = entry.error(format!("`{PATH}` has {} values", items.len()));
+        return Err(error.help(format!("give 1 to {}, for the first projected years in turn", calendar.years)));
+    }
+    items.into_iter().zip(calendar.first..).map(|(item, year)| read(item, format!("{PATH}.{year}"))).collect()
+}
+
+/// A note if the catch rate of `fleet` follows all fleets' `exploitable`, where its own differs.
+fn note_on_catch_rate(
+    index: &Entry,
+    follows: &Follows,
+    fleets: &Fleets,
+    fleet: usize,
+    names: &Names,
+) -> Option<String> {
+    let Follows::Formula(formula) = follows else { return None };
+    let fleet = &fleets.fleets[fleet];
+    let is_its_own = fleets.quota().all(|other| other.gear == fleet.gear);
+    (formula.reads(names.column_input(Truth::Exploitable as usize)) && !is_its_own).then(|| {
+        format!(
+            "index `{}` follows `exploitable`, which is that of all fleets with a share of the TAC; \
+             for the catch rate of `{1}`, write `exploitable_{1}`",
+            index.key, fleet.name
+        )
+    })
+}
+
 /// Whether the setting at `path` goes into the stock's coefficients.
 fn stock_reads(path: &str, stock: &Stock) -> bool {
     let (section, key) = (path.split('.').next().unwrap_or(""), path.split('.').nth(2).unwrap_or(""));
     match section {
-        "stock" => path != "stock.mortality_sd",
+        "stock" => !matches!(path, "stock.mortality_sd" | "stock.mortality_autocorrelation"),
         "fleet" => stock.gear_keys().contains(&key),
         "index" | "quantity" => stock.measurements().1.contains(&key),
         _ => false,

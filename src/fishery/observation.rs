@@ -79,15 +79,17 @@ impl Series {
         };
         let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
         let missing = section.or("missing", 0.0, Axes::YEAR, Bounds::SHARE)?;
-        Ok(Self {
+        // The reported catch has only the keys of its error.
+        let is_index = name != "reported_catch";
+        let series = Self {
             name: name.to_owned(),
-            lag: entry.or("lag", 0, |lag| lag.count(0, 200))?,
+            lag: section.plain("lag", 0, |lag| lag.count(0, 200))?,
             catchability: section.maybe("catchability", Axes::YEAR, Bounds::POSITIVE)?,
             power: section.or("power", 1.0, Axes::NONE, Bounds { low: 0.01, high: 5.0, words: "from 0.01 to 5" })?,
             autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
             bias: section.or("bias", 1.0, Axes::YEAR, Bounds::POSITIVE)?,
-            bias_correction: entry.or("bias_correction", false, Entry::flag)?,
-            interval: entry.or("interval", 1, |interval| interval.whole(1, 100))? as i32,
+            bias_correction: section.plain("bias_correction", false, Entry::flag)?,
+            interval: section.plain("interval", 1, |interval| interval.whole(1, 100))? as i32,
             from: entry.maybe("from", Entry::year)?,
             streams: [
                 stream(streams, name, Shape::Normal, &sd),
@@ -100,7 +102,46 @@ impl Series {
             fleet,
             sd,
             missing,
-        })
+        };
+        section.assume("history", if is_index { "none" } else { "model" });
+        if is_index {
+            section.assume("catchability", if series.is_fitted() { "fitted" } else { "1" });
+        } else {
+            section.idle(&INDEX_KEYS, "on the reported catch");
+        }
+        series.note_idle_keys(section);
+        Ok(series)
+    }
+
+    fn note_idle_keys(&self, section: &mut Section) {
+        if self.sd.number() == Some(0.0) {
+            section.idle(&["autocorrelation", "bias_correction"], "while `sd` is 0");
+        }
+        if self.calendar.history_years() == 0 && !matches!(self.past, Past::None) {
+            section.idle(&["history"], "in a study with no history");
+        }
+        let Some(from) = self.from else { return };
+        let first_simulated = match self.past {
+            Past::Model | Past::Simulated => self.calendar.history_from,
+            Past::None | Past::Data(_) => self.calendar.first,
+        };
+        if from > self.calendar.last() {
+            let note = format!("`{}.from` is {from}, after the projection, so it is never taken", section.path);
+            section.reader.notes.push(note);
+        } else if self.interval == 1 && from < first_simulated {
+            section.idle(&["from"], &format!("on a yearly series that is simulated only from {first_simulated}"));
+        }
+    }
+
+    /// Whether a simulated value is due in `year`, by the series' `interval` and `from`.
+    fn is_due(&self, year: i32) -> bool {
+        let on_schedule = (year - self.from.unwrap_or(self.calendar.first)) % self.interval == 0;
+        on_schedule && self.from.is_none_or(|from| year >= from)
+    }
+
+    /// Whether a simulated value is due in `year`, and is not sure to be lost.
+    pub fn can_be_taken(&self, year: i32) -> bool {
+        self.is_due(year) && self.missing.number() != Some(1.0)
     }
 
     /// Whether its catchability is fitted to its past data.
@@ -122,11 +163,10 @@ impl Series {
             if matches!(self.past, Past::Simulated) { self.calendar.history_from } else { self.calendar.first };
         let (sd, missing) = if year >= first_noisy { (at(&self.sd), at(&self.missing)) } else { (zero, zero) };
         let rho = if year > first_noisy { at(&self.autocorrelation) } else { zero };
-        let bias =
-            if year >= self.calendar.first || !matches!(self.past, Past::Data(_)) { at(&self.bias) } else { one };
+        let is_simulated = year >= self.calendar.first || matches!(self.past, Past::Model | Past::Simulated);
+        let bias = if is_simulated { at(&self.bias) } else { one };
         let bias = if self.bias_correction { bias * (sd * sd * -0.5).exp() } else { bias };
-        let on_schedule = (year - self.from.unwrap_or(self.calendar.first)) % self.interval == 0;
-        let taken = f64::from(on_schedule && self.from.is_none_or(|from| year >= from));
+        let taken = f64::from(self.is_due(year));
         let catchability = self.catchability.as_ref().map_or(one, at);
         row.extend([catchability, at(&self.power), bias, rho, sd * (rho * rho).rest().sqrt(), taken.into(), missing]);
     }

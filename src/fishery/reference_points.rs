@@ -1,9 +1,10 @@
 //! Equilibrium yield and MSY, from the projection's own step.
 //!
-//! They hold the biology, selectivity and regulations of the first projected year, and leave out
-//! the fleets outside the TAC.
+//! They hold the biology, recruitment multiplier, selectivity and regulations of the first projected
+//! year, and leave out the fleets outside the TAC.
 
 use super::Model;
+use super::implementation::Allocation;
 use crate::error::Result;
 use crate::stock::{Curve, Demand, Drivers, Dynamics, Outcome, Stock};
 use crate::study::{Axes, Bounds, Case, Point, Section, Setting};
@@ -45,6 +46,16 @@ impl Proxy {
     }
 }
 
+impl Model {
+    /// Reads the settings that only reference points need, for the search for what is never read.
+    pub(super) fn read_settings_of_reference_points(&self, case: &Case<f64>) {
+        self.variation.lasting_multiplier(case);
+        if let Some(Proxy::PerRecruit(share) | Proxy::Depletion(share)) = &self.fmsy_proxy {
+            share.at(Point::default(), case);
+        }
+    }
+}
+
 /// A replicate's stock under steady fishing.
 pub struct Equilibrium<'a> {
     model: &'a Model,
@@ -62,12 +73,19 @@ impl<'a> Equilibrium<'a> {
     /// that lands their shares of the TAC there.
     pub fn new(model: &'a Model, constants: &[f64], case: &Case<f64>) -> Self {
         let year = model.calendar.first;
-        let (shares, given) = model.fleets.allocation(case);
+        let Allocation { shares, mortality: given } = model.fleets.allocation(case);
         let by_gear: Vec<f64> = shares.chunks(model.shape.seasons).map(|seasons| seasons.iter().sum()).collect();
+        let mut calm = Drivers::calm(&model.shape, model.curve(constants), model.lever_values(year, case));
+        let multiplier = model.variation.lasting_multiplier(case);
+        match model.stock {
+            // It has no curve: the multiplier acts on each year's biomass.
+            Stock::Production(_) => calm.recruitment = multiplier,
+            Stock::Age(_) | Stock::Size(_) => calm.curve.recruits0 *= multiplier,
+        }
         let mut stock = Self {
             model,
             coefficients: model.stock.coefficients(year, case),
-            calm: Drivers::calm(&model.shape, model.curve(constants), model.lever_values(year, case)),
+            calm,
             mix: given.clone().unwrap_or_else(|| by_gear.clone()),
             shares,
             fmsy: 0.0,
@@ -90,9 +108,35 @@ impl<'a> Equilibrium<'a> {
         self.with_curve(f, self.calm.curve)
     }
 
+    /// For each gear, its part of F at MSY over its share of the TAC. With these, F can be divided
+    /// under any year's shares. A gear with no share yet gets the value that a small share would have.
+    pub fn f_per_share(&self) -> Vec<f64> {
+        const SMALL_PART: f64 = 1e-6;
+        let (seasons, fleets) = (self.model.shape.seasons, &self.model.fleets);
+        let of_gear = |gear: usize| {
+            let share: f64 = self.shares[gear * seasons..][..seasons].iter().sum();
+            if share > 0.0 {
+                return self.mix[gear] / share;
+            }
+            if !fleets.quota().any(|fleet| fleet.gear == gear) {
+                return 1.0;
+            }
+            let mut mix = self.mix.clone();
+            mix[gear] = SMALL_PART;
+            let catch = self.with_mix(self.fmsy, &mix, self.calm.curve).catch;
+            let landed: f64 = catch[gear * seasons..][..seasons].iter().sum();
+            if landed > 0.0 { SMALL_PART / (landed / catch.iter().sum::<f64>()) } else { 1.0 }
+        };
+        (0..self.mix.len()).map(of_gear).collect()
+    }
+
     fn with_curve(&self, f: f64, curve: Curve<f64>) -> Outcome<f64> {
+        self.with_mix(f, &self.mix, curve)
+    }
+
+    fn with_mix(&self, f: f64, mix: &[f64], curve: Curve<f64>) -> Outcome<f64> {
         let seasons = self.model.shape.seasons;
-        let demands = self.shares.chunks(seasons).zip(&self.mix).flat_map(|(shares, mix)| {
+        let demands = self.shares.chunks(seasons).zip(mix).flat_map(|(shares, mix)| {
             let whole = shares.iter().sum::<f64>();
             shares.iter().map(move |share| {
                 Demand::effort(f * mix * if whole > 0.0 { share / whole } else { 1.0 / seasons as f64 })

@@ -141,6 +141,25 @@ impl Names {
         Ok(self.columns.len() - 1)
     }
 
+    /// Notes on names that differ only in letter case, which SQL and some other readers of the results confuse.
+    pub fn notes_on_letter_case(&self) -> Vec<String> {
+        let keys = ["candidate", "rule", "operating_model", "replicate", "year"];
+        let names: Vec<&str> = keys.into_iter().chain(self.columns.iter().map(String::as_str)).collect();
+        // These are never written as columns.
+        let is_written = |name: &str| !name.is_empty() && !Truth::NAMES[Truth::F as usize + 1..].contains(&name);
+        let is_derived = |name: &str| ["true_", "revenue_", "exploitable_"].iter().any(|stem| name.starts_with(stem));
+        let mut notes = Vec::new();
+        for (i, name) in names.iter().enumerate().filter(|(_, name)| is_written(name) && !is_derived(name)) {
+            if let Some(other) = names[..i].iter().find(|other| other.eq_ignore_ascii_case(name) && is_written(other)) {
+                notes.push(format!(
+                    "the columns `{name}` and `{other}` differ only in letter case, so DuckDB and other SQL readers \
+                     of the results will take one for the other; rename `{name}`"
+                ));
+            }
+        }
+        notes
+    }
+
     pub fn constant_input(constant: usize) -> usize {
         1 + constant
     }
@@ -200,6 +219,12 @@ impl Quantity {
         let text = of.text()?;
         if entry.table().is_ok() && kinds.contains(&text) {
             let gear = entry.maybe("fleet", |fleet| fleets.gear_of(fleet))?.map(|(_, gear)| gear);
+            let is_of_catch = entry.get("when").is_some_and(|when| when.text().is_ok_and(|when| when == "catch"));
+            let pooled = gear.map_or(Vec::new(), |gear| fleets.members(gear));
+            if is_of_catch && text != "mean_length" && pooled.len() > 1 {
+                let names: Vec<&str> = pooled.iter().map(|&fleet| fleets.fleets[fleet].name.as_str()).collect();
+                reader.notes.push(format!("`{path}` is the joint catch of {}, which fish alike", names.join(" and ")));
+            }
             return Ok(Self::Measured(stock.add_measurement(text, &mut reader.section(entry, path), gear)?));
         }
         let hidden = kinds.iter().map(|kind| {
@@ -209,6 +234,9 @@ impl Quantity {
         let expression =
             expression.map_err(|error| error.note(format!("`of` is a formula, or one of: {}", kinds.join(", "))))?;
         entry.without(keys, "when `of` is a formula")?;
+        if path.starts_with("quantity.") {
+            reader.section(entry, path).idle(&["fleet"], "when `of` is a formula");
+        }
         Ok(Self::Formula(expression))
     }
 

@@ -13,7 +13,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8, u32x8};
 use sha2::{Digest, Sha256};
 
-pub use supplied::Supplied;
+pub use supplied::{PastDraws, Supplied, Wanted};
 
 use crate::lanes::{Vector, each, ln, polynomial, with_simd};
 

@@ -1,5 +1,7 @@
 //! Draws that the user supplies with `--noise`, in place of creel's own.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::{Shape, Stream};
@@ -9,7 +11,7 @@ use crate::table::Table;
 const KEYS: [&str; 3] = ["operating_model", "replicate", "year"];
 
 /// A table with a row for each operating model, replicate and projection year, and a column for
-/// each stream.
+/// each stream. It may also have rows for the last years of the history.
 #[derive(Debug)]
 pub struct Supplied {
     pub replicates: usize,
@@ -19,15 +21,45 @@ pub struct Supplied {
     /// The streams that the table lacks, and its columns that are no stream.
     pub lacking: Vec<String>,
     pub unused: Vec<String>,
+    /// For each model, the draws for its years of history, until the model takes them.
+    pub past: Vec<Option<PastDraws>>,
+    /// How many rows are for another operating model, or for a year that none covers.
+    pub unused_rows: usize,
+}
+
+/// What a table of draws needs to know of an operating model.
+pub struct Wanted<'a> {
+    pub name: &'a str,
+    pub streams: &'a [Stream],
+    /// The first year of its history in which anything is random.
+    pub random_from: i32,
+}
+
+/// Supplied draws for the last years of one model's history.
+#[derive(Debug)]
+pub struct PastDraws {
+    years: Range<i32>,
+    /// By stream: a value for each replicate and, within it, each year.
+    draws: Vec<Option<Vec<f64>>>,
+}
+
+impl PastDraws {
+    pub fn first_year(&self) -> i32 {
+        self.years.start
+    }
+
+    pub fn draw(&self, stream: usize, replicate: usize, year: i32) -> Option<f64> {
+        let draws = self.draws[stream].as_ref().filter(|_| self.years.contains(&year))?;
+        draws.get(replicate * self.years.len() + (year - self.years.start) as usize).copied()
+    }
 }
 
 impl Supplied {
-    /// `models` gives each operating model's name and streams.
-    pub fn new(table: &Table, file: &str, models: &[(&str, &[Stream])], first_year: i32, years: usize) -> Result<Self> {
+    pub fn new(table: &Table, file: &str, models: &[Wanted], first_year: i32, years: usize) -> Result<Self> {
         let replicate_column = table.column("replicate")?;
         let (replicate, year) = (table.numbers(replicate_column)?, table.years(table.column("year")?)?);
         let name = match models {
-            [(only, _)] if table.find(KEYS[0]).is_none() => vec![(*only).to_owned(); table.rows()],
+            [only] if table.find(KEYS[0]).is_none() => vec![only.name.to_owned(); table.rows()],
             _ => table.texts(table.column(KEYS[0])?),
         };
         let mut rows = FxHashMap::default();
@@ -44,27 +76,48 @@ impl Supplied {
             }
         }
         let replicates = rows.keys().map(|key| key.1).max().unwrap_or(1);
-        let mut supplied = Self { replicates, years, draws: Vec::new(), lacking: Vec::new(), unused: Vec::new() };
+        let mut supplied = Self {
+            replicates,
+            years,
+            draws: Vec::new(),
+            lacking: Vec::new(),
+            unused: Vec::new(),
+            past: Vec::new(),
+            unused_rows: table.rows(),
+        };
         let mut used: Vec<usize> = KEYS.iter().filter_map(|key| table.find(key)).collect();
-        for &(model, streams) in models {
-            let row = |i: usize| {
-                let (replicate, year) = (i / years + 1, first_year + (i % years) as i32);
-                rows.get(&(model, replicate, year)).copied().ok_or_else(|| {
-                    let error = Error::new(format!("there is no row for {model}, replicate {replicate}, year {year}"));
-                    error.at(file).help("give a row for every operating model, replicate and projection year")
-                })
-            };
-            let order = (0..replicates * years).map(row).collect::<Result<Vec<_>>>()?;
-            let mut draws = Vec::new();
-            for stream in streams {
-                let column = table.find(&stream.name);
-                used.extend(column);
-                if column.is_none() && !supplied.lacking.contains(&stream.name) {
+        for model in models {
+            let columns: Vec<Option<usize>> = model.streams.iter().map(|stream| table.find(&stream.name)).collect();
+            used.extend(columns.iter().flatten());
+            for (stream, _) in model.streams.iter().zip(&columns).filter(|(_, column)| column.is_none()) {
+                if !supplied.lacking.contains(&stream.name) {
                     supplied.lacking.push(stream.name.clone());
                 }
-                draws.push(column.map(|column| values(table, column, stream.shape, &order)).transpose()?);
             }
-            supplied.draws.push(draws);
+            let mut read = |years: Range<i32>| -> Result<Vec<Option<Vec<f64>>>> {
+                let mut order = Vec::new();
+                for (replicate, year) in (1..=replicates).flat_map(|r| years.clone().map(move |year| (r, year))) {
+                    order.push(*rows.get(&(model.name, replicate, year)).ok_or_else(|| {
+                        let message = format!("there is no row for {}, replicate {replicate}, year {year}", model.name);
+                        Error::new(message)
+                            .at(file)
+                            .help("give a row for every operating model, replicate and projection year")
+                    })?);
+                }
+                supplied.unused_rows -= order.len();
+                let by_stream = model.streams.iter().zip(&columns);
+                by_stream
+                    .map(|(stream, column)| column.map(|c| values(table, c, stream.shape, &order)).transpose())
+                    .collect()
+            };
+            let projected = read(first_year..first_year + years as i32)?;
+            let has_row = |year: &i32| rows.contains_key(&(model.name, 1, *year));
+            let past = match (model.random_from..first_year).rev().take_while(has_row).last() {
+                Some(from) => Some(PastDraws { draws: read(from..first_year)?, years: from..first_year }),
+                None => None,
+            };
+            supplied.draws.push(projected);
+            supplied.past.push(past);
         }
         let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
         supplied.unused = unused.map(|(_, name)| name.clone()).collect();

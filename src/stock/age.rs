@@ -86,7 +86,7 @@ impl Layout {
         self.row(c, 2 + 3 * self.gears + 4 * probe + row)
     }
 
-    fn sex_share<N: Real>(&self, c: &[N], sex: usize) -> N {
+    pub fn sex_share<N: Real>(&self, c: &[N], sex: usize) -> N {
         if sex == 0 { c[FEMALE_SHARE] } else { c[FEMALE_SHARE].rest() }
     }
 

@@ -2,13 +2,13 @@
 
 use super::age::{Fishing, Layout};
 use super::recruitment::CurveSettings;
-use super::{Curve, Drivers, Dynamics, Measurement, Outcome, Shape};
+use super::{Curve, Drivers, Dynamics, Measurement, Outcome, Shape, read_initial_depletion};
 use crate::error::Result;
 use crate::number::{Real, Scalar};
 use crate::study::{Axes, Bounds, Case, Classes, Entry, Point, Section, Setting, SettingReader};
 
 const MAX_AGE: usize = 250;
-const KEYS: [&str; 20] = [
+const KEYS: [&str; 21] = [
     "type",
     "first_age",
     "last_age",
@@ -17,6 +17,7 @@ const KEYS: [&str; 20] = [
     "female_share",
     "mortality",
     "mortality_sd",
+    "mortality_autocorrelation",
     "mass",
     "length",
     "maturity",
@@ -53,6 +54,8 @@ struct Probe {
 enum Moment {
     /// At `time`. The share of fishing that is over follows from the time, unless it is given.
     InYear { time: f64, after_fishing: bool, fished: Option<Setting> },
+    /// When each age is fished: just before its pulse or just after, or at the start of continuous fishing.
+    WhenFished { after_fishing: bool },
     /// In a gear's landings, among animals of at least this length.
     InCatch { gear: usize, min_length: f64 },
 }
@@ -84,10 +87,10 @@ impl Age {
         stock.only(&KEYS)?;
         let first_age = stock.need("first_age", "the age of recruits")?.count(0, MAX_AGE)?;
         let ages = stock.need("last_age", "the oldest age in the model")?.count(first_age, MAX_AGE)? - first_age + 1;
-        let sexes = stock.or("sexes", 1, |entry| entry.count(1, 2))?;
+        let sexes = reader.section(stock, "stock").plain("sexes", 1, |entry| entry.count(1, 2))?;
         let groups = if sexes == 2 { vec![vec!["female"], vec!["male"]] } else { Vec::new() };
         reader.classes = Classes { count: ages, groups, seasons: Vec::new() };
-        let plus_group = stock.or("plus_group", ages > 1, Entry::flag)?;
+        let plus_group = reader.section(stock, "stock").plain("plus_group", ages > 1, Entry::flag)?;
         if plus_group && ages == 1 {
             return Err(stock
                 .need("plus_group", "")?
@@ -99,14 +102,14 @@ impl Age {
             ("exponential_pulse", Fishing::ExponentialPulse),
             ("continuous", Fishing::Continuous),
         ];
-        let fishing = stock.or("fishing", Fishing::Continuous, |entry| entry.choice(&kinds))?;
+        let fishing = reader.section(stock, "stock").choice("fishing", Fishing::Continuous, &kinds)?;
         let idle: &[&str] = match fishing {
             Fishing::Pulse => &["max_f"],
             Fishing::ExponentialPulse => &["max_harvest"],
             Fishing::Continuous => &["max_harvest", "fishing_time"],
         };
         stock.without(idle, "with this kind of `fishing`")?;
-        let lag = recruitment.or("lag", first_age, |entry| entry.count(0, 50))?;
+        let lag = reader.section(recruitment, "recruitment").plain("lag", first_age, |entry| entry.count(0, 50))?;
         let curve = CurveSettings::read(&mut reader.section(recruitment, "recruitment"))?;
         let times = stock
             .or("spawning_time", vec![0.0], |entry| entry.one_or_more().iter().map(Entry::time_of_year).collect())?;
@@ -125,6 +128,8 @@ impl Age {
         stock.one_of(&["initial_numbers", "initial_depletion"])?;
 
         let mut section = reader.section(stock, "stock");
+        section.assume("spawning_time", 0);
+        section.assume("spawning_mass", "mass");
         let in_year = by_age() | Axes::TIME;
         let mass = section.need("mass", "tonnes per animal at each age", in_year, Bounds::NOT_NEGATIVE)?;
         let maturity = section.need("maturity", "the share mature at each age", by_age(), Bounds::SHARE)?;
@@ -160,7 +165,7 @@ impl Age {
         };
         let least_m =
             if plus_group { Bounds { low: 1e-4, high: 20.0, words: "from 0.0001 to 20 a year" } } else { Bounds::RATE };
-        Ok(Self {
+        let model = Self {
             layout: Layout {
                 ages,
                 sexes,
@@ -185,11 +190,25 @@ impl Age {
                 Bounds::SHARE,
             )?,
             initial_numbers: section.maybe("initial_numbers", Axes::AGE | Axes::GROUP, Bounds::NOT_NEGATIVE)?,
-            initial_depletion: section.or("initial_depletion", 1.0, Axes::NONE, Bounds::POSITIVE)?,
+            initial_depletion: read_initial_depletion(&mut section)?,
             curve,
             gears: Vec::new(),
             probes,
-        })
+        };
+        // Each of these was refused above if given, so this only hides its default.
+        section.idle(idle, "with this kind of `fishing`");
+        if sexes == 1 {
+            section.idle(&["female_share"], "with one sex");
+        }
+        if let Some(numbers) = &model.initial_numbers {
+            section.idle(&["initial_depletion"], "beside `initial_numbers`");
+            if sexes == 2 && !numbers.varies_with(Axes::GROUP) {
+                let note = "`stock.initial_numbers` is not by sex, so it is taken as both sexes together, and divided by \
+                            `female_share`; for each sex's own, write { female = [...], male = [...] }";
+                section.reader.notes.push(note.into());
+            }
+        }
+        Ok(model)
     }
 
     /// A point for each cell of the state.
@@ -224,6 +243,10 @@ impl Age {
                     None => pulse.less(*time),
                 };
                 [weight(point), (*time).into(), fished, 0.0.into()]
+            }
+            Moment::WhenFished { after_fishing } => {
+                let fished = f64::from(*after_fishing && self.layout.fishing != Fishing::Continuous);
+                [weight(self.when_caught(point, case)), self.fishing_time.at(point, case), fished.into(), 0.0.into()]
             }
             Moment::InCatch { gear, min_length } => {
                 let (gear, point) = (&self.gears[*gear], self.when_caught(point, case));
@@ -292,6 +315,10 @@ impl Dynamics for Age {
             discard_mortality: fleet.or("discard_mortality", 1.0, in_year, Bounds::SHARE)?,
             mass: fleet.maybe("mass", in_year, Bounds::NOT_NEGATIVE)?.unwrap_or_else(|| self.mass.clone()),
         });
+        fleet.assume("mass", "stock.mass");
+        if self.gears[self.layout.gears].retention.number() == Some(1.0) {
+            fleet.idle(&["discard_mortality"], "while `retention` is 1");
+        }
         self.layout.gears += 1;
         Ok(())
     }
@@ -310,7 +337,12 @@ impl Dynamics for Age {
         for age in entry.get("ages").map_or(&[][..], Entry::one_or_more) {
             ages[age.count(self.first_age, self.first_age + self.layout.ages - 1)? - self.first_age] = 1.0;
         }
-        let mut factors = vec![section.or("selectivity", 1.0, in_year, Bounds::NOT_NEGATIVE)?];
+        section.assume("ages", "all");
+        let own_selectivity = section.maybe("selectivity", in_year, Bounds::NOT_NEGATIVE)?;
+        // A catch rate follows what its fleet can land, unless it has a selectivity of its own.
+        let followed = gear.filter(|_| own_selectivity.is_none()).map(|gear| &self.gears[gear]);
+        section.assume("selectivity", if followed.is_some() { "its fleet's" } else { "1" });
+        let mut factors = vec![own_selectivity.unwrap_or(1.0.into())];
         // The numbers landed per unit of fishing, for a fit to the ages in the catch.
         if let ("catch_rate", Some(gear)) = (of, gear) {
             entry.without(&["time", "after_fishing", "mass", "min_length"], "on the ages in a catch")?;
@@ -323,7 +355,7 @@ impl Dynamics for Age {
                 let error = entry.key_error("a mean length needs a fleet and the lengths at age");
                 return Err(error.help("give `fleet` here, and `length` under [stock]"));
             };
-            let min_length = entry.or("min_length", 0.0, Entry::number)?;
+            let min_length = section.plain("min_length", 0.0, Entry::number)?;
             let per = self.add_probe(factors.clone(), ages.clone(), Moment::InCatch { gear, min_length });
             factors.push(length);
             return Ok(Measurement {
@@ -332,13 +364,55 @@ impl Dynamics for Age {
             });
         }
         entry.without(if of == "biomass" { &["min_length"] } else { &["min_length", "mass"] }, &format!("on {of}"))?;
-        if of == "biomass" {
-            factors.push(section.maybe("mass", in_year, Bounds::NOT_NEGATIVE)?.unwrap_or_else(|| self.mass.clone()));
+        if let Some(gear) = followed {
+            factors.extend([gear.selectivity.clone(), gear.retention.clone()]);
+        } else if section.path.starts_with("quantity.") {
+            section.idle(&["fleet"], "beside a `selectivity` of its own");
         }
-        let time = entry.or("time", 0.0, Entry::time_of_year)?;
-        let moment =
-            Moment::InYear { time, after_fishing: entry.or("after_fishing", time > 0.0, Entry::flag)?, fished: None };
+        if of == "biomass" {
+            let usual = followed.map_or(&self.mass, |gear| &gear.mass);
+            section.assume("mass", if followed.is_some() { "its fleet's" } else { "stock.mass" });
+            factors.push(section.maybe("mass", in_year, Bounds::NOT_NEGATIVE)?.unwrap_or_else(|| usual.clone()));
+        }
+        let moment = if followed.is_some() && entry.get("time").is_none() {
+            section.assume("time", "when its fleet fishes");
+            Moment::WhenFished { after_fishing: section.plain("after_fishing", false, Entry::flag)? }
+        } else {
+            let time = section.plain("time", 0.0, Entry::time_of_year)?;
+            let after_fishing = section.plain("after_fishing", time > 0.0, Entry::flag)?;
+            if self.layout.fishing != Fishing::Continuous && self.fishing_time.number().is_some_and(|at| at != time) {
+                section.idle(&["after_fishing"], "unless `time` is the stock's `fishing_time`");
+            }
+            Moment::InYear { time, after_fishing, fished: None }
+        };
+        if self.layout.fishing == Fishing::Continuous {
+            section.idle(&["after_fishing"], "under continuous fishing");
+        }
         Ok(Measurement { probe: self.add_probe(factors, ages, moment), per: None })
+    }
+
+    fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
+        let ages_where = |is_suspect: &dyn Fn(Point) -> bool| {
+            let mut ages: Vec<usize> = self.points(year).filter(|&p| is_suspect(p)).map(|p| p.age as usize).collect();
+            ages.sort_unstable();
+            ages.dedup();
+            (!ages.is_empty()).then(|| ages.iter().map(usize::to_string).collect::<Vec<_>>().join(", "))
+        };
+        let mut notes = Vec::new();
+        // Animals of age 0 may well weigh nothing at the start of the year, but not by its middle.
+        if let Some(ages) = ages_where(&|point| self.mass.at(Point { time: 0.5, ..point }, case) == 0.0) {
+            notes.push(format!("`stock.mass` is 0 at age {ages}, so those animals add nothing to biomass or catch"));
+        }
+        for gear in self.gears.iter().filter(|gear| gear.mass.path() != self.mass.path()) {
+            let lands_nothing = |point| {
+                let at = |setting: &Setting| setting.at(self.when_caught(point, case), case);
+                at(&gear.mass) == 0.0 && at(&gear.selectivity) * at(&gear.retention) > 0.01
+            };
+            if let Some(ages) = ages_where(&lands_nothing) {
+                notes.push(format!("`{}` is 0 at age {ages}, which the fleet catches", gear.mass.path()));
+            }
+        }
+        notes
     }
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
@@ -367,7 +441,20 @@ impl Dynamics for Age {
         let mut state =
             self.scaled(state, per_recruit, curve.recruits0 * self.initial_depletion.at(Point::year(year), case));
         if let Some(numbers) = &self.initial_numbers {
-            state.iter_mut().zip(self.points(year)).for_each(|(n, point)| *n = numbers.at(point, case));
+            let both_sexes = self.layout.sexes == 2 && !numbers.varies_with(Axes::GROUP);
+            for (n, point) in state.iter_mut().zip(self.points(year)) {
+                let share = if both_sexes { self.layout.sex_share(c, point.group) } else { 1.0.into() };
+                *n = numbers.at(point, case) * share;
+            }
+            if self.layout.lag == 0
+                && state.iter().step_by(self.layout.ages).take(self.layout.sexes).any(|n| n.value() > 0.0)
+            {
+                case.note("initial_numbers", || {
+                    "the first age of `stock.initial_numbers` is not used: with a recruitment `lag` of 0, \
+                     that year's spawners make its recruits"
+                        .into()
+                });
+            }
             if self.layout.lag > 1 {
                 let ssb = self.step(c, &mut state.clone(), unfished).ssb;
                 state[self.layout.cells()..].fill(ssb);

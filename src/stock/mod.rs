@@ -16,7 +16,7 @@ pub use size::{Composition, Growth, SizeStock};
 
 use crate::error::Result;
 use crate::number::{Real, Scalar};
-use crate::study::{Bounds, Case, Entry, Section, SettingReader};
+use crate::study::{Axes, Bounds, Case, Entry, Section, Setting, SettingReader};
 
 /// The sizes that a model's code is built around.
 #[derive(Clone, Debug)]
@@ -75,6 +75,11 @@ pub trait Dynamics {
     /// If one season's values of the levers cannot hold together: the two at odds, and why.
     fn lever_conflict(&self, _levers: &[f64]) -> Option<([usize; 2], String)> {
         None
+    }
+
+    /// What is allowed but suspect in the stock's settings for `year`.
+    fn notes(&self, _year: i32, _case: &Case<f64>) -> Vec<String> {
+        Vec::new()
     }
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N>;
@@ -148,6 +153,9 @@ impl Dynamics for Stock {
     fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
         each_model!(self, model => model.lever_conflict(levers))
     }
+    fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
+        each_model!(self, model => model.notes(year, case))
+    }
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         each_model!(self, model => model.coefficients(year, case))
     }
@@ -163,6 +171,19 @@ impl Dynamics for Stock {
     fn shader(&self) -> String {
         each_model!(self, model => model.shader())
     }
+}
+
+/// The starting stock as a share of the unfished one. The upper bound catches a percentage.
+fn read_initial_depletion(stock: &mut Section) -> Result<Setting> {
+    let words = "a share of the unfished stock, above 0 and at most 3, such as 0.4 for 40%";
+    let depletion = stock.or("initial_depletion", 1.0, Axes::NONE, Bounds { high: 3.0, words, ..Bounds::POSITIVE })?;
+    if let Some(share) = depletion.number().filter(|&share| share > 1.5) {
+        stock
+            .reader
+            .notes
+            .push(format!("`stock.initial_depletion` starts the stock at {share} times its unfished size"));
+    }
+    Ok(depletion)
 }
 
 /// WGSL declarations of whole-number constants.

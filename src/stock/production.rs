@@ -4,7 +4,9 @@
 //! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
 
 use super::exchange::pulse_shares;
-use super::{CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurement, Outcome, Shape};
+use super::{
+    CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurement, Outcome, Shape, read_initial_depletion,
+};
 use crate::error::Result;
 use crate::number::{Real, Scalar, TINY};
 use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting, SettingReader};
@@ -40,7 +42,7 @@ impl Production {
                 Bounds { low: 1e-6, high: 1.0, words: "above 0 and at most 1" },
             )?,
         ];
-        let initial_depletion = section.or("initial_depletion", 1.0, Axes::NONE, Bounds::POSITIVE)?;
+        let initial_depletion = read_initial_depletion(&mut section)?;
         Ok(Self { settings, initial_depletion, gears: 0, times: Vec::new() })
     }
 }
@@ -73,7 +75,10 @@ impl Dynamics for Production {
     }
 
     fn add_measurement(&mut self, _: &str, section: &mut Section, _: Option<usize>) -> Result<Measurement> {
-        self.times.push(section.entry.or("time", 0.0, Entry::time_of_year)?);
+        self.times.push(section.plain("time", 0.0, Entry::time_of_year)?);
+        if section.path.starts_with("quantity.") {
+            section.idle(&["fleet"], "in a production model, whose fleets all fish alike");
+        }
         Ok(Measurement { probe: self.times.len() - 1, per: None })
     }
 
@@ -86,10 +91,11 @@ impl Dynamics for Production {
         (Curve { ssb0: c[1], ..Curve::one_recruit() }, vec![c[1] * self.initial_depletion.at(Point::year(year), case)])
     }
 
-    /// B = K (1 − F p / r)^(1 / p)
+    /// B = K (1 − (F + 1 / m − 1) p / r)^(1 / p), where m multiplies each year's biomass.
     fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
         let f = N::total(drivers.demands.iter().map(|demand| demand.effort)).at_most(c[3]);
-        vec![c[1] * (f * c[2] / c[0]).rest().at_least(0.0).power(N::from(1.0) / c[2])]
+        let loss = f + (N::from(1.0).per(drivers.recruitment) - 1.0);
+        vec![c[1] * (loss * c[2] / c[0]).rest().at_least(0.0).power(N::from(1.0) / c[2])]
     }
 
     fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {

@@ -109,6 +109,9 @@ impl CurveSettings {
             section.need("steepness", "the share of unfished recruitment at 20% of unfished SSB", Axes::NONE, bounds)?
         };
         let shape = section.or("shape", 1.0, Axes::NONE, Bounds { low: 0.1, high: 10.0, words: "from 0.1 to 10" })?;
+        if kind != CurveKind::BevertonHolt || matches!(scale, Scale::AlphaBeta(..)) {
+            section.idle(&["shape"], "with this curve");
+        }
         Ok(Self { kind, scale, steepness, shape })
     }
 

@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::document::Entry;
+use super::reads::Reads;
 use super::tables::Column;
 use crate::error::{Error, Result};
 use crate::formula::Expression;
@@ -144,7 +145,7 @@ pub enum Source {
 }
 
 impl Source {
-    fn parts(&self) -> Vec<&Arc<Source>> {
+    pub(super) fn parts(&self) -> Vec<&Arc<Source>> {
         match self {
             Self::Formula(_, parts) | Self::Each(_, parts) => parts.iter().collect(),
             Self::Periods(periods) => periods.iter().map(|(_, part)| part).collect(),
@@ -185,6 +186,7 @@ impl Source {
 
     fn value<N: Scalar>(&self, point: &Point, case: &Case<N>, held_from: i32) -> N {
         let part = |part: &Source| part.value(point, case, held_from);
+        case.log(|reads| reads.part(self));
         match self {
             Self::Number(value) => (*value).into(),
             Self::Variable(Axes::YEAR) => f64::from(point.year).into(),
@@ -197,6 +199,7 @@ impl Source {
                 let held =
                     column.years().map(|(_, last)| last).filter(|&last| point.year > last && point.year >= held_from);
                 let point = Point { year: held.unwrap_or(point.year), ..*point };
+                case.log(|reads| reads.row(column, point));
                 column.value(&point, case.replicate.unwrap_or(0), case.classes).into()
             }
             Self::Formula(expression, parts) => expression.value(|input| part(&parts[input])),
@@ -238,6 +241,20 @@ impl Setting {
         self.origin.as_ref().map_or("", |origin| &origin.0)
     }
 
+    pub(super) fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// Whether the study gives the setting, rather than leaving it to its default.
+    pub fn is_given(&self) -> bool {
+        self.origin.is_some()
+    }
+
+    /// Whether the setting is written by year, and `year` is one of its keys.
+    pub fn lists_year(&self, year: i32) -> bool {
+        matches!(&*self.source, Source::Periods(periods) if periods.iter().any(|&(from, _)| from == year))
+    }
+
     pub fn varies_with(&self, axes: Axes) -> bool {
         self.axes.has(axes)
     }
@@ -272,10 +289,22 @@ impl Setting {
         self.checked(point, case, i32::MAX, false)
     }
 
+    /// The value at `point`, or none where it is missing or out of bounds. It is for the past years of
+    /// a setting that a study may have written with only the projection in mind.
+    pub fn if_usable<N: Scalar>(&self, point: Point, case: &Case<N>) -> Option<N> {
+        if case.is_unknown(self) {
+            return Some(f64::NAN.into());
+        }
+        case.log(|reads| reads.setting(self, point.year));
+        let number = self.source.value(&point, case, case.first_projected);
+        self.bounds.contain(number.value()).then_some(number)
+    }
+
     fn checked<N: Scalar>(&self, point: Point, case: &Case<N>, held_from: i32, required: bool) -> N {
         if case.is_unknown(self) {
             return f64::NAN.into();
         }
+        case.log(|reads| reads.setting(self, point.year));
         let number = self.source.value(&point, case, held_from);
         let value = number.value();
         if !self.bounds.contain(value) && (required || !value.is_nan()) {
@@ -309,7 +338,8 @@ impl Setting {
         let error = if value.is_nan() {
             self.error(format!("`{path}` has no value{place}")).help("give one (0 is a value; a blank is not)")
         } else {
-            self.error(format!("`{path}` is {value}{place}")).help(format!("it must be {}", self.bounds.words))
+            self.error(format!("`{path}` is {}{place}", readable(value)))
+                .help(format!("it must be {}", self.bounds.words))
         };
         self.with_rows(error, point, case)
     }
@@ -324,6 +354,11 @@ impl Setting {
     }
 }
 
+/// `value` in full, or with an exponent where that would take many digits.
+fn readable(value: f64) -> String {
+    if value == 0.0 || (1e-6..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:.3e}") }
+}
+
 /// One replicate of an operating model, as its settings see it.
 pub struct Case<'a, N> {
     /// With none, every setting that differs between replicates is NaN. As NaN spreads, whatever
@@ -334,11 +369,35 @@ pub struct Case<'a, N> {
     pub classes: &'a Classes,
     pub first_projected: i32,
     fault: RefCell<Option<Error>>,
+    /// Kept only while the study is being searched for what it does not use.
+    reads: Option<RefCell<Reads>>,
 }
 
 impl<'a, N> Case<'a, N> {
     pub fn new(replicate: Option<usize>, draws: Vec<N>, classes: &'a Classes, first_projected: i32) -> Self {
-        Self { replicate, draws, classes, first_projected, fault: RefCell::new(None) }
+        Self { replicate, draws, classes, first_projected, fault: RefCell::new(None), reads: None }
+    }
+
+    /// The same case, keeping a log of what is read of each setting.
+    pub fn logged(self) -> Self {
+        Self { reads: Some(RefCell::default()), ..self }
+    }
+
+    /// What has been read since [`Self::logged`].
+    pub fn take_reads(&self) -> Reads {
+        self.reads.as_ref().map(RefCell::take).unwrap_or_default()
+    }
+
+    #[inline]
+    fn log(&self, entry: impl FnOnce(&mut Reads)) {
+        if let Some(reads) = &self.reads {
+            entry(&mut reads.borrow_mut());
+        }
+    }
+
+    /// Records something that had to be assumed about `subject`. Only the first note on a subject is kept.
+    pub fn note(&self, subject: &str, note: impl FnOnce() -> String) {
+        self.log(|reads| reads.assume(subject, note));
     }
 
     /// Whether `setting` differs between replicates and no replicate is chosen.

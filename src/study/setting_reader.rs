@@ -1,5 +1,6 @@
 //! Reads the numeric settings of one operating model in any of their forms.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -16,6 +17,15 @@ const MAX_DEPTH: usize = 8;
 const VARIABLES: [(&str, Axes); 5] =
     [("year", Axes::YEAR), ("age", Axes::AGE), ("size", Axes::SIZE), ("season", Axes::SEASON), ("time", Axes::TIME)];
 
+/// A key that the study leaves out, and the value that it takes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Assumed {
+    /// The table that the key belongs to, such as `fleet.trawl`.
+    pub section: String,
+    pub key: String,
+    pub value: String,
+}
+
 pub struct SettingReader<'a> {
     tables: &'a [Arc<Data>],
     parameters: &'a [Entry],
@@ -24,6 +34,10 @@ pub struct SettingReader<'a> {
     pub distributions: Vec<Distribution>,
     /// Every setting read so far.
     pub settings: Vec<Setting>,
+    /// Every default taken so far, for `creel check` to show.
+    pub defaults: Vec<Assumed>,
+    /// What the user should know of the keys read so far.
+    pub notes: Vec<String>,
     /// Parameters and columns, by name and by the axes open to them.
     named: FxHashMap<(String, Axes), Arc<Source>>,
     open: Vec<String>,
@@ -43,7 +57,41 @@ impl Section<'_, '_> {
     }
 
     pub fn or(&mut self, key: &str, default: f64, axes: Axes, bounds: Bounds) -> Result<Setting> {
+        self.assume(key, default);
         Ok(self.maybe(key, axes, bounds)?.unwrap_or_else(|| default.into()))
+    }
+
+    /// A key that is no numeric setting, such as a flag or a lag, as `read` takes it.
+    pub fn plain<T: Display>(&mut self, key: &str, default: T, read: impl FnOnce(&Entry) -> Result<T>) -> Result<T> {
+        self.assume(key, &default);
+        self.entry.or(key, default, read)
+    }
+
+    /// A key whose text names one of `choices`.
+    pub fn choice<T: Clone + PartialEq>(&mut self, key: &str, default: T, choices: &[(&str, T)]) -> Result<T> {
+        if let Some((name, _)) = choices.iter().find(|(_, choice)| *choice == default) {
+            self.assume(key, name);
+        }
+        self.entry.or(key, default, |entry| entry.choice(choices))
+    }
+
+    /// Records that `key` is taken to be `value`, unless the study gives it.
+    pub fn assume(&mut self, key: &str, value: impl Display) {
+        if self.entry.get(key).is_none() {
+            let assumed = Assumed { section: self.path.clone(), key: key.to_owned(), value: value.to_string() };
+            self.reader.defaults.push(assumed);
+        }
+    }
+
+    /// Says that `keys`, which have been read, can have no effect `when`. Each that the study gives is
+    /// noted, and the defaults of the others are not worth showing.
+    pub fn idle(&mut self, keys: &[&str], when: &str) {
+        for &key in keys {
+            if self.entry.get(key).is_some() {
+                self.reader.notes.push(format!("`{}.{key}` has no effect {when}", self.path));
+            }
+            self.reader.defaults.retain(|assumed| assumed.section != self.path || assumed.key != key);
+        }
     }
 
     /// The setting `key`, which must be there; `meaning` says what to give.
@@ -54,8 +102,17 @@ impl Section<'_, '_> {
 
 impl<'a> SettingReader<'a> {
     pub fn new(tables: &'a [Arc<Data>], parameters: &'a [Entry]) -> Self {
-        let (classes, named) = Default::default();
-        Self { tables, parameters, classes, distributions: Vec::new(), settings: Vec::new(), named, open: Vec::new() }
+        Self {
+            tables,
+            parameters,
+            classes: Classes::default(),
+            distributions: Vec::new(),
+            settings: Vec::new(),
+            defaults: Vec::new(),
+            notes: Vec::new(),
+            named: FxHashMap::default(),
+            open: Vec::new(),
+        }
     }
 
     pub fn section<'r>(&'r mut self, entry: &'r Entry, path: impl Into<String>) -> Section<'r, 'a> {
@@ -143,6 +200,9 @@ impl<'a> SettingReader<'a> {
             let mut periods: Vec<_> =
                 years.into_iter().zip(items.iter().map(part).collect::<Result<Vec<_>>>()?).collect();
             periods.sort_by_key(|&(year, _)| year);
+            if let Some(pair) = periods.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+                return Err(entry.error(format!("`{path}` has two values for {}", pair[0].0)).help("keep one"));
+            }
             return Ok(Source::Periods(periods));
         }
         let (axis, known, members): (_, _, Vec<Vec<&str>>) = if seasons.contains(&items[0].key) {
@@ -162,7 +222,14 @@ impl<'a> SettingReader<'a> {
             Some(item) => part(item),
             None => part(entry.need(labels[0], "every sex or season needs a value")?),
         };
-        Ok(Source::Each(axis, members.iter().map(member).collect::<Result<_>>()?))
+        let parts = members.iter().map(member).collect::<Result<_>>()?;
+        // A wide label such as `female` gives way to exact ones, and may be left with no group.
+        let chosen: Vec<&Entry> =
+            members.iter().filter_map(|labels| labels.iter().find_map(|label| entry.get(label))).collect();
+        for item in items.iter().filter(|item| !chosen.iter().any(|used| used.key == item.key)) {
+            self.notes.push(format!("`{path}.{}` has no effect, as each of its groups has its own value", item.key));
+        }
+        Ok(Source::Each(axis, parts))
     }
 
     fn formula(&mut self, formula: &Formula, axes: Axes) -> Result<Arc<Source>> {

@@ -3,7 +3,7 @@
 //! It has, in order: where each year's coefficients start; the stock's first state; the program's
 //! numbers and yearly tables; and the coefficients of each era.
 
-use crate::engine::plan::ModelPlan;
+use crate::engine::ModelPlan;
 
 /// As in `shaders/dispatch.wgsl` and `shaders/closed_loop.wgsl`.
 const MISSING_BITS: u32 = 0x7fc0_0000;

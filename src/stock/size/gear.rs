@@ -96,6 +96,14 @@ impl Gear {
         let selectivity = Selectivity::read(section, Bounds::SHARE)?.or_else(|| self.selectivity.clone());
         let usual = GEAR_KEYS[..3].iter().all(|key| section.entry.get(key).is_none());
         let mut share = |key, default: &Setting| -> Result<Setting> {
+            let value = match default.number() {
+                Some(number) => number.to_string(),
+                None => default.path().to_owned(),
+            };
+            // Those of `[stock]` matter only as a fleet's.
+            if section.path != "stock" {
+                section.assume(key, value);
+            }
             Ok(section.maybe(key, by_class(), Bounds::SHARE)?.unwrap_or_else(|| default.clone()))
         };
         Ok(Self {

@@ -159,7 +159,7 @@ impl Growth {
             mean,
             cv: section.or("cv", 0.0, axes | Axes::SIZE, Bounds { low: 0.0, high: 10.0, words: "from 0 to 10" })?,
             min_sd: section.or("min_sd", 0.0, axes | Axes::SIZE, Bounds::NOT_NEGATIVE)?,
-            shrink: entry.or("shrink", shrink, Entry::flag)?,
+            shrink: section.plain("shrink", shrink, Entry::flag)?,
             max_increment: entry.or("max_increment", f64::INFINITY, positive)?,
         })))
     }

@@ -202,12 +202,13 @@ impl Dynamics for SizeStock {
     }
 
     fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
-        let (gear, limited) = (self.usual_gear.with(fleet)?, fleet.entry.or("size_limited", true, Entry::flag)?);
+        let (gear, limited) = (self.usual_gear.with(fleet)?, fleet.plain("size_limited", true, Entry::flag)?);
         if gear.selectivity.is_none() {
             fleet.entry.need("selectivity", "a curve, or a value from 0 to 1 for each size; here or under [stock]")?;
         }
         if !limited {
             fleet.entry.without(&["discard_mortality"], "on a fleet that keeps all it catches")?;
+            fleet.idle(&["discard_mortality"], "on a fleet that keeps all it catches");
         }
         let family = self.gears.iter().position(|other| other.usual && gear.usual);
         self.layout.families.push(family.unwrap_or(self.gears.len()));
@@ -230,6 +231,15 @@ impl Dynamics for SizeStock {
 
     fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
         self.layout.bins.conflict(levers)
+    }
+
+    fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
+        let mut points = (0..self.layout.seasons).flat_map(|season| self.points(year, season));
+        let weightless = points.find(|&point| self.mass.at(point, case) == 0.0);
+        let note = |point: Point| {
+            format!("`stock.mass` is 0 at size {}, so those animals add nothing to biomass or catch", point.size)
+        };
+        weightless.map(note).into_iter().collect()
     }
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {

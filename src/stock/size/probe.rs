@@ -104,7 +104,7 @@ impl SizeStock {
             ("catch", When::Catch),
         ];
         let usual = if of == "mean_length" && gear.is_some() { When::Catch } else { When::Start };
-        let when = entry.or("when", usual, |when| when.choice(&moments))?;
+        let when = section.choice("when", usual, &moments)?;
         if when == When::Catch {
             entry.need("fleet", "the fleet whose catch is measured")?;
             entry.without(&["rules_of"], "on a catch")?;
@@ -114,6 +114,11 @@ impl SizeStock {
             None if when == When::Catch => 0..self.layout.seasons,
             None => 0..1,
         };
+        if self.layout.seasons > 1 {
+            section.assume("season", if when == When::Catch { "all" } else { &self.season_names[0] });
+        }
+        section.assume("sex", "all");
+        section.assume("sizes", "all");
         let parts = [
             ("all", Part::All),
             ("legal", Part::Legal),
@@ -135,13 +140,16 @@ impl SizeStock {
         });
         let probe = Probe {
             gear,
-            part: entry.or("part", usual, |part| part.choice(&parts))?,
+            part: section.choice("part", usual, &parts)?,
             groups: entry.or("sex", all.groups.clone(), |sex| sex.choice(&sexes[..2 * self.layout.groups - 2]))?,
             bins: entry.or("sizes", all.bins.clone(), |sizes| self.bins_within(sizes))?,
             rules: entry.maybe("rules_of", Entry::year)?.map(|year| (year, regulations)),
             selectivity: Selectivity::read(section, Bounds::NOT_NEGATIVE)?,
             ..all
         };
+        if probe.gear.is_none() && probe.part == Part::All {
+            section.idle(&["rules_of"], "with no `fleet` or `part`");
+        }
         // The first two probes are the stock's own.
         let plain = self.add_probe(&probe, seasons.clone(), when) - 2;
         Ok(match of {

@@ -15,12 +15,13 @@ use crate::study::{Axes, Bounds, Classes, Entry, Section, SettingReader};
 const MAX_SEASONS: usize = 12;
 const MAX_STEPS: usize = 12;
 const MAX_WAITS: usize = 50;
-const KEYS: [&str; 17] = [
+const KEYS: [&str; 18] = [
     "type",
     "bins",
     "split_bins",
     "mortality",
     "mortality_sd",
+    "mortality_autocorrelation",
     "mass",
     "fecundity",
     "berried",
@@ -109,7 +110,7 @@ impl SizeStock {
         let layout = Layout {
             groups: classes.groups.len(),
             seasons,
-            steps: stock.or("fishing_steps", if by_length { 2 } else { 1 }, |steps| steps.count(1, MAX_STEPS))?,
+            steps: section.plain("fishing_steps", if by_length { 2 } else { 1 }, |steps| steps.count(1, MAX_STEPS))?,
             waits,
             lag: recruitment.or("lag", 1, |lag| lag.count(1, 50))?,
             own_rows: if by_length { 2 * seasons } else { waits + 1 },
@@ -161,6 +162,13 @@ impl SizeStock {
             eggs.push(maturity.clone());
         }
         let season = stock.or("spawning_season", 0, |season| model.season(season))?;
+        section.assume("split_bins", false);
+        section.assume("fecundity", "mass");
+        if seasons == 1 {
+            section.idle(&["season_lengths", "recruit_seasons", "spawning_season"], "on a stock with one season");
+        } else {
+            section.assume("spawning_season", &model.season_names[0]);
+        }
         let spawners =
             Probe { by_mass, groups: model.layout.groups - 1..model.layout.groups, ..model.whole_stock(eggs) };
         model.add_probe(&spawners, season..season + 1, When::Start);
