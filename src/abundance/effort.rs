@@ -49,7 +49,9 @@ pub fn raise(table: &Table, settings: &Settings) -> Result<Output> {
         (Some(path), _) => {
             let landings = Table::read(path, &ReadOptions::default())?;
             let column = landings.find("total_catch").map_or_else(|| landings.column("catch"), Ok)?;
-            Some(one_each(&landings, landings.years(landings.column("year")?)?, column)?)
+            let landed = one_each(&landings, landings.years(landings.column("year")?)?, column)?;
+            notes.extend(landings.cautions());
+            Some(landed)
         }
         (None, Some(column)) => Some(one_each(table, years.clone(), column)?),
         (None, None) => None,

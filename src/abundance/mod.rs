@@ -7,10 +7,10 @@ pub mod nowcast;
 pub mod survey;
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::table::{Table, csv_number, write_csv};
+use crate::files;
+use crate::table::{Table, csv_number};
 
 /// What an index command found: tables to write, and notes on all that was dropped or assumed.
 pub struct Output {
@@ -74,12 +74,13 @@ impl Sheet {
         }
     }
 
-    pub fn write(&self, folder: &Path) -> Result<()> {
+    pub fn write(&self, folder: &files::Output) -> Result<()> {
         let text = |cell: &Cell| match cell {
             Cell::Text(text) => text.clone(),
             Cell::Number(value) => csv_number(*value),
         };
-        write_csv(&folder.join(self.file), &self.header, self.rows.iter().map(|row| row.iter().map(text).collect()))
+        folder.write_csv(self.file, &self.header, self.rows.iter().map(|row| row.iter().map(text).collect()))?;
+        Ok(())
     }
 }
 

@@ -126,17 +126,11 @@ pub fn predict(table: &Table, settings: &Settings) -> Result<Output> {
             let index = Table::read(path, &ReadOptions::default())?;
             let years = index.years(index.column("year")?)?;
             let errors = index.find("se").map(|se| one_each(&index, years.clone(), se)).transpose()?;
-            (
-                one_each(
-                    &index,
-                    years,
-                    index
-                        .find("cpue")
-                        .filter(|_| index.find("index").is_none())
-                        .map_or_else(|| index.column("index"), Ok)?,
-                )?,
-                errors,
-            )
+            let cpue = || index.find("cpue");
+            let column = index.find("index").or_else(cpue).map_or_else(|| index.column("index"), Ok)?;
+            let known = one_each(&index, years, column)?;
+            notes.extend(index.cautions());
+            (known, errors)
         }
         None => {
             (seasons.iter().filter_map(|(&year, months)| Some((year, *months.last_key_value()?.1))).collect(), None)
@@ -155,7 +149,10 @@ pub fn predict(table: &Table, settings: &Settings) -> Result<Output> {
     };
     let mut sheets = Vec::new();
     let lines: BTreeMap<u8, Line> = if let Some(path) = &settings.coefficients {
-        given_lines(&Table::read(path, &ReadOptions::default())?, settings)?
+        let coefficients = Table::read(path, &ReadOptions::default())?;
+        let lines = given_lines(&coefficients, settings)?;
+        notes.extend(coefficients.cautions());
+        lines
     } else {
         let lines: BTreeMap<u8, Line> =
             positions.iter().filter_map(|&p| Some((p, Line::fit(&points(p, i32::MAX))?))).collect();

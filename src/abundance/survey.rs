@@ -65,7 +65,7 @@ pub fn stratify(table: &Table, settings: &Settings) -> Result<Output> {
         _ => stratum_names(table)?,
     };
     let samples = samples(table, &strata, settings, &mut notes)?;
-    let (mut areas, has_areas) = areas(table, &strata, settings)?;
+    let (mut areas, has_areas) = areas(table, &strata, settings, &mut notes)?;
     if settings.finite_population && !(has_areas && table.find("transect_area").is_some()) {
         return Err(Error::new("--finite-population needs the areas of strata and transects")
             .help("add a column `transect_area`, and --strata"));
@@ -156,7 +156,7 @@ fn stratum_names(table: &Table) -> Result<Vec<String>> {
     let column = required(table, "stratum")?;
     let missing =
         |row| Error::new("the stratum is missing").at(table.place(row, column)).help("fill it in, or remove the row");
-    table.cells(column).enumerate().map(|(row, name)| name.map(str::to_lowercase).ok_or_else(|| missing(row))).collect()
+    table.labels(column)?.into_iter().enumerate().map(|(row, name)| name.ok_or_else(|| missing(row))).collect()
 }
 
 fn samples(table: &Table, strata: &[String], settings: &Settings, notes: &mut Vec<String>) -> Result<Samples> {
@@ -200,15 +200,19 @@ fn samples(table: &Table, strata: &[String], settings: &Settings, notes: &mut Ve
 }
 
 /// Each stratum's weight, and whether the weights are areas.
-fn areas(table: &Table, strata: &[String], settings: &Settings) -> Result<(BTreeMap<String, f64>, bool)> {
+fn areas(
+    table: &Table,
+    strata: &[String],
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<(BTreeMap<String, f64>, bool)> {
     let areas = match (&settings.strata, table.find("stratum_area")) {
         (Some(path), _) => {
             let sizes = Table::read(path, &ReadOptions::default())?;
-            one_each(
-                &sizes,
-                stratum_names(&sizes)?,
-                sizes.find("stratum_area").map_or_else(|| sizes.column("area"), Ok)?,
-            )?
+            let column = sizes.find("stratum_area").map_or_else(|| sizes.column("area"), Ok)?;
+            let areas = one_each(&sizes, stratum_names(&sizes)?, column)?;
+            notes.extend(sizes.cautions());
+            areas
         }
         (None, Some(column)) if !settings.equal_strata => one_each(table, strata.to_vec(), column)?,
         _ if settings.equal_strata || strata.iter().collect::<BTreeSet<_>>().len() == 1 => {

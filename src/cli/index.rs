@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::print;
 use crate::abundance::{Cell, Output, cpue, effort, nowcast, survey};
 use crate::error::{Error, Result};
+use crate::files;
 use crate::table::{ReadOptions, Table};
 
 /// Make an abundance index, or a series of effort, from raw data
@@ -70,6 +71,9 @@ struct Files {
     /// The folder to write the results to; without it they are only printed
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Replace files in that folder which this command did not write, or which have been changed since
+    #[arg(long, requires = "out")]
+    force: bool,
     #[command(flatten)]
     read: ReadOptions,
 }
@@ -81,87 +85,108 @@ fn finite(text: &str) -> Result<f64, String> {
 pub fn run(args: Args) -> Result<()> {
     match args.method {
         Method::Cpue { table, settings, files } => {
+            const WRITTEN: &str =
+                "index.csv models.csv coefficients.csv effects.csv residuals.csv dropped.csv report.html";
             let formula = cpue::Formula::parse(&settings.formula)?;
-            let table = files.read(&table, &settings.weights, "index models coefficients effects residuals dropped")?;
-            let result = cpue::standardise(&table, &formula, &settings)?;
-            files.finish(&result.output(), |folder| {
+            let folder = files.claim("cpue", settings.weights.iter().chain([&table]), WRITTEN)?;
+            let table = files.read(&table)?;
+            let mut result =
+                cpue::standardise(&table, &formula, &settings).map_err(|error| cautioned(error, &table))?;
+            result.notes = [table.cautions(), result.notes].concat();
+            finish(&result.output(), folder, |folder| {
                 let [residuals, dropped] = result.write_records(&table, folder)?;
                 Ok(vec![residuals, dropped, result.write_page(table.file(), &settings.formula, folder)?])
             })
         }
         Method::Effort { table, settings, files } => {
-            let table = files.read(&table, &settings.total_catch, "effort")?;
-            files.finish(&effort::raise(&table, &settings)?, |_| Ok(Vec::new()))
+            let folder = files.claim("effort", settings.total_catch.iter().chain([&table]), "effort.csv")?;
+            let output = files.analyse(&table, |table| effort::raise(table, &settings))?;
+            finish(&output, folder, |_| Ok(Vec::new()))
         }
         Method::Survey { table, settings, files } => {
-            let table = files.read(&table, &settings.strata, "index strata")?;
-            files.finish(&survey::stratify(&table, &settings)?, |_| Ok(Vec::new()))
+            let folder = files.claim("survey", settings.strata.iter().chain([&table]), "index.csv strata.csv")?;
+            let output = files.analyse(&table, |table| survey::stratify(table, &settings))?;
+            finish(&output, folder, |_| Ok(Vec::new()))
         }
         Method::Nowcast { table, cpue, slope, intercept, settings, files } => {
-            let output = match (table, cpue, slope, intercept) {
-                (Some(table), ..) => {
-                    let others = settings.index.iter().chain(&settings.coefficients);
-                    nowcast::predict(&files.read(&table, others, "index regression hindcast nowcast")?, &settings)?
-                }
+            let inputs = table.iter().chain(&settings.index).chain(&settings.coefficients);
+            let folder = files.claim("nowcast", inputs, "nowcast.csv")?;
+            let output = match (&table, cpue, slope, intercept) {
+                (Some(table), ..) => files.analyse(table, |table| nowcast::predict(table, &settings))?,
                 (None, Some(cpue), Some(slope), Some(intercept)) => nowcast::apply(slope, intercept, cpue),
                 _ => return Err(Error::new("give a table, or --cpue, --slope and --intercept")),
             };
-            files.finish(&output, |_| Ok(Vec::new()))
+            finish(&output, folder, |_| Ok(Vec::new()))
         }
     }
 }
 
 impl Files {
-    /// Reads the main table, once sure that none of the CSV files to be `written` is an input.
-    fn read<'a>(
+    /// The folder for the results, if there is one, once sure that the files `written` may go there.
+    fn claim<'a>(
         &self,
-        path: &'a PathBuf,
-        others: impl IntoIterator<Item = &'a PathBuf>,
+        method: &str,
+        inputs: impl IntoIterator<Item = &'a PathBuf>,
         written: &str,
-    ) -> Result<Table> {
-        if let Some(folder) = &self.out {
-            if folder.is_file() || folder.extension().is_some_and(|extension| extension == "csv") {
-                return Err(
-                    Error::file("write to", folder, "--out names a folder, not a file").help("give it a folder's name")
-                );
-            }
-            let outputs: Vec<PathBuf> = written.split(' ').map(|name| folder.join(format!("{name}.csv"))).collect();
-            if let Some(input) = others
-                .into_iter()
-                .chain([path])
-                .find(|input| outputs.iter().any(|output| crate::results::same_file(input, output)))
-            {
-                return Err(Error::file("write", input, "it is one of the inputs").help("give --out another folder"));
-            }
+    ) -> Result<Option<files::Output>> {
+        let Some(path) = &self.out else { return Ok(None) };
+        if path.is_file() || path.extension().is_some_and(|extension| extension == "csv") {
+            return Err(
+                Error::file("write to", path, "--out names a folder, not a file").help("give it a folder's name")
+            );
         }
+        let folder = files::Output::new(&format!("index {method}"), path, self.force).reading(inputs);
+        folder.claim(written.split(' '))?;
+        Ok(Some(folder))
+    }
+
+    fn read(&self, path: &Path) -> Result<Table> {
         let table = Table::read(path, &self.read)?;
         print::line(format!("{}: {} rows", table.file(), print::count(table.rows() as u64)));
         print_notes(table.notes());
         Ok(table)
     }
 
-    /// Prints `output` and, if there is a folder, writes it and whatever `more` does.
-    fn finish(&self, output: &Output, more: impl FnOnce(&Path) -> Result<Vec<&'static str>>) -> Result<()> {
-        print_notes(&output.notes);
-        for sheet in output.sheets.iter().filter(|sheet| sheet.printed > 0) {
-            let text = |cell: &Cell| match cell {
-                Cell::Text(text) => text.clone(),
-                Cell::Number(value) => print::number(*value),
-            };
-            let rows: Vec<Vec<String>> =
-                sheet.rows.iter().map(|row| row[..sheet.printed].iter().map(text).collect()).collect();
-            let texts =
-                sheet.rows.first().map_or(0, |row| row.iter().take_while(|cell| matches!(cell, Cell::Text(_))).count());
-            print::line("");
-            print::table(&sheet.header[..sheet.printed], &rows, texts);
-        }
-        if let Some(folder) = &self.out {
-            output.sheets.iter().try_for_each(|sheet| sheet.write(folder))?;
-            let names: Vec<&str> = output.sheets.iter().map(|sheet| sheet.file).chain(more(folder)?).collect();
-            print::line(format!("\nWrote {} in {}", names.join(", "), folder.display()));
-        }
-        Ok(())
+    /// What `method` makes of the table at `path`, with the table's cautions before its own notes.
+    fn analyse(&self, path: &Path, method: impl FnOnce(&Table) -> Result<Output>) -> Result<Output> {
+        let table = self.read(path)?;
+        let Output { sheets, notes } = method(&table).map_err(|error| cautioned(error, &table))?;
+        Ok(Output { sheets, notes: [table.cautions(), notes].concat() })
     }
+}
+
+/// What the reader guessed may be the cause of an error.
+fn cautioned(error: Error, table: &Table) -> Error {
+    table.cautions().into_iter().fold(error, Error::note)
+}
+
+/// Prints `output` and, if there is a folder, writes it and whatever `more` does.
+fn finish(
+    output: &Output,
+    folder: Option<files::Output>,
+    more: impl FnOnce(&files::Output) -> Result<Vec<&'static str>>,
+) -> Result<()> {
+    print_notes(&output.notes);
+    for sheet in output.sheets.iter().filter(|sheet| sheet.printed > 0) {
+        let text = |cell: &Cell| match cell {
+            Cell::Text(text) => text.clone(),
+            Cell::Number(value) => print::number(*value),
+        };
+        let rows: Vec<Vec<String>> =
+            sheet.rows.iter().map(|row| row[..sheet.printed].iter().map(text).collect()).collect();
+        let texts =
+            sheet.rows.first().map_or(0, |row| row.iter().take_while(|cell| matches!(cell, Cell::Text(_))).count());
+        print::line("");
+        print::table(&sheet.header[..sheet.printed], &rows, texts);
+    }
+    let Some(folder) = folder else { return Ok(()) };
+    let mut names: Vec<&str> = output.sheets.iter().map(|sheet| sheet.file).collect();
+    folder.claim(&names)?;
+    output.sheets.iter().try_for_each(|sheet| sheet.write(&folder))?;
+    names.extend(more(&folder)?);
+    print_notes(&folder.remove_stale()?);
+    print::line(format!("\nWrote {} in {}", names.join(", "), folder.folder().display()));
+    Ok(())
 }
 
 fn print_notes(notes: &[String]) {

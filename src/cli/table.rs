@@ -1,11 +1,12 @@
 //! `creel table`.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::print;
 use crate::error::{Error, Result};
-use crate::table::{Kind, ReadOptions, Table, write_csv};
+use crate::files::{Output, same_file};
+use crate::table::{Kind, ReadOptions, Table};
 
 /// The most columns that are described, and the most whose cells are shown.
 const DESCRIBED: usize = 60;
@@ -20,6 +21,9 @@ pub struct Args {
     /// Write the clean table to this CSV file, or with `-` to standard output
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Replace that file even if this command did not write it, or it has been changed since
+    #[arg(long, requires = "out")]
+    force: bool,
     /// How many rows to show
     #[arg(long, value_name = "N", default_value_t = 10)]
     rows: usize,
@@ -29,37 +33,48 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let piped = args.out.as_ref().is_some_and(|out| out.as_os_str() == "-");
-    if let Some(out) = args.out.as_ref().filter(|_| !piped) {
-        if !out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
-            return Err(Error::file("write", out, "the clean table is CSV").help("end the name in .csv"));
-        }
-        if args.files.iter().any(|file| crate::results::same_file(file, out)) {
-            return Err(
-                Error::file("write", out, "it is the file being read").help("give the clean table another name")
-            );
-        }
-    }
+    let file = args.out.as_ref().filter(|_| !piped).map(|out| claim(out, &args)).transpose()?;
     let table = Table::read_stacked(&args.files, &args.read)?;
-    let columns: Vec<Result<Vec<String>>> = (0..table.names().len()).map(|c| table.clean(c)).collect();
-    if !piped {
+    let clean = |c: usize| table.check_saved(c).and_then(|()| table.clean(c));
+    let columns: Vec<Result<Vec<String>>> = (0..table.names().len()).map(clean).collect();
+    if piped {
+        for caution in table.cautions() {
+            print::note(format!("note: {}", caution.replace(char::is_control, " ")));
+        }
+    } else {
         describe(&table, &columns);
     }
     let columns: Vec<Vec<String>> = columns.into_iter().collect::<Result<_>>()?;
     let rows = (0..table.rows()).map(|row| columns.iter().map(|cells| cells[row].clone()).collect());
-    match &args.out {
-        None => preview(&table, &columns, args.rows),
-        Some(_) if piped => crate::table::print_csv(table.names(), rows)?,
-        Some(out) => {
-            write_csv(out, table.names(), rows)?;
-            print::line(format!("\nWrote {}", out.display()));
+    match file {
+        Some((output, name)) => {
+            let path = output.reading(table.companions()).write_csv(&name, table.names(), rows)?;
+            print::line(format!("\nWrote {}", path.display()));
         }
+        None if piped => crate::table::print_csv(table.names(), rows)?,
+        None => preview(&table, &columns, args.rows),
     }
     Ok(())
 }
 
+/// The folder and the name of the clean table, once sure that it may be written there.
+fn claim(out: &Path, args: &Args) -> Result<(Output, String)> {
+    if !out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
+        return Err(Error::file("write", out, "the clean table is CSV").help("end the name in .csv"));
+    }
+    if args.files.iter().any(|file| same_file(file, out)) {
+        return Err(Error::file("write", out, "it is the file being read").help("give the clean table another name"));
+    }
+    let (output, name) = Output::for_file("table", out, args.force)?;
+    output.claim([&name])?;
+    Ok((output.reading(&args.files), name))
+}
+
 fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
     print::line(format!("{}: {} rows, {} columns", table.file(), print::count(table.rows() as u64), columns.len()));
-    for note in table.notes().iter().chain(&year_notes(table)) {
+    let (years, file) = (year_notes(table), format!("{}: ", table.file()));
+    for note in table.notes().iter().chain(&table.cautions()).chain(&years) {
+        let note = note.strip_prefix(&file).unwrap_or(note);
         print::line(format!("  {}", note.replace(char::is_control, " ")));
     }
     let describe_column = |(c, cells): (usize, &Result<Vec<String>>)| {

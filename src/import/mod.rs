@@ -7,7 +7,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::results::write_whole;
+use crate::files::Output;
 use crate::table::{csv_number, decode_text};
 
 /// What an import made. Nothing is written until all of it is known.
@@ -15,6 +15,8 @@ use crate::table::{csv_number, decode_text};
 pub struct Imported {
     /// The name and content of each file.
     files: Vec<(String, String)>,
+    /// The files that were read.
+    inputs: Vec<PathBuf>,
     pub summary: Vec<String>,
     /// What was left out, approximated or assumed.
     pub notes: Vec<String>,
@@ -24,13 +26,10 @@ impl Imported {
     /// Writes the files, with the notes as `notes.txt`, and returns their paths.
     pub fn write(&self, directory: &Path, force: bool) -> Result<Vec<PathBuf>> {
         let notes = ("notes.txt".to_owned(), self.notes.iter().map(|note| format!("* {note}\n")).collect());
-        let files: Vec<_> =
-            self.files.iter().chain([&notes]).map(|(name, text)| (directory.join(name), text)).collect();
-        if let Some((taken, _)) = files.iter().find(|(path, _)| path.exists() && !force) {
-            return Err(Error::new(format!("{} is already there", taken.display()))
-                .help("choose another directory, or add --force"));
-        }
-        files.into_iter().map(|(path, text)| write_whole(&path, text.as_bytes()).map(|()| path)).collect()
+        let files: Vec<&(String, String)> = self.files.iter().chain([&notes]).collect();
+        let output = Output::new("import", directory, force).reading(&self.inputs);
+        output.claim_new(files.iter().map(|(name, _)| name))?;
+        files.into_iter().map(|(name, text)| output.write(name, text)).collect()
     }
 
     /// Adds a table with a row for each of `years`. Names must be [identifiers](identifier).

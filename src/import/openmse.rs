@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::{Imported, identifier, read_text};
 use crate::error::{Error, Result};
+use crate::table::{Decimal, Readings, without_footnote};
 
 struct Row {
     label: String,
@@ -33,7 +34,7 @@ fn column(label: &str) -> Option<String> {
     Some(name.into())
 }
 
-/// The rows, and whether a comma in a number is a decimal mark.
+/// The rows, and whether semicolons separate their cells.
 fn rows(path: &Path) -> Result<(Vec<Row>, bool)> {
     let text = read_text(path)?;
     let count = |mark: &u8| text.bytes().filter(|byte| byte == mark).count();
@@ -55,29 +56,67 @@ fn rows(path: &Path) -> Result<(Vec<Row>, bool)> {
     Ok((rows, delimiter == b';'))
 }
 
+/// What a file shows of its decimal mark.
+#[derive(Clone, Copy)]
+struct Style {
+    /// The mark of the first number in a series that could have no other.
+    proved: Option<Decimal>,
+    /// They come from the countries where 1.234 is over a thousand.
+    has_semicolons: bool,
+}
+
 impl Row {
-    fn numbers(&self, decimal_comma: bool) -> Result<Vec<f64>> {
-        let number = |(i, cell): (usize, &String)| {
-            let text = if decimal_comma { cell.replace(',', ".") } else { cell.clone() };
-            match text.parse::<f64>() {
-                _ if is_missing(cell) => Ok(f64::NAN),
-                Ok(value) if value.is_finite() && value >= 0.0 => Ok(value),
-                _ => Err(Error::new(format!("`{cell}` in the row `{}` is not a number of 0 or more", self.label))
-                    .at(format!("{}, column {}", self.place, i + 2))
-                    .help("write a plain number, or NA if it is missing")),
+    fn proves(&self) -> Option<Decimal> {
+        self.cells.iter().find_map(|cell| Readings::of(without_footnote(cell)).proves())
+    }
+
+    fn numbers(&self, style: Style, notes: &mut Vec<String>) -> Result<Vec<f64>> {
+        let mark = self.proves().or(style.proved);
+        let mut values = Vec::new();
+        for (i, cell) in self.cells.iter().enumerate() {
+            if is_missing(cell) {
+                values.push(f64::NAN);
+                continue;
             }
-        };
-        self.cells.iter().enumerate().map(number).collect()
+            let fault = |what: String, help: &str| {
+                let message = format!("`{cell}` in the row `{}` {what}", self.label);
+                Error::new(message).at(format!("{}, column {}", self.place, i + 2)).help(help)
+            };
+            let bare = without_footnote(cell);
+            let readings = Readings::of(bare);
+            let value = match (readings.point, readings.comma, mark) {
+                (Some(_), Some(comma), Some(Decimal::Comma)) => Some(comma),
+                (Some(point), Some(comma), None) if point != comma && (style.has_semicolons || bare.contains(',')) => {
+                    let what = format!("is ambiguous: {point} with a decimal point, {comma} with a decimal comma");
+                    return Err(fault(what, "write it with no mark between thousands, or with one more decimal"));
+                }
+                _ => readings.any(),
+            };
+            let Some(value) = value.filter(|&value| value >= 0.0) else {
+                return Err(fault(
+                    "is not a number of 0 or more".into(),
+                    "write a plain number, or NA if it is missing",
+                ));
+            };
+            if bare != cell {
+                notes.push(format!("`{cell}` in the row `{}` is read as {value}, without its footnote.", self.label));
+            }
+            values.push(value);
+        }
+        Ok(values)
     }
 }
 
 pub fn import(path: &Path) -> Result<Imported> {
-    let (rows, decimal_comma) = rows(path)?;
+    let mut imported = Imported { inputs: vec![path.to_owned()], ..Imported::default() };
+    let (rows, has_semicolons) = rows(path)?;
+    let proved = rows.iter().filter(|row| column(&identifier(&row.label)).is_some()).find_map(Row::proves);
+    let style = Style { proved, has_semicolons };
     let find = |label: &str| rows.iter().find(|row| identifier(&row.label) == label && !row.cells.is_empty());
     let year_row = find("year").ok_or_else(|| {
         Error::new("there is no row of years, labelled `Year`").at(path).help("give an openMSE Data file saved as CSV")
     })?;
-    let mut years = year_row.numbers(decimal_comma)?;
+    let mut years = year_row.numbers(style, &mut imported.notes)?;
     years.truncate(years.iter().rposition(|year| !year.is_nan()).map_or(1, |last| last + 1));
     if let Some(i) = (0..years.len()).find(|&i| years[i] != years[0].round() + i as f64 || years[i] > 9999.0) {
         return Err(Error::new(format!("the year `{}` is out of sequence", year_row.cells[i]))
@@ -86,7 +125,6 @@ pub fn import(path: &Path) -> Result<Imported> {
     }
     let years: Vec<i32> = years.iter().map(|&year| year as i32).collect();
 
-    let mut imported = Imported::default();
     let (mut columns, mut left) = (Vec::<(String, Vec<f64>)>::new(), Vec::new());
     for row in rows.iter().filter(|row| !row.cells.iter().all(|cell| is_missing(cell))) {
         let label = identifier(&row.label);
@@ -96,7 +134,7 @@ pub fn import(path: &Path) -> Result<Imported> {
             }
             continue;
         };
-        let mut values = row.numbers(decimal_comma)?;
+        let mut values = row.numbers(style, &mut imported.notes)?;
         if name.ends_with("_cv") && values.len() == 1 {
             values = vec![values[0]; years.len()];
         }

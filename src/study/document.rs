@@ -12,6 +12,7 @@ use crate::error::{Error, Place, Result};
 use crate::formula::Formula;
 
 const MAX_NESTING: usize = 32;
+const JSON_HELP: &str = "write { \"key\": value, ... }, with commas between entries; a comment starts with //";
 
 /// The text of a file, or of a flag.
 #[derive(Debug)]
@@ -43,24 +44,30 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// Parses JSON if the text starts with a brace, and TOML otherwise.
+    /// Parses JSON if the text starts with a brace, after any comments, and TOML otherwise.
     pub fn parse(source: Source) -> Result<Self> {
         let source = Arc::new(source);
         let fault = |at, message: String| Error::new(message).at(Place::in_text(&source.name, &source.text, at));
-        if source.text.trim_start().starts_with('{') {
+        if past_comments(&source.text).starts_with('{') {
             let options = jsonc_parser::ParseOptions { allow_missing_commas: false, ..Default::default() };
-            let parsed = jsonc_parser::parse_to_ast(&source.text, &Default::default(), &options)
-                .map_err(|error| fault(error.range().start, format!("this is not valid JSON: {}", error.kind())))?;
+            let parsed = jsonc_parser::parse_to_ast(&source.text, &Default::default(), &options).map_err(|error| {
+                fault(error.range().start, format!("this is not valid JSON: {}", error.kind())).help(JSON_HELP)
+            })?;
             let root = parsed.value.ok_or_else(|| fault(0, "the file is empty".into()))?;
             return Self::from_json(&root, &source, 0);
         }
         let root = DeTable::parse(&source.text).map_err(|error| {
             let at = error.span().map_or(0, |span| span.start);
+            if source.name.to_lowercase().ends_with(".json") {
+                let start = source.text.len() - past_comments(&source.text).len();
+                return fault(start, "this is not valid JSON: it does not start with `{`".into()).help(JSON_HELP);
+            }
             let error = fault(at, format!("this is not valid TOML: {}", error.message()));
             let line = source.text.get(at..).and_then(|rest| rest.lines().next()).unwrap_or("");
             error.help(match line.chars().find(|c| "“”‘’\u{a0}".contains(*c)) {
                 Some('\u{a0}') => "retype the no-break space as a plain one",
                 Some(_) => "retype the curly quotes as plain ones",
+                None if line.starts_with("//") || source.text.trim_start().starts_with('/') => "start a comment with #",
                 None => "write key = value, with text and formulas in quotes, and each key and [table] once",
             })
         })?;
@@ -250,6 +257,21 @@ impl Entry {
             Place::in_text(&source.name, &source.text, span.start + written_offset(written, &decoded, offset))
         };
         Formula::parse(&text, Arc::new(locate))
+    }
+}
+
+/// `text` from its first character that is neither space nor part of a comment, in TOML's style or JSON's.
+fn past_comments(mut text: &str) -> &str {
+    loop {
+        text = text.trim_start();
+        let end = if text.starts_with("//") || text.starts_with('#') {
+            "\n"
+        } else if text.starts_with("/*") {
+            "*/"
+        } else {
+            return text;
+        };
+        text = text.split_once(end).map_or("", |(_, rest)| rest);
     }
 }
 

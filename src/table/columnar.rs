@@ -46,8 +46,8 @@ fn decode(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
             grid.end_row(grid.rows() as u32 + 1)?;
         }
         let zoned = batch.columns().iter().any(|array| matches!(array.data_type(), DataType::Timestamp(_, Some(_))));
-        if zoned && grid.notes.len() == 1 {
-            grid.notes.push("times with a zone are read in UTC".into());
+        if zoned && grid.cautions.is_empty() {
+            grid.cautions.push("times with a zone are read in UTC".into());
         }
     }
     if grid.rows() == 0 {

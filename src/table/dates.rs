@@ -59,9 +59,9 @@ pub fn split_year(text: &str) -> Option<i32> {
     (first.len() == 4 && (year + 1) % 10_i32.pow(second.len() as u32) == next).then_some(year)
 }
 
-/// The year that a heading such as `1995`, `1995/96` or R's `X1995` stands for.
+/// The year that a heading such as `1995`, `1995/96`, `1995*` or R's `X1995` stands for.
 pub fn heading_year(text: &str) -> Option<i32> {
-    let text = text.trim_start_matches(['X', 'x', 'Y', 'y']);
+    let text = super::marks::year_without_footnote(text).trim_start_matches(['X', 'x', 'Y', 'y']);
     digits(text).or_else(|| split_year(text)).filter(|year| (1800..=2200).contains(year))
 }
 

@@ -92,7 +92,9 @@ fn split(name: &str, text: &str, delimiter: u8, mut line: u32, most: usize) -> R
             let mut end = bytes[at..].iter().position(|&byte| ends_cell(byte)).map_or(bytes.len(), |n| at + n);
             // `="007"` is how a spreadsheet is told to keep leading zeros.
             let open = at + usize::from(text[at..].starts_with("=\""));
-            if bytes.get(open) == Some(&b'"') && !comment {
+            // A comment's quotes need not be closed, but a row such as `#7,"Smith, J"` may prove to be data.
+            let is_closed = || closing_quote(&bytes[..until(open, &|byte| byte == b'\n')], open).is_some();
+            if bytes.get(open) == Some(&b'"') && (!comment || is_closed()) {
                 let close = closing_quote(bytes, open).ok_or_else(|| unclosed(name, line))?;
                 let inside = &text[open + 1..close];
                 end = until(close + 1, &ends_cell);

@@ -130,10 +130,10 @@ fn stan(name: &str, text: &str, options: &ReadOptions) -> Result<Table> {
         .collect();
     grid.notes.push(format!("CmdStan: {} draws; the sampler's own columns, such as `lp__`, are left out", draws.len()));
     if let Some(asked) = count("num_samples").map(|asked| asked.div_ceil(thin)).filter(|&asked| asked > draws.len()) {
-        grid.notes.push(format!("the run was to make {asked} draws, so it was cut short"));
+        grid.cautions.push(format!("the run was to make {asked} draws, so it was cut short"));
     }
-    grid.note_rows(&format!("skipped as {what}"), dropped);
-    grid.note_rows("kept, though the transition diverged", &diverged);
+    grid.caution_rows(&format!("skipped as {what}"), dropped);
+    grid.caution_rows("kept, though the transition diverged", &diverged);
     Ok(Table::new(grid, columns, draws.iter().map(|&row| row as u32).collect(), options))
 }
 
@@ -199,7 +199,10 @@ fn coda(name: &str, index: &Path, chains: &[PathBuf], options: &ReadOptions) -> 
         }
         grid.notes.push(format!("CODA: {draws} draws from {}, named by {}", file_name(chain), file_name(index)));
     }
-    Ok(Table::from_rows(grid, &titles, options))
+    let mut table = Table::from_rows(grid, &titles, options);
+    let files = chains.iter().map(PathBuf::as_path).chain([index]);
+    table.companions = files.filter(|&file| file != Path::new(name)).map(Path::to_owned).collect();
+    Ok(table)
 }
 
 /// Whether the file is ADMB's binary .psv and not text with bars between its cells, which has the same extension.
@@ -228,7 +231,15 @@ pub fn psv(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
         grid.end_row(grid.rows() as u32 + 1)?;
     }
     grid.notes.push(format!("ADMB: {} draws, named by {}; no burn-in is removed", grid.rows(), file_name(&source)));
-    Ok(Table::from_rows(grid, &titles, options))
+    let mut table = Table::from_rows(grid, &titles, options);
+    table.companions.extend(par_beside(&source).filter(|par| *par != source));
+    table.companions.push(source);
+    Ok(table)
+}
+
+fn par_beside(path: &Path) -> Option<PathBuf> {
+    let par_name = file_name(&path.with_extension("par")).to_lowercase();
+    beside(path, |name| name == par_name).pop()
 }
 
 /// The names of `count` estimated parameters, from a .std or a .par. A vector's elements are numbered from 1.
@@ -240,8 +251,7 @@ fn admb_names(source: &Path, count: usize) -> Result<Vec<String>> {
     };
     let other_run = "they come from different runs; use the .psv, .std and .par of one run";
     // A .std goes on to list derived quantities, so only the .par tells how many of its rows are parameters.
-    let par_name = file_name(&source.with_extension("par")).to_lowercase();
-    let par = beside(source, |name| name == par_name).pop();
+    let par = par_beside(source);
     if let Some(par) = &par
         && let Some(declared) = declared_in(&read_text(par)?).filter(|&declared| declared != count)
     {
@@ -291,6 +301,7 @@ pub fn stack(paths: &[PathBuf], options: &ReadOptions) -> Result<Table> {
     let shown: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
     let mut grid = Grid::new(&shown.join(" + "), Source::Records);
     let (mut names, mut seen) = (Vec::new(), BTreeMap::new());
+    let mut companions = Vec::new();
     for path in paths.iter().filter(|path| !names_others(path)) {
         if let Some(earlier) = seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()), path) {
             return Err(Error::new(format!("{} is given twice", earlier.display())).help("name each file once"));
@@ -313,6 +324,8 @@ pub fn stack(paths: &[PathBuf], options: &ReadOptions) -> Result<Table> {
             grid.end_row(grid.rows() as u32 + 1)?;
         }
         grid.notes.extend(table.notes().iter().map(|note| format!("{}: {note}", file_name(path))));
+        grid.cautions.extend(table.log().cautions.iter().map(|caution| format!("in {}, {caution}", file_name(path))));
+        companions.extend_from_slice(table.companions());
     }
-    Ok(Table::from_rows(grid, &names, &ReadOptions::default()))
+    Ok(Table { companions, ..Table::from_rows(grid, &names, &ReadOptions::default()) })
 }

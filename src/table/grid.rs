@@ -1,11 +1,16 @@
 //! A file's cells as text, packed into one string, with where each came from.
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::{Error, Result};
 
 pub type CellId = u32;
 
 /// A cell that the file lacks, as at the end of a short row.
 pub const ABSENT: CellId = CellId::MAX;
+
+/// The text of a cell that holds a formula with no saved value.
+pub const UNSAVED: &str = "=?";
 
 const MAX_CELLS: usize = 200_000_000;
 const MAX_TEXT: usize = 3_000_000_000;
@@ -19,11 +24,30 @@ pub enum Source {
     Records,
 }
 
+/// A block of merged cells. Rows count from 1, as a sheet shows them, and columns from 0; both ends are included.
+#[derive(Clone, Copy, Debug)]
+pub struct Merge {
+    pub top: u32,
+    pub bottom: u32,
+    pub left: usize,
+    pub right: usize,
+}
+
+impl std::fmt::Display for Merge {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}{}:{}{}", letters(self.left), self.top, letters(self.right), self.bottom)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub file: String,
     pub source: Source,
+    /// How the file was understood, where there is no doubt of it.
     pub notes: Vec<String>,
+    /// What was skipped or guessed.
+    pub cautions: Vec<String>,
+    pub merges: Vec<Merge>,
     text: String,
     /// Where each cell starts in `text`, and where the last one ends.
     bounds: Vec<u32>,
@@ -41,6 +65,8 @@ impl Grid {
             file: file.into(),
             source,
             notes: vec![],
+            cautions: vec![],
+            merges: vec![],
             text: String::new(),
             bounds,
             typed: vec![],
@@ -49,9 +75,15 @@ impl Grid {
         }
     }
 
-    /// Adds a cell, without its padding, to the row being built.
+    /// Adds a cell, without its padding, to the row being built. An accent is joined to its letter (Unicode's form
+    /// NFC), so that text which looks the same is the same.
     pub fn push(&mut self, text: &str, typed: bool) -> CellId {
-        self.text.push_str(text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')));
+        let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+        if text.is_ascii() {
+            self.text.push_str(text);
+        } else {
+            self.text.extend(text.nfc());
+        }
         self.bounds.push(self.text.len() as u32);
         self.typed.push(typed);
         (self.typed.len() - 1) as CellId
@@ -118,10 +150,19 @@ impl Grid {
         (0..self.width(row)).map(move |c| (c, self.at(row, c))).filter(|(_, text)| !text.is_empty())
     }
 
+    /// The number of cells in `row`, up to the last that is not blank.
+    pub fn extent(&self, row: usize) -> usize {
+        self.filled(row).next_back().map_or(0, |(c, _)| c + 1)
+    }
+
     /// Where `cell` is in the file; nowhere if it is absent or was computed.
     pub fn place_of(&self, cell: CellId) -> Option<String> {
-        let row = self.starts.partition_point(|&start| start <= cell) - 1;
-        (row < self.rows()).then(|| self.place(row, Some((cell - self.starts[row]) as usize)))
+        self.row_of(cell).map(|row| self.place(row, Some((cell - self.starts[row]) as usize)))
+    }
+
+    /// The row of `cell`; none if it is absent or was computed.
+    pub fn row_of(&self, cell: CellId) -> Option<usize> {
+        Some(self.starts.partition_point(|&start| start <= cell) - 1).filter(|&row| row < self.rows())
     }
 
     pub fn place(&self, row: usize, column: Option<usize>) -> String {
@@ -134,16 +175,26 @@ impl Grid {
         }
     }
 
-    /// Notes that `rows` were treated as `what` says.
-    pub fn note_rows(&mut self, what: &str, rows: &[usize]) {
+    /// Says that `rows`, if there are any, were treated as `what` says.
+    pub fn about_rows(&self, what: &str, rows: &[usize]) -> Option<String> {
         const LISTED: usize = 6;
-        if rows.is_empty() || matches!(self.source, Source::Records) {
-            return;
+        if rows.is_empty() {
+            return None;
         }
         let unit = if matches!(self.source, Source::Text { .. }) { "line" } else { "row" };
         let lines: Vec<String> = rows.iter().take(LISTED).map(|&row| self.lines[row].to_string()).collect();
         let more = if rows.len() > LISTED { format!(" and {} more", rows.len() - LISTED) } else { String::new() };
-        self.notes.push(format!("{what}: {unit}{} {}{more}", if rows.len() > 1 { "s" } else { "" }, lines.join(", ")));
+        Some(format!("{what}: {unit}{} {}{more}", if rows.len() > 1 { "s" } else { "" }, lines.join(", ")))
+    }
+
+    pub fn note_rows(&mut self, what: &str, rows: &[usize]) {
+        if !matches!(self.source, Source::Records) {
+            self.notes.extend(self.about_rows(what, rows));
+        }
+    }
+
+    pub fn caution_rows(&mut self, what: &str, rows: &[usize]) {
+        self.cautions.extend(self.about_rows(what, rows));
     }
 }
 

@@ -3,6 +3,7 @@
 //! Every format becomes a [`Grid`] of cells. `header` finds the table in the grid, and `reshape` applies the
 //! user's settings. A [`Table`] only points at the grid's cells, so an error can name the cell it came from.
 
+mod archive;
 mod columnar;
 mod dates;
 mod delimited;
@@ -10,19 +11,30 @@ mod draws;
 mod encoding;
 mod grid;
 mod header;
+mod headings;
+mod marks;
+mod names;
 mod numbers;
+mod only;
 mod options;
+mod ragged;
 mod reshape;
+mod shape;
+mod totals;
 mod values;
 mod workbook;
 mod write;
 
-use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 pub use dates::{Date, month_named};
 pub use encoding::decode_text;
-pub use options::ReadOptions;
+pub use marks::without_footnote;
+pub use names::{label_key, normalise};
+pub use numbers::Readings;
+pub use options::{Decimal, ReadOptions};
 pub use values::Kind;
 pub use write::{csv_number, print_csv, write_csv};
 
@@ -30,7 +42,7 @@ use crate::error::{Error, Result};
 use grid::{CellId, Grid};
 
 /// The largest file that is read, in bytes.
-const MAX_BYTES: u64 = 2_000_000_000;
+pub const MAX_BYTES: u64 = 2 << 30;
 
 /// Named columns of equal length, each read on demand as numbers, years, dates or text.
 #[derive(Clone, Debug)]
@@ -41,9 +53,23 @@ pub struct Table {
     /// The grid's row behind each row, which stands in for a cell that the file lacks.
     origins: Vec<u32>,
     notes: Vec<String>,
+    /// It grows as columns are looked for and read.
+    log: Arc<Mutex<Log>>,
+    /// The other files that were read with this one.
+    companions: Vec<PathBuf>,
+    /// None for a format that has no header of its own to compare the rows with.
+    width: Option<ragged::Width>,
     options: ReadOptions,
     /// The decimal mark of each column that proves one.
     marks_proved: OnceLock<Vec<options::Decimal>>,
+}
+
+/// What has been done with a table.
+#[derive(Debug, Default)]
+struct Log {
+    cautions: Vec<String>,
+    /// The columns that have been read as numbers.
+    read: BTreeSet<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,13 +78,26 @@ struct Column {
     title: String,
     /// The part of the heading that is in a row of units, and so is no part of the name.
     unit: String,
+    /// What each row of a header of several rows adds to the title.
+    parts: Vec<String>,
+    is_renamed: bool,
     cells: Vec<CellId>,
     scale: f64,
+    /// What came of joining the column's rows. It matters only to whoever reads the column.
+    joined: Option<reshape::Joined>,
 }
 
 impl Column {
     fn new(title: impl Into<String>, cells: Vec<CellId>) -> Self {
-        Self { title: title.into(), unit: String::new(), cells, scale: 1.0 }
+        Self {
+            title: title.into(),
+            unit: String::new(),
+            parts: Vec::new(),
+            is_renamed: false,
+            cells,
+            scale: 1.0,
+            joined: None,
+        }
     }
 }
 
@@ -74,7 +113,7 @@ impl Table {
     }
 
     /// Reads several chains of draws, or several files with the same columns, as one table.
-    pub fn read_stacked(paths: &[std::path::PathBuf], options: &ReadOptions) -> Result<Self> {
+    pub fn read_stacked(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
         match paths {
             [path] => Self::read(path, options),
             _ => draws::stack(paths, options),
@@ -103,11 +142,15 @@ impl Table {
         }
         let mut grid = delimited::read(name, &text, options)?;
         grid.notes.insert(0, format!("text in {encoding}"));
+        if encoding == encoding_rs::WINDOWS_1252.name() && options.encoding.is_none() {
+            grid.cautions.push("the text is not UTF-8, so it is read as Windows-1252; `encoding` names another".into());
+        }
         header::find_table(grid, options)
     }
 
     fn new(mut grid: Grid, columns: Vec<Column>, origins: Vec<u32>, options: &ReadOptions) -> Self {
         let notes = std::mem::take(&mut grid.notes);
+        let log = Log { cautions: std::mem::take(&mut grid.cautions), read: BTreeSet::new() };
         let (grid, options) = (Arc::new(grid), options.clone());
         let mut table = Self {
             grid,
@@ -115,6 +158,9 @@ impl Table {
             columns: Vec::new(),
             origins,
             notes,
+            log: Arc::new(Mutex::new(log)),
+            companions: Vec::new(),
+            width: None,
             options,
             marks_proved: OnceLock::new(),
         };
@@ -145,8 +191,10 @@ impl Table {
             let free = (1..).map(|n| format!("{name}_{n}")).filter(|name| !uses.contains_key(name));
             namesakes.iter().zip(free).for_each(|(&c, name)| self.names[c] = name);
             let first = &self.names[namesakes[0]];
-            self.notes
-                .push(format!("{} columns are headed `{name}`, so they are numbered from `{first}`", namesakes.len()));
+            self.caution(format!(
+                "{} columns are headed `{name}`, so they are numbered from `{first}`",
+                namesakes.len()
+            ));
         }
         self.columns = columns;
     }
@@ -167,44 +215,13 @@ impl Table {
         if unit.is_empty() { title.clone() } else { format!("{title} {unit}") }
     }
 
+    /// The settings that the table was read with.
+    pub fn options(&self) -> &ReadOptions {
+        &self.options
+    }
+
     pub fn rows(&self) -> usize {
         self.origins.len()
-    }
-
-    /// The column with this name, or else the only one with this heading, with or without its unit in brackets.
-    pub fn find(&self, name: &str) -> Option<usize> {
-        let normal = normalise(name);
-        let only = |test: &dyn Fn(&str) -> bool| {
-            let mut found = (0..self.columns.len()).filter(|&c| test(&self.title(c)));
-            found.next().filter(|_| found.next().is_none())
-        };
-        (self.names.iter().position(|known| *known == normal))
-            // Headings such as `M` and `m` differ only as spelled.
-            .or_else(|| only(&|title| title == name))
-            .or_else(|| only(&|title| normalise(title) == normal))
-            .or_else(|| only(&|title| title.split_once('(').is_some_and(|(stem, _)| normalise(stem) == normal)))
-            .filter(|_| !normal.is_empty())
-    }
-
-    pub fn column(&self, name: &str) -> Result<usize> {
-        self.find(name).ok_or_else(|| {
-            let name = normalise(name);
-            let error = Error::new(format!("the table has no column `{name}`")).at(self.file());
-            let word = format!("_{name}_");
-            let longer: Vec<&str> =
-                self.names.iter().filter(|known| format!("_{known}_").contains(&word)).map(String::as_str).collect();
-            match longer[..] {
-                [] => error.suggest(&name, &self.names),
-                [first, ..] => error.help(format!(
-                    "did you mean `{}`? To rename it, {}",
-                    longer[..longer.len().min(5)].join("` or `"),
-                    options::either(
-                        &format!("columns = {{ {name} = \"{first}\" }}"),
-                        &format!("column {name}={first}")
-                    )
-                )),
-            }
-        })
     }
 
     /// The file, the line or cell, and the column, for `Error::at`.
@@ -223,7 +240,7 @@ impl Table {
         self.grid.line(self.origins[row] as usize)
     }
 
-    /// How the file was understood, and all that was left out.
+    /// How the file was understood, where there is no doubt of it. The rest is in [`Self::cautions`].
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
@@ -231,29 +248,67 @@ impl Table {
     /// What was skipped, guessed or matched loosely so far, each as a sentence that names the file. A clean file has
     /// none. Ask once the columns have been read, since reading them can add to the list.
     pub fn cautions(&self) -> Vec<String> {
-        let doubtful = self.notes.iter().filter(|note| note.starts_with("skipped") || note.starts_with("left out"));
-        doubtful.map(|note| format!("{}: {note}", self.file())).collect()
+        self.log().cautions.iter().map(|caution| format!("{}: {caution}", self.file())).collect()
+    }
+
+    /// Whether the column has been read as numbers.
+    pub fn is_read(&self, column: usize) -> bool {
+        self.log().read.contains(&column)
+    }
+
+    /// The other files that were read with this one: a CODA file's index or chains, a .psv's .std and .par.
+    pub fn companions(&self) -> &[PathBuf] {
+        &self.companions
+    }
+
+    fn log(&self) -> MutexGuard<'_, Log> {
+        self.log.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn caution(&self, caution: String) {
+        let mut log = self.log();
+        if !log.cautions.contains(&caution) {
+            log.cautions.push(caution);
+        }
+    }
+
+    /// Cautions that these rows of the grid were treated as `what` says.
+    fn caution_rows(&self, what: &str, rows: &[usize]) {
+        if let Some(caution) = self.grid.about_rows(what, rows) {
+            self.caution(caution);
+        }
     }
 }
 
-/// `title` as a name that a formula can use.
-pub fn normalise(title: &str) -> String {
-    let lower = title.to_lowercase();
-    lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+/// The first few of `items`, quoted, for a message.
+pub fn listed<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 6;
+    let mut items = items.into_iter();
+    let first: Vec<String> = items.by_ref().take(SHOWN).map(|item| format!("`{}`", excerpt(item.as_ref()))).collect();
+    match items.count() {
+        0 => first.join(", "),
+        more => format!("{} and {more} more", first.join(", ")),
+    }
+}
+
+/// Refuses a file of `size` bytes that is too large to be a table.
+pub fn check_file_size(path: &Path, size: u64) -> Result<()> {
+    if size > MAX_BYTES {
+        return Err(Error::file("read", path, "it is over the limit of 2 GB").help("keep only the columns you need"));
+    }
+    Ok(())
 }
 
 fn read_file(path: &Path) -> Result<Vec<u8>> {
     use std::io::Read;
     let failed = |cause| Error::file("read", path, cause);
-    let too_large = || Error::file("read", path, "it is over the limit of 2 GB").help("keep only the columns you need");
     let file = std::fs::File::open(path).map_err(failed)?;
     let size = file.metadata().map_err(failed)?.len();
-    if size > MAX_BYTES {
-        return Err(too_large());
-    }
+    check_file_size(path, size)?;
     let mut bytes = Vec::with_capacity(size as usize);
     file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > MAX_BYTES { Err(too_large()) } else { Ok(bytes) }
+    check_file_size(path, bytes.len() as u64)?;
+    Ok(bytes)
 }
 
 /// The start of a cell's text, short enough to quote in a message.

@@ -7,8 +7,10 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::normalise;
+
 // How to read a table. (A doc comment here would replace the description of each command that has these flags.)
-#[derive(Clone, Debug, Default, Deserialize, clap::Args)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, clap::Args)]
 #[serde(default, deny_unknown_fields)]
 #[command(next_help_heading = "Reading the table")]
 pub struct ReadOptions {
@@ -63,6 +65,12 @@ pub struct ReadOptions {
     /// Makes one row of the rows that share a year
     #[arg(long, value_name = "HOW")]
     pub repeats: Option<Repeats>,
+    /// What to do with rows that look like totals of other rows
+    #[arg(long, value_name = "HOW")]
+    pub totals: Option<Totals>,
+    /// What rows of values that start with # are
+    #[arg(long, value_name = "WHAT")]
+    pub hash_rows: Option<HashRows>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
@@ -106,6 +114,22 @@ pub enum Repeats {
     Last,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Totals {
+    /// Leave them out, whether or not they add up
+    Skip,
+    /// Read them as data
+    Keep,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum HashRows {
+    Data,
+    Comments,
+}
+
 impl ReadOptions {
     /// The keys that a study may give a table, beside `file`.
     pub const KEYS: &[&str] = &[
@@ -124,7 +148,46 @@ impl ReadOptions {
         "scale",
         "only",
         "repeats",
+        "totals",
+        "hash_rows",
     ];
+
+    /// These settings laid over `base`. Codes for missing values join; `columns`, `scale` and `only` are replaced
+    /// column by column.
+    pub fn over(self, base: &Self) -> Self {
+        let by_column = |own: Vec<(String, String)>, base: &[(String, String)]| {
+            let is_replaced = |name: &str| own.iter().any(|(other, _)| normalise(other) == normalise(name));
+            let kept: Vec<_> = base.iter().filter(|(name, _)| !is_replaced(name)).cloned().collect();
+            [kept, own].concat()
+        };
+        let base = base.clone();
+        Self {
+            sheet: self.sheet.or(base.sheet),
+            encoding: self.encoding.or(base.encoding),
+            delimiter: self.delimiter.or(base.delimiter),
+            decimal: self.decimal.or(base.decimal),
+            dates: self.dates.or(base.dates),
+            missing: [base.missing, self.missing].concat(),
+            header: self.header.or(base.header),
+            header_rows: self.header_rows.or(base.header_rows),
+            layout: self.layout.or(base.layout),
+            names_from: self.names_from.or(base.names_from),
+            values_from: if self.values_from.is_empty() { base.values_from } else { self.values_from },
+            columns: by_column(self.columns, &base.columns),
+            scale: by_column(self.scale, &base.scale),
+            only: by_column(self.only, &base.only),
+            repeats: self.repeats.or(base.repeats),
+            totals: self.totals.or(base.totals),
+            hash_rows: self.hash_rows.or(base.hash_rows),
+        }
+    }
+
+    /// Whether a setting names a column that has no heading, as `column_3`.
+    pub(super) fn names_a_numbered_column(&self) -> bool {
+        let headings = self.columns.iter().map(|(_, heading)| heading);
+        let names = self.scale.iter().chain(&self.only).map(|(name, _)| name);
+        headings.chain(names).chain(&self.names_from).chain(&self.values_from).any(|name| name.starts_with("column_"))
+    }
 
     /// The other files that are read with `path`: a CODA file's index or chains, a .psv's .std or .par.
     pub fn companions(&self, path: &Path) -> Vec<PathBuf> {

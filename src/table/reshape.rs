@@ -1,23 +1,52 @@
-//! The user's settings for columns and rows: names, scales, filters, wide and long layouts, repeated years.
+//! The user's settings for columns and rows: names, scales, wide and long layouts, repeated years.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::grid::{ABSENT, CellId, check_shape};
-use super::numbers::Readings;
+use super::marks::year_without_footnote;
 use super::options::{Layout, Repeats, setting};
-use super::{Column, Kind, Table, dates, excerpt, normalise};
+use super::totals::{Wording, wording};
+use super::values::Parsed;
+use super::{Column, Kind, Table, dates, excerpt, listed, normalise};
 use crate::error::{Error, Result};
 
 type Pairs = Vec<(String, String)>;
 
+/// What came of adding up a column's rows, kept until the column is read: a fault in an unused column does no harm.
+#[derive(Clone, Debug)]
+pub(super) struct Joined {
+    pub held_numbers: bool,
+    /// The cautions that go with the sums, or why there are no sums.
+    pub cautions: Result<Vec<String>>,
+}
+
+/// A column that is to be added up.
+struct Addends {
+    is_numbers: bool,
+    parsed: Result<Parsed>,
+}
+
+/// A column with one cell for each group of its rows.
+struct Merged {
+    cells: Vec<CellId>,
+    joined: Option<Joined>,
+}
+
 impl Table {
     pub(super) fn reshaped(mut self) -> Result<Self> {
         let options = self.options.clone();
+        if options.only.is_empty() {
+            self.check_widths()?;
+        }
         // A setting may name a column of the file, or one that the layout makes.
         let renames = self.rename(options.columns)?;
         let scales = self.rescale(options.scale)?;
-        self.keep_only(&options.only)?;
+        let mut chosen = Vec::new();
+        if !options.only.is_empty() {
+            chosen = self.keep_only(&options.only)?;
+            self.check_widths()?;
+        }
         let long = options.names_from.is_some() || !options.values_from.is_empty();
         let year_headings = self.columns.iter().filter(|column| dates::heading_year(&column.title).is_some()).count();
         match options.layout {
@@ -26,14 +55,14 @@ impl Table {
                     Error::new("`names_from` and `values_from` belong to the long layout").help("remove `layout`")
                 );
             }
-            Some(Layout::Plain) => {}
+            Some(Layout::Plain) => self.drop_totals(&chosen)?,
             Some(Layout::Wide) => self.turn_wide()?,
-            Some(Layout::Long) => self.spread_long()?,
-            None if long => self.spread_long()?,
+            Some(Layout::Long) => self.spread_long(chosen)?,
+            None if long => self.spread_long(chosen)?,
             None if year_headings > 1 && self.find("year").is_none_or(|c| self.kind(c) == Kind::Text) => {
                 self.turn_wide()?
             }
-            None => {}
+            None => self.drop_totals(&chosen)?,
         }
         for (_, heading) in self.rename(renames)? {
             self.column(&heading).map_err(|error| error.note("it is named in `columns`"))?;
@@ -69,6 +98,7 @@ impl Table {
             };
             self.notes.push(format!("`{}` is renamed `{name}`", self.title(c)));
             self.names[c] = name;
+            self.columns[c].is_renamed = true;
         }
         Ok(rest)
     }
@@ -88,47 +118,11 @@ impl Table {
         Ok(rest)
     }
 
-    fn keep_rows(&mut self, rows: &[usize]) {
+    pub(super) fn keep_rows(&mut self, rows: &[usize]) {
         for column in &mut self.columns {
             column.cells = rows.iter().map(|&row| column.cells[row]).collect();
         }
         self.origins = rows.iter().map(|&row| self.origins[row]).collect();
-    }
-
-    /// Keeps the rows that have, in each named column, one of the values given for it.
-    fn keep_only(&mut self, pairs: &Pairs) -> Result<()> {
-        let mut wanted = BTreeMap::<usize, Vec<&str>>::new();
-        for (name, value) in pairs {
-            wanted.entry(self.column(name)?).or_default().push(value);
-        }
-        for (column, values) in wanted {
-            let mut rows = Vec::new();
-            for value in &values {
-                let (lower, number, before) = (value.to_lowercase(), Readings::of(value).any(), rows.len());
-                let same = |text: &str| {
-                    text.to_lowercase() == lower || (number.is_some() && Readings::of(text).any() == number)
-                };
-                rows.extend(
-                    self.cells(column).enumerate().filter(|(_, text)| same(text.unwrap_or(""))).map(|(row, _)| row),
-                );
-                if rows.len() == before {
-                    let known: std::collections::BTreeSet<&str> = self.cells(column).flatten().collect();
-                    return Err(Error::new(format!("no row has `{value}` in column `{}`", self.names[column]))
-                        .suggest(value, known));
-                }
-            }
-            rows.sort_unstable();
-            rows.dedup();
-            self.notes.push(format!(
-                "kept the {} of {} rows where `{}` is {}",
-                rows.len(),
-                self.rows(),
-                self.names[column],
-                values.join(" or ")
-            ));
-            self.keep_rows(&rows);
-        }
-        Ok(())
     }
 
     /// Turns a column for each year into a row for each year. Each series is named by the text in its row.
@@ -140,7 +134,14 @@ impl Table {
                 .help("remove `layout`, or set `header`"));
         };
         check_shape(years.len(), self.rows())?;
-        let (labels, ignored): (Vec<usize>, Vec<usize>) = others.into_iter().partition(|&c| c < first);
+        let is_total = |c: usize| self.kind(c) == Kind::Numbers && wording(&self.title(c)) != Wording::Ordinary;
+        let (labels, ignored): (Vec<usize>, Vec<usize>) = others.into_iter().partition(|&c| c < first && !is_total(c));
+        labels.iter().try_for_each(|&c| self.check_saved(c))?;
+        let titles = years.iter().map(|&c| self.columns[c].title.as_str());
+        let footnoted: Vec<&str> = titles.filter(|title| year_without_footnote(title) != *title).collect();
+        if !footnoted.is_empty() {
+            self.caution(format!("the footnote on a year is disregarded: {}", listed(footnoted)));
+        }
         let texts: Vec<Vec<String>> = labels.iter().map(|&c| self.texts(c)).collect();
         // A label that every series shares, such as a unit, tells none apart.
         let mut telling: Vec<&Vec<String>> =
@@ -160,27 +161,27 @@ impl Table {
         if years.iter().any(|&c| self.columns[c].scale != 1.0) {
             return Err(Error::new("one year of a wide table cannot be scaled").help("name a series in `scale`"));
         }
-        self.notes.push(format!(
-            "wide layout: the {} columns headed by years became rows (`layout` plain keeps them)",
-            years.len()
-        ));
+        let turned = format!("wide layout: the {} columns headed by years became rows", years.len());
+        match self.options.layout {
+            Some(_) => self.notes.push(turned),
+            None => self.caution(format!("{turned} (`layout` plain keeps them)")),
+        }
         self.note_left_out(&ignored);
         self.origins = vec![self.origins[0]; years.len()];
         self.set_columns(columns);
         Ok(())
     }
 
-    fn note_left_out(&mut self, columns: &[usize]) {
+    fn note_left_out(&self, columns: &[usize]) {
         if !columns.is_empty() {
-            let names: Vec<&str> = columns.iter().map(|&c| self.names[c].as_str()).collect();
-            self.notes.push(format!("left out: `{}`", names.join("`, `")));
+            self.caution(format!("columns left out: {}", listed(columns.iter().map(|&c| &self.names[c]))));
         }
     }
 
     /// Turns a row for each year of each series into a column for each series.
-    fn spread_long(&mut self) -> Result<()> {
-        let year = self.column("year")?;
-        let others = || (0..self.columns.len()).filter(|&c| c != year);
+    fn spread_long(&mut self, mut chosen: Vec<usize>) -> Result<()> {
+        let (year, width) = (self.column("year")?, self.columns.len());
+        let others = || (0..width).filter(|&c| c != year);
         let names =
             match (&self.options.names_from, &others().filter(|&c| self.kind(c) == Kind::Text).collect::<Vec<_>>()[..])
             {
@@ -192,6 +193,9 @@ impl Table {
                     );
                 }
             };
+        // A series called `Total` gets a column of its own, and is added to nothing.
+        chosen.push(names);
+        self.drop_totals(&chosen)?;
         let mut values: Vec<usize> =
             self.options.values_from.iter().map(|name| self.column(name)).collect::<Result<_>>()?;
         if values.is_empty() {
@@ -202,6 +206,7 @@ impl Table {
         }
         let ignored: Vec<usize> = others().filter(|c| *c != names && !values.contains(c)).collect();
         let (years, labels) = (self.years(year)?, self.texts(names));
+        let keys: Vec<String> = self.labels(names)?.into_iter().map(Option::unwrap_or_default).collect();
         let (mut series, mut order) = (BTreeMap::<String, BTreeMap<i32, Vec<usize>>>::new(), Vec::new());
         for (row, label) in labels.iter().enumerate() {
             if normalise(label).is_empty() {
@@ -209,8 +214,8 @@ impl Table {
                     .at(self.place(row, names))
                     .help("fill it in, or remove the row"));
             }
-            let rows = series.entry(label.to_lowercase()).or_insert_with(|| {
-                order.push(label);
+            let rows = series.entry(keys[row].clone()).or_insert_with(|| {
+                order.push(row);
                 BTreeMap::new()
             });
             let rows = rows.entry(years[row]).or_default();
@@ -226,14 +231,16 @@ impl Table {
         check_shape(first_rows.len(), order.len() * values.len())?;
         let mut columns =
             vec![Column::new("year", first_rows.values().map(|&row| self.columns[year].cells[row]).collect())];
+        let how = self.options.repeats.unwrap_or(Repeats::First);
         for &value in &values {
-            let rows_of = |label: &String, year| series[&label.to_lowercase()].get(year).map_or(&[][..], Vec::as_slice);
-            let groups: Vec<&[usize]> =
-                order.iter().flat_map(|label| first_rows.keys().map(|year| rows_of(label, year))).collect();
-            let merged = self.merge(value, &groups, self.options.repeats.unwrap_or(Repeats::First))?;
-            for (&label, cells) in order.iter().zip(merged.chunks(first_rows.len())) {
+            let parsed = self.addends(value, how);
+            for &first in &order {
+                let (label, rows_of) = (&labels[first], &series[&keys[first]]);
+                let groups: Vec<&[usize]> =
+                    first_rows.keys().map(|year| rows_of.get(year).map_or(&[][..], Vec::as_slice)).collect();
+                let Merged { cells, joined } = self.merge(value, &groups, how, parsed.as_ref());
                 let title = if values.len() > 1 { format!("{label} {}", self.names[value]) } else { label.clone() };
-                columns.push(Column { scale: self.columns[value].scale, ..Column::new(title, cells.to_vec()) });
+                columns.push(Column { scale: self.columns[value].scale, joined, ..Column::new(title, cells) });
             }
         }
         self.notes.push(format!(
@@ -241,34 +248,75 @@ impl Table {
             order.len(),
             self.names[names]
         ));
-        self.note_left_out(&ignored);
+        if self.options.values_from.is_empty() {
+            self.note_left_out(&ignored);
+        }
         self.origins = first_rows.values().map(|&row| self.origins[row]).collect();
         self.set_columns(columns);
         Ok(())
     }
 
-    /// One cell of `column` for each group of rows. Sums and means skip missing values; text is kept where it agrees.
-    fn merge(&mut self, column: usize, groups: &[&[usize]], how: Repeats) -> Result<Vec<CellId>> {
+    /// The numbers of `column`, if `how` adds them up.
+    fn addends(&self, column: usize, how: Repeats) -> Option<Addends> {
         let adds = matches!(how, Repeats::Sum | Repeats::Mean);
-        // The scale applies when the merged cells are read.
-        let scale = std::mem::replace(&mut self.columns[column].scale, 1.0);
-        let numbers = if adds && self.kind(column) == Kind::Numbers { Some(self.numbers(column)?) } else { None };
-        self.columns[column].scale = scale;
-        let (cells, grid) = (&self.columns[column].cells, Arc::make_mut(&mut self.grid));
-        let merge = |rows: &&[usize]| match (*rows, &numbers) {
-            ([], _) => ABSENT,
-            (_, Some(numbers)) => {
-                let present: Vec<f64> = rows.iter().map(|&row| numbers[row]).filter(|value| !value.is_nan()).collect();
-                let divisor = if how == Repeats::Mean { present.len() as f64 } else { 1.0 };
-                if present.is_empty() { ABSENT } else { grid.push_number(present.iter().sum::<f64>() / divisor) }
-            }
-            ([.., last], _) if how == Repeats::Last => cells[*last],
-            ([first, ..], _) if !adds || rows.iter().all(|&row| grid.text(cells[row]) == grid.text(cells[*first])) => {
-                cells[*first]
-            }
-            _ => ABSENT,
+        adds.then(|| Addends { is_numbers: self.kind(column) == Kind::Numbers, parsed: self.parse_numbers(column) })
+    }
+
+    /// One cell of `column` for each group of rows. Sums and means skip missing values; text is kept where it agrees.
+    fn merge(&mut self, column: usize, groups: &[&[usize]], how: Repeats, addends: Option<&Addends>) -> Merged {
+        let cells = &self.columns[column].cells;
+        let Some(Addends { is_numbers, parsed }) = addends else {
+            let pick =
+                |rows: &&[usize]| if how == Repeats::Last { rows.last().copied() } else { rows.first().copied() };
+            let cells = groups.iter().map(|rows| pick(rows).map_or(ABSENT, |row| cells[row])).collect();
+            return Merged { cells, joined: None };
         };
-        Ok(groups.iter().map(merge).collect())
+        let sums = parsed.as_ref().map_err(Clone::clone).and_then(|parsed| self.sums(column, groups, how, parsed));
+        let cautions = match sums {
+            Ok(Parsed { cautions, .. }) if !is_numbers => Ok(cautions),
+            Ok(Parsed { values, cautions }) => {
+                let grid = Arc::make_mut(&mut self.grid);
+                let cells =
+                    values.iter().map(|&sum| if sum.is_nan() { ABSENT } else { grid.push_number(sum) }).collect();
+                return Merged { cells, joined: Some(Joined { held_numbers: *is_numbers, cautions: Ok(cautions) }) };
+            }
+            Err(error) => Err(error),
+        };
+        let agreed = |rows: &&[usize]| {
+            let first = rows.first().map_or(ABSENT, |&row| cells[row]);
+            if rows.iter().all(|&row| self.grid.text(cells[row]) == self.grid.text(first)) { first } else { ABSENT }
+        };
+        Merged {
+            cells: groups.iter().map(agreed).collect(),
+            joined: Some(Joined { held_numbers: *is_numbers, cautions }),
+        }
+    }
+
+    /// The sum or the mean of each group of rows.
+    fn sums(&self, column: usize, groups: &[&[usize]], how: Repeats, parsed: &Parsed) -> Result<Parsed> {
+        let cells = &self.columns[column].cells;
+        let (mut values, mut gaps) = (Vec::new(), Vec::new());
+        for rows in groups {
+            let (present, missing): (Vec<usize>, Vec<usize>) =
+                rows.iter().partition(|&&row| !parsed.values[row].is_nan());
+            if let Some(pair) = present.windows(2).find(|pair| cells[pair[0]] == cells[pair[1]]) {
+                return Err(Error::new(
+                    "the cell is merged over several rows, so it may be the value of each or of all",
+                )
+                .at(self.place(pair[0], column))
+                .help("unmerge it, and give each row its own value"));
+            }
+            if present.is_empty() {
+                values.push(f64::NAN);
+                continue;
+            }
+            let sum: f64 = present.iter().map(|&row| parsed.values[row]).sum();
+            values.push(if how == Repeats::Mean { sum / present.len() as f64 } else { sum });
+            gaps.extend(missing.iter().map(|&row| self.origins[row] as usize));
+        }
+        let what = format!("`{}` is missing, so the year's value comes from its other rows", self.names[column]);
+        let cautions = parsed.cautions.iter().cloned().chain(self.grid.about_rows(&what, &gaps)).collect();
+        Ok(Parsed { values, cautions })
     }
 
     fn merge_years(&mut self, how: Repeats) -> Result<()> {
@@ -281,10 +329,16 @@ impl Table {
             return Ok(());
         }
         let groups: Vec<&[usize]> = rows_of.values().map(Vec::as_slice).collect();
-        let merged: Vec<Vec<CellId>> = (0..self.columns.len())
-            .map(|c| self.merge(c, &groups, if c == year { Repeats::First } else { how }))
-            .collect::<Result<_>>()?;
-        self.columns.iter_mut().zip(merged).for_each(|(column, cells)| column.cells = cells);
+        let mut merged = Vec::new();
+        for column in 0..self.columns.len() {
+            let how = if column == year { Repeats::First } else { how };
+            let addends = self.addends(column, how);
+            merged.push(self.merge(column, &groups, how, addends.as_ref()));
+        }
+        for (column, Merged { cells, joined }) in self.columns.iter_mut().zip(merged) {
+            column.cells = cells;
+            column.joined = joined;
+        }
         self.notes.push(format!(
             "{} rows became one for each of {} years, by {}",
             self.rows(),

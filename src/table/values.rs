@@ -1,7 +1,9 @@
 //! A column's cells as numbers, years, dates or text.
 
 use super::dates::{self, Date};
-use super::grid::Source;
+use super::grid::{Source, UNSAVED};
+use super::marks::{plus_group, without_footnote, without_symbols, year_without_footnote};
+use super::names::is_one_of;
 use super::numbers::{self, Readings};
 use super::options::{DateOrder, Decimal, either, setting};
 use super::{Table, excerpt};
@@ -24,9 +26,37 @@ pub(super) fn is_blank(text: &str) -> bool {
     text.len() <= 4 && BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank))
 }
 
-/// Whether `text` is a number, a split year or a date.
+/// Whether `text` is a number, a split year or a date, with or without a footnote.
 pub(super) fn is_value(text: &str) -> bool {
-    Readings::of(text).any().is_some() || dates::split_year(text).is_some() || dates::is_date(text)
+    let bare = year_without_footnote(text);
+    loose_number(bare).is_some() || dates::split_year(bare).is_some() || dates::is_date(text) || text == UNSAVED
+}
+
+/// `text` as a number under either decimal mark, past any footnote or sign of a plus group.
+pub(super) fn loose_number(text: &str) -> Option<f64> {
+    let bare = without_footnote(text);
+    Readings::of(plus_group(bare).unwrap_or(bare)).any()
+}
+
+pub(super) fn unsaved_formula() -> Error {
+    Error::new("the cell holds a formula with no saved value")
+        .help("open the workbook in a spreadsheet, have it recalculate, and save it")
+}
+
+/// A column's numbers before any scale, and the cautions that go with them.
+pub(super) struct Parsed {
+    pub values: Vec<f64>,
+    pub cautions: Vec<String>,
+}
+
+/// The year that a cell names: `1995`, `1995.0`, `1995/96` or `1995*`.
+fn year_in(text: &str) -> Option<i32> {
+    let text = year_without_footnote(text);
+    let whole = |value: &f64| value.fract() == 0.0 && (0.0..=9999.0).contains(value);
+    let Readings { point, comma } = Readings::of(text);
+    // 2,000 is the year 2000 under either decimal mark.
+    let number = point.into_iter().chain(comma).filter(whole).map(|year| year as i32).max();
+    number.or_else(|| dates::split_year(text)).or_else(|| dates::heading_year(text))
 }
 
 impl Table {
@@ -55,10 +85,14 @@ impl Table {
     }
 
     pub fn kind(&self, column: usize) -> Kind {
-        let sample: Vec<&str> = self.present(column).map(|(_, text)| text).take(1000).collect();
+        if self.columns[column].joined.as_ref().is_some_and(|joined| joined.held_numbers) {
+            return Kind::Numbers;
+        }
+        let sample: Vec<&str> = self.present(column).map(|(_, text)| without_symbols(text)).take(1000).collect();
         let count = |test: &dyn Fn(&str) -> bool| sample.iter().filter(|text| test(text)).count();
-        let (numbers, split) =
-            (count(&|text| Readings::of(text).any().is_some()), count(&|text| dates::split_year(text).is_some()));
+        let is_plus_group = |text: &str| plus_group(text).is_some() && self.holds_classes(column);
+        let numbers = count(&|text| Readings::of(text).any().is_some() || text == UNSAVED || is_plus_group(text));
+        let split = count(&|text| dates::split_year(year_without_footnote(text)).is_some());
         let is_day = |text: &str| dates::is_date(text) || dates::parse(text, DateOrder::Excel).is_some();
         let named_date = self.names[column].split('_').any(|word| word == "date");
         // 27.4.12 is more often an area than a day.
@@ -79,17 +113,44 @@ impl Table {
     }
 
     fn fault(&self, row: usize, column: usize, text: &str, what: &str) -> Error {
+        if text == UNSAVED && self.is_typed(row, column) {
+            return unsaved_formula().at(self.place(row, column));
+        }
         Error::new(format!("`{}` {what}", excerpt(text))).at(self.place(row, column))
     }
 
-    fn is_typed(&self, row: usize, column: usize) -> bool {
+    /// Refuses a column that holds a formula with no saved value. Reading it as numbers, years or dates does so too.
+    pub fn check_saved(&self, column: usize) -> Result<()> {
+        match self.present(column).find(|&(row, text)| text == UNSAVED && self.is_typed(row, column)) {
+            Some((row, _)) => Err(unsaved_formula().at(self.place(row, column))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the column may hold ages or sizes, so that `4+` is a plus group and not "at least 4".
+    fn holds_classes(&self, column: usize) -> bool {
+        const CLASSES: &str = "age ages size sizes length lengths len class bin group from âge alder alter edad idade";
+        column == 0 || self.names[column].split('_').any(|word| is_one_of(word, CLASSES))
+    }
+
+    /// Says how the first of `rows` was read, and how many more were read like it.
+    fn about_cells(&self, column: usize, rows: &[usize], reading: impl Fn(usize) -> String) -> Option<String> {
+        let &first = rows.first()?;
+        let cell = self.columns[column].cells[first];
+        let origin = self.grid.row_of(cell).unwrap_or(self.origins[first] as usize);
+        let (text, name) = (excerpt(self.grid.text(cell)), &self.names[column]);
+        let said = self.grid.about_rows(&format!("`{text}` in `{name}` is read as {}", reading(first)), &[origin])?;
+        Some(if rows.len() > 1 { format!("{said}, and {} more likewise", rows.len() - 1) } else { said })
+    }
+
+    pub(super) fn is_typed(&self, row: usize, column: usize) -> bool {
         self.grid.is_typed(self.columns[column].cells[row])
     }
 
     /// The cells of `column` that are numbers under one decimal mark only.
     fn proofs(&self, column: usize) -> impl Iterator<Item = Decimal> {
         let marked = move |&(row, text): &(usize, &str)| text.contains(['.', ',']) && !self.is_typed(row, column);
-        self.present(column).filter(marked).filter_map(|(_, text)| Readings::of(text).proves())
+        self.present(column).filter(marked).filter_map(|(_, text)| Readings::of(without_footnote(text)).proves())
     }
 
     /// The column's decimal mark: as set, else as the column proves, else as all the other columns agree.
@@ -114,19 +175,54 @@ impl Table {
         }
     }
 
-    /// The column as finite numbers, rescaled if the settings say so. NaN is missing.
-    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+    pub(super) fn parse_numbers(&self, column: usize) -> Result<Parsed> {
         let decimal = self.decimal(column);
+        let is_borrowed = self.options.decimal.is_none() && self.proofs(column).next().is_none();
+        let holds_classes = self.holds_classes(column);
         let mut values = vec![f64::NAN; self.rows()];
+        let (mut footnoted, mut plus_groups, mut guessed) = (Vec::new(), Vec::new(), Vec::new());
         for (row, text) in self.present(column) {
-            let decimal = if self.is_typed(row, column) { Some(Decimal::Point) } else { decimal };
-            let value = match decimal {
-                Some(decimal) => numbers::parse(text, decimal),
-                None => Some(Readings::of(text)).filter(|both| both.point == both.comma).and_then(Readings::any),
+            let is_typed = self.is_typed(row, column);
+            let mut bare = without_footnote(text);
+            if bare.len() < text.len() {
+                footnoted.push(row);
+            }
+            if let Some(lowest) = plus_group(bare).filter(|_| holds_classes) {
+                bare = lowest;
+                plus_groups.push(row);
+            }
+            let value = match if is_typed { Some(Decimal::Point) } else { decimal } {
+                Some(decimal) => numbers::parse(bare, decimal),
+                None => Some(Readings::of(bare)).filter(|both| both.point == both.comma).and_then(Readings::any),
             };
             values[row] = value.ok_or_else(|| self.not_a_number(row, column, text))?;
+            if is_borrowed
+                && !is_typed
+                && (bare.contains(',') || (decimal == Some(Decimal::Comma) && bare.contains('.')))
+            {
+                guessed.push(row);
+            }
         }
         self.refuse_undeclared_code(column, &values)?;
+        let cautions = [
+            self.about_cells(column, &footnoted, |row| format!("{}, without its footnote", values[row])),
+            self.about_cells(column, &plus_groups, |row| format!("{}, a plus group", values[row])),
+            self.about_cells(column, &guessed, |row| format!("{}, by the other columns' decimal mark", values[row])),
+        ];
+        Ok(Parsed { values, cautions: cautions.into_iter().flatten().collect() })
+    }
+
+    /// The column as finite numbers, rescaled if the settings say so. NaN is missing.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+        let earlier = match &self.columns[column].joined {
+            Some(joined) => joined.cautions.clone()?,
+            None => Vec::new(),
+        };
+        let Parsed { mut values, cautions } = self.parse_numbers(column)?;
+        for caution in earlier.into_iter().chain(cautions) {
+            self.caution(caution);
+        }
+        self.log().read.insert(column);
         // Dividing by 1000 gives the very number that a file in tonnes would hold; multiplying by 0.001 may not.
         let scale = self.columns[column].scale;
         let divisor = scale.recip().round();
@@ -142,7 +238,10 @@ impl Table {
     }
 
     fn not_a_number(&self, row: usize, column: usize, text: &str) -> Error {
-        match Readings::of(text) {
+        match Readings::of(without_footnote(text)) {
+            Readings { point: None, comma: None } if plus_group(text).is_some() => self
+                .fault(row, column, text, "is not a number")
+                .help("write the number alone; a plus group is read only in a column of ages or sizes"),
             Readings { point: Some(point), comma: Some(comma) } => self
                 .fault(
                     row,
@@ -200,16 +299,45 @@ impl Table {
             return self.read_dates(column, |date| date.year);
         }
         let mut years = vec![None; self.rows()];
+        let mut footnoted = Vec::new();
         for (row, text) in self.present(column) {
-            let whole = |value: &f64| value.fract() == 0.0 && (0.0..=9999.0).contains(value);
-            let Readings { point, comma } = Readings::of(text);
-            // 2,000 is the year 2000 under either decimal mark.
-            let number = point.into_iter().chain(comma).filter(whole).map(|year| year as i32).max();
-            let year = number.or_else(|| dates::split_year(text)).or_else(|| dates::heading_year(text));
             let help = "write a year as 1995, 1995/96 or a date; start a row with # to leave it out";
-            years[row] = Some(year.ok_or_else(|| self.fault(row, column, text, "is not a year").help(help))?);
+            years[row] = Some(year_in(text).ok_or_else(|| self.fault(row, column, text, "is not a year").help(help))?);
+            if year_without_footnote(text) != text {
+                footnoted.push(row);
+            }
+        }
+        let reading = |row: usize| format!("{}, without its footnote", years[row].unwrap_or_default());
+        if let Some(caution) = self.about_cells(column, &footnoted, reading) {
+            self.caution(caution);
         }
         Ok(years)
+    }
+
+    /// A column that seems to hold the years, for a table that has no column `year`.
+    pub fn unnamed_years(&self) -> Option<usize> {
+        const YEARS: &str = "yr yrs years yy yyyy fishing_year fishyear fyear year_1 año ano anio année annee jahr jaar \
+            år aar ár anno vuosi rok год 年 年度";
+        const COUNTERS: &str = "replicate iteration iter draw sample sim";
+        let is_named = |&column: &usize| is_one_of(&self.names[column], YEARS);
+        let is_series = |&column: &usize| !is_one_of(&self.names[column], COUNTERS) && self.runs_as_years(column);
+        (0..self.columns.len()).find(is_named).or_else(|| (0..self.columns.len()).find(is_series))
+    }
+
+    /// Whether the column holds dates or split years, or years that are mostly in order and close together.
+    fn runs_as_years(&self, column: usize) -> bool {
+        const LONGEST_STEP: i32 = 5;
+        let year = |(_, text): (usize, &str)| year_in(text).filter(|year| (1800..=2200).contains(year));
+        let Some(years) = self.present(column).map(year).collect::<Option<Vec<i32>>>() else {
+            return self.present(column).all(|(_, text)| dates::is_date(text) && Readings::of(text).any().is_none());
+        };
+        let steps: Vec<i32> = years.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step != 0).collect();
+        let short = |sign: i32| steps.iter().filter(|&&step| (1..=LONGEST_STEP).contains(&(sign * step))).count();
+        let mut sorted = years.clone();
+        sorted.sort_unstable();
+        let is_each_year_once = sorted.len() > 1 && sorted.windows(2).all(|pair| pair[1] == pair[0] + 1);
+        let is_in_order = steps.len() > 1 && short(1).max(short(-1)) * 3 >= steps.len() * 2;
+        is_each_year_once || is_in_order || self.kind(column) == Kind::Years
     }
 
     pub fn dates(&self, column: usize) -> Result<Vec<Option<Date>>> {

@@ -25,6 +25,17 @@ fn series_go_straight_into_advice_however_the_file_is_saved() {
 }
 
 #[test]
+fn thousands_and_footnotes_are_read_and_a_doubtful_mark_is_refused() {
+    let scratch = Scratch::new();
+    for text in ["Year,2001,2002*\nCatch,\"1,210.5\",\"2,000*\"\n", "Year;2001;2002*\nCatch;1.210,5;2.000*\n"] {
+        assert!(scratch.write("in.csv", text).ok(&IMPORT).contains("without its footnote"));
+        let table = std::fs::read_to_string(scratch.path("out/data.csv")).unwrap();
+        assert_eq!(table, "year,catch\n2001,1210.5\n2002,2000\n");
+    }
+    scratch.write("in.csv", "Year;2001\nCatch;2.500\n").refuses(&IMPORT, &["2.5 with", "2500 with", "in.csv:2"]);
+}
+
+#[test]
 fn faults_are_named() {
     for (from, to, said) in [
         ("10.5", "lots", "in.csv:3, column 2"),

@@ -3,8 +3,10 @@
 mod cpue;
 mod draws;
 mod indices;
+mod misreading;
 mod reading;
 mod shared;
+mod studies;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -39,6 +41,19 @@ impl Scratch {
         self.attempt(command, more).unwrap_or_else(|error| panic!("`{command}` {more:?} failed: {error}"))
     }
 
+    /// What a command that succeeds prints on standard error.
+    fn notes(&self, command: &str) -> String {
+        let mut creel = Command::new(env!("CARGO_BIN_EXE_creel"));
+        let output = creel.current_dir(self.0.path()).args(command.split_whitespace()).output().unwrap();
+        let notes = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success(), "`{command}` failed: {notes}");
+        notes
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
     #[track_caller]
     fn refuses(&self, command: &str, more: &[&str], parts: &[&str]) {
         assert_says(&self.attempt(command, more).expect_err(command), parts);
@@ -56,15 +71,15 @@ fn assert_says(text: &str, parts: &[&str]) {
     }
 }
 
-/// Checks each value to within `tolerance`, relative for values above 1. Missing matches only missing.
+/// Checks each value to within `tolerance` of the one expected, as a fraction of it. Missing matches only missing,
+/// and at least one value must be a number.
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-    assert!(found.len() == expected.len() && !found.is_empty(), "{found:?} against {expected:?}");
+    assert!(found.len() == expected.len(), "{found:?} against {expected:?}");
+    assert!(expected.iter().any(|value| value.is_finite()), "there is no number to compare");
     for (a, b) in found.iter().zip(expected) {
-        assert!(
-            (a - b).abs() <= tolerance * b.abs().max(1.0) || (a.is_nan() && b.is_nan()),
-            "{a} is not {b}, in {found:?}"
-        );
+        let same = a == b || (a.is_nan() && b.is_nan());
+        assert!(same || (b.is_finite() && (a - b).abs() <= tolerance * b.abs()), "{a} is not {b}, in {found:?}");
     }
 }
 

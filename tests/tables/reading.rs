@@ -14,12 +14,12 @@ fn read(content: impl AsRef<[u8]>, flags: &str) -> Result<String, String> {
 }
 
 #[track_caller]
-fn gives(content: &str, flags: &str, expected: &str) {
+pub fn gives(content: &str, flags: &str, expected: &str) {
     assert_eq!(read(content, flags).as_deref(), Ok(expected), "from:\n{content}");
 }
 
 #[track_caller]
-fn refuses(content: &str, flags: &str, parts: &[&str]) {
+pub fn refuses(content: &str, flags: &str, parts: &[&str]) {
     assert_says(&read(content, flags).expect_err(content), parts);
 }
 
@@ -180,7 +180,7 @@ fn workbooks_and_parquet_give_the_same_table() {
     for name in ["catch.parquet", "catch.xls", "catch.ods"] {
         assert_eq!(scratch.run("table --out -", &[&data(name)]), expected, "{name}");
     }
-    scratch.refuses("table", &[&book], &["`Notes`, `Catch`", "--sheet"]);
+    scratch.refuses("table", &[&book], &["`Catch`, `Broken`", "--sheet"]);
     scratch.refuses("table --sheet 3", &[&book], &["sheet `Broken`, cell B3", "#DIV/0!"]);
     for name in ["catch.xlsx", "catch.parquet", "catch.xls", "catch.ods"] {
         assert_says(&read(&std::fs::read(data(name)).unwrap()[..900], "").unwrap_err(), &["cannot read"]);

@@ -16,7 +16,7 @@ use super::calendar::Calendar;
 use super::{listed, mean, one_each};
 use crate::error::{Error, Result};
 use crate::statistics::dot;
-use crate::table::{ReadOptions, Table};
+use crate::table::{ReadOptions, Table, label_key};
 use design::{Block, Design};
 pub use formula::Formula;
 use formula::{YEAR, margins};
@@ -144,7 +144,7 @@ pub fn standardise(table: &Table, formula: &Formula, settings: &Settings) -> Res
     let averaging = Averaging {
         average: settings.average,
         empty: settings.empty_cells,
-        weights: weights(formula, &records, settings)?,
+        weights: weights(formula, &records, settings, &mut notes)?,
     };
     let problem = Problem { formula, settings, records: &records, blocks: Block::all(formula, &records)?, averaging };
     let null_deviance = problem.fit(&[])?.statistics.deviance;
@@ -346,8 +346,13 @@ fn influence(design: &Design, fit: &Fit, records: &Records, term: usize) -> Vec<
 }
 
 /// The weights of the levels of each factor that has a table of them.
-fn weights(formula: &Formula, records: &Records, settings: &Settings) -> Result<BTreeMap<usize, Vec<f64>>> {
-    let key = |level: &str| level.parse::<f64>().map_or_else(|_| level.to_lowercase(), |number| number.to_string());
+fn weights(
+    formula: &Formula,
+    records: &Records,
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<BTreeMap<usize, Vec<f64>>> {
+    let key = |level: &str| level.parse::<f64>().map_or_else(|_| label_key(level), |number| number.to_string());
     let mut all = BTreeMap::new();
     for path in &settings.weights {
         let table = Table::read(path, &ReadOptions::default())?;
@@ -374,6 +379,7 @@ fn weights(formula: &Formula, records: &Records, settings: &Settings) -> Result<
             return Err(Error::new(format!("{} needs one table of weights, not all 0", formula.variables[v]))
                 .at(path.as_path()));
         }
+        notes.extend(table.cautions());
     }
     Ok(all)
 }

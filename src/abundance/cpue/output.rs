@@ -1,12 +1,11 @@
 //! A standardisation's tables.
 
-use std::path::Path;
-
 use super::Standardisation;
 use super::glm::Family;
 use crate::abundance::{Cell, Output, Sheet, row};
 use crate::error::Result;
-use crate::table::{Table, csv_number, write_csv};
+use crate::files;
+use crate::table::{Table, csv_number};
 
 impl Standardisation {
     /// `series` over its value in the index's first year.
@@ -87,8 +86,8 @@ impl Standardisation {
     }
 
     /// Writes the two tables that have a row for each of `table`'s, and returns their names.
-    pub fn write_records(&self, table: &Table, folder: &Path) -> Result<[&'static str; 2]> {
-        let files = ["residuals.csv", "dropped.csv"];
+    pub fn write_records(&self, table: &Table, folder: &files::Output) -> Result<[&'static str; 2]> {
+        let names = ["residuals.csv", "dropped.csv"];
         let records = &self.records;
         // Seven digits are plenty for a plot, and halve the file.
         let short = |value: f64| if value.is_nan() { String::new() } else { (value as f32).to_string() };
@@ -101,8 +100,8 @@ impl Standardisation {
             cells.extend([residual.standardised, residual.leverage, residual.cooks_distance].map(short));
             cells
         });
-        write_csv(
-            &folder.join(files[0]),
+        folder.write_csv(
+            names[0],
             &["line", "year", "cpue", "fitted", "residual", "leverage", "cooks_distance"],
             residuals,
         )?;
@@ -110,7 +109,7 @@ impl Standardisation {
             .dropped
             .iter()
             .flat_map(|(reason, _, rows)| rows.iter().map(|&row| vec![table.line(row).to_string(), reason.clone()]));
-        write_csv(&folder.join(files[1]), &["line", "reason"], dropped)?;
-        Ok(files)
+        folder.write_csv(names[1], &["line", "reason"], dropped)?;
+        Ok(names)
     }
 }

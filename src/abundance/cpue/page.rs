@@ -7,6 +7,7 @@ use super::Standardisation;
 use crate::abundance::{Cell, Sheet};
 use crate::cli::print::count;
 use crate::error::Result;
+use crate::files;
 use crate::report::page::{Figure, Page};
 use crate::statistics::quantile;
 
@@ -16,7 +17,7 @@ const Z95: f64 = 1.959_963_984_540_054;
 
 impl Standardisation {
     /// Writes the page in `folder`, and returns its name. `source` is the file of records.
-    pub fn write_page(&self, source: &str, formula: &str, folder: &Path) -> Result<&'static str> {
+    pub fn write_page(&self, source: &str, formula: &str, folder: &files::Output) -> Result<&'static str> {
         let name = Path::new(source).file_name().unwrap_or_default().to_string_lossy();
         let mut page = Page::new(&format!("Standardised CPUE from {name}"));
         let (family, records) = (format!("{:?}", self.family).to_lowercase(), count(self.residuals.len() as u64));
@@ -36,7 +37,8 @@ impl Standardisation {
         table(&mut page, "Models", "models.csv");
         table(&mut page, "Coefficients", "coefficients.csv");
         self.add_residuals(page.section("Residuals"));
-        page.write(&folder.join("report.html")).map(|()| "report.html")
+        folder.write("report.html", page.html())?;
+        Ok("report.html")
     }
 
     fn index_figure(&self, years: &[f64]) -> Figure {

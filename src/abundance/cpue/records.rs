@@ -9,7 +9,7 @@ use super::formula::{Form, Formula, Product, Variable, YEAR};
 use crate::abundance::calendar::{self, Calendar};
 use crate::abundance::{amounts, listed, mean, required};
 use crate::error::{Error, Result};
-use crate::table::{Kind, Table};
+use crate::table::{Kind, Table, label_key};
 
 /// The code of a missing level.
 const NONE: u32 = u32::MAX;
@@ -180,8 +180,9 @@ impl Factor {
         Self { codes, levels }
     }
 
-    /// A column as a factor. `7` and `07` are one level, and so are `North` and `north`.
+    /// A column as a factor. `7` and `07` are one level, and so are `North` and `north`: see [`label_key`].
     fn of_column(table: &Table, column: usize, notes: &mut Vec<String>) -> Result<Self> {
+        table.check_saved(column)?;
         let (codes, names) = intern(table.cells(column));
         if table.kind(column) == Kind::Dates {
             let number = |date: crate::table::Date| {
@@ -199,12 +200,12 @@ impl Factor {
                 Err(_) => {}
             }
         }
-        let keys: Vec<String> = names.iter().map(|name| name.trim_end_matches('.').to_lowercase()).collect();
+        let keys: Vec<String> = names.iter().map(|name| label_key(name)).collect();
         let factor =
             Self::sorted(codes, names.iter().map(|&name| name.to_owned()).collect(), |a, b| keys[a].cmp(&keys[b]));
         if factor.levels.len() < names.len() {
             notes.push(format!(
-                "levels of `{}` that differ only in letter case or a final full stop are taken as one",
+                "levels of `{}` that differ only in letter case, spacing, punctuation or a footnote are taken as one",
                 table.names()[column]
             ));
         }

@@ -61,6 +61,7 @@ pub fn import(path: &Path) -> Result<Imported> {
     }));
     let assessment = Assessment { stock, fleets, indices, pulse, relative_f, msy, fmsy_proxy };
     assessment.write(&mut imported);
+    imported.inputs = vec![path.with_file_name("Forecast-report.sso"), path.clone()];
 
     let shape = assessment.stock.shape;
     imported.summary.push(format!(
