@@ -27,7 +27,7 @@ impl Model {
         }
         let multiplier = self.variation.lasting_multiplier(&case);
         if self.setting("recruitment.multiplier").is_some() {
-            add("reference", "under a recruitment multiplier of", multiplier);
+            add("reference", "recruitment multiplier at MSY", multiplier);
         }
         if let Some(last) = history.records.last() {
             let section = format!("in {}", self.calendar.first - 1);

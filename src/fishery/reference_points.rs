@@ -177,7 +177,7 @@ impl<'a> Equilibrium<'a> {
             }
         };
         // Spawners only fall as F rises, so bisection finds it.
-        let (mut low, mut high) = (0.0, self.model.shape.max_f);
+        let (mut low, mut high) = (0.0, self.model.stock.max_f(&self.coefficients));
         if self.with_curve(low, curve).ssb <= wanted {
             return low;
         }
@@ -190,7 +190,7 @@ impl<'a> Equilibrium<'a> {
 
     /// A scan of halvings down from the highest F finds the peak, and golden sections narrow it.
     fn best_f(&self) -> f64 {
-        let max_f = self.model.shape.max_f;
+        let max_f = self.model.stock.max_f(&self.coefficients);
         let scan = (0..14).map(|halvings| max_f / f64::from(1 << halvings)).map(|f| (f, self.landings(f)));
         let (best, most) = scan.fold((0.0, 0.0), |best, point| if point.1 > best.1 { point } else { best });
         if most <= 0.0 {

@@ -337,6 +337,12 @@ impl Dynamics for Age {
         for age in entry.get("ages").map_or(&[][..], Entry::one_or_more) {
             ages[age.count(self.first_age, self.first_age + self.layout.ages - 1)? - self.first_age] = 1.0;
         }
+        if ages.iter().all(|&counted| counted == 0.0) {
+            return Err(entry
+                .need("ages", "")?
+                .error("`ages` is empty")
+                .help("list some, or leave it out to count all"));
+        }
         section.assume("ages", "all");
         let own_selectivity = section.maybe("selectivity", in_year, Bounds::NOT_NEGATIVE)?;
         // A catch rate follows what its fleet can land, unless it has a selectivity of its own.
@@ -389,6 +395,10 @@ impl Dynamics for Age {
             section.idle(&["after_fishing"], "under continuous fishing");
         }
         Ok(Measurement { probe: self.add_probe(factors, ages, moment), per: None })
+    }
+
+    fn max_f(&self, c: &[f64]) -> f64 {
+        if self.layout.fishing == Fishing::Pulse { -(1.0 - c[0].min(0.999)).ln() } else { c[0] }
     }
 
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {

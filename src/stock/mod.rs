@@ -31,7 +31,7 @@ pub struct Shape {
     /// 1 if a step makes next year's recruits, 0 if it makes its own year's.
     pub recruits_lead: i32,
     pub curve: CurveKind,
-    /// The highest fishing mortality that the model allows.
+    /// The highest fishing mortality that the model allows; its default, if the cap is not a plain number.
     pub max_f: f64,
     /// No fewer than the turns that all loops of the WGSL step make together.
     pub loop_turns: usize,
@@ -76,6 +76,9 @@ pub trait Dynamics {
     fn lever_conflict(&self, _levers: &[f64]) -> Option<([usize; 2], String)> {
         None
     }
+
+    /// The highest fishing mortality that a replicate with these coefficients allows.
+    fn max_f(&self, c: &[f64]) -> f64;
 
     /// What is allowed but suspect in the stock's settings for `year`.
     fn notes(&self, _year: i32, _case: &Case<f64>) -> Vec<String> {
@@ -152,6 +155,9 @@ impl Dynamics for Stock {
     }
     fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
         each_model!(self, model => model.lever_conflict(levers))
+    }
+    fn max_f(&self, c: &[f64]) -> f64 {
+        each_model!(self, model => model.max_f(c))
     }
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
         each_model!(self, model => model.notes(year, case))

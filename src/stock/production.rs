@@ -82,6 +82,10 @@ impl Dynamics for Production {
         Ok(Measurement { probe: self.times.len() - 1, per: None })
     }
 
+    fn max_f(&self, c: &[f64]) -> f64 {
+        c[3]
+    }
+
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         let settings = self.settings.iter().map(|setting| setting.at(Point::year(year), case));
         settings.chain(self.times.iter().map(|&time| time.into())).collect()

@@ -96,7 +96,7 @@ fn derived_items(study: &Study, model: &Model) -> Result<Vec<Item>> {
     for gear in (0..model.fleets.gears).filter(|&gear| model.fleets.members(gear).len() > 1) {
         items.push(Item { section: "fished alike".into(), text: model.gear_name(gear) });
     }
-    items.push(Item::new("management", "first advice from the rules", format!("for {}", model.first_decision() + 1)));
+    items.push(Item::new("management", "first year that the rules decide", model.first_decision() + 1));
     Ok(items)
 }
 

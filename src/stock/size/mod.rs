@@ -233,6 +233,10 @@ impl Dynamics for SizeStock {
         self.layout.bins.conflict(levers)
     }
 
+    fn max_f(&self, c: &[f64]) -> f64 {
+        -(1.0 - c[0]).ln() * self.layout.steps as f64
+    }
+
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
         let mut points = (0..self.layout.seasons).flat_map(|season| self.points(year, season));
         let weightless = points.find(|&point| self.mass.at(point, case) == 0.0);
