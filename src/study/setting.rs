@@ -301,7 +301,9 @@ impl Setting {
     }
 
     fn checked<N: Scalar>(&self, point: Point, case: &Case<N>, held_from: i32, required: bool) -> N {
-        if case.is_unknown(self) {
+        // The time of a pulse may itself differ between replicates.
+        let time_is_unknown = point.time.is_nan() && self.axes.has(Axes::TIME);
+        if case.is_unknown(self) || time_is_unknown {
             return f64::NAN.into();
         }
         case.log(|reads| reads.setting(self, point.year));

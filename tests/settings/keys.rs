@@ -65,7 +65,10 @@ pub fn write_tables(scratch: &Scratch) {
             _ => 0.0,
         };
         let row = |from| (0..5).map(|to| cell(from, to).to_string()).collect::<Vec<_>>().join(",") + "\n";
-        scratch.write(&format!("{name}.csv"), "15,25,35,45,55\n".to_owned() + &(0..5).map(row).collect::<String>());
+        scratch.write(
+            &format!("{name}.csv"),
+            "to_15,to_25,to_35,to_45,to_55\n".to_owned() + &(0..5).map(row).collect::<String>(),
+        );
     }
 }
 

@@ -104,7 +104,10 @@ fn faults(scratch: &Scratch, base: &Value, change: &Change) -> Vec<String> {
             Outcome::Refused(error) => error.contains(key),
             Outcome::Ran { tables, warnings } => {
                 let is_new = |warning: &&String| change.expect == Expect::Note || !warned_before.contains(warning);
-                tables != before || warnings.iter().filter(is_new).any(|warning| warning.contains(change.path))
+                // A parameter's values are named under the setting that reads them.
+                let names_it =
+                    |warning: &String| warning.contains(change.path) || change.path.starts_with("parameters.");
+                tables != before || warnings.iter().filter(is_new).any(names_it)
             }
         };
         if !is_honest {
@@ -151,7 +154,7 @@ fn walk(base: Value, changes: Vec<Change>) {
         }
         for key in known_keys(&scratch, &prepared(&base, change), section).iter().map(|key| general(key)) {
             // An operating model repeats the study's own tables.
-            let own = key.strip_prefix("model.NAME.").filter(|own| is_walked(own)).unwrap_or(&key);
+            let own = key.strip_prefix("model.NAME.").filter(|_| !is_walked(&key)).unwrap_or(&key);
             if !is_walked(own) && !keys::ELSEWHERE.contains(&own) {
                 faults.push(format!("{key} is not in the walk"));
             }
