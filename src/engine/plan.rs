@@ -228,7 +228,7 @@ impl Plan {
 
 /// Reads a table of draws, which sets the study's replicates and may reach into its models' histories.
 fn supply_noise(path: &Path, study: &mut Study, notes: &mut Vec<String>) -> Result<(Supplied, InputFile)> {
-    let (file, name) = (InputFile::read(path, 2 << 30)?, path.display().to_string());
+    let (file, name) = (InputFile::read_table(path)?, path.display().to_string());
     let table = Table::from_bytes(&name, &file.bytes, &ReadOptions::default())?;
     let wanted = study.models.iter().map(|model| Wanted {
         name: &model.name,

@@ -275,7 +275,8 @@ impl Model {
     pub fn is_uncertain(&self) -> bool {
         let random_past = match self.variation.random_years_of_history() {
             0 => false,
-            1 => self.first_recruits_reach_far(),
+            // With a lag, the last step's recruits belong to the projection, and the history need not see them.
+            1 => self.shape.recruits_lead == 0 || self.first_recruits_reach_far(),
             _ => true,
         };
         random_past || self.has_simulated_data() || self.settings.iter().any(|s| s.varies_with(Axes::REPLICATE))

@@ -236,7 +236,7 @@ impl Study {
 }
 
 pub fn read_tables(document: &Entry) -> Result<Vec<Arc<Data>>> {
-    document.named("tables")?.iter().map(|entry| Data::read(entry).map(Arc::new)).collect()
+    Data::read_all(document)
 }
 
 /// `configs/cod/study.toml` is `cod`, and `configs/cod/sweep.toml` is `cod-sweep`.

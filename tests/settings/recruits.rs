@@ -80,6 +80,16 @@ fn running_only_the_last_step_gives_the_whole_historys_numbers() {
 }
 
 #[test]
+fn with_no_lag_a_random_last_year_of_the_history_differs_between_replicates() {
+    let scratch = Scratch::new();
+    let rest = format!("{ONE_FLEET}[measures]\nlast = 'at(recruits, 2019)'\nlater = 'at(biomass, 2019)'");
+    let run = run(&scratch, "cpu", &rest, &["recruitment={ lag = 0, sd = 0.5, random_from = 2019 }", "replicates=5"]);
+    for measure in ["last", "later"] {
+        assert!(run.pooled(measure, "min")[0] < run.pooled(measure, "max")[0], "{measure}");
+    }
+}
+
+#[test]
 fn known_recruits_stay_known_and_earlier_cohorts_without_a_deviation_are_named() {
     let scratch = with_deviations();
     let changes = [&DEVIATIONS[..], &["replicates=20"]].concat();
