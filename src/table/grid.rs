@@ -81,6 +81,9 @@ impl Grid {
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
         if text.is_ascii() {
             self.text.push_str(text);
+        } else if text.chars().all(|c| matches!(c, '０'..='９' | '．' | '，' | '－')) {
+            // A number typed on a Chinese or Japanese keyboard.
+            self.text.extend(text.nfkc());
         } else {
             self.text.extend(text.nfc());
         }

@@ -23,6 +23,8 @@ struct Parts {
     comments: Vec<usize>,
     repeats: Vec<usize>,
     footer: Vec<usize>,
+    /// Rows that have cells only beyond the last heading.
+    jottings: Vec<usize>,
 }
 
 pub fn find_table(mut grid: Grid, options: &ReadOptions) -> Result<Table> {
@@ -107,6 +109,10 @@ fn divide(grid: &Grid, options: &ReadOptions) -> Result<(Parts, Vec<Heading>)> {
     }
     let is_header = |row: usize| header.iter().any(|&above| grid.filled(row).eq(grid.filled(above)));
     parts.repeats = body.extract_if(.., |&mut row| is_header(row) && shape.words(row) > 0).collect();
+    if let Some(last) = headings.iter().rposition(|heading| !heading.parts.is_empty()) {
+        let is_beyond = |row: usize| grid.filled(row).next().is_some_and(|(c, _)| c > last);
+        parts.jottings = body.extract_if(.., |&mut row| is_beyond(row)).collect();
+    }
     parts.footer = body.split_off(body.iter().rposition(|&row| !shape.is_footnote(row)).map_or(0, |last| last + 1));
     if body.is_empty() {
         let error = Error::new("the table has a header but no rows of values");
@@ -167,7 +173,7 @@ fn hashed_data(shape: &Shape, hashed: &[usize], body: &[usize], options: &ReadOp
         if labels.contains(&label_key(label)) {
             continue;
         }
-        if label.trim_start().starts_with(|c: char| c.is_ascii_digit()) {
+        if label.starts_with(|c: char| c.is_ascii_digit()) {
             data.push(row);
         } else if !label.is_empty() && !label.starts_with(' ') {
             let text = excerpt(grid.at(row, 0));
@@ -205,6 +211,7 @@ impl Parts {
             grid.caution_rows("read as data, though starting with #", &self.hashed);
         }
         grid.caution_rows("skipped as a repeat of the header", &self.repeats);
+        grid.caution_rows("skipped for having no cell under a heading", &self.jottings);
         grid.caution_rows("skipped as a total or a footnote", &self.footer);
     }
 }
@@ -212,6 +219,7 @@ impl Parts {
 /// Points each cell of a merged block at the block's value. Text spreads down only: across, it is a remark.
 fn fill_merged(grid: &mut Grid, body: &[usize], columns: &mut [Column]) {
     let mut filled = Vec::new();
+    grid.merges.sort_by_key(|merge| (merge.top, merge.left));
     for merge in &grid.merges {
         let first = body.partition_point(|&row| grid.line(row) < merge.top);
         let end = body.partition_point(|&row| grid.line(row) <= merge.bottom);
@@ -233,13 +241,24 @@ fn fill_merged(grid: &mut Grid, body: &[usize], columns: &mut [Column]) {
     }
 }
 
-/// Leaves out the columns beyond the last heading, which hold jottings, unless they are full of values.
+/// Leaves out the columns of jottings that have no heading. Beyond the last heading, that is any but a column full of
+/// values. Between headings a column of words may hold labels, so it is only values mixed with words.
 fn drop_strays(grid: &mut Grid, body: &[usize], columns: &mut Vec<Column>, named: usize) {
+    let first_named = columns.iter().position(|column| !column.title.is_empty()).unwrap_or(0);
     let mut stray_rows = Vec::new();
-    for (c, column) in (named..).zip(columns.split_off(named)) {
+    for (c, column) in std::mem::take(columns).into_iter().enumerate() {
+        if c < first_named || !column.title.is_empty() {
+            columns.push(column);
+            continue;
+        }
         let filled: Vec<usize> = (0..body.len()).filter(|&row| !is_blank(grid.text(column.cells[row]))).collect();
-        if filled.len() * 2 > body.len() && filled.iter().all(|&row| is_value(grid.text(column.cells[row]))) {
+        let values = filled.iter().filter(|&&row| is_value(grid.text(column.cells[row]))).count();
+        let is_full = values == filled.len() && values * 2 > body.len();
+        let is_mixed = values < filled.len() && values * 2 > filled.len();
+        if is_full {
             grid.cautions.push(format!("column {} holds values but has no heading", c + 1));
+        }
+        if is_full || (c < named && !is_mixed) {
             columns.push(column);
         } else {
             stray_rows.extend(filled.into_iter().map(|row| body[row]));

@@ -100,7 +100,9 @@ impl<'a> Shape<'a> {
                 || is_unit(text)
         };
         let units = self.grid.filled(row).filter(|(_, text)| is_unit(text)).count();
-        self.values(row) == 0 && units * 2 > self.grid.filled(row).count()
+        // Beside other units, `1000` is one too.
+        let thousands = self.grid.filled(row).filter(|(_, text)| *text == "1000" && self.words(row) > 0).count();
+        self.values(row) <= thousands && units > 0 && (units + thousands) * 2 > self.grid.filled(row).count()
     }
 
     /// The position among `sample` of the first row of values.

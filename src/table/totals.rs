@@ -188,12 +188,13 @@ impl<'a> Ledger<'a> {
     }
 
     /// Whether one of the amounts in `row` is the sum or the mean of some of its year's rows, or it has no amount.
-    fn bears_out_its_label(&self, row: usize, is_total: &[bool]) -> bool {
+    fn bears_out_its_label(&self, row: usize, wording: Wording, is_total: &[bool]) -> bool {
         let adds_up = |parts: &[usize], measure: (usize, Decimal)| {
             let Some(total) = self.amount(row, measure) else { return false };
             let sum: f64 = parts.iter().filter_map(|&part| self.amount(part, measure)).sum();
             let is_near = |value: f64| (value - total).abs() <= LABELLED_TOLERANCE * total.abs();
-            is_near(sum) || is_near(sum / parts.len() as f64)
+            let is_rounded = wording == Wording::Total && total.fract() == 0.0 && (sum - total).abs() <= 1.0;
+            is_near(sum) || is_rounded || is_near(sum / parts.len() as f64)
         };
         self.measures.iter().all(|&measure| self.amount(row, measure).is_none())
             || self.any_parts(row, is_total, |parts| self.measures.iter().any(|&measure| adds_up(parts, measure)))
@@ -224,7 +225,10 @@ impl<'a> Ledger<'a> {
         for Labelled { column, wording, rows } in worded {
             let is_foot = self.year.is_none() && wording == Wording::Total && rows == [table.rows() - 1];
             let is_settled = is_foot || table.options.totals == Some(Totals::Skip);
-            let odd = rows.iter().take(CHECKED).find(|&&row| !is_settled && !self.bears_out_its_label(row, &is_total));
+            let odd = rows
+                .iter()
+                .take(CHECKED)
+                .find(|&&row| !is_settled && !self.bears_out_its_label(row, wording, &is_total));
             let Some(&odd) = odd else {
                 totals.extend(rows);
                 continue;

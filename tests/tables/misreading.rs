@@ -32,6 +32,11 @@ fn totals_are_not_added_in_whatever_they_are_called() {
     let pivot =
         "year,zone,catch\n2018,N,100\n2018,S,200\n2018 Total,,300\n2019,N,350\n2019 Total,,350\nGrand Total,,650\n";
     gives(pivot, "--repeats sum", "year,zone,catch\n2018,,300\n2019,N,350\n");
+    gives(
+        "zone,year,catch\nN,2018,10.25\nS,2018,2\nTotal,2018,12\n",
+        "--repeats sum",
+        "zone,year,catch\n,2018,12.25\n",
+    );
     let monthly = "year,month,catch\n2018,1,1\n2018,2,2\n2018,Total,3\n2019,1,4\n2019,2,5\n2019,Total,9\n";
     gives(monthly, "", "year,month,catch\n2018,1,1\n2018,2,2\n2019,1,4\n2019,2,5\n");
     let nested = "year,zone,gear,catch\n2018,N,pot,1\n2018,N,net,2\n2018,N,Subtotal,3\n2018,S,pot,4\n2018,S,net,8\n\
@@ -108,6 +113,8 @@ fn stray_cells_do_not_block_the_rest() {
         gives(stray, "", clean);
         assert_says(&cautions(stray, ""), &["skipped the cells"]);
     }
+    gives("year,,catch\n2017,5,100\n2018,6,110\n2019,__,90\n", "", clean);
+    gives("year,catch,\n2017,100,\n,,see below\n2018,110,\n2019,90,\n,,7\n", "", clean);
     gives("year,catch,\n2017,100,x\n", "--column flag=column_3", "year,catch,flag\n2017,100,x\n");
     refuses("year,catch,zone\n2017,100,N\n2018,1,234,N\n", "", &["t.csv:3", "4 cells"]);
 }
@@ -147,6 +154,7 @@ fn headers_of_several_rows_are_joined() {
     ] {
         gives(&format!("{header}{values}"), "", &format!("{names}{values}"));
     }
+    gives("Year,R,SSB\n,Age 1,\n,1000,t\n2018,1,2\n2019,3,4\n", "", "year,r_age_1,ssb\n2018,1,2\n2019,3,4\n");
     let pairs = "Stock,cod.1\nAssessment year,2023\nzone,year,catch\nN,2018,1\nN,2019,2\n";
     gives(pairs, "", "zone,year,catch\nN,2018,1\nN,2019,2\n");
 }
@@ -200,6 +208,8 @@ fn forms_of_one_name_are_one_name() {
         "--layout long",
         "year,st_ann_s\n2018,1\n2019,2\n",
     );
+
+    gives("year,catch\n2018,１２．５\n", "", "year,catch\n2018,12.5\n");
 
     let log = format!(
         "year,vessel,catch,effort\n2018,{joined},200,1\n2018,Tern,100,1\n2018,Tern,100,1\n\

@@ -178,3 +178,77 @@ fn a_study_and_the_command_have_one_limit_on_size() {
         scratch.refuses(command, &[], &["t.csv", "limit of 2 GB"]);
     }
 }
+
+/// A key of a table's entry, a file for which it matters, and two entries that differ in that key alone.
+struct Walk {
+    key: &'static str,
+    file: &'static [u8],
+    settings: [&'static str; 2],
+}
+
+#[test]
+fn every_key_of_a_table_has_an_effect() {
+    const PLAIN: &[u8] = b"year,catch,other\n2018,100,5\n2019,200,6\n";
+    const LONG: &[u8] = b"year,name,kind,value,other\n2018,catch,a,100,1\n2019,catch,a,200,2\n";
+    const ZONES: &[u8] = b"zone,year,catch\nN,2018,100\nS,2018,200\nTotal,2018,300\nN,2019,50\nS,2019,70\n#7,2019,9\n";
+    const DRAWS: &[u8] = b"catch,w\n100,1\n200,9\n";
+    let walk = |key, file, settings| Walk { key, file, settings };
+    let walks = [
+        walk("sheet", include_bytes!("data/rivals.xlsx"), ["sheet = 'Data'", "sheet = 'Landings'"]),
+        walk("encoding", b"year,catch,\xa3\n2018,100,5\n2019,200,6\n", ["encoding = 'cp1252'", "encoding = 'cp1250'"]),
+        walk("delimiter", PLAIN, ["delimiter = ','", "delimiter = ';'"]),
+        walk("decimal", b"year;catch\n2018;1,234\n2019;1\n", ["decimal = 'point'", "decimal = 'comma'"]),
+        walk("dates", b"year,catch\n18/01/19,100\n19/01/18,200\n", ["dates = 'ymd'", "dates = 'dmy'"]),
+        walk("missing", PLAIN, ["missing = 1", "missing = 100"]),
+        walk("header", PLAIN, ["header = 1", "header = 2"]),
+        walk("header_rows", PLAIN, ["header = 1, header_rows = 1", "header = 1, header_rows = 2"]),
+        walk("layout", b"series,2018,2019\ncatch,100,200\n", ["layout = 'wide'", "layout = 'plain'"]),
+        walk(
+            "names_from",
+            LONG,
+            ["values_from = 'value', names_from = 'name'", "values_from = 'value', names_from = 'kind'"],
+        ),
+        walk(
+            "values_from",
+            LONG,
+            ["names_from = 'name', values_from = 'value'", "names_from = 'name', values_from = 'other'"],
+        ),
+        walk("columns", PLAIN, ["columns.catch = 'catch'", "columns.catch = 'other'"]),
+        walk("scale", PLAIN, ["scale.catch = 1", "scale.catch = 2"]),
+        walk("only", ZONES, ["only.zone = 'N'", "only.zone = 'S'"]),
+        walk("repeats", ZONES, ["repeats = 'sum'", "repeats = 'mean'"]),
+        walk("totals", ZONES, ["repeats = 'sum', totals = 'skip'", "repeats = 'sum', totals = 'keep'"]),
+        walk("hash_rows", ZONES, ["repeats = 'sum', hash_rows = 'data'", "repeats = 'sum', hash_rows = 'comments'"]),
+        walk("reuse", DRAWS, ["reuse = true", "reuse = false"]),
+        walk("weights", DRAWS, ["weights = 'w'", "weights = 'catch'"]),
+        walk("unused", PLAIN, ["unused = true", "unused = false"]),
+    ];
+    let scratch = Scratch::with(&[]);
+    let write_study = |settings: &str| {
+        let study = production(&format!("t = {{ file = 't.dat', {settings} }}"), "\"t.catch\"", "5000");
+        // The workbook has later years.
+        let study =
+            if settings.contains("sheet") { study.replace("2020", "2023").replace("2018", "2020") } else { study };
+        scratch.write("s.toml", study.replace("\"msy\"", "\"mean(biomass)\""));
+    };
+    for Walk { key, file, settings } in &walks {
+        scratch.write("t.dat", file);
+        // The mean biomass and the notes, or the error.
+        let [first, second] = settings.map(|settings| {
+            write_study(settings);
+            let printed = scratch.attempt("run s.toml --backend cpu --no-report --force --out out", &[])?;
+            let result = printed.lines().find(|line| line.starts_with("1 fixed")).unwrap();
+            Ok::<_, String>(format!("{result}\n{}", scratch.notes("check s.toml")))
+        });
+        assert!(first.is_ok(), "{key}: {first:?}");
+        assert_ne!(first, second, "{key}");
+    }
+    // The error for an unknown key lists the known ones.
+    write_study("zzzzzzzzzzzz = 1");
+    let error = scratch.attempt("check s.toml", &[]).unwrap_err();
+    let mut known: Vec<&str> = error.split_once("use one of: ").unwrap().1.trim().split(", ").collect();
+    let mut walked: Vec<&str> = walks.iter().map(|walk| walk.key).chain(["file"]).collect();
+    known.sort_unstable();
+    walked.sort_unstable();
+    assert_eq!(walked, known);
+}
