@@ -1,5 +1,6 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -8,7 +9,8 @@ use arrow::datatypes::{Float64Type, Int32Type};
 
 use crate::engine::{Backend, Engine, Plan};
 use crate::error::{Error, Result};
-use crate::results::{Stored, Table, plan_of};
+use crate::results::{Stored, Table, check_columns, plan_of};
+use crate::run::Watch;
 use crate::statistics::STATISTICS;
 use crate::study::{Keep, Overrides};
 
@@ -85,7 +87,9 @@ impl Run {
 
     fn plan(&self) -> Result<Plan> {
         let plan = plan_of(&self.study, &self.overrides, self.noise.as_deref())?;
-        plan.check_runnable().map(|()| plan)
+        plan.check_runnable()?;
+        check_columns(&plan.study)?;
+        Ok(plan)
     }
 
     /// Checks the study and its tables without running it, and returns its number of candidates.
@@ -93,7 +97,7 @@ impl Run {
         Ok(self.plan()?.candidates())
     }
 
-    /// Runs the study, and writes its tables in `directory`.
+    /// Runs the study, and writes its tables in `directory`. Notes on what it found there are among the warnings.
     pub fn write(&self, directory: impl AsRef<Path>) -> Result<Results> {
         let started = Instant::now();
         let plan = self.plan()?;
@@ -104,8 +108,12 @@ impl Run {
             prepare: started.elapsed(),
             ..Default::default()
         };
-        crate::run::run(&mut engine, directory.as_ref(), &options, &|_, _| {})?;
-        Results::open(directory)
+        let notes = RefCell::new(Vec::new());
+        let watch = Watch { progress: &|_, _| {}, note: &|note| notes.borrow_mut().push(note.to_owned()) };
+        let _locked = crate::run::run(&mut engine, directory.as_ref(), &options, watch)?;
+        let mut results = Results::open(directory)?;
+        results.0.record.warnings.extend(notes.into_inner());
+        Ok(results)
     }
 }
 
@@ -186,8 +194,9 @@ impl Results {
         Ok(rows)
     }
 
-    /// Writes `report.html` beside the tables, and returns its path.
+    /// Writes `report.html` beside the tables, and returns its path. An earlier report is replaced only if nobody has
+    /// changed it.
     pub fn report(&self) -> Result<PathBuf> {
-        crate::report::write(&self.0, &self.0.plan()?)
+        crate::report::write(&self.0.directory, false, &Default::default(), &|_| {})
     }
 }

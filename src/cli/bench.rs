@@ -8,6 +8,7 @@ use serde_json::json;
 use super::{init, print};
 use crate::engine::{Backend, Batch, Engine, Plan, Want, cost};
 use crate::error::Result;
+use crate::files::Workspace;
 use crate::results::plan_of;
 use crate::study::Overrides;
 
@@ -36,9 +37,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let folder = std::env::temp_dir().join(format!("creel-bench-{}", std::process::id()));
-    let plans = JOBS.iter().map(|job| plan(&folder, job)).collect::<Result<Vec<_>>>();
-    let _ = std::fs::remove_dir_all(&folder);
+    let examples = Workspace::temporary()?;
+    let plans = JOBS.iter().map(|job| plan(examples.folder(), job)).collect::<Result<Vec<_>>>();
+    drop(examples);
     let (mut rows, mut objects, mut adapter) = (Vec::new(), Vec::new(), String::from("none"));
     let mut costs = Vec::new();
     for ((name, ..), plan) in JOBS.iter().zip(&plans?) {

@@ -32,6 +32,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let stored = Stored::open(&args.directory)?;
     let plan = stored.plan()?;
+    for caution in stored.replay_cautions() {
+        print::note(format!("warning: {caution}"));
+    }
     let backend = Backend::from_str(&stored.record.setup.backend, true).unwrap_or(Backend::Cpu);
     let mut engine = Engine::open(&plan, backend, &[]).or_else(|error| {
         print::note(format!("note: running on the CPU, because {}", error.message()));

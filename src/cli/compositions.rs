@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::error::{Error, Result};
+use crate::files::Output;
 use crate::results::Stored;
 use crate::results::compositions::{HEADER, Request, rows};
-use crate::table::{print_csv, write_csv};
+use crate::table::print_csv;
 
 /// Replicates summarised unless more are asked for.
 const USUAL_REPLICATES: usize = 200;
@@ -34,10 +35,24 @@ pub struct Args {
     /// The CSV file to write [default: standard output].
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Replace that file even if it has been changed, or is not from this command.
+    #[arg(long)]
+    force: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let plan = Stored::open(&args.directory)?.plan()?;
+    let stored = Stored::open(&args.directory)?;
+    let mut file = None;
+    if let Some(path) = &args.out {
+        let (output, name) = Output::for_file("compositions", path, args.force)?;
+        let output = output.reading(stored.inputs());
+        output.claim([&name])?;
+        file = Some((output, name));
+    }
+    let plan = stored.plan()?;
+    for caution in stored.replay_cautions() {
+        print::note(format!("warning: {caution}"));
+    }
     let all = plan.study.replicates;
     let end = args.replicate.or(args.replicates).map_or(all.min(USUAL_REPLICATES), |last| last as usize);
     if end > all {
@@ -53,8 +68,8 @@ pub fn run(args: Args) -> Result<()> {
     };
     let rows = rows(&plan, &request)?;
     print::note(format!("{} rows for {summarised}", print::count(rows.len() as u64)));
-    match args.out {
-        Some(path) => write_csv(&path, &HEADER, rows),
+    match file {
+        Some((output, name)) => output.write_csv(&name, &HEADER, rows).map(drop),
         None => print_csv(&HEADER.map(String::from), rows),
     }
 }

@@ -8,16 +8,9 @@ use clap::builder::PossibleValuesParser;
 
 use super::print;
 use crate::error::{Error, Result};
-use crate::results::{Stored, Table, parquet};
-use crate::table::{csv_number, print_csv, write_csv};
-
-/// The tables that a report or a tuning adds to a run's own.
-const ADDED: [&str; 3] = ["bands", "futures", EVALUATIONS];
-const EVALUATIONS: &str = "evaluations";
-
-fn names() -> impl Iterator<Item = &'static str> {
-    Table::ALL.map(Table::name).into_iter().chain(ADDED)
-}
+use crate::files::Output;
+use crate::results::{EVALUATIONS, Stored, Table, exportable, parquet};
+use crate::table::{csv_number, print_csv};
 
 /// Write a run's tables as CSV
 #[derive(clap::Args)]
@@ -26,72 +19,101 @@ pub struct Args {
     #[arg(value_name = "DIR")]
     directory: PathBuf,
     /// The table to write [default: every table of the run]
-    #[arg(long, value_parser = PossibleValuesParser::new(names()))]
+    #[arg(long, value_parser = PossibleValuesParser::new(exportable()))]
     table: Option<String>,
     /// A directory for the files; with --table, a .csv file or - for standard output [default: DIR]
     #[arg(long, value_name = "PATH")]
     out: Option<PathBuf>,
-    /// Replace a file even if it is not an earlier export of the table
+    /// Replace a file even if it has been changed, or is no earlier export
     #[arg(long)]
     force: bool,
+}
+
+/// A table that has been found whole.
+struct Source {
+    name: &'static str,
+    path: PathBuf,
+    header: Vec<String>,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let stored = Stored::open(&args.directory)?;
     let out = args.out.unwrap_or(args.directory);
-    let one_file =
-        out == Path::new("-") || out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
+    let piped = out == Path::new("-");
+    let one_file = piped || out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
     let chosen = args.table.as_deref().or(one_file.then_some("summary"));
-    let is_there = |name: &str| own(name).map_or_else(|| added(&stored, name).is_file(), |table| stored.has(table));
-    // Reading all through first keeps a damaged table from leaving CSV files that look whole.
-    let mut tables = Vec::new();
-    for name in names().filter(|&name| chosen.map_or(is_there(name), |chosen| chosen == name)) {
-        let (source, mut header) = (source(&stored, name)?, Vec::new());
-        for batch in parquet::read(&source)? {
-            header = batch?.schema().fields().iter().map(|field| field.name().clone()).collect();
-        }
-        let target = if one_file { out.clone() } else { out.join(format!("{name}.csv")) };
-        if !args.force && target.is_file() && !is_export(&target, &header) {
-            let error = Error::new(format!("{} is already there, and is no earlier export", target.display()));
-            return Err(error.help("choose another place with --out, or add --force to replace it"));
-        }
-        tables.push((source, header, target));
+    let mut sources = Vec::new();
+    for name in exportable().filter(|&name| chosen.is_none_or(|chosen| chosen == name)) {
+        sources.extend(Source::find(&stored, name, chosen.is_some())?);
     }
-    for (source, header, target) in tables {
-        let rows = parquet::read(&source)?
-            .flatten()
-            .flat_map(|batch| (0..batch.num_rows()).map(move |row| cells(&batch, row)));
-        if target == Path::new("-") {
-            return print_csv(&header, rows);
+    if piped {
+        return print_csv(&sources[0].header, sources[0].rows()?);
+    }
+
+    let (output, names) = if one_file {
+        let (output, name) = Output::for_file("export", &out, args.force)?;
+        (output, vec![name])
+    } else {
+        let names = sources.iter().map(|source| format!("{}.csv", source.name));
+        (Output::new("export", &out, args.force), names.collect())
+    };
+    let output = output.reading(stored.inputs());
+    // A file that may be this very export, from before there was a ledger, is judged once it can be compared.
+    let sure = names.iter().zip(&sources).filter(|(name, source)| !source.could_be(&output.path(name)));
+    output.claim(sure.map(|(name, _)| name))?;
+    let mut files = Vec::new();
+    for (name, source) in names.iter().zip(&sources) {
+        files.push(output.stage_csv(name, &source.header, source.rows()?)?);
+    }
+    output.replace_together(files, &[])?;
+    for name in &names {
+        print::line(output.path(name).display().to_string());
+    }
+    if chosen.is_none() {
+        let earlier = output.earlier_files();
+        let others = exportable().map(|table| format!("{table}.csv"));
+        for name in others.filter(|name| earlier.contains(name) && !names.contains(name)) {
+            print::aside(&format!(
+                "{} is from an earlier export, and is no part of this one",
+                output.path(&name).display()
+            ));
         }
-        write_csv(&target, &header, rows)?;
-        print::line(target.display().to_string());
     }
     Ok(())
 }
 
-fn own(name: &str) -> Option<Table> {
-    Table::ALL.into_iter().find(|table| table.name() == name)
-}
-
-fn added(stored: &Stored, name: &str) -> PathBuf {
-    stored.directory.join(format!("{name}.parquet"))
-}
-
-fn source(stored: &Stored, name: &str) -> Result<PathBuf> {
-    if let Some(table) = own(name) {
-        return stored.checked(table);
+impl Source {
+    /// The run's table of this `name`. It is an error for the run to lack one that is `needed`.
+    fn find(stored: &Stored, name: &'static str, needed: bool) -> Result<Option<Self>> {
+        let file = format!("{name}.parquet");
+        let path = match Table::ALL.into_iter().find(|table| table.name() == name) {
+            Some(table) if needed || stored.has(table) => Some(stored.checked(table)?),
+            Some(_) => None,
+            None => stored.added(&file)?,
+        };
+        let Some(path) = path else {
+            let command = if file == EVALUATIONS { "creel tune" } else { "creel report" };
+            let error = Error::new(format!("{} has no {name}", stored.directory.display()));
+            return if needed { Err(error.help(format!("`{command}` writes them"))) } else { Ok(None) };
+        };
+        // Reading all through first keeps a damaged table from leaving CSV that looks whole.
+        for batch in parquet::read(&path)? {
+            batch?;
+        }
+        Ok(Some(Self { name, header: parquet::column_names(&path)?, path }))
     }
-    Some(added(stored, name)).filter(|path| path.is_file()).ok_or_else(|| {
-        let command = if name == EVALUATIONS { "creel tune" } else { "creel report" };
-        Error::new(format!("{} has no {name}", stored.directory.display())).help(format!("`{command}` writes them"))
-    })
-}
 
-/// Whether the file starts as the table's CSV would. A study's own `history.csv` does not.
-fn is_export(path: &Path, header: &[String]) -> bool {
-    let first = csv::Reader::from_path(path).and_then(|mut file| file.headers().cloned());
-    first.is_ok_and(|first| first.iter().take(2).eq(header.iter().take(2)))
+    fn rows(&self) -> Result<impl Iterator<Item = Vec<String>> + use<>> {
+        let batches = parquet::read(&self.path)?.map_while(Result::ok);
+        Ok(batches.flat_map(|batch| (0..batch.num_rows()).map(move |row| cells(&batch, row))))
+    }
+
+    /// Whether the file at `path` has this table's header.
+    fn could_be(&self, path: &Path) -> bool {
+        path.is_file()
+            && csv::Reader::from_path(path)
+                .is_ok_and(|mut file| file.headers().is_ok_and(|first| *first == self.header))
+    }
 }
 
 fn cells(batch: &RecordBatch, row: usize) -> Vec<String> {

@@ -6,7 +6,7 @@ use include_dir::{Dir, File, include_dir};
 
 use super::print;
 use crate::error::{Error, Result};
-use crate::results::write_whole;
+use crate::files::Output;
 
 static CONFIGS: Dir = include_dir!("$CARGO_MANIFEST_DIR/configs");
 
@@ -56,11 +56,12 @@ pub fn write_example(name: &str, directory: &Path, force: bool) -> Result<(Vec<P
             Error::new(format!("there is no example `{name}`")).suggest(name, examples().map(|(name, ..)| name))
         );
     };
-    let target = |file: &File| directory.join(file.path().file_name().unwrap_or_default());
-    if let Some(taken) = example.files().map(target).find(|path| path.exists() && !force) {
-        return Err(Error::new(format!("{} is already there", taken.display()))
-            .help("choose another directory, or add --force"));
+    let name_of = |file: &File| file.path().file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let output = Output::new("init", directory, force);
+    output.claim_new(example.files().map(name_of))?;
+    let mut written = Vec::new();
+    for file in example.files() {
+        written.push(output.write(&name_of(file), file.contents())?);
     }
-    example.files().try_for_each(|file| write_whole(&target(file), file.contents()))?;
-    Ok((example.files().map(target).collect(), target(main)))
+    Ok((written, output.path(&name_of(main))))
 }

@@ -2,7 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::print;
 use crate::error::Result;
+use crate::results::Stored;
+use crate::run::Finished;
 
 /// Put the shards of a run together
 #[derive(clap::Args)]
@@ -22,6 +25,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let plan = crate::run::merge(&args.shards, &args.out, args.force)?;
-    super::run::present(&plan, &args.out, !args.no_report)
+    let (plan, directory) = crate::run::merge(&args.shards, &args.out, args.force, &print::aside)?;
+    for warning in Stored::open(&args.out)?.record.warnings {
+        print::note(format!("warning: {warning}"));
+    }
+    super::run::present(&plan, &Finished { directory, is_new: true }, !args.no_report)
 }

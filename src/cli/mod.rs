@@ -1,5 +1,6 @@
 //! The command line: a file for each command.
 
+mod interrupt;
 pub(crate) mod overview;
 pub(crate) mod print;
 mod study_args;
@@ -85,9 +86,19 @@ pub fn main() -> ExitCode {
     crate::contain::quieten();
     let cli = Cli::command();
     let template = help_template(&cli);
-    let cli = Cli::from_arg_matches(&cli.help_template(template).get_matches()).unwrap_or_else(|error| error.exit());
-    cli.command.run().map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
+    let parsed = cli.help_template(template).try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    let ended = match parsed {
+        Ok(cli) => cli.command.run(),
+        Err(mistake) if mistake.use_stderr() => mistake.exit(),
+        Err(help) => {
+            print::remember_failure(help.print());
+            Ok(())
+        }
+    };
+    let mut code = ExitCode::SUCCESS;
+    for error in [ended, print::check_written()].into_iter().filter_map(Result::err) {
         print::note(format!("error: {error}"));
-        ExitCode::FAILURE
-    })
+        code = ExitCode::FAILURE;
+    }
+    code
 }

@@ -1,10 +1,40 @@
 //! Text for the terminal: aligned tables and readable numbers.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
+use std::sync::OnceLock;
 
-/// Prints a line. A closed pipe, as in `creel rules | head`, is not an error.
+use crate::error::{Error, Result};
+
+/// The first failure to write to standard output. The command goes on, so that its files are still written.
+static FAILURE: OnceLock<std::io::Error> = OnceLock::new();
+
+/// Prints a line. If that fails, [`check_written`] says so when the command ends.
 pub fn line(text: impl AsRef<str>) {
-    let _ = writeln!(std::io::stdout(), "{}", text.as_ref());
+    remember_failure(writeln!(std::io::stdout(), "{}", text.as_ref()));
+}
+
+/// Takes the result of a write to standard output. A closed pipe, as in `creel rules | head`, is no failure.
+pub(super) fn remember_failure(written: std::io::Result<()>) {
+    if let Err(cause) = written
+        && cause.kind() != ErrorKind::BrokenPipe
+    {
+        FAILURE.get_or_init(|| cause);
+    }
+}
+
+/// An error if any of what was printed did not reach standard output.
+pub(super) fn check_written() -> Result<()> {
+    remember_failure(std::io::stdout().flush());
+    match FAILURE.get() {
+        None => Ok(()),
+        Some(cause) => Err(Error::new(format!("cannot write to standard output: {cause}"))
+            .help("what was printed is incomplete; make room, or send it elsewhere")),
+    }
+}
+
+/// Prints a note that long work has for its user.
+pub fn aside(text: &str) {
+    note(format!("note: {text}"));
 }
 
 /// Prints a line on standard error, where it stays out of piped results.

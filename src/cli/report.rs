@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::error::Result;
-use crate::report::{Options, write_with};
-use crate::results::Stored;
+use crate::report::{Options, write};
 
 /// Write a run's report, as one page that opens offline
 #[derive(clap::Args)]
@@ -22,12 +21,15 @@ pub struct Args {
     /// The replicates of each operating model that bands are taken from [default: up to 4,000 over all models]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     replicates: Option<u32>,
+    /// Replace the report even if it has been changed, or is not creel's
+    #[arg(long)]
+    force: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let stored = Stored::open(&args.directory)?;
     let replicates = args.replicates.map(|count| count as usize);
     let options = Options { candidates: args.candidates, keep_earlier: !args.reset, replicates };
-    print::line(format!("Report: {}", write_with(&stored, &stored.plan()?, &options)?.display()));
+    let page = write(&args.directory, args.force, &options, &print::aside)?;
+    print::line(format!("Report: {}", page.display()));
     Ok(())
 }

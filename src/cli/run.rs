@@ -1,17 +1,17 @@
 //! `creel run`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::study_args::{EngineArgs, StudyArgs, default_out, start_threads};
-use super::{check, overview, print};
+use super::{check, interrupt, overview, print};
 use crate::engine::Plan;
 use crate::error::Result;
-use crate::results::Stored;
-use crate::run::{Ended, Options, Pace, STOP, Shard};
+use crate::results::{REPORT, REPORT_FILES, Stored};
+use crate::run::{Finished, Options, Pace, STOP, Shard, Watch};
 use crate::study::Keep;
 
 /// The flags that `run` and `tune` share.
@@ -69,43 +69,39 @@ pub fn run(Args { run: args, shard, save_every, batch_size }: Args) -> Result<()
     let pace = Pace { save_seconds: save_every, batch_size: batch_size.map_or(usize::MAX, |size| size as usize) };
     let options = Options { force: args.force, resume: args.resume, shard, pace, prepare: started.elapsed() };
 
-    let ended = watched(|progress| crate::run::run(&mut engine, &out, &options, progress));
-    if let (Ended::Shard, Some(shard)) = (ended?, shard) {
-        print::line(format!(
-            "Shard {}/{} is in {}. Put the shards together with `creel merge`.",
-            shard.index,
-            shard.count,
-            out.display()
-        ));
-        return Ok(());
+    if let Some(finished) = watched(|watch| crate::run::run(&mut engine, &out, &options, watch))? {
+        return present(&plan, &finished, !args.no_report);
     }
-    present(&plan, &out, !args.no_report)
+    let Shard { index, count } = shard.unwrap_or(Shard::WHOLE);
+    print::line(format!("Shard {index}/{count} is in {}. Put the shards together with `creel merge`.", out.display()));
+    Ok(())
 }
 
-/// Prints a finished run, and writes its report if asked.
-pub fn present(plan: &Plan, out: &Path, report: bool) -> Result<()> {
+/// Prints a finished run, and writes its report if asked. One that was finished before keeps the report that it has.
+pub fn present(plan: &Plan, Finished { directory, is_new }: &Finished, report: bool) -> Result<()> {
+    let out = &directory.path;
     let stored = Stored::open(out)?;
     print::line(check::size_in_words(plan));
     overview::print(plan, &stored)?;
     print::line(format!("Results: {}", out.display()));
     if report {
-        print::line(format!("Report:  {}", crate::report::write(&stored, plan)?.display()));
+        if *is_new || !REPORT_FILES.iter().all(|name| out.join(name).exists()) {
+            crate::report::write_in(directory, &stored, plan, &Default::default(), &print::aside)?;
+        }
+        print::line(format!("Report:  {}", out.join(REPORT).display()));
     }
     Ok(())
 }
 
 /// Does `work` under a progress bar. Meanwhile Ctrl-C asks it to save and stop, and a second one stops it at once.
-pub fn watched<T>(work: impl FnOnce(&dyn Fn(u64, u64)) -> T) -> T {
-    let _ = ctrlc::set_handler(|| {
-        if STOP.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
+pub fn watched<T>(work: impl FnOnce(Watch) -> T) -> T {
+    interrupt::listen();
     let bar = progress_bar();
-    let ended = work(&|done, all| {
+    let progress = |done, all| {
         bar.set_length(all);
         bar.set_position(done);
-    });
+    };
+    let ended = work(Watch { progress: &progress, note: &|note| bar.suspend(|| print::aside(note)) });
     bar.finish_and_clear();
     // With nothing left to save, one Ctrl-C is enough again.
     STOP.store(true, Ordering::Relaxed);

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::engine::{Backend, Engine, Plan};
 use crate::error::{Error, Result};
-use crate::results::plan_of;
+use crate::results::{check_columns, plan_of, warnings};
 use crate::study::{Keep, MAX_REPLICATES, Overrides};
 
 use super::print;
@@ -51,7 +51,8 @@ impl StudyArgs {
                 Error::new(format!("--replicates is {asked}, and {} has {}", noise.display(), plan.study.replicates));
             return Err(error.help("leave out --replicates: the noise sets their number"));
         }
-        plan.warnings().iter().for_each(|warning| print::note(format!("warning: {warning}")));
+        check_columns(&plan.study)?;
+        warnings(&plan).iter().for_each(|warning| print::note(format!("warning: {warning}")));
         Ok(plan)
     }
 }

@@ -7,7 +7,8 @@ use super::print;
 use super::study_args::{StudyArgs, default_out};
 use crate::engine::Backend;
 use crate::error::{Error, Result};
-use crate::results::Directory;
+use crate::files::Inputs;
+use crate::results::{Directory, JOURNAL, Setup};
 use crate::run::Size;
 use crate::study::Keep;
 
@@ -57,9 +58,15 @@ pub struct Args {
     /// Do not write report.html
     #[arg(long)]
     no_report: bool,
+    /// Throw away the shards' work, and submit nothing. The script starts with this under --force
+    #[arg(long, hide = true)]
+    clear_shards: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
+    if let Some(out) = args.out.as_ref().filter(|_| args.clear_shards) {
+        return clear_shards(&out.join(SHARDS));
+    }
     let plan = args.study.plan(args.keep)?;
     plan.check_runnable()?;
     let out = args.out.clone().unwrap_or_else(|| default_out(&plan.study.name));
@@ -69,12 +76,11 @@ pub fn run(args: Args) -> Result<()> {
         return Ok(());
     }
     Size::of(&plan).check_disk(&out, 1.0, true)?;
-    let directory = Directory::lock(&out)?;
-    if !args.force {
-        directory
-            .check_free(if args.resume { &[] } else { &[SHARDS] })
-            .map_err(|error| error.note("--resume goes on with unfinished shards"))?;
-    }
+    let setup = Setup::new(&plan, args.backend.name());
+    let directory = Directory::lock_for(&setup, &out, args.force, &print::aside)?;
+    directory
+        .check_free(if args.resume { &[JOURNAL] } else { &[JOURNAL, SHARDS] })
+        .map_err(|error| error.note("--resume goes on with unfinished shards"))?;
     drop(directory);
     match Command::new("sh")
         .args(["-c", &script])
@@ -87,6 +93,17 @@ pub fn run(args: Args) -> Result<()> {
             .help("submit from the cluster's login node, or see the script with --print")),
         _ => Err(Error::new("sbatch refused the jobs").help("its message is above; --print shows what was asked")),
     }
+}
+
+/// Removes creel's work from each numbered directory in `shards`, and leaves whatever else is there.
+fn clear_shards(shards: &Path) -> Result<()> {
+    for entry in std::fs::read_dir(shards).into_iter().flatten().flatten() {
+        let is_numbered = entry.file_name().to_str().is_some_and(|name| name.parse::<u32>().is_ok());
+        if is_numbered && entry.path().is_dir() {
+            Directory::lock(&entry.path(), true, Inputs::default(), &|_| {})?.abandon()?;
+        }
+    }
+    Ok(())
 }
 
 /// `text` as one word of the shell, whatever it holds.
@@ -140,7 +157,22 @@ fn script(args: &Args, out: &str) -> Result<String> {
         quoted(&shards)
     );
     let report = if args.no_report { " --no-report" } else { "" };
-    let merge = format!("exec {} merge {}/* --out {} --force{report}", quoted(&creel), quoted(&shards), quoted(out));
+    // By number, as the folder may hold other things.
+    let merge = format!(
+        "cd {} && exec {} merge $(seq {}) --out {} --force{report}",
+        quoted(&shards),
+        quoted(&creel),
+        args.shards,
+        quoted(out)
+    );
+    let clear = words([
+        creel.clone(),
+        "submit".into(),
+        absolute(&study.study)?,
+        format!("--shards={}", args.shards),
+        format!("--out={out}"),
+        "--clear-shards".into(),
+    ]);
 
     let sbatch = |name: &str, log: &str, own: Vec<String>, command: &str| {
         let usual = [
@@ -158,7 +190,7 @@ fn script(args: &Args, out: &str) -> Result<String> {
     let lines = [
         "#!/bin/sh\nset -eu\ncommand -v sbatch >/dev/null || exit 127".into(),
         format!("cd {}", quoted(&absolute(Path::new("."))?)),
-        if args.force && !args.resume { format!("rm -rf {}", quoted(&shards)) } else { String::new() },
+        if args.force && !args.resume { clear } else { String::new() },
         format!("mkdir -p {}", quoted(&logs)),
         format!("shards=$({})", sbatch("shard", "shard-%a", array, &run)),
         // On a federation of clusters the job's number is followed by the cluster's name.

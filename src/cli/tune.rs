@@ -4,8 +4,9 @@ use super::print;
 use super::run::{RunArgs, present, watched};
 use super::study_args::{default_out, start_threads};
 use crate::error::{Error, Result};
+use crate::results::{RULES, warnings};
 use crate::run::Options;
-use crate::tune::{Estimate, RULES, Tuned, Winner, tune};
+use crate::tune::{Estimate, Outcome, Tuned, Winner, tune};
 
 /// Search the rules' parameters for the best, a target or the Pareto set
 #[derive(clap::Args)]
@@ -20,10 +21,16 @@ pub fn run(Args { run: args }: Args) -> Result<()> {
     let out = args.out.unwrap_or_else(|| default_out(&plan.study.name));
     let mut engine = args.engine.open(&plan)?;
     let options = Options { force: args.force, resume: args.resume, ..Options::default() };
-    let (tuned, fresh) = watched(|progress| tune(&mut engine, &args.engine.adapters, &out, &options, progress))?;
+    let Outcome { tuned, fresh, run } =
+        watched(|watch| tune(&mut engine, &args.engine.adapters, &out, &options, watch))?;
+    // The search's own were printed as the study was read.
+    let printed = warnings(&plan);
+    for warning in warnings(&fresh).iter().filter(|warning| !printed.contains(warning)) {
+        print::note(format!("warning: on fresh noise, {warning}"));
+    }
     print_winners(&tuned);
     print::line("On fresh noise:");
-    present(&fresh, &out, !args.no_report)?;
+    present(&fresh, &run, !args.no_report)?;
     print::line(format!("Rules:   {}", out.join(RULES).display()));
     let Some(missed) = tuned.winners.iter().find(|winner| !winner.reached) else { return Ok(()) };
     let nearest = missed.figures.iter().filter(|figure| !figure.tuned.met);

@@ -1,10 +1,13 @@
 //! A file that is written under a name of its own, and takes its place in one step when it is whole.
+//!
+//! That name is `.creel-HASH-RANDOM.partial`, with the hash of the final name. So what a kill leaves behind is known for
+//! what it is, and is swept away when that file is next written.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
+use tempfile::{Builder, NamedTempFile, TempDir, TempPath};
 
 use super::{CLOSE_IT, Checksum};
 use crate::error::{Error, Result};
@@ -30,11 +33,10 @@ pub(super) struct Sealed {
 
 impl Draft {
     pub(super) fn new(path: &Path) -> Result<Self> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(path);
         std::fs::create_dir_all(folder).map_err(|cause| Error::file("write in", folder, cause))?;
         // tempfile's own way of opening would make the result unreadable to the user's colleagues.
-        let made =
-            tempfile::Builder::new().prefix(PREFIX).suffix(SUFFIX).make_in(folder, |name| File::create_new(name));
+        let made = beside(path, |name| File::create_new(name));
         let (file, temporary) = made.map_err(|cause| Error::file("write", path, cause))?.into_parts();
         Ok(Self {
             path: path.to_owned(),
@@ -50,10 +52,9 @@ impl Draft {
         &self.path
     }
 
-    pub(super) fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let mut draft = Self::new(path)?;
-        draft.write_all(bytes).map_err(|cause| Error::file("write", path, cause))?;
-        Ok(draft)
+    pub fn holding(mut self, bytes: &[u8]) -> Result<Self> {
+        self.write_all(bytes).map_err(|cause| Error::file("write", &self.path, cause))?;
+        Ok(self)
     }
 
     pub(super) fn seal(mut self) -> Result<Sealed> {
@@ -78,10 +79,73 @@ impl Write for Draft {
 }
 
 impl Sealed {
+    /// A second name for the file `original`, which saves copying it; none if the file system cannot give one.
+    pub fn linked(original: &Path, path: &Path, checksum: Checksum) -> Option<Self> {
+        let link = beside(path, |name| std::fs::hard_link(original, name)).ok()?;
+        Some(Self { path: path.to_owned(), checksum, temporary: link.into_temp_path() })
+    }
+
     /// Takes the place of whatever is at its path.
     pub fn put_in_place(self) -> Result<Checksum> {
-        let moved = self.temporary.persist(&self.path);
-        moved.map_err(|failure| Error::file("write", &self.path, failure.error).help(CLOSE_IT))?;
+        let moved = std::fs::rename(&self.temporary, &self.path);
+        moved.map_err(|cause| Error::file("write", &self.path, cause).help(CLOSE_IT))?;
         Ok(self.checksum)
     }
+}
+
+/// An old file that has been moved out of its successor's way. Dropped, it is gone for good.
+pub(super) struct Aside {
+    path: PathBuf,
+    temporary: TempPath,
+}
+
+impl Aside {
+    pub fn new(path: &Path) -> Result<Self> {
+        let moved = beside(path, |name| std::fs::rename(path, name));
+        let moved = moved.map_err(|cause| Error::file("replace", path, cause).help(CLOSE_IT))?;
+        Ok(Self { path: path.to_owned(), temporary: moved.into_temp_path() })
+    }
+
+    pub fn put_back(self) {
+        if std::fs::rename(&self.temporary, &self.path).is_err() {
+            // Under an odd name is better than lost.
+            let _ = self.temporary.keep();
+        }
+    }
+}
+
+/// Whether a file of this name is a draft: one that is being written, or that a kill left behind.
+pub fn is_draft(name: &str) -> bool {
+    name.starts_with(PREFIX) && name.ends_with(SUFFIX)
+}
+
+/// Removes what earlier attempts to write `path` left behind when they were killed.
+pub(super) fn sweep(path: &Path) {
+    let prefix = prefix_for(path);
+    for entry in std::fs::read_dir(folder_of(path)).into_iter().flatten().flatten() {
+        if entry.file_name().to_str().is_some_and(|name| name.starts_with(&prefix) && is_draft(name)) {
+            let _ = std::fs::remove_file(entry.path()).or_else(|_| std::fs::remove_dir_all(entry.path()));
+        }
+    }
+}
+
+/// A temporary folder, named as a draft is.
+pub(super) fn folder_in(parent: &Path) -> Result<TempDir> {
+    let stands_for = parent.join(".temporary");
+    sweep(&stands_for);
+    let made = Builder::new().prefix(&prefix_for(&stands_for)).suffix(SUFFIX).tempdir_in(folder_of(&stands_for));
+    made.map_err(|cause| Error::file("write in", parent, cause))
+}
+
+/// Has `make` make a file under a draft's name for `path`.
+fn beside<T>(path: &Path, make: impl FnMut(&Path) -> std::io::Result<T>) -> std::io::Result<NamedTempFile<T>> {
+    Builder::new().prefix(&prefix_for(path)).suffix(SUFFIX).make_in(folder_of(path), make)
+}
+
+fn prefix_for(path: &Path) -> String {
+    format!("{PREFIX}{:08x}-", crc32fast::hash(path.file_name().unwrap_or_default().as_encoded_bytes()))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

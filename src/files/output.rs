@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
+use super::draft::{self, Sealed};
 use super::ledger::{self, Entry};
-use super::{Checksum, Draft, remove_empty_folders, remove_file};
+use super::{Checksum, Draft, Inputs, Staged, remove_empty_folders, remove_file};
 use crate::error::{Error, Result};
 
 /// A command's right to write in a folder. Files are named by their paths from it, with `/` between the parts.
@@ -13,15 +14,18 @@ pub struct Output {
     folder: PathBuf,
     /// As it is typed after `creel`. One command does not replace another's files.
     command: String,
+    /// Other commands whose files go with this one's, as a report goes with its run.
+    followers: &'static [&'static str],
     force: bool,
-    /// What the command reads, with every link followed.
-    inputs: Vec<PathBuf>,
+    pub(super) inputs: Inputs,
+    /// Stands in for the ledger, for names that it lacks.
+    vouched: Vec<Entry>,
     written: Mutex<BTreeSet<String>>,
 }
 
 /// What is at a name now.
 #[derive(Debug, PartialEq)]
-enum Found {
+pub(super) enum Found {
     Nothing,
     /// What this command wrote, as it wrote it.
     Own,
@@ -35,8 +39,15 @@ enum Found {
 impl Output {
     /// Nothing is touched until a file is claimed or written.
     pub fn new(command: &str, folder: &Path, force: bool) -> Self {
-        let written = Mutex::default();
-        Self { folder: folder.to_owned(), command: command.to_owned(), force, inputs: Vec::new(), written }
+        Self {
+            folder: folder.to_owned(),
+            command: command.to_owned(),
+            followers: &[],
+            force,
+            inputs: Inputs::default(),
+            vouched: Vec::new(),
+            written: Mutex::default(),
+        }
     }
 
     /// For a command whose `--out` names one file: the output in that file's folder, and the file's name.
@@ -49,8 +60,19 @@ impl Output {
 
     /// Names files that the command reads, which are then never replaced or removed.
     pub fn reading(mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
-        self.inputs.extend(inputs.into_iter().filter_map(|input| input.as_ref().canonicalize().ok()));
+        self.inputs.extend(inputs);
         self
+    }
+
+    /// Lets this command treat the files of `commands` as its own.
+    pub fn followed_by(mut self, commands: &'static [&'static str]) -> Self {
+        self.followers = commands;
+        self
+    }
+
+    /// Gives other proof than the ledger's that this command wrote a file, such as a checksum in a run's record.
+    pub fn vouch(&mut self, name: &str, checksum: Checksum) {
+        self.vouched.push(Entry { name: name.to_owned(), by: self.command.clone(), checksum });
     }
 
     pub fn folder(&self) -> &Path {
@@ -65,6 +87,7 @@ impl Output {
     pub fn claim(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
         for name in names {
             self.check_replaceable(name.as_ref())?;
+            draft::sweep(&self.path(name.as_ref()));
         }
         self.check_writable()
     }
@@ -75,7 +98,7 @@ impl Output {
         let mut taken = None;
         for name in names {
             let path = self.path(name.as_ref());
-            self.check_spared(&path)?;
+            self.inputs.check_spared(&path)?;
             if taken.is_none() && !self.force && path.symlink_metadata().is_ok() {
                 taken = Some(path);
             }
@@ -88,14 +111,41 @@ impl Output {
 
     /// Writes a file, and returns its path.
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> Result<PathBuf> {
-        self.check_spared(&self.path(name))?;
-        self.keep(name, Draft::holding(&self.path(name), bytes.as_ref())?)
+        self.write_with(name, |draft| draft.holding(bytes.as_ref()))
     }
 
     /// Writes a file that is too large to hold in memory. `fill` is given an empty draft, and hands it back full.
     pub fn write_with(&self, name: &str, fill: impl FnOnce(Draft) -> Result<Draft>) -> Result<PathBuf> {
-        self.check_spared(&self.path(name))?;
-        self.keep(name, fill(Draft::new(&self.path(name))?)?)
+        let staged = self.stage(name, fill)?;
+        self.check_staged(&staged)?;
+        self.put_in_place(staged)
+    }
+
+    /// Makes a file ready for [`replace_together`](Self::replace_together), and replaces nothing yet.
+    pub fn stage(&self, name: &str, fill: impl FnOnce(Draft) -> Result<Draft>) -> Result<Staged> {
+        let path = self.path(name);
+        self.inputs.check_spared(&path)?;
+        draft::sweep(&path);
+        Ok(self.staged(name, fill(Draft::new(&path)?)?.seal()?))
+    }
+
+    /// As [`stage`](Self::stage), with the file `original` under a second name; none if there can be no such link.
+    pub fn stage_link(&self, name: &str, original: &Path, checksum: Checksum) -> Option<Staged> {
+        draft::sweep(&self.path(name));
+        Some(self.staged(name, Sealed::linked(original, &self.path(name), checksum)?))
+    }
+
+    /// The files that this command has written here and that are still there, changed or not.
+    pub fn earlier_files(&self) -> BTreeSet<String> {
+        let own = ledger::read(&self.folder).into_iter().filter(|entry| entry.by == self.command);
+        own.map(|entry| entry.name).filter(|name| self.path(name).exists()).collect()
+    }
+
+    /// Whether this command wrote the file, and its content is no longer what was written.
+    pub fn has_changed(&self, name: &str) -> bool {
+        let entries = self.entries_of(name);
+        entries.iter().any(|entry| entry.by == self.command)
+            && !entries.iter().any(|entry| entry.checksum.matches(&self.path(name)))
     }
 
     /// Removes a file, if it is there, on the terms on which it would be replaced.
@@ -107,14 +157,13 @@ impl Output {
     /// Removes what this command wrote here before and has not written this time, lest it pass for part of the new
     /// results. A file that has been changed stays, even with `--force`, and a note on each is returned.
     pub fn remove_stale(&self) -> Result<Vec<String>> {
-        let own = ledger::read(&self.folder).into_iter().filter(|entry| entry.by == self.command);
-        let earlier: BTreeSet<String> = own.map(|entry| entry.name).collect();
+        let earlier = self.earlier_files();
         let written = self.written.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let mut notes = Vec::new();
         for name in earlier.difference(&written) {
             let path = self.path(name);
             match self.find(name) {
-                Found::Own if !self.is_input(&path) => self.delete(name)?,
+                Found::Own if !self.inputs.contains(&path) => self.delete(name)?,
                 Found::Changed => notes.push(format!(
                     "{} is from an earlier `creel {}`, and is left as it has been changed since",
                     path.display(),
@@ -126,20 +175,24 @@ impl Output {
         Ok(notes)
     }
 
-    fn keep(&self, name: &str, draft: Draft) -> Result<PathBuf> {
-        let sealed = draft.seal()?;
-        // Nothing is lost when a file is replaced by its like, whoever wrote it.
-        if !sealed.checksum.matches(&sealed.path) {
-            self.check_replaceable(name)?;
-        }
-        self.list(name, sealed.checksum);
-        sealed.put_in_place()?;
-        Ok(self.path(name))
+    fn staged(&self, name: &str, sealed: Sealed) -> Staged {
+        let entry = Entry { name: name.to_owned(), by: self.command.clone(), checksum: sealed.checksum };
+        Staged { entry, sealed }
     }
 
-    fn list(&self, name: &str, checksum: Checksum) {
-        ledger::add(&self.folder, Entry { name: name.to_owned(), by: self.command.clone(), checksum });
-        self.written.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned());
+    pub(super) fn check_staged(&self, staged: &Staged) -> Result<()> {
+        let path = &staged.sealed.path;
+        self.inputs.check_spared(path)?;
+        // Nothing is lost when a file is replaced by its like, whoever wrote it.
+        if self.force || staged.checksum().matches(path) { Ok(()) } else { self.check_replaceable(staged.name()) }
+    }
+
+    pub(super) fn put_in_place(&self, Staged { entry, sealed }: Staged) -> Result<PathBuf> {
+        let path = sealed.path.clone();
+        self.written.lock().unwrap_or_else(PoisonError::into_inner).insert(entry.name.clone());
+        ledger::add(&self.folder, entry);
+        sealed.put_in_place()?;
+        Ok(path)
     }
 
     fn delete(&self, name: &str) -> Result<()> {
@@ -149,41 +202,34 @@ impl Output {
         Ok(())
     }
 
-    fn find(&self, name: &str) -> Found {
-        let path = self.path(name);
-        let Ok(file) = path.symlink_metadata() else { return Found::Nothing };
+    fn entries_of(&self, name: &str) -> Vec<Entry> {
         let mut entries = ledger::read(&self.folder);
         entries.retain(|entry| entry.name == name);
+        if entries.is_empty() {
+            entries.extend(self.vouched.iter().filter(|entry| entry.name == name).cloned());
+        }
+        entries
+    }
+
+    pub(super) fn find(&self, name: &str) -> Found {
+        let path = self.path(name);
+        let Ok(file) = path.symlink_metadata() else { return Found::Nothing };
+        let entries = self.entries_of(name);
         let is_plain = file.is_file() && !file.permissions().readonly();
         let intact = entries.iter().rfind(|entry| is_plain && entry.checksum.matches(&path));
         match intact.or(entries.last()) {
             None => Found::Unknown,
-            Some(entry) if entry.by != self.command => Found::Another(entry.by.clone()),
+            Some(entry) if entry.by != self.command && !self.followers.contains(&entry.by.as_str()) => {
+                Found::Another(entry.by.clone())
+            }
             Some(_) if intact.is_some() => Found::Own,
             Some(_) => Found::Changed,
         }
     }
 
-    fn is_input(&self, path: &Path) -> bool {
-        path.canonicalize().is_ok_and(|path| self.inputs.contains(&path))
-    }
-
-    /// Refuses what not even `--force` replaces: an input, a folder or a device.
-    fn check_spared(&self, path: &Path) -> Result<()> {
-        if self.is_input(path) {
-            let message = format!("the results would replace {}, which is one of the inputs", path.display());
-            return Err(Error::new(message).help("choose another place with --out"));
-        }
-        if path.metadata().is_ok_and(|found| !found.is_file()) {
-            let what = if path.is_dir() { "it is a folder" } else { "it is not an ordinary file" };
-            return Err(Error::file("write", path, what).help("choose another place with --out"));
-        }
-        Ok(())
-    }
-
     fn check_replaceable(&self, name: &str) -> Result<()> {
         let path = self.path(name);
-        self.check_spared(&path)?;
+        self.inputs.check_spared(&path)?;
         if self.force {
             return Ok(());
         }

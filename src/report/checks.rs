@@ -94,24 +94,29 @@ pub fn leaders(page: &mut Page, plan: &Plan, held: &Held, sample: &Sample, cours
 }
 
 pub fn counts(page: &mut Page, plan: &Plan, summary: &Summary, record: &Record) -> Result<()> {
-    let (mut affected, mut most) = ([0_usize; 4], BinaryHeap::new());
-    summary.counts(|candidate, counts| {
-        let counts = counts.map(|count| count as u64);
-        affected.iter_mut().zip(counts).for_each(|(affected, count)| *affected += usize::from(count > 0));
-        let total = counts.into_iter().fold(0, u64::saturating_add);
-        most.extend((total > 0).then_some((Reverse(total), candidate, counts)));
+    let counted = record.setup.counted();
+    let mut affected = vec![0_usize; counted.len()];
+    let mut most = BinaryHeap::new();
+    summary.counts(counted, |candidate, counts| {
+        for (affected, &count) in affected.iter_mut().zip(counts) {
+            *affected += usize::from(count > 0);
+        }
+        let total = counts.iter().copied().fold(0, u64::saturating_add);
+        if total > 0 {
+            most.push((Reverse(total), candidate, counts.to_vec()));
+        }
         if most.len() > LISTED {
             most.pop();
         }
     })?;
-    let meanings = [
+    let meanings: [&str; COUNTED.len()] = [
         "Years in which the stock could not supply the catch",
         "Years in which a rule gave no advice",
         "Years in which the fishery was closed",
         "Measures with no value in a replicate, which the statistics leave out",
     ];
     let values = plan.candidates() as f64 * (plan.study.pooled() * plan.study.measures.len()) as f64;
-    let totals = COUNTED.iter().enumerate().map(|(c, &name)| {
+    let totals = counted.iter().enumerate().map(|(c, &name)| {
         let total = record.counts.get(name).copied().unwrap_or(0);
         let share = 100.0 * total as f64 / if name == "non_finite" { values } else { record.replicate_years as f64 };
         vec![name.into(), meanings[c].into(), total.into(), share.into(), affected[c].into()]
@@ -123,9 +128,12 @@ pub fn counts(page: &mut Page, plan: &Plan, summary: &Summary, record: &Record) 
             _ => "Counts of the candidates that have any".into(),
         };
         let rows = most.into_sorted_vec().into_iter().map(|(_, candidate, counts)| {
-            [(candidate + 1).into(), label(plan, candidate).into()].into_iter().chain(counts.map(Cell::from)).collect()
+            [(candidate + 1).into(), label(plan, candidate).into()]
+                .into_iter()
+                .chain(counts.into_iter().map(Cell::from))
+                .collect()
         });
-        page.table(&title, &[&["candidate", "rule"], &COUNTED[..]].concat(), rows);
+        page.table(&title, &[&["candidate", "rule"], counted].concat(), rows);
     }
     Ok(())
 }

@@ -1,22 +1,17 @@
 //! A candidate's years, or the history's: quantiles, risks and a few single futures.
 
-use std::path::Path;
-
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::figure::rounded;
 use super::sample::Sample;
-use crate::engine::{Backend, Batch, Engine, Plan, Position, Want};
+use crate::engine::{Backend, Batch, Engine, Plan, Want};
 use crate::error::{Error, Result};
 use crate::fishery::Truth;
 use crate::results::Rows;
-use crate::results::parquet::Writer;
-use crate::statistics::{STATISTICS, Statistics};
-use crate::study::{Better, POOL};
+use crate::statistics::{STATISTICS, Statistics, column_of};
+use crate::study::POOL;
 
-pub const BANDS: &str = "bands.parquet";
-pub const FUTURES: &str = "futures.parquet";
 /// Single futures for each operating model.
 const SINGLE: usize = 3;
 /// Points in the last year of a Kobe plot, and steps of a running mean.
@@ -132,14 +127,8 @@ impl Course {
         let drawn = CLOUD.div_ceil(sample.weights.len()).min(sample.with_msy);
         let cloud = ratios(plan, sample, &outputs(columns.years - 1));
         let cloud = cloud.iter().map(|ratio| ratio.chunks(sample.each).map(|model| model[..drawn].to_vec()).collect());
-        let measures = columns.measures.iter().map(|position| match position {
-            Position::One(column) => values[*column].clone(),
-            Position::WorstOf(years, better) => {
-                let sign = if *better == Better::Higher { 1.0 } else { -1.0 };
-                let score = |column: &usize| sign * sample.mean((&values[*column], &sample.weights), sample.each);
-                values[years.clone().min_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or(years.start)].clone()
-            }
-        });
+        let measure = |position| values[column_of(position, &sample.weights, |column| &values[column][..])].clone();
+        let measures = columns.measures.iter().map(measure);
         Ok(Self {
             candidate: Some(candidate),
             first_year: plan.study.calendar().first,
@@ -228,15 +217,4 @@ impl Course {
                 self.years[year].futures[output][replicate * models.len() + model]
             })
     }
-}
-
-/// Writes a table that appears whole or not at all.
-pub fn write_table(path: &Path, mut parts: impl Iterator<Item = Rows>) -> Result<()> {
-    let (partial, Some(first)) = (path.with_extension("parquet.partial"), parts.next()) else { return Ok(()) };
-    let written = Writer::create(&partial, &first.batch(), first.results).and_then(|mut writer| {
-        parts.try_for_each(|rows| writer.write(&rows.batch()))?;
-        writer.close()?;
-        std::fs::rename(&partial, path).map_err(|cause| Error::file("write", path, cause))
-    });
-    written.inspect_err(|_| drop(std::fs::remove_file(&partial)))
 }

@@ -19,19 +19,21 @@ mod thresholds;
 mod tuning;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use arrow::array::AsArray;
 use arrow::datatypes::Int32Type;
 use clap::ValueEnum;
 
 use crate::cli::overview::label;
-use crate::cli::print::{self, count};
+use crate::cli::print::count;
 use crate::engine::{Backend, Engine, Plan};
 use crate::error::{Error, Result};
-use crate::results::Stored;
+use crate::files::Inputs;
+use crate::results::parquet::write_all;
+use crate::results::{BANDS, Directory, FUTURES, Note, REPORT, REPORT_FILES, Stored};
 use census::Census;
-use course::{BANDS, Course, FUTURES, write_table};
+use course::Course;
 use page::Page;
 use sample::Sample;
 use shortlist::Held;
@@ -75,24 +77,39 @@ struct Findings<'a> {
     warnings: Vec<String>,
 }
 
-/// Writes the report of a finished run in its directory, and returns its path.
-pub fn write(stored: &Stored, plan: &Plan) -> Result<PathBuf> {
-    write_with(stored, plan, &Options::default())
+/// Writes the report of the finished run in the directory `path`, and returns the page's path.
+pub fn write(path: &Path, force: bool, options: &Options, note: Note) -> Result<PathBuf> {
+    // Opened before the lock, which would make the directory, and again under it, lest the run was replaced meanwhile.
+    let inputs = Inputs::new(Stored::open(path)?.inputs());
+    let directory = Directory::lock(path, force, inputs, note)?;
+    let stored = Stored::open(path)?;
+    write_in(&directory, &stored, &stored.plan()?, options, note)
 }
 
-pub fn write_with(stored: &Stored, plan: &Plan, options: &Options) -> Result<PathBuf> {
-    let findings = Findings::new(stored, plan, options)?;
+/// The same, for a command that holds the directory and the run's plan already.
+pub fn write_in(directory: &Directory, stored: &Stored, plan: &Plan, options: &Options, note: Note) -> Result<PathBuf> {
+    let asked = asked(stored, plan, options)?;
+    let output = directory.report_output(&stored.record);
+    output.claim(REPORT_FILES)?;
+    let findings = Findings::new(stored, plan, asked, options)?;
+    for warning in &findings.warnings {
+        note(warning);
+    }
     let Findings { sample, history, courses, .. } = &findings;
-    let (page, path) = (lay_out(stored, plan, &findings)?, stored.directory.join("report.html"));
+    let page = lay_out(stored, plan, &findings)?.html();
     let bands = courses.iter().chain([history]).map(|course| course.band_rows(plan, sample));
-    write_table(&stored.directory.join(BANDS), bands)?;
-    write_table(&stored.directory.join(FUTURES), courses.iter().map(|course| course.future_rows(plan)))?;
-    page.write(&path).map(|()| path)
+    let futures = courses.iter().map(|course| course.future_rows(plan));
+    let files = vec![
+        output.stage(BANDS, |draft| write_all(draft, bands))?,
+        output.stage(FUTURES, |draft| write_all(draft, futures))?,
+        output.stage(REPORT, |draft| draft.holding(page.as_bytes()))?,
+    ];
+    output.replace_together(files, &[])?;
+    Ok(output.path(REPORT))
 }
 
 impl<'a> Findings<'a> {
-    fn new(stored: &'a Stored, plan: &Plan, options: &Options) -> Result<Self> {
-        let asked = asked(stored, plan, options)?;
+    fn new(stored: &'a Stored, plan: &Plan, asked: Vec<usize>, options: &Options) -> Result<Self> {
         let (summary, sample) = (Summary::new(stored, plan), Sample::new(plan, options.replicates)?);
         let mut census = Census::take(plan, &summary, &asked)?;
         let candidates = std::mem::take(&mut census.held);
@@ -103,7 +120,6 @@ impl<'a> Findings<'a> {
         reasons.extend(held.shortlist(plan, (YEARLY_ROOM.saturating_sub(past.0) / each.0).max(2)));
         let groups = if past.1 + reasons.len() * each.1 <= YEARLY_ROOM { course::groups(plan).len() } else { 1 };
         let (mut engine, warnings) = reopen(stored, plan)?;
-        warnings.iter().for_each(|warning| print::note(format!("note: {warning}")));
         let courses = reasons.keys().map(|&c| Course::project(&mut engine, &sample, c)).collect::<Result<_>>()?;
         let history = Course::history(plan, &sample);
         Ok(Self { summary, census, held, reasons, sample, history, courses, groups, warnings })
@@ -117,9 +133,12 @@ fn asked(stored: &Stored, plan: &Plan, options: &Options) -> Result<Vec<usize>> 
         let error = Error::new(format!("the run in {} has no candidate {unknown}", stored.directory.display()));
         return Err(error.at("--candidates").help(format!("give numbers from 1 to {}", numbers.end())));
     }
-    let (mut asked, path) = (BTreeSet::from_iter(options.candidates.iter().copied()), stored.directory.join(FUTURES));
-    if options.keep_earlier && path.exists() {
-        let damaged = |_| Error::new(format!("{} is damaged", path.display())).help("add --reset to make it again");
+    let mut asked = BTreeSet::from_iter(options.candidates.iter().copied());
+    if options.keep_earlier
+        && let Some(path) = stored.added(FUTURES)?
+    {
+        let damaged =
+            |_| Error::new(format!("{} is damaged", path.display())).help("add --reset and --force to make it again");
         for batch in crate::results::parquet::read(&path).map_err(damaged)? {
             let batch = batch.map_err(damaged)?;
             let earlier = batch.column_by_name("candidate").and_then(|column| column.as_primitive_opt::<Int32Type>());
@@ -147,6 +166,8 @@ fn reopen<'p>(stored: &Stored, plan: &'p Plan) -> Result<(Engine<'p>, Vec<String
             setup.backend
         ));
     }
+    warnings
+        .extend(stored.replay_cautions().into_iter().map(|caution| format!("Bands and single futures: {caution}.")));
     if setup.version != env!("CARGO_PKG_VERSION") {
         let (then, now) = (&setup.version, env!("CARGO_PKG_VERSION"));
         warnings.push(format!("The run was made by creel {then}, and its bands and single futures by creel {now}."));
@@ -171,8 +192,11 @@ fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
     for warning in &stored.record.warnings {
         page.warning(format!("Warning: {warning}."));
     }
+    for caution in stored.replay_cautions() {
+        page.warning(format!("Warning: {caution}."));
+    }
     page.section("Candidates").text(census.thinning.as_deref().unwrap_or("")).view("candidates");
-    tuning::section(&mut page, &stored.directory)?;
+    tuning::section(&mut page, stored)?;
     page.section("Trade-offs").view("trade-offs");
     if !census.sweeps.is_empty() {
         page.view("heat");

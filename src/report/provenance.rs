@@ -103,6 +103,7 @@ pub fn record(page: &mut Page, record: &Record) {
     };
     let facts = [
         ("creel", setup.version.clone()),
+        ("revision of the simulation", setup.revision.to_string()),
         ("finished", finished.map_or(String::new(), |time| format!("{time} UTC"))),
         ("backend", format!("{}{adapter}", setup.backend)),
         ("seed", setup.seed.to_string()),

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::path::Path;
 
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{Float64Type, Int32Type};
@@ -11,8 +10,8 @@ use parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, RowSelection
 
 use crate::engine::Plan;
 use crate::error::{Error, Result};
-use crate::results::{Stored, Table};
-use crate::statistics::{COUNTED, STATISTICS, Statistics};
+use crate::results::{Stored, Table, damaged};
+use crate::statistics::{STATISTICS, Statistics};
 use crate::study::Keep;
 
 /// Candidates are read this many at a time, unless that is over the second number of rows.
@@ -49,12 +48,15 @@ impl<'a> Summary<'a> {
         })
     }
 
-    /// Gives `take` each candidate and its counts.
-    pub fn counts(&self, mut take: impl FnMut(usize, [f64; 4])) -> Result<()> {
-        self.read_all(Table::Counts, 1, &COUNTED, |candidates, columns| {
-            candidates
-                .enumerate()
-                .for_each(|(row, candidate)| take(candidate, std::array::from_fn(|c| columns[c][row])));
+    /// Gives `take` each candidate and those of its counts that are `counted`.
+    pub fn counts(&self, counted: &[&str], mut take: impl FnMut(usize, &[u64])) -> Result<()> {
+        let mut counts = Vec::new();
+        self.read_all(Table::Counts, 1, counted, |candidates, columns| {
+            for (row, candidate) in candidates.enumerate() {
+                counts.clear();
+                counts.extend(columns.iter().map(|column| column[row] as u64));
+                take(candidate, &counts);
+            }
         })
     }
 
@@ -141,8 +143,4 @@ impl<'a> Summary<'a> {
 /// Candidates count from 1 in files, and from 0 here.
 fn is_candidate(found: i32, expected: Option<usize>) -> bool {
     expected.is_some_and(|expected| i64::from(found) == expected as i64 + 1)
-}
-
-fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::new(format!("{} is damaged: {cause}", path.display())).help("copy it again, or rerun with --force")
 }

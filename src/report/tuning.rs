@@ -1,28 +1,24 @@
 //! The section on a tuned run's search: what the winners achieve, and what else was tried.
 
-use std::path::Path;
-
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Float64Type, Int32Type};
 
 use super::page::{Cell, Figure, Page};
 use crate::cli::print::count;
 use crate::error::{Error, Result};
-use crate::results::{parquet, read_json};
-use crate::tune::{Achieved, EVALUATIONS, RECORD, Tuned, WITHIN_LIMITS, Winner};
+use crate::results::{EVALUATIONS, Stored, TUNED, parquet, read_json};
+use crate::tune::{Achieved, Tuned, WITHIN_LIMITS, Winner};
 
 /// The rules whose searches are drawn, and for each the parameters, and the candidates in one figure.
 const RULES: usize = 6;
 const PARAMETERS: usize = 8;
 const POINTS: usize = 1000;
 
-/// Adds the section, if `directory` is that of a tuning.
-pub fn section(page: &mut Page, directory: &Path) -> Result<()> {
-    if !directory.join(RECORD).exists() {
-        return Ok(());
-    }
-    let tuned: Tuned = read_json(&directory.join(RECORD))?;
-    let path = directory.join(EVALUATIONS);
+/// Adds the section, if the run is that of a tuning's winners.
+pub fn section(page: &mut Page, stored: &Stored) -> Result<()> {
+    let Some(record) = stored.added(TUNED)? else { return Ok(()) };
+    let tuned: Tuned = read_json(&record)?;
+    let path = stored.added(EVALUATIONS)?.unwrap_or_else(|| stored.directory.join(EVALUATIONS));
     let evaluations = parquet::read(&path)?.collect::<Result<Vec<_>>>()?;
     page.section("Tuning").text(format!(
         "The candidates above won a search on the noise of seed {}. A winner is chosen partly for its luck, so the \

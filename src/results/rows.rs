@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
+use rustc_hash::FxHashMap;
 
 use crate::engine::{Batch, Plan, Values};
-use crate::statistics::{COUNTED, STATISTICS, Summary};
-use crate::study::{Keep, POOL};
+use crate::statistics::{STATISTICS, Summary};
+use crate::study::{Keep, POOL, Study};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Table {
@@ -42,6 +43,15 @@ impl Table {
             _ => true,
         }
     }
+}
+
+/// A candidate whose rows of the summary and of the counts are yet to be written.
+pub struct Summarised {
+    /// Among all candidates, counted from 0.
+    pub candidate: usize,
+    pub rule: usize,
+    pub parameters: Vec<f64>,
+    pub summary: Summary,
 }
 
 /// A table's rows as they are built, a column at a time.
@@ -82,6 +92,32 @@ impl Rows {
         self
     }
 
+    /// Adds a column for each name of a parameter in the study, which is null where a row's rule lacks it. `candidates`
+    /// gives each one's rule and parameters, and each has `rows_each` rows.
+    pub fn parameters<'a>(
+        mut self,
+        study: &Study,
+        rows_each: usize,
+        candidates: impl Iterator<Item = (usize, &'a [f64])>,
+    ) -> Self {
+        let mut filled: FxHashMap<&str, Vec<f64>> = FxHashMap::default();
+        for (position, (rule, values)) in candidates.enumerate() {
+            for (parameter, &value) in study.rules[rule].design.parameters.iter().zip(values) {
+                let column = filled.entry(&parameter.name).or_insert_with(|| vec![f64::NAN; self.len]);
+                column[position * rows_each..][..rows_each].fill(value);
+            }
+        }
+        // In a study of many rules most columns are empty here, and they share one array.
+        let empty: ArrayRef = Arc::new(Float64Array::new_null(self.len));
+        for name in study.parameter_names() {
+            match filled.remove(name) {
+                Some(values) => self = self.number(name, |row| values[row]),
+                None => self.columns.push((name.into(), empty.clone(), true)),
+            }
+        }
+        self
+    }
+
     /// Adds a column of results for each of `names`; `value` takes the column and the row.
     pub fn results(
         mut self,
@@ -102,49 +138,44 @@ impl Rows {
             .expect("every column has the same length")
     }
 
-    /// Rows that start with `candidate` and `rule`. `first` is the batch's first candidate among
-    /// all, counted from 0, and `candidate` gives a row's position in the batch.
-    fn of_candidates(
-        len: usize,
-        plan: &Plan,
-        (first, batch): (usize, &Batch),
-        candidate: impl Fn(usize) -> usize,
-    ) -> Self {
-        Self::new(len)
-            .whole("candidate", |row| (first + candidate(row) + 1) as i64)
-            .text("rule", |_| &plan.study.rules[batch.rule].name)
-    }
-
-    /// Rows that go on with `operating_model` and `replicate`. `at` gives a row's position among
-    /// the batch's candidates and, within each, its replicates.
+    /// Rows that start with `candidate`, `rule`, `operating_model` and `replicate`. `first` is the batch's first candidate
+    /// among all, counted from 0, and `at` gives a row's position among the batch's candidates and, within each, its
+    /// replicates.
     fn of_replicates(len: usize, plan: &Plan, (first, batch): (usize, &Batch), at: impl Fn(usize) -> usize) -> Self {
         let (each, width) = (plan.study.replicates, batch.replicates.len());
         let pooled = |row| batch.replicates.start + at(row) % width;
-        Self::of_candidates(len, plan, (first, batch), |row| at(row) / width)
+        Self::new(len)
+            .whole("candidate", |row| (first + at(row) / width + 1) as i64)
+            .text("rule", |_| &plan.study.rules[batch.rule].name)
             .text("operating_model", |row| &plan.study.models[pooled(row) / each].name)
             .whole("replicate", |row| (pooled(row) % each + 1) as i64)
     }
 
-    pub fn summary(plan: &Plan, (first, batch): (usize, &Batch), summaries: &[Summary]) -> Self {
-        let (study, each) = (&plan.study, summaries[0].statistics.len());
-        let mut rows = Self::of_candidates(summaries.len() * each, plan, (first, batch), |row| row / each);
-        for name in study.parameter_names() {
-            let own = study.rules[batch.rule].design.parameters.iter().position(|parameter| parameter.name == name);
-            let by_candidate: Vec<f64> =
-                (0..batch.candidates).map(|candidate| own.map_or(f64::NAN, |p| batch.row(candidate)[p])).collect();
-            rows = rows.number(name, |row| by_candidate[row / each]);
-        }
-        let measures = study.measures.len();
-        rows.text("operating_model", |row| {
-            (row % each / measures).checked_sub(1).map_or(POOL, |model| &study.models[model].name)
-        })
-        .text("measure", |row| &study.measures[row % measures].name)
-        .results(STATISTICS, |statistic, row| summaries[row / each].statistics[row % each][statistic])
+    /// Rows that start with `candidate` and `rule`, `rows_each` for every candidate.
+    fn of_candidates(plan: &Plan, candidates: &[Summarised], rows_each: usize) -> Self {
+        Self::new(candidates.len() * rows_each)
+            .whole("candidate", |row| candidates[row / rows_each].candidate as i64 + 1)
+            .text("rule", |row| &plan.study.rules[candidates[row / rows_each].rule].name)
     }
 
-    pub fn counts(plan: &Plan, placed: (usize, &Batch), summaries: &[Summary]) -> Self {
-        Self::of_candidates(summaries.len(), plan, placed, |row| row)
-            .results(COUNTED, |count, row| summaries[row].counts[count] as f64)
+    pub fn summary(plan: &Plan, candidates: &[Summarised]) -> Self {
+        let study = &plan.study;
+        let each = candidates[0].summary.statistics.len();
+        let measures = study.measures.len();
+        let parameters = candidates.iter().map(|candidate| (candidate.rule, &candidate.parameters[..]));
+        Self::of_candidates(plan, candidates, each)
+            .parameters(study, each, parameters)
+            .text("operating_model", |row| {
+                (row % each / measures).checked_sub(1).map_or(POOL, |model| &study.models[model].name)
+            })
+            .text("measure", |row| &study.measures[row % measures].name)
+            .results(STATISTICS, |statistic, row| candidates[row / each].summary.statistics[row % each][statistic])
+    }
+
+    /// `counted` names the first of each summary's counts, or all of them.
+    pub fn counts(plan: &Plan, counted: &[&str], candidates: &[Summarised]) -> Self {
+        Self::of_candidates(plan, candidates, 1)
+            .results(counted, |count, row| candidates[row].summary.counts[count] as f64)
     }
 
     /// `span` runs over the batch's candidates and, within each, its replicates.

@@ -1,59 +1,84 @@
 //! Puts the shards of a run together.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::Size;
 use crate::engine::Plan;
 use crate::error::{Error, Result};
-use crate::results::{Checkpoint, Directory, Piece, finish, same_file};
+use crate::files::{Inputs, same_file};
+use crate::results::{Checkpoint, Directory, JOURNAL, Note, Piece, UNFINISHED, finish};
 
-/// Writes in `out` the run that the directories `shards` hold between them, and returns its plan.
-pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
+/// A shard's checkpoint, and the directory that was given for it.
+struct Given<'a> {
+    path: &'a Path,
+    checkpoint: Checkpoint,
+}
+
+/// Writes in `out` the run that the directories `shards` hold between them. Returns its plan, and `out` still locked.
+pub fn merge(shards: &[PathBuf], out: &Path, force: bool, note: Note) -> Result<(Plan, Directory)> {
     let started = Instant::now();
-    let mut pieces: Vec<(&Path, Checkpoint)> = Vec::new();
-    for path in shards {
+    let mut shards = read_all(shards, out)?;
+    let setup = shards[0].checkpoint.setup.clone();
+    let plan = setup.plan(&shards[0].path.join(UNFINISHED))?;
+    Size::of(&plan).check_disk(out, 0.0, true)?;
+    Size::check_memory(&plan, &setup.backend, 1)?;
+    for Given { path, checkpoint } in &mut shards {
+        if let Some(file) = checkpoint.drop_damaged(path) {
+            let (index, count) = checkpoint.shard;
+            let error = Error::new(format!(
+                "shard {index}/{count} in {} is damaged: {} is missing, or has changed since it was saved",
+                path.display(),
+                file.display()
+            ));
+            return Err(error.help("copy it again, or mend it by running it again with --resume"));
+        }
+    }
+
+    let directory = Directory::lock(out, force, Inputs::new(setup.originals(out)), note)?;
+    directory.check_spares(&setup)?;
+    directory.check_free(&[JOURNAL])?;
+    directory.claim()?;
+    let piece = |Given { path, checkpoint }| Piece { folder: path.join(UNFINISHED), checkpoint };
+    let pieces: Vec<Piece> = shards.into_iter().map(piece).collect();
+    finish(&plan, &directory, &pieces, Vec::new(), started.elapsed().as_secs_f64(), note)?;
+    Ok((plan, directory))
+}
+
+/// The shards in order, if they are all the finished shards of one run.
+fn read_all<'a>(paths: &'a [PathBuf], out: &Path) -> Result<Vec<Given<'a>>> {
+    let mut shards: BTreeMap<usize, Given> = BTreeMap::new();
+    for path in paths {
         let lacking = || {
             Error::new(format!("{} holds no shard", path.display()))
                 .help("give the directories of `creel run --shard I/N`")
         };
-        let checkpoint = Checkpoint::read(path)?.ok_or_else(lacking)?;
-        let (index, count) = checkpoint.shard;
-        if let Some((first_path, first)) = pieces.first() {
-            let counts =
-                (count != first.shard.1).then(|| format!("the number of shards, {count} against {}", first.shard.1));
-            let (ours, theirs) = (&checkpoint.setup.version, &first.setup.version);
-            let versions = (ours != theirs).then(|| format!("the version of creel, {ours} against {theirs}"));
-            if let Some(difference) = checkpoint.setup.difference(&first.setup).or(counts).or(versions) {
-                let error = Error::new(format!(
-                    "{} is of another run than {}: they differ in {difference}",
-                    path.display(),
-                    first_path.display()
-                ));
-                return Err(error.help("merge only shards of one study, with the same flags"));
-            }
+        let given = Given { path, checkpoint: Checkpoint::read(path)?.ok_or_else(lacking)? };
+        let (index, count) = given.checkpoint.shard;
+        given.checkpoint.setup.check_not_newer(path)?;
+        if let Some(other) = shards.values().next() {
+            check_same_run(&given, other)?;
         }
-        if let Some((twin, _)) = pieces.iter().find(|(_, known)| known.shard.0 == index) {
-            let error =
-                Error::new(format!("shard {index}/{count} is given twice: {} and {}", twin.display(), path.display()));
-            return Err(error.help("give each shard once"));
+        if let Some(twin) = shards.get(&index) {
+            let both = format!("{} and {}", twin.path.display(), path.display());
+            return Err(
+                Error::new(format!("shard {index}/{count} is given twice: {both}")).help("give each shard once")
+            );
         }
-        if checkpoint.reached() < checkpoint.span.end {
+        if !given.checkpoint.is_complete() {
             let error = Error::new(format!("shard {index}/{count} in {} is unfinished or damaged", path.display()));
             return Err(error.help("finish it by running it again with --resume"));
         }
         if same_file(path, out) {
             return Err(Error::new(format!("{} is one of the shards", out.display())).help("choose another --out"));
         }
-        pieces.push((path, checkpoint));
+        shards.insert(index, given);
     }
-    pieces.sort_by_key(|(_, checkpoint)| checkpoint.shard.0);
-    let (path, first) = pieces.first().ok_or_else(|| Error::new("there are no shards to merge"))?;
-    let count = first.shard.1;
-    let missing: Vec<String> = (1..=count)
-        .filter(|&i| pieces.iter().all(|(_, known)| known.shard.0 != i))
-        .map(|i| format!("{i}/{count}"))
-        .collect();
+
+    let count = shards.values().next().ok_or_else(|| Error::new("there are no shards to merge"))?.checkpoint.shard.1;
+    let missing: Vec<String> =
+        (1..=count).filter(|index| !shards.contains_key(index)).map(|index| format!("{index}/{count}")).collect();
     if !missing.is_empty() {
         let more = if missing.len() > 20 { ", ..." } else { "" };
         let error = Error::new(format!(
@@ -63,21 +88,28 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool) -> Result<Plan> {
         ));
         return Err(error.help("run them, and give their directories too"));
     }
+    Ok(shards.into_values().collect())
+}
 
-    let plan = first.setup.plan(&Directory::unfinished_in(path))?;
-    Size::of(&plan).check_disk(out, 0.0, true)?;
-    let directory = Directory::lock(out)?;
-    if !force {
-        directory.check_free(&[])?;
-        if Checkpoint::read(out)?.is_some() {
-            return Err(Error::new(format!("{} holds an unfinished run", out.display()))
-                .help("add --force to replace it, or choose another --out"));
+fn check_same_run(given: &Given, other: &Given) -> Result<()> {
+    let (ours, theirs) = (&given.checkpoint, &other.checkpoint);
+    let difference = match ours.setup.difference(&theirs.setup) {
+        Some(difference) => difference,
+        None if ours.shard.1 != theirs.shard.1 => {
+            format!("the number of shards, {} against {}", ours.shard.1, theirs.shard.1)
         }
-    }
-    let pieces: Vec<Piece> = pieces
-        .into_iter()
-        .map(|(path, checkpoint)| Piece { folder: Directory::unfinished_in(path), checkpoint })
-        .collect();
-    finish(&plan, &directory, &pieces, started.elapsed().as_secs_f64())?;
-    Ok(plan)
+        None if ours.setup.version != theirs.setup.version => {
+            format!("the version of creel, {} against {}", ours.setup.version, theirs.setup.version)
+        }
+        None => return Ok(()),
+    };
+    let error = Error::new(format!(
+        "{} is of another run than {}: they differ in {difference}",
+        given.path.display(),
+        other.path.display()
+    ));
+    Err(error.help(match ours.setup.revision == theirs.setup.revision {
+        true => "merge only shards of one study, with the same flags",
+        false => "run the older shards again, with the same command and --resume",
+    }))
 }

@@ -1,22 +1,25 @@
 //! Runs a plan into a directory, batch by batch, in a way that can be stopped and taken up again.
 
+mod batches;
+mod memory;
 mod merge;
+mod resume;
 mod schedule;
 mod size;
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, sync_channel};
-use std::time::{Duration, Instant};
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, SystemTime};
 
 pub use merge::merge;
+pub use resume::{can_go_on, finished_earlier};
 pub use schedule::{Pace, Shard};
 pub use size::Size;
 
-use crate::engine::{Batch, Engine, Evaluated, Plan, Want};
+use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::results::{Checkpoint, Directory, Piece, SegmentWriter, Setup, Stored, finish};
-use crate::study::Keep;
+use crate::files::Staged;
+use crate::results::{Checkpoint, Directory, Note, Piece, Setup, Work, check_columns, damaged, finish, warnings};
 
 /// Set this to have a run save what it has done and stop.
 pub static STOP: AtomicBool = AtomicBool::new(false);
@@ -33,158 +36,118 @@ pub struct Options {
     pub prepare: Duration,
 }
 
-pub enum Ended {
-    Finished,
-    /// A shard is done, and waits to be merged.
-    Shard,
+/// How long work keeps its user informed.
+#[derive(Clone, Copy)]
+pub struct Watch<'a> {
+    /// Is told how much work is done, out of how much.
+    pub progress: &'a dyn Fn(u64, u64),
+    pub note: Note<'a>,
 }
 
-/// A batch on its way to the disk, with the totals so far of seconds and of bytes read back.
-type Done = (Batch, Evaluated, f64, u64);
+/// The directory of a finished run, still locked so that its report can be written.
+pub struct Finished {
+    pub directory: Directory,
+    /// False if `--resume` found it finished, and wrote nothing.
+    pub is_new: bool,
+}
 
-/// `progress` is told how much work is done, out of how much.
-pub fn run(engine: &mut Engine, out: &Path, options: &Options, progress: &dyn Fn(u64, u64)) -> Result<Ended> {
+/// Returns nothing for a shard, which waits to be merged.
+pub fn run(engine: &mut Engine, out: &Path, options: &Options, watch: Watch) -> Result<Option<Finished>> {
+    let plan = engine.plan();
+    let fresh = fresh_checkpoint(engine, options.shard)?;
+    let earlier = Checkpoint::read(out).ok().flatten();
+    let earlier = earlier.filter(|earlier| options.resume && fresh.setup.difference(&earlier.setup).is_none());
+    check_room(engine, out, earlier.as_ref().unwrap_or(&fresh), options)?;
+
+    let directory = Directory::lock_for(&fresh.setup, out, options.force, watch.note)?;
+    let Some(checkpoint) = resume::take_up(plan, &directory, fresh, options, watch.note)? else {
+        return Ok(Some(Finished { directory, is_new: false }));
+    };
+    complete(engine, &directory, checkpoint, Vec::new(), options, watch)?;
+    Ok(options.shard.is_none().then_some(Finished { directory, is_new: true }))
+}
+
+/// Runs a tuning's winners in its directory. The `files` of the search take their places with the run's, and its
+/// `search_warnings` are added to the run's.
+pub fn run_winners(
+    engine: &mut Engine,
+    directory: &Directory,
+    files: Vec<Staged>,
+    search_warnings: Vec<String>,
+    options: &Options,
+    note: Note,
+) -> Result<()> {
+    let mut checkpoint = fresh_checkpoint(engine, None)?;
+    check_room(engine, &directory.path, &checkpoint, options)?;
+    let warnings = checkpoint.warnings.get_or_insert_default();
+    for warning in search_warnings {
+        if !warnings.contains(&warning) {
+            warnings.push(format!("in the search, {warning}"));
+        }
+    }
+    directory.discard_unfinished()?;
+    complete(engine, directory, checkpoint, files, options, Watch { progress: &|_, _| {}, note })
+}
+
+fn fresh_checkpoint(engine: &Engine, shard: Option<Shard>) -> Result<Checkpoint> {
     let plan = engine.plan();
     plan.check_runnable()?;
-    let (shard, splits) = (options.shard.unwrap_or(Shard::WHOLE), schedule::may_split(engine));
-    let fresh = Checkpoint {
+    check_columns(&plan.study)?;
+    let shard = shard.unwrap_or(Shard::WHOLE);
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    Ok(Checkpoint {
         setup: Setup::new(plan, engine.backend().name()),
+        work_id: Some(format!("{:x}-{:x}", now.as_nanos(), std::process::id())),
         shard: (shard.index, shard.count),
-        span: shard.span(plan, splits),
+        span: shard.span(plan, schedule::may_split(engine)),
+        warnings: Some(warnings(plan)),
         segments: Vec::new(),
         adapter: engine.gpu().map(|gpu| gpu.adapter.clone()),
         seconds: 0.0,
         bytes_read_back: 0,
-    };
-    let all = (plan.candidates() * plan.study.pooled()) as f64;
-    let remaining = |checkpoint: &Checkpoint| (checkpoint.span.end - checkpoint.reached()) as f64 / all;
-    let earlier = Checkpoint::read(out).ok().flatten().filter(|_| options.resume);
-    Size::of(plan).check_disk(out, remaining(earlier.as_ref().unwrap_or(&fresh)), options.shard.is_none())?;
+    })
+}
 
-    let directory = Directory::lock(out)?;
-    directory.check_spares(&fresh.setup, &[])?;
-    let Some(checkpoint) = take_up(plan, &directory, fresh, options)? else { return Ok(Ended::Finished) };
-    let (span, (seconds, bytes)) = (checkpoint.span.clone(), (checkpoint.seconds, checkpoint.bytes_read_back));
-    let mut schedule = schedule::Schedule::new(engine, checkpoint.reached()..span.end, options.pace);
-    let keep = plan.study.keep;
+/// Refuses a run that might not fit the disk or the memory. A shard leaves the largest needs to the merge.
+fn check_room(engine: &Engine, out: &Path, checkpoint: &Checkpoint, options: &Options) -> Result<()> {
+    let plan = engine.plan();
+    let all = plan.candidates() as f64 * plan.study.pooled() as f64;
+    let remaining = checkpoint.span.end.saturating_sub(checkpoint.reached()) as f64 / all;
+    let finishes = options.shard.is_none();
+    Size::of(plan).check_disk(out, remaining, finishes)?;
+    if finishes {
+        Size::check_memory(plan, engine.backend().name(), 1)?;
+    }
+    Ok(())
+}
 
-    // One batch is written while the next is simulated. Summaries are small enough for another to wait.
-    let (sender, receiver) = sync_channel::<Done>(usize::from(keep < Keep::Replicates));
-    let (simulated, written) = std::thread::scope(|scope| {
-        let writer = scope.spawn(|| write_batches(plan, &directory, checkpoint, receiver, options.pace));
-        let started = Instant::now();
-        let simulate = move || {
-            progress(schedule.position() - span.start, span.end - span.start);
-            while let Some(batch) = schedule.next().filter(|_| !STOP.load(Ordering::Relaxed)) {
-                let (began, whole) = (Instant::now(), batch.replicates.len() == plan.study.pooled());
-                let want = Want {
-                    summary: whole,
-                    by_model: keep >= Keep::Models,
-                    values: !whole || keep >= Keep::Replicates,
-                    trajectories: keep == Keep::Trajectories,
-                };
-                let evaluated = engine.evaluate(&batch, want)?;
-                schedule.took(&batch, began.elapsed());
-                let totals =
-                    (seconds + started.elapsed().as_secs_f64(), bytes + engine.gpu().map_or(0, |gpu| gpu.bytes_read));
-                if sender.send((batch, evaluated, totals.0, totals.1)).is_err() {
-                    break;
-                }
-                progress(schedule.position() - span.start, span.end - span.start);
-            }
-            Ok(())
-        };
-        let simulated: Result<()> = { simulate }();
-        (simulated, writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    });
+/// Does the work that `checkpoint` lacks and, unless it is a shard's, puts the run together.
+fn complete(
+    engine: &mut Engine,
+    directory: &Directory,
+    checkpoint: Checkpoint,
+    tuning: Vec<Staged>,
+    options: &Options,
+    watch: Watch,
+) -> Result<()> {
+    let plan = engine.plan();
     let resumable = |error: Error| {
-        error.note(format!("what was done is saved in {}; add --resume to go on from there", out.display()))
+        error.note(format!("what was done is saved in {}; add --resume to go on from there", directory.path.display()))
     };
-    let checkpoint = simulated.and(written).map_err(resumable)?;
-    if checkpoint.reached() < checkpoint.span.end {
-        let done = (checkpoint.reached() - checkpoint.span.start) as f64
-            / (checkpoint.span.end - checkpoint.span.start) as f64;
+    let work = Work::start(&directory.workspace, plan, checkpoint)?;
+    let mut checkpoint = batches::simulate(engine, work, options.pace, watch.progress).map_err(resumable)?;
+    if !checkpoint.is_complete() {
+        let span = &checkpoint.span;
+        let done = (checkpoint.reached() - span.start) as f64 / (span.end - span.start) as f64;
         return Err(resumable(Error::new(format!("stopped after {:.0}% of the run", (100.0 * done).floor()))));
     }
     if options.shard.is_some() {
-        return Ok(Ended::Shard);
+        return Ok(());
     }
-    let pieces = [Piece { folder: directory.unfinished(), checkpoint }];
-    finish(plan, &directory, &pieces, options.prepare.as_secs_f64()).map_err(resumable)?;
-    Ok(Ended::Finished)
-}
-
-/// The checkpoint to go on from: `fresh`, or the one in the directory. None if the run is finished.
-fn take_up(plan: &Plan, directory: &Directory, fresh: Checkpoint, options: &Options) -> Result<Option<Checkpoint>> {
-    let place = directory.path.display();
-    let changed = |difference: String| {
-        let error = Error::new(format!("the run in {place} cannot be resumed, as it differs in {difference}"));
-        error.help("give it the inputs that it had, or start again with --force in place of --resume")
-    };
-    let earlier = if options.force && !options.resume { None } else { Checkpoint::read(&directory.path)? };
-    match earlier {
-        Some(mut earlier) if options.resume => {
-            if !earlier.setup.version.ends_with(&fresh.setup.version) {
-                earlier.setup.version += &format!(", then {}", fresh.setup.version);
-            }
-            let shard = (earlier.shard != fresh.shard)
-                .then(|| format!("its shard, which was {}/{}", earlier.shard.0, earlier.shard.1));
-            return fresh
-                .setup
-                .difference(&earlier.setup)
-                .or(shard)
-                .map_or(Ok(Some(earlier)), |difference| Err(changed(difference)));
-        }
-        Some(earlier) if !earlier.segments.is_empty() => {
-            let holds = if earlier.reached() == earlier.span.end && earlier.shard.1 > 1 {
-                "a finished shard"
-            } else {
-                "an unfinished run"
-            };
-            return Err(Error::new(format!("{place} holds {holds}"))
-                .help("add --resume to go on with it, or --force to start again"));
-        }
-        _ if options.force => {}
-        _ => match Stored::open(&directory.path) {
-            Ok(finished) if options.resume => {
-                return fresh.setup.difference(&finished.record.setup).map_or(Ok(None), |d| Err(changed(d)));
-            }
-            _ => directory.check_free(&[])?,
-        },
+    // The first segments may be days old.
+    if let Some(file) = checkpoint.drop_damaged(&directory.path) {
+        return Err(resumable(damaged(&file, "it has changed since it was saved")));
     }
-    directory.begin(plan, &fresh).map(|()| Some(fresh))
-}
-
-fn write_batches(
-    plan: &Plan,
-    directory: &Directory,
-    mut checkpoint: Checkpoint,
-    batches: Receiver<Done>,
-    pace: Pace,
-) -> Result<Checkpoint> {
-    let mut open: Option<(SegmentWriter, Instant)> = None;
-    let commit = |open: &mut Option<(SegmentWriter, Instant)>, checkpoint: &mut Checkpoint| {
-        let Some((writer, _)) = open.take() else { return Ok(()) };
-        checkpoint.segments.push(writer.close()?);
-        directory.save(checkpoint)
-    };
-    for (batch, evaluated, seconds, bytes) in batches {
-        let split = evaluated.summaries.is_empty();
-        if split {
-            commit(&mut open, &mut checkpoint)?;
-        }
-        // The open segment is as old as its first batch.
-        let began = Instant::now()
-            .checked_sub(Duration::from_secs_f64((seconds - checkpoint.seconds).max(0.0)))
-            .unwrap_or_else(Instant::now);
-        let (writer, since) = open.get_or_insert_with(|| {
-            (SegmentWriter::new(plan, directory.unfinished(), checkpoint.reached(), split), began)
-        });
-        writer.write(&batch, &evaluated)?;
-        (checkpoint.seconds, checkpoint.bytes_read_back) = (seconds, bytes);
-        if split || since.elapsed().as_secs_f64() >= pace.save_seconds {
-            commit(&mut open, &mut checkpoint)?;
-        }
-    }
-    commit(&mut open, &mut checkpoint).map(|()| checkpoint)
+    let pieces = [Piece { folder: directory.workspace.folder().to_owned(), checkpoint }];
+    finish(plan, directory, &pieces, tuning, options.prepare.as_secs_f64(), watch.note).map_err(resumable)
 }

@@ -12,7 +12,7 @@ const MAX_SHARDS: usize = 100_000;
 const CANDIDATES_PER_SHARD: usize = 16;
 /// A batch's values: as much as a processor's last cache holds or, to have a few candidates share
 /// their noise, up to the second figure.
-const BYTES: (usize, usize) = (12 << 20, 128 << 20);
+pub(super) const BYTES: (usize, usize) = (12 << 20, 128 << 20);
 const SHARING: usize = 64;
 /// A GPU that keeps the values to itself needs a large batch to stay busy.
 const DEVICE_BYTES: usize = 512 << 20;

@@ -8,6 +8,7 @@
 //! those are the values of rank j and j + 1, which is R's type 7.
 
 mod network;
+mod worst;
 
 use std::ops::Range;
 
@@ -15,10 +16,10 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use crate::engine::{Numbers, Plan, Position, Values};
+use crate::engine::{Numbers, Plan, Values};
 use crate::lanes::{each, with_simd};
-use crate::study::Better;
 use network::Sorter;
+pub use worst::column_of;
 
 /// The minimum, the five quantiles and the maximum, in percent.
 pub const PERCENTS: [usize; 7] = [0, 5, 25, 50, 75, 95, 100];
@@ -228,12 +229,7 @@ impl Group<'_> {
             let mut complete = weights.iter().all(|&weight| weight == weights[0]);
             for (candidate, summary) in self.candidates.clone().zip(&mut summaries) {
                 for position in &columns.measures {
-                    let column = match position {
-                        Position::One(column) => *column,
-                        Position::WorstOf(years, better) => {
-                            worst(years.clone(), *better, |column| pool(&moments(slice(candidate, column)), weights)[0])
-                        }
-                    };
+                    let column = column_of(position, weights, |column| slice(candidate, column));
                     let moments = moments(slice(candidate, column));
                     let missing = moments.iter().map(|model| each - model.count).sum::<usize>();
                     complete &= missing == 0;
@@ -257,13 +253,6 @@ impl Group<'_> {
         }
         summaries
     }
-}
-
-/// The first of the `columns` whose mean is worst.
-fn worst(columns: Range<usize>, better: Better, mean: impl Fn(usize) -> f64) -> usize {
-    let sign = if better == Better::Lower { 1.0 } else { -1.0 };
-    let scored = columns.clone().map(|column| (column, sign * mean(column)));
-    scored.fold((columns.start, f64::NEG_INFINITY), |worst, next| if next.1 > worst.1 { next } else { worst }).0
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::numbers::Readings;
 use super::{Kind, Table};
 use crate::error::{Error, Result};
-use crate::files::Output;
+use crate::files::{Draft, Output, Staged};
 
 /// `text`, with an apostrophe before it if a spreadsheet would run it as a formula.
 pub fn spreadsheet_safe(text: &str) -> Cow<'_, str> {
@@ -48,18 +48,30 @@ impl Output {
         header: &[S],
         rows: impl IntoIterator<Item = Vec<String>>,
     ) -> Result<PathBuf> {
-        self.write_with(name, |mut draft| {
-            write_rows(&mut draft, header, rows).map_err(|cause| Error::file("write", draft.path(), cause))?;
-            Ok(draft)
-        })
+        self.write_with(name, |draft| fill(draft, header, rows))
     }
+
+    /// The same, for [`Output::replace_together`].
+    pub fn stage_csv(
+        &self,
+        name: &str,
+        header: &[String],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Result<Staged> {
+        self.stage(name, |draft| fill(draft, header, rows))
+    }
+}
+
+fn fill<S: AsRef<str>>(mut draft: Draft, header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<Draft> {
+    write_rows(&mut draft, header, rows).map_err(|cause| Error::file("write", draft.path(), cause))?;
+    Ok(draft)
 }
 
 /// Writes CSV to standard output. A closed pipe is not an error.
 pub fn print_csv(header: &[String], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
     write_rows(std::io::stdout().lock(), header, rows).or_else(|cause| match cause.kind() {
         csv::ErrorKind::Io(cause) if cause.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        _ => Err(Error::new(format!("cannot write the table: {cause}"))),
+        _ => Err(Error::new(format!("cannot write the table to standard output: {cause}"))),
     })
 }
 

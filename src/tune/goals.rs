@@ -196,6 +196,20 @@ impl Goals {
         })
     }
 
+    /// A warning for each key of `study`'s `[tune]` that is given and can have no effect.
+    pub fn idle_keys(&self, study: &Study) -> Vec<String> {
+        let is_given = |key| study.document.get("tune").is_some_and(|tune| tune.get(key).is_some());
+        let mut warnings = Vec::new();
+        if is_given("points") && self.objectives() < 2 {
+            warnings.push("`tune.points` has no effect, as a Pareto set needs two or three objectives".into());
+        }
+        if is_given("batch") && study.rules.iter().all(|rule| Space::new(&rule.design).all(self.evaluations).is_some())
+        {
+            warnings.push("`tune.batch` has no effect, as there are so few candidates that all are tried".into());
+        }
+        warnings
+    }
+
     pub fn needs_models(&self) -> bool {
         self.figures.iter().any(|figure| figure.worst.is_some())
     }

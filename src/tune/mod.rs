@@ -16,39 +16,92 @@ pub use outcome::{Achieved, Estimate, Tuned, Winner};
 
 use crate::engine::{Batch, Engine, Plan, Want};
 use crate::error::{Error, Result};
-use crate::results::{Directory, Setup, write_whole};
-use crate::run::{Options, STOP};
+use crate::results::{
+    Directory, EVALUATIONS, JOURNAL, RULES, Setup, Stored, TUNED, check_columns, read_json, warnings,
+};
+use crate::run::{Finished, Options, STOP, Size, Watch, finished_earlier, run_winners};
 use crate::study::{Entry, Source, Study, Value};
 use journal::Journal;
 use search::{Point, Search};
 
-/// The tuned rules, both evaluations of them, and every candidate that was tried.
-pub const RULES: &str = "rules.toml";
-pub const RECORD: &str = "tune.json";
-pub const EVALUATIONS: &str = "evaluations.parquet";
 /// The column of the evaluations that is 1 for a candidate which meets every limit and target.
 pub const WITHIN_LIMITS: &str = "within limits";
 /// The values of the candidates that are simulated at once.
 const BYTES: usize = 48 << 20;
 
-/// Tunes every rule, and leaves in `out` a run of the winners on fresh noise, whose plan it returns.
-/// `progress` is told how many evaluations are done, out of the most that there can be.
-pub fn tune(
-    engine: &mut Engine,
-    adapters: &[usize],
-    out: &Path,
-    options: &Options,
-    progress: &dyn Fn(u64, u64),
-) -> Result<(Tuned, Plan)> {
+/// A tuning that is over.
+pub struct Outcome {
+    pub tuned: Tuned,
+    /// The plan of its winners on fresh noise, and their run.
+    pub fresh: Plan,
+    pub run: Finished,
+}
+
+/// Tunes every rule, and leaves in `out` a run of the winners on fresh noise. The progress is in evaluations, out of the
+/// most that there can be.
+pub fn tune(engine: &mut Engine, adapters: &[usize], out: &Path, options: &Options, watch: Watch) -> Result<Outcome> {
     let plan = engine.plan();
+    let backend = engine.backend();
     let goals = Goals::read(&plan.study)?;
-    let directory = Directory::lock(out)?;
-    let setup = Setup::new(plan, engine.backend().name());
-    directory.check_spares(&setup, &[RULES])?;
-    let mut journal = Journal::open(&directory, &setup, options)?;
+    check_columns(&plan.study)?;
+    let idle_keys = goals.idle_keys(&plan.study);
+    for warning in &idle_keys {
+        (watch.note)(warning);
+    }
+    // The search's engine and the winners' each hold a candidate.
+    Size::check_memory(plan, backend.name(), 2)?;
+    let setup = Setup::new(plan, backend.name());
+    let directory = Directory::lock_for(&setup, out, options.force, watch.note)?;
+    if options.resume
+        && !options.force
+        && let Some((tuned, stored)) = finished_tuning(plan, &setup, out)?
+    {
+        finished_earlier(out, &stored.record.setup, watch.note);
+        return Ok(Outcome { tuned, fresh: stored.plan()?, run: Finished { directory, is_new: false } });
+    }
+    let mut journal = Journal::open(&directory, plan, &setup, options, watch.note)?;
+    let tried = search(engine, &goals, &mut journal, out, watch)?;
+
+    let mut tuned = Tuned::new(engine, &goals, &tried, setup.fingerprint)?;
+    let rules = tuned.rules_file(plan)?;
+    // The rules are written at once, so that they are there even if their fresh run fails.
+    let output = directory.output("tune");
+    output.write(RULES, &rules)?;
+    let fresh = fresh_plan(plan, rules, tuned.fresh_seed)?;
+    let mut fresh_engine = Engine::open(&fresh, backend, adapters)?;
+    tuned.check_on(&mut fresh_engine, &goals)?;
+    let record = format!("{:#}\n", serde_json::json!(tuned));
+    let files = vec![
+        output.stage(EVALUATIONS, |draft| outcome::write_evaluations(plan, &goals, &tried, draft))?,
+        output.stage(TUNED, |draft| draft.holding(record.as_bytes()))?,
+    ];
+    run_winners(&mut fresh_engine, &directory, files, [warnings(plan), idle_keys].concat(), options, watch.note)?;
+    drop(fresh_engine);
+    journal.discard()?;
+    Ok(Outcome { tuned, fresh, run: Finished { directory, is_new: true } })
+}
+
+/// The tuning of `plan` in `out` and the run of its winners, if it is over.
+fn finished_tuning(plan: &Plan, setup: &Setup, out: &Path) -> Result<Option<(Tuned, Stored)>> {
+    let Some(stored) = Stored::open(out).ok().filter(|_| !out.join(JOURNAL).exists()) else { return Ok(None) };
+    let Some(path) = stored.added(TUNED)? else { return Ok(None) };
+    let tuned: Tuned = read_json(&path)?;
+    let is_same = tuned.fingerprint == Setup::as_of(plan, &setup.backend, stored.record.setup.revision).fingerprint;
+    Ok(is_same.then_some((tuned, stored)))
+}
+
+/// For each rule, every candidate that its search tried.
+fn search(
+    engine: &mut Engine,
+    goals: &Goals,
+    journal: &mut Journal,
+    out: &Path,
+    watch: Watch,
+) -> Result<Vec<Vec<Point>>> {
+    let plan = engine.plan();
     let mut tried: Vec<Vec<Point>> = Vec::new();
     for (r, rule) in plan.study.rules.iter().enumerate() {
-        let mut search = Search::new(&rule.design, &goals, plan.study.seed, &rule.name);
+        let mut search = Search::new(&rule.design, goals, plan.study.seed, &rule.name);
         while let Some(rows) = search.propose() {
             let together = (BYTES / (4 * plan.columns.count(false) * plan.study.pooled())).max(1);
             let mut values = Vec::new();
@@ -59,10 +112,10 @@ pub fn tune(
                         out.display()
                     )));
                 }
-                values.extend(journal.recall_or(rows, || evaluate(engine, &goals, r, rows))?);
+                values.extend(journal.recall_or(rows, || evaluate(engine, goals, r, rows))?);
             }
             search.accept(values);
-            progress(
+            (watch.progress)(
                 (r * goals.evaluations + search.tried.len()) as u64,
                 (plan.study.rules.len() * goals.evaluations) as u64,
             );
@@ -75,19 +128,7 @@ pub fn tune(
         }
         tried.push(search.tried);
     }
-
-    let mut tuned = Tuned::new(engine, &goals, &tried)?;
-    let text = tuned.rules_file(plan)?;
-    write_whole(&out.join(RULES), text.as_bytes())?;
-    drop(directory);
-    let fresh = fresh_plan(plan, text, tuned.fresh_seed)?;
-    let mut fresh_engine = Engine::open(&fresh, engine.backend(), adapters)?;
-    crate::run::run(&mut fresh_engine, out, &Options { force: true, resume: false, ..options.clone() }, &|_, _| {})?;
-    tuned.check_on(&mut fresh_engine, &goals)?;
-    drop(fresh_engine);
-    outcome::write_evaluations(plan, &goals, &tried, &out.join(EVALUATIONS))?;
-    write_whole(&out.join(RECORD), format!("{:#}\n", serde_json::json!(tuned)).as_bytes())?;
-    journal.discard().map(|()| (tuned, fresh))
+    Ok(tried)
 }
 
 /// For each row of parameters, the value of each of the goals' figures.

@@ -1,7 +1,5 @@
 //! The winners of a search, their figures with Monte Carlo error, and the files that hold them.
 
-use std::path::Path;
-
 use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -12,14 +10,17 @@ use super::ranking::{front, thin};
 use super::search::Point;
 use crate::engine::{Batch, Engine, Plan, Want};
 use crate::error::{Error, Result};
+use crate::files::Draft;
 use crate::noise::Key;
-use crate::results::parquet::Writer;
-use crate::results::{Rows, Setup};
-use crate::statistics::statistics;
+use crate::results::Rows;
+use crate::results::parquet::write_all;
+use crate::statistics::{column_of, statistics};
 use crate::study::{Rule, Values};
 
 /// Resamples behind the error of a statistic other than the mean.
 const RESAMPLES: usize = 200;
+/// Rows of evaluations that are built at a time.
+const ROWS_AT_ONCE: usize = 4096;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Estimate {
@@ -67,14 +68,14 @@ pub struct Winner {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tuned {
     format: u32,
-    fingerprint: String,
+    pub(super) fingerprint: String,
     pub seed: u64,
     pub fresh_seed: u64,
     pub winners: Vec<Winner>,
 }
 
 impl Tuned {
-    pub(super) fn new(engine: &mut Engine, goals: &Goals, tried: &[Vec<Point>]) -> Result<Self> {
+    pub(super) fn new(engine: &mut Engine, goals: &Goals, tried: &[Vec<Point>], fingerprint: String) -> Result<Self> {
         let (plan, mut winners) = (engine.plan(), Vec::new());
         for (r, (rule, points)) in plan.study.rules.iter().zip(tried).enumerate() {
             let scores: Vec<Score> = points.iter().map(|point| goals.score(&point.values)).collect();
@@ -109,7 +110,7 @@ impl Tuned {
                 });
             }
         }
-        let (seed, fingerprint) = (plan.study.seed, Setup::new(plan, engine.backend().name()).fingerprint);
+        let seed = plan.study.seed;
         Ok(Self { format: 1, fingerprint, seed, fresh_seed: (seed + 1) % (1 << 53), winners })
     }
 
@@ -171,7 +172,8 @@ fn fixed(rule: &Rule, winner: &Winner) -> Value {
 }
 
 fn estimates(engine: &mut Engine, goals: &Goals, rule: usize, parameters: &[f64]) -> Result<Vec<Estimate>> {
-    let study = &engine.plan().study;
+    let plan = engine.plan();
+    let study = &plan.study;
     let batch = Batch { rule, candidates: 1, parameters: parameters.to_vec(), replicates: 0..study.pooled() };
     let evaluated =
         engine.evaluate(&batch, Want { summary: true, by_model: true, values: true, trajectories: false })?;
@@ -183,8 +185,10 @@ fn estimates(engine: &mut Engine, goals: &Goals, rule: usize, parameters: &[f64]
         } else {
             let models = model.map_or(0..study.models.len(), |model| model..model + 1);
             let weights: Vec<f64> = study.models[models.clone()].iter().map(|model| model.weight).collect();
-            let all = values.column(0, summary.columns[figure.measure]);
-            bootstrap(&all[models.start * study.replicates..models.end * study.replicates], &weights, figure.statistic)
+            let replicates = models.start * study.replicates..models.end * study.replicates;
+            let of_models = |column| values.column(0, column)[replicates.clone()].to_vec();
+            let column = column_of(&plan.columns.measures[figure.measure], &weights, of_models);
+            bootstrap(&of_models(column), &weights, figure.statistic)
         };
         Estimate { value, se, met: figure.aim.violation(value) == 0.0 }
     };
@@ -202,30 +206,29 @@ fn bootstrap(values: &[f64], weights: &[f64], statistic: usize) -> f64 {
     statistics(&resampled.collect::<Vec<_>>(), &[1.0])[1] * (RESAMPLES as f64).sqrt()
 }
 
+/// A candidate, with its rule and its place in that rule's search, from 1.
+struct Tried<'a> {
+    rule: usize,
+    step: usize,
+    point: &'a Point,
+}
+
 /// A row for every candidate tried, in order.
-pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>], path: &Path) -> Result<()> {
-    let all: Vec<(&Rule, usize, &Point)> = plan
-        .study
-        .rules
-        .iter()
-        .zip(tried)
-        .flat_map(|(rule, points)| (1..).zip(points).map(move |(i, point)| (rule, i, point)))
-        .collect();
-    let mut rows =
-        Rows::new(all.len()).text("rule", |row| &all[row].0.name).whole("tuning step", |row| all[row].1 as i64);
-    for name in plan.study.parameter_names() {
-        let value = |(rule, _, point): (&Rule, usize, &Point)| {
-            rule.design.parameters.iter().position(|p| p.name == name).map_or(f64::NAN, |p| point.parameters[p])
-        };
-        rows = rows.number(name, |row| value(all[row]));
+pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>], draft: Draft) -> Result<Draft> {
+    let mut all = Vec::new();
+    for (rule, points) in tried.iter().enumerate() {
+        all.extend((1..).zip(points).map(|(step, point)| Tried { rule, step, point }));
     }
     let distinct: Vec<usize> = (0..goals.figures.len())
         .filter(|&f| goals.figures[..f].iter().all(|earlier| earlier.label != goals.figures[f].label))
         .collect();
-    let rows = rows
-        .whole(super::WITHIN_LIMITS, |row| (goals.score(&all[row].2.values).violation == 0.0).into())
-        .results(distinct.iter().map(|&f| &goals.figures[f].label), |f, row| all[row].2.values[distinct[f]]);
-    let partial = path.with_extension("partial");
-    Writer::create(&partial, &rows.batch(), rows.results)?.close()?;
-    std::fs::rename(&partial, path).map_err(|cause| Error::file("write", path, cause))
+    let rows = |some: &[Tried]| {
+        Rows::new(some.len())
+            .text("rule", |row| &plan.study.rules[some[row].rule].name)
+            .whole("tuning step", |row| some[row].step as i64)
+            .parameters(&plan.study, 1, some.iter().map(|tried| (tried.rule, &tried.point.parameters[..])))
+            .whole(super::WITHIN_LIMITS, |row| (goals.score(&some[row].point.values).violation == 0.0).into())
+            .results(distinct.iter().map(|&f| &goals.figures[f].label), |f, row| some[row].point.values[distinct[f]])
+    };
+    write_all(draft, all.chunks(ROWS_AT_ONCE).map(rows))
 }

@@ -44,8 +44,10 @@ const SLOWLY: [&str; 5] = ["--batch-size", "15", "--save-every", "0.001", "--res
 
 fn saved_segments(scratch: &Scratch, out: &str) -> usize {
     let checkpoint = std::fs::read(scratch.path(&format!("{out}/unfinished/checkpoint.json"))).unwrap_or_default();
-    serde_json::from_slice::<serde_json::Value>(&checkpoint)
-        .map_or(0, |checkpoint| checkpoint["segments"].as_array().map_or(0, Vec::len))
+    let log = std::fs::read_to_string(scratch.path(&format!("{out}/unfinished/segments.jsonl"))).unwrap_or_default();
+    let folded = serde_json::from_slice::<serde_json::Value>(&checkpoint)
+        .map_or(0, |checkpoint| checkpoint["segments"].as_array().map_or(0, Vec::len));
+    folded + log.lines().count()
 }
 
 /// Starts a run, and returns once it has saved `segments` or has ended.

@@ -1,4 +1,4 @@
-//! What earlier releases stored still opens. The files in `tests/data/format-1` are never rewritten.
+//! What earlier releases stored still opens. The files in `tests/data/format-*` are never rewritten.
 
 use std::path::Path;
 
@@ -33,14 +33,123 @@ fn a_study_results_and_a_checkpoint_of_format_1_open() {
     );
 
     scratch.ok(&["run", "study.toml", "--backend", "reference", "--out", "stopped", "--resume", "--no-report"]);
-    for run in [scratch.run("study.toml", "reference", "again", &[]), Run(scratch.path("stopped"))] {
-        assert_eq!(run.table("summary").names, stored.table("summary").names);
-        assert_close("summary", &run.table("summary").numbers("mean"), &stored.table("summary").numbers("mean"), 1e-6);
-        assert_close(
-            "catch",
-            &run.table("trajectories").numbers("catch"),
-            &stored.table("trajectories").numbers("catch"),
-            1e-6,
-        );
+    let again = scratch.run("study.toml", "reference", "again", &[]);
+    for table in ["summary", "counts", "replicates", "trajectories"] {
+        assert_eq!(Run(scratch.path("stopped")).table(table), again.table(table), "{table}");
     }
+    assert_eq!(again.table("summary").names, stored.table("summary").names);
+    assert_close("summary", &again.table("summary").numbers("mean"), &stored.table("summary").numbers("mean"), 1e-6);
+    let catch = |run: &Run| run.table("trajectories").numbers("catch");
+    assert_close("catch", &catch(&again), &catch(&stored), 1e-6);
+}
+
+const RESUME: [&str; 7] = ["run", "study.toml", "--backend", "reference", "--resume", "--no-report", "--out"];
+
+/// A scratch directory with format 1's study and results, and these other folders of `tests/data` by their names.
+fn with_stored(folders: &[&str]) -> Scratch {
+    let scratch = Scratch::new();
+    copy(Path::new(&project("tests/data/format-1")), &scratch.path(""));
+    for folder in folders {
+        copy(Path::new(&project(&format!("tests/data/{folder}"))), &scratch.path(folder));
+    }
+    scratch
+}
+
+/// What a command that must succeed says on standard error.
+#[track_caller]
+fn notes(scratch: &Scratch, arguments: &[&str]) -> String {
+    let output = scratch.output(arguments);
+    let notes = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{arguments:?}: {notes}");
+    notes
+}
+
+#[test]
+fn unfinished_work_of_release_1_is_done_again_with_a_note() {
+    let scratch = with_stored(&["format-1-work"]);
+    let resume = [&RESUME[..], &["stopped"]].concat();
+    scratch.refuses(&[&resume[..], &["--seed", "2"]].concat(), &["cannot be resumed", "`seed`"]);
+    let said = notes(&scratch, &resume);
+    assert!(said.contains("release 1") && said.contains("done again"), "{said}");
+    assert_eq!(Run(scratch.path("stopped")).record()["revision"], 2);
+    assert!(!scratch.path("stopped/unfinished").exists());
+
+    let tune = |out| ["tune", "tune.toml", "--backend", "reference", "--resume", "--no-report", "--out", out];
+    let said = notes(&scratch, &tune("format-1-work/tuning"));
+    assert!(said.contains("release 1") && said.contains("done again"), "{said}");
+    scratch.ok(&tune("anew"));
+    assert_eq!(
+        Run(scratch.path("format-1-work/tuning")).table("evaluations"),
+        Run(scratch.path("anew")).table("evaluations")
+    );
+}
+
+#[test]
+fn shards_of_release_1_merge_with_each_other_and_with_no_others() {
+    let scratch = with_stored(&["format-1-work"]);
+    // Both candidates are split between shards, so they are summarised as they are merged.
+    let merge = ["merge", "format-1-work/1-of-3", "format-1-work/2-of-3", "format-1-work/3-of-3", "--out"];
+    let said = notes(&scratch, &[&merge[..], &["merged"]].concat());
+    assert!(said.contains("release 1") && said.contains("no checksums"), "{said}");
+    let merged = Run(scratch.path("merged"));
+    for table in ["summary", "counts", "replicates", "trajectories"] {
+        assert_eq!(merged.table(table), Run(scratch.path("finished")).table(table), "{table}");
+    }
+    assert_eq!(merged.record()["revision"], 1);
+    assert_eq!(merged.record()["counts"], Run(scratch.path("finished")).record()["counts"]);
+
+    let redo = |index: &str| {
+        let (out, shard) = (format!("format-1-work/{index}-of-3"), format!("{index}/3"));
+        scratch.ok(&[&RESUME[..], &[&out, "--shard", &shard]].concat());
+    };
+    redo("2");
+    scratch.refuses(&[&merge[..], &["mixed"]].concat(), &["release 1", "revision 2", "--resume"]);
+    redo("1");
+    redo("3");
+    assert_eq!(notes(&scratch, &[&merge[..], &["mixed"]].concat()), "");
+}
+
+#[test]
+fn whatever_replays_a_run_of_release_1_says_so() {
+    let scratch = with_stored(&[]);
+    let resume = [&RESUME[..], &["finished"]].concat();
+    for command in [&["report", "finished"][..], &["compare", "finished", "1", "2"], &["explain", "finished"], &resume]
+    {
+        assert!(notes(&scratch, command).contains("release 1"), "{command:?}");
+    }
+    assert!(std::fs::read_to_string(scratch.path("finished/report.html")).unwrap().contains("release 1"));
+    scratch.run("study.toml", "reference", "anew", &[]);
+    assert_eq!(notes(&scratch, &["compare", "anew", "1", "2"]), "");
+}
+
+#[test]
+fn results_of_release_1_are_known_without_a_ledger() {
+    let scratch = with_stored(&[]);
+    for _ in 0..2 {
+        scratch.ok(&["report", "tuned"]);
+        scratch.ok(&["export", "tuned"]);
+        std::fs::remove_file(scratch.path("tuned/.creel-files")).unwrap();
+    }
+    let said = notes(&scratch, &["run", "study.toml", "--out", "tuned", "--force", "--no-report"]);
+    for stale in ["tune.json", "evaluations.parquet", "report.html", "bands.parquet"] {
+        assert!(!scratch.path("tuned").join(stale).exists(), "{stale}");
+    }
+    assert!(said.contains("summary.csv") && scratch.path("tuned/rules.toml").exists(), "{said}");
+
+    scratch.write("finished/report.html", "mine").refuses(&["report", "finished"], &["report.html", "--force"]);
+}
+
+/// If this fails on the numbers, a change has altered results: raise `REVISION`, and store new work beside this.
+#[test]
+fn work_of_format_2_goes_on_to_the_tables_of_an_unbroken_run() {
+    let scratch = with_stored(&["format-2"]);
+    assert_eq!(notes(&scratch, &[&RESUME[..], &["format-2/stopped"]].concat()), "");
+    let means = |run: &Run| run.table("summary").numbers("mean");
+    let unbroken = scratch.run("study.toml", "reference", "unbroken", &[]);
+    assert_close("resumed", &means(&Run(scratch.path("format-2/stopped"))), &means(&unbroken), 1e-9);
+
+    let tune = |out| ["tune", "tune.toml", "--backend", "reference", "--resume", "--no-report", "--out", out];
+    assert_eq!(notes(&scratch, &tune("format-2/tuning")), "");
+    scratch.ok(&tune("anew"));
+    assert_close("tuned", &means(&Run(scratch.path("format-2/tuning"))), &means(&Run(scratch.path("anew"))), 1e-9);
 }

@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod keys;
 
 use common::{Frame, Run, Scratch, assert_close, project};
 use serde_json::Value;
