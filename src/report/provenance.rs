@@ -41,8 +41,12 @@ fn statement(rule: &Rule) -> String {
         named.filter(|(name, formula)| *name != formula.text).map(|(name, f)| format!("{name}: {}", f.text.trim()));
     let parameters =
         rule.design.parameters.iter().map(|parameter| format!("{}: {}", parameter.name, values(parameter)));
-    let condition = rule.entry.get("where").and_then(|entry| entry.text().ok()).map(|text| format!("where: {text}"));
-    let settings = Vec::from_iter(formulas.chain(parameters).chain(condition));
+    let others = ["where", "missing_condition", "warm_up", "source"].into_iter().filter_map(|key| {
+        let entry = rule.entry.get(key)?;
+        let value = entry.text().map_or_else(|_| entry.to_json().to_string(), String::from);
+        Some(format!("{key}: {value}"))
+    });
+    let settings = Vec::from_iter(formulas.chain(parameters).chain(others));
     format!("{}\n\n{}", rule.formula.text.trim(), settings.join("\n")).trim().to_owned()
 }
 

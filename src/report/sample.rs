@@ -63,7 +63,7 @@ impl Sample {
             if own_constants[0][Constant::Fmsy as usize].is_nan() {
                 // A stock with no equilibrium has no MSY, and the rest of the report stands.
                 let anew = |replicate| model.facts(study.seed, Some(replicate), true).ok().map(|f| constants_of(&f));
-                if own.varying.is_empty() {
+                if !model.is_uncertain() {
                     anew(0).into_iter().for_each(|found| own_constants.fill(found));
                 } else {
                     with_msy = affordable;
