@@ -116,6 +116,7 @@ impl Aside {
 
 /// Whether a file of this name is a draft: one that is being written, or that a kill left behind.
 pub fn is_draft(name: &str) -> bool {
+    let name = name.rsplit_once('/').map_or(name, |(_, last)| last);
     name.starts_with(PREFIX) && name.ends_with(SUFFIX)
 }
 

@@ -87,7 +87,6 @@ impl Output {
     pub fn claim(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
         for name in names {
             self.check_replaceable(name.as_ref())?;
-            draft::sweep(&self.path(name.as_ref()));
         }
         self.check_writable()
     }
@@ -133,6 +132,11 @@ impl Output {
     pub fn stage_link(&self, name: &str, original: &Path, checksum: Checksum) -> Option<Staged> {
         draft::sweep(&self.path(name));
         Some(self.staged(name, Sealed::linked(original, &self.path(name), checksum)?))
+    }
+
+    /// Removes what a kill left behind while `name` was being written or replaced.
+    pub fn sweep(&self, name: &str) {
+        draft::sweep(&self.path(name));
     }
 
     /// The files that this command has written here and that are still there, changed or not.

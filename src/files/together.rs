@@ -35,9 +35,9 @@ pub struct Cleared {
 impl Output {
     /// Puts `files` in place, in order, and removes those of `stale` that are provably creel's.
     ///
-    /// The last of `files` may be a record of the others: the old one is the first to go and the new one the last to
-    /// come, so that even after a kill none describes other files than its own. If any old file cannot be moved, as on
-    /// Windows when R has it open, all are put back as they were.
+    /// The last of `files` may be a record of the others. The old one goes after what is stale and before the rest, and
+    /// the new one is the last to come, so that even after a kill none describes other files than its own. If any old
+    /// file cannot be moved, as on Windows when R has it open, all are put back as they were.
     pub fn replace_together(&self, files: Vec<Staged>, stale: &[String]) -> Result<Cleared> {
         for file in &files {
             self.check_staged(file)?;
@@ -52,7 +52,7 @@ impl Output {
         }
 
         let mut old = Vec::new();
-        let replaced = files.iter().rev().map(Staged::name).chain(cleared.removed.iter().map(String::as_str));
+        let replaced = cleared.removed.iter().map(String::as_str).chain(files.iter().rev().map(Staged::name));
         for path in replaced.map(|name| self.path(name)).filter(|path| path.symlink_metadata().is_ok()) {
             match Aside::new(&path) {
                 Ok(aside) => old.push(aside),

@@ -134,7 +134,7 @@ pub(super) fn discard(workspace: &Workspace, checkpoint: Option<&Checkpoint>) ->
     let is_staged = |name: &str| name.strip_prefix("tables/").is_some_and(Segment::is_name);
     let mut names = names_in(folder, 1);
     names.retain(|name| name == LOG || is_draft(name) || Segment::is_name(name) || is_staged(name));
-    names.extend(copies_in(folder).into_iter().filter(|name| name.rsplit('/').next().is_some_and(is_draft)));
+    names.extend(copies_in(folder).into_iter().filter(|name| is_draft(name)));
     if let Some(checkpoint) = checkpoint {
         names.extend(checkpoint.setup.intact_copies(folder));
     }

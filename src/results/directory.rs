@@ -29,6 +29,11 @@ fn run_files() -> Vec<String> {
     [RECORD.to_owned()].into_iter().chain(Table::ALL.map(Table::file)).chain(others).collect()
 }
 
+/// The names that `creel export` gives its files.
+fn export_files() -> Vec<String> {
+    exportable().map(|table| format!("{table}.csv")).collect()
+}
+
 impl Directory {
     /// `inputs` are the files that the command reads.
     pub fn lock(path: &Path, force: bool, inputs: Inputs, note: Note) -> Result<Self> {
@@ -91,7 +96,8 @@ impl Directory {
 
     /// Refuses now if, when the work is done, the run could not take the place of what is here.
     pub fn claim(&self) -> Result<()> {
-        self.run_output().claim(run_files())
+        self.run_output().claim(run_files())?;
+        self.sweep_drafts()
     }
 
     /// For `command` to write its own files here.
@@ -122,10 +128,9 @@ impl Directory {
     /// wrote it, and is otherwise left with a note.
     pub(super) fn replace_run(&self, files: Vec<Staged>, is_tuning: bool, note: Note) -> Result<()> {
         let had_run = self.path.join(RECORD).exists();
-        let exports: Vec<String> = exportable().map(|table| format!("{table}.csv")).collect();
-        let mut earlier_copies = copies_in(&self.path);
-        earlier_copies.retain(|name| !name.rsplit('/').next().is_some_and(is_draft));
-        let mut stale = [run_files(), earlier_copies].concat();
+        let exports = export_files();
+        let mut stale = [run_files(), copies_in(&self.path)].concat();
+        stale.retain(|name| !is_draft(name));
         if had_run {
             stale.extend(exports.iter().filter(|name| looks_exported(&self.path.join(name))).cloned());
         }
@@ -177,6 +182,19 @@ impl Directory {
         Ok(())
     }
 
+    /// Removes the hidden files that a kill left while a run was being put in place.
+    fn sweep_drafts(&self) -> Result<()> {
+        let output = self.output("run");
+        for name in [run_files(), export_files()].concat() {
+            output.sweep(&name);
+        }
+        let top = self.top_workspace();
+        for name in copies_in(&self.path).iter().filter(|name| is_draft(name)) {
+            top.remove(name)?;
+        }
+        Ok(())
+    }
+
     /// A kill just after a run's record is written leaves the work that it was made from.
     fn clear_leftover(&self) -> Result<()> {
         if !self.workspace.folder().is_dir() {
@@ -185,6 +203,7 @@ impl Directory {
         let Ok(finished) = Stored::open(&self.path) else { return Ok(()) };
         match Checkpoint::read(&self.path) {
             Ok(Some(left)) if left.work_id.is_some() && left.work_id == finished.record.work_id => {
+                self.sweep_drafts()?;
                 checkpoint::discard(&self.workspace, Some(&left))?;
             }
             _ => self.workspace.remove_if_empty(),
