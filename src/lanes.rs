@@ -58,6 +58,12 @@ macro_rules! with_simd {
 }
 pub(crate) use with_simd;
 
+/// Whether `S` is the instruction set that [`with_simd`] falls back to on x86-64. It is known by its narrow
+/// vectors, as a constant cannot compare types.
+pub const fn is_sse2<S: Simd>() -> bool {
+    cfg!(target_arch = "x86_64") && size_of::<S::f32s>() < size_of::<Vector>()
+}
+
 /// ln 2 in two parts, the first so short that its product with any exponent is exact.
 const LN_2: (f32, f32) = (355.0 / 512.0, -2.121_944_4e-4);
 

@@ -62,10 +62,10 @@ macro_rules! reading {
 /// Sets each chunk of register `$out` to `$value`, an expression of the readers' chunks.
 macro_rules! chunks {
     ($machine:ident, $out:expr, |$($name:ident),*| $value:expr) => {
-        for chunk in 0..$machine.chunks {
+        $machine.run(#[inline(always)] move || for chunk in 0..$machine.chunks {
             $(let $name = $name.read($machine.simd, chunk);)*
             store($out, chunk, $value);
-        }
+        })
     };
 }
 
@@ -108,6 +108,20 @@ fn store<S: Simd>(register: &Register, chunk: usize, values: Chunk<S>) {
 }
 
 impl<'a, S: Simd> Machine<'a, S> {
+    /// Does one instruction's `work`.
+    ///
+    /// With wide vectors it is written into the loop over instructions, as a call would cost a good part of
+    /// what it does. SSE2, for processors too old for AVX2, gets a call: its code is over twice as long, and
+    /// as one function it would take the compiler minutes.
+    #[inline(always)]
+    fn run(self, work: impl FnOnce()) {
+        #[inline(never)]
+        fn apart(work: impl FnOnce()) {
+            work();
+        }
+        if const { lanes::is_sse2::<S>() } { apart(work) } else { work() }
+    }
+
     /// Its length is left open to the compiler, which would otherwise write every loop out in full.
     #[inline(always)]
     fn register(self, operand: Operand) -> &'a Register {
@@ -194,18 +208,45 @@ impl<'a, S: Simd> Machine<'a, S> {
                 chunks!(m, out, |s, x, y, z| each!(x, k => s[k] * (x[k] - y[k]).abs() + z[k]))
             }
             Op::WeightedSum => match list(lists, a, b).as_chunks().0 {
-                &[t0, t1] => self.short_sum([t0, t1], out),
-                &[t0, t1, t2] => self.short_sum([t0, t1, t2], out),
-                &[t0, t1, t2, t3] => self.short_sum([t0, t1, t2, t3], out),
-                terms => self.weighted_sum(terms, out),
+                &[t0, t1] => self.run(
+                    #[inline(always)]
+                    || self.short_sum([t0, t1], out),
+                ),
+                &[t0, t1, t2] => self.run(
+                    #[inline(always)]
+                    || self.short_sum([t0, t1, t2], out),
+                ),
+                &[t0, t1, t2, t3] => self.run(
+                    #[inline(always)]
+                    || self.short_sum([t0, t1, t2, t3], out),
+                ),
+                terms => self.run(
+                    #[inline(always)]
+                    || self.weighted_sum(terms, out),
+                ),
             },
-            Op::SumOfProducts => self.sum_of_products(list(lists, a, b).as_chunks().0, out),
+            Op::SumOfProducts => self.run(
+                #[inline(always)]
+                || self.sum_of_products(list(lists, a, b).as_chunks().0, out),
+            ),
             Op::Window(op) => match list(lists, a, b) {
                 // The usual lengths are spelt out, so that their registers are looked up once.
-                &[y0, y1, y2] => self.window(op, [y0, y1, y2], c, out),
-                &[y0, y1, y2, y3] => self.window(op, [y0, y1, y2, y3], c, out),
-                &[y0, y1, y2, y3, y4] => self.window(op, [y0, y1, y2, y3, y4], c, out),
-                window => self.window(op, window, c, out),
+                &[y0, y1, y2] => self.run(
+                    #[inline(always)]
+                    || self.window(op, [y0, y1, y2], c, out),
+                ),
+                &[y0, y1, y2, y3] => self.run(
+                    #[inline(always)]
+                    || self.window(op, [y0, y1, y2, y3], c, out),
+                ),
+                &[y0, y1, y2, y3, y4] => self.run(
+                    #[inline(always)]
+                    || self.window(op, [y0, y1, y2, y3, y4], c, out),
+                ),
+                window => self.run(
+                    #[inline(always)]
+                    || self.window(op, window, c, out),
+                ),
             },
             Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
         }
