@@ -114,7 +114,9 @@ impl Table {
         let mut found = BTreeMap::<&str, Labelled>::new();
         for (row, &cell) in self.columns[column].cells.iter().enumerate() {
             let text = self.grid.text(cell);
-            if text.bytes().all(|byte| byte.is_ascii_digit() || b".,-/:eE+".contains(&byte)) {
+            // Numbers, dates and most codes have no word in them, and a logbook has millions.
+            let has_word = text.as_bytes().windows(3).any(|run| run.iter().all(u8::is_ascii_alphabetic));
+            if text.is_ascii() && !has_word {
                 continue;
             }
             let wording = *wordings.entry(text).or_insert_with(|| wording(text));
