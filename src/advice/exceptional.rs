@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::Data;
-use crate::engine::{Backend, Batch, Engine, Plan, Want};
+use crate::engine::{Backend, Batch, Engine, Plan, Position, Want};
 use crate::error::{Error, Result};
 use crate::statistics::quantile;
-use crate::study::Rule;
+use crate::study::{Measure, Rule};
 
 /// The range is that of at most this many replicates of each model, a lot at a time.
 const REPLICATES: usize = 10_000;
@@ -18,6 +18,8 @@ pub struct Observation {
     pub series: String,
     pub year: i32,
     pub value: f64,
+    /// How many replicates had a value; with none, the four numbers below are missing.
+    pub replicates: usize,
     pub min: f64,
     pub q05: f64,
     pub q95: f64,
@@ -25,47 +27,95 @@ pub struct Observation {
     pub outside: bool,
 }
 
-/// Each observation in a projected year of `plan`, against that run's futures under the same rule.
-pub fn compare_with_run(data: &Data, rule: &Rule, parameters: &[f64], plan: &Plan) -> Result<Vec<Observation>> {
-    let (study, calendar) = (&plan.study, plan.study.calendar());
-    let names = |rule: &Rule| rule.design.parameters.iter().map(|parameter| parameter.name.clone()).collect::<Vec<_>>();
-    let Some(position) = study.rules.iter().position(|tested| {
-        tested.name == rule.name && tested.formula.text == rule.formula.text && names(tested) == names(rule)
-    }) else {
-        let error = rule.entry.error(format!("the run did not test the rule `{}` as it is written here", rule.name));
-        return Err(error.help("give a run of these same rules"));
-    };
-    let mut cells = Vec::new();
-    for (name, _) in study.models[0].rule_series() {
-        let output = plan.columns.outputs.iter().position(|output| output == name);
-        let years =
-            data.series(name)?.into_iter().filter(|(year, _)| (calendar.first..=calendar.last()).contains(year));
-        cells.extend(years.filter_map(|(year, value)| {
-            Some((name, year, value, plan.columns.output(output?, (year - calendar.first) as usize), Vec::new()))
-        }));
+/// A run's futures, made to give each series as a manager would observe it, errors and all.
+pub struct Futures {
+    /// Its measures are the series in each year: the reported catch, then the indices.
+    plan: Plan,
+}
+
+/// The simulated values that one real value is held against.
+struct Sample<'a> {
+    series: &'a str,
+    year: i32,
+    value: f64,
+    column: usize,
+    simulated: Vec<f64>,
+}
+
+impl Futures {
+    /// Draws do not depend on the measures, so these are the very futures of the `run`.
+    pub fn of(run: Plan) -> Result<Self> {
+        let noise = run.noise.as_ref().map(|(_, file)| file.path.clone());
+        let mut study = run.study;
+        let model = &study.models[0];
+        let observed = model.series.iter().map(|series| &model.names.columns[series.column]);
+        study.measures = observed.map(|name| Measure::of_each_year(name, &study.document)).collect::<Result<_>>()?;
+        study.set_replicates(study.replicates.min(REPLICATES));
+        Ok(Self { plan: Plan::new(study, noise.as_deref())? })
     }
-    let mut engine = Engine::open(plan, Backend::Cpu, &[])?;
-    for model in 0..study.models.len() {
-        let all = model * study.replicates..model * study.replicates + study.replicates.min(REPLICATES);
-        for first in all.clone().step_by(AT_ONCE) {
-            let batch = Batch {
-                rule: position,
-                candidates: 1,
-                parameters: parameters.to_vec(),
-                replicates: first..all.end.min(first + AT_ONCE),
-            };
-            let values = engine.evaluate(&batch, Want { trajectories: true, ..Want::default() })?.values;
-            let values = values.ok_or_else(|| Error::new("the run gave no trajectories"))?;
-            for (.., column, simulated) in &mut cells {
-                simulated.extend(values.column(0, *column).into_iter().filter(|value| value.is_finite()));
+
+    /// Each observation in a projected year up to `last_year`, against the futures under the same rule.
+    pub fn compare(&self, data: &Data, last_year: i32, rule: &Rule, parameters: &[f64]) -> Result<Vec<Observation>> {
+        let (study, calendar) = (&self.plan.study, self.plan.study.calendar());
+        let Some(position) = study.rules.iter().position(|tested| is_same(tested, rule)) else {
+            let error =
+                rule.entry.error(format!("the run did not test the rule `{}` as it is written here", rule.name));
+            return Err(error.help("give a run of these same rules"));
+        };
+        let mut samples = Vec::new();
+        for ((series, _), place) in study.models[0].rule_series().into_iter().zip(&self.plan.columns.measures) {
+            let Position::WorstOf(columns, _) = place else { continue };
+            let values = data.series(series)?;
+            for (year, column) in (calendar.first..=last_year).zip(columns.clone()) {
+                let sample = |&value| Sample { series, year, value, column, simulated: Vec::new() };
+                samples.extend(values.get(&year).map(sample));
             }
         }
+        if !samples.is_empty() {
+            self.simulate(position, parameters, &mut samples)?;
+        }
+        Ok(samples.into_iter().map(Sample::observation).collect())
     }
-    let observation = |(series, year, value, _, mut simulated): (&str, i32, f64, usize, Vec<f64>)| {
-        let [min, q05, q95, max] = [0.0, 0.05, 0.95, 1.0].map(|p| quantile(&mut simulated, p));
+
+    fn simulate(&self, rule: usize, parameters: &[f64], samples: &mut [Sample]) -> Result<()> {
+        let study = &self.plan.study;
+        let mut engine = Engine::open(&self.plan, Backend::Cpu, &[])?;
+        for model in 0..study.models.len() {
+            let start = model * study.replicates;
+            let end = start + study.replicates.min(REPLICATES);
+            for first in (start..end).step_by(AT_ONCE) {
+                let replicates = first..end.min(first + AT_ONCE);
+                let batch = Batch { rule, candidates: 1, parameters: parameters.to_vec(), replicates };
+                let values = engine.evaluate(&batch, Want { values: true, ..Want::default() })?.values;
+                let values = values.ok_or_else(|| Error::new("the run gave no values"))?;
+                for sample in &mut *samples {
+                    let simulated = values.column(0, sample.column);
+                    sample.simulated.extend(simulated.into_iter().filter(|value| value.is_finite()));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether two rules differ at most in the values of their parameters.
+fn is_same(a: &Rule, b: &Rule) -> bool {
+    let describe = |rule: &Rule| {
+        let parameters: Vec<&String> = rule.design.parameters.iter().map(|parameter| &parameter.name).collect();
+        let levers: Vec<_> = rule.levers.iter().map(|(lever, formula)| (&lever.key, formula)).collect();
+        let formulas = (&rule.formula, &rule.bindings, &rule.constraints, levers, &rule.lookups);
+        format!("{:?}", (&rule.name, rule.control, parameters, formulas, rule.missing_condition, rule.warm_up))
+    };
+    a.name == b.name && describe(a) == describe(b)
+}
+
+impl Sample<'_> {
+    fn observation(mut self) -> Observation {
+        let Self { year, value, .. } = self;
+        let [min, q05, q95, max] = [0.0, 0.05, 0.95, 1.0].map(|p| quantile(&mut self.simulated, p));
         // The simulation is in single precision.
         let outside = value < min * (1.0 - 1e-6) || value > max * (1.0 + 1e-6);
-        Observation { series: series.to_owned(), year, value, min, q05, q95, max, outside }
-    };
-    Ok(cells.into_iter().map(observation).collect())
+        let replicates = self.simulated.len();
+        Observation { series: self.series.to_owned(), year, value, replicates, min, q05, q95, max, outside }
+    }
 }

@@ -1,209 +1,231 @@
 //! Applies a rule to real data, with the very procedure that the simulation runs.
 
+mod background;
+mod case;
+mod data;
+mod decision;
 mod exceptional;
+mod reading;
+mod warnings;
 
-pub use exceptional::{Observation, compare_with_run};
-
-use std::collections::BTreeMap;
-
-use serde_json::{Map, Value, json};
+pub use background::Background;
+pub use data::Data;
+pub use decision::{Decision, numbers};
+pub use exceptional::{Futures, Observation};
+pub use reading::reading;
 
 use crate::error::{Error, Result};
-use crate::fishery::{Model, Procedure, Seen};
 use crate::study::{Control, Rule};
-use crate::table::Table;
+use case::{Case, Series};
+use data::{ByYear, MAX_YEARS};
 
-const MAX_YEARS: i32 = 2000;
-
-/// A table of yearly series. A year with no row is missing in all of them.
-pub struct Data<'a> {
-    table: &'a Table,
-    file: String,
-    /// The row of each year.
-    rows: BTreeMap<i32, usize>,
-}
-
-/// What a rule needs to know of the calendar and of when data arrive.
+/// What the user says of the calendar and of when data arrive. It overrides what a study says.
 #[derive(Clone, Debug, Default)]
 pub struct Timing {
-    /// Both are the last year of the data unless given.
+    /// The year to advise on.
+    pub year: Option<i32>,
     pub history_end: Option<i32>,
     pub first_decision: Option<i32>,
     /// A later entry overrides an earlier one.
     pub lags: Vec<(String, usize)>,
 }
 
-impl Timing {
-    pub fn of(model: &Model) -> Self {
-        let lags = model.rule_series().into_iter().map(|(name, lag)| (name.to_owned(), lag)).collect();
-        Self { history_end: Some(model.calendar.first - 1), first_decision: Some(model.first_decision()), lags }
+/// One candidate's advice.
+pub struct Advice {
+    /// A fixed TAC is a TAC, whatever form the rule's own advice takes.
+    pub control: Control,
+    /// Its advice is missing if none can be given.
+    pub decision: Decision,
+    pub warnings: Vec<String>,
+}
+
+/// The data and the calendar, which all rules share.
+pub struct Adviser<'a> {
+    data: &'a Data<'a>,
+    background: Option<&'a Background>,
+    timing: Timing,
+    /// The year at whose end the advice is given.
+    year: i32,
+}
+
+impl<'a> Adviser<'a> {
+    pub fn new(data: &'a Data, background: Option<&'a Background>, timing: Timing, rules: &[Rule]) -> Result<Self> {
+        let mut adviser = Self { data, background, timing, year: data.last_year() };
+        adviser.year = adviser.timing.year.map_or_else(|| adviser.default_year(), |year| year - 1);
+        adviser.check_years()?;
+        adviser.check_lags(rules)?;
+        Ok(adviser)
+    }
+
+    /// The year that the advice is for.
+    pub fn advice_year(&self) -> i32 {
+        self.year + 1
+    }
+
+    /// The last year of the data; or the end of the study's history, if the data stop short of that only because
+    /// they arrive late or their last rows are blank.
+    fn default_year(&self) -> i32 {
+        let last = self.data.last_year();
+        let Some(background) = self.background else { return last };
+        let present = background.lags.iter().filter(|(name, _)| self.data.has(name));
+        let least_lag = present.map(|(name, _)| self.lag(name)).min().unwrap_or(0);
+        let reach = self.data.last_row.max(last + least_lag as i32);
+        if reach >= background.history_end { last.max(background.history_end) } else { last }
+    }
+
+    fn check_years(&self) -> Result<()> {
+        let (first, advice_year) = (self.data.first_year(), self.advice_year());
+        if self.year < first || self.year - first >= MAX_YEARS {
+            let error = Error::new(format!("cannot advise on {advice_year} from data that start in {first}"));
+            return Err(error.at("--year").help(format!("give a year after {first}")));
+        }
+        if let Some(start) = self.background.map(|background| background.first_year)
+            && self.year - start >= MAX_YEARS
+        {
+            let error = Error::new(format!("the study starts in {start}, and the advice is for {advice_year}"));
+            return Err(error.at(self.data.table.file()).help("check the years for a slip"));
+        }
+        let given = [("--first-decision", self.timing.first_decision), ("--history-end", self.timing.history_end)];
+        for (flag, year) in given {
+            if let Some(year) = year.filter(|&year| year > self.year) {
+                let message =
+                    format!("{year} is after {}, at whose end the advice for {advice_year} is given", self.year);
+                return Err(Error::new(message).at(flag).help("give an earlier year, or choose the year with --year"));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_lags(&self, rules: &[Rule]) -> Result<()> {
+        for (name, _) in &self.timing.lags {
+            let is_read = name == "catch" || rules.iter().any(|rule| self.series_names(rule).contains(&name.as_str()));
+            if !is_read {
+                let error = Error::new(format!("no rule reads a series `{name}`")).at("--lag");
+                return Err(error.suggest(name, rules.iter().flat_map(|rule| self.series_names(rule))));
+            }
+        }
+        Ok(())
     }
 
     fn lag(&self, series: &str) -> usize {
-        self.lags.iter().rev().find(|(name, _)| name == series).map_or(0, |&(_, lag)| lag)
-    }
-}
-
-/// How a rule came to one year's advice. Missing values are NaN.
-#[derive(Clone, Debug)]
-pub struct Decision {
-    /// The series as the rule saw them, and its named lines.
-    pub seen: Vec<(String, f64)>,
-    pub lines: Vec<(String, f64)>,
-    /// The formula's result, and the advice after each constraint.
-    pub stages: Vec<(&'static str, f64)>,
-    /// The constraints that changed it.
-    pub bound_by: Vec<&'static str>,
-    pub levers: Vec<(String, f64)>,
-    pub advice: f64,
-}
-
-impl Decision {
-    /// `values` are those of every node of `procedure` in the year of the decision.
-    pub fn new(procedure: &Procedure, values: &[f64]) -> Self {
-        let named =
-            |list: &[(String, u32)]| list.iter().map(|(name, id)| (name.clone(), values[*id as usize])).collect();
-        let stages: Vec<_> = procedure.stages.iter().map(|&(name, id)| (name, values[id as usize])).collect();
-        let changed = stages.windows(2).filter(|pair| pair[0].1 != pair[1].1 && !pair[1].1.is_nan());
-        Self {
-            seen: named(&procedure.reads),
-            lines: named(&procedure.lines),
-            levers: named(&procedure.levers),
-            bound_by: changed.map(|pair| pair[1].0).collect(),
-            advice: values[procedure.advice as usize],
-            stages,
-        }
+        let of_study = self.background.map_or(&[][..], |background| &background.lags);
+        of_study.iter().chain(&self.timing.lags).rfind(|(name, _)| name == series).map_or(0, |&(_, lag)| lag)
     }
 
-    /// The advice goes under the name of its `control`; `tac` is always there, if only as null.
-    pub fn to_json(&self, control: Control) -> Map<String, Value> {
-        let mut object = Map::from_iter([("tac".to_owned(), Value::Null)]);
-        object.insert(control.name().into(), json!(self.advice));
-        object.insert("seen".into(), numbers(&self.seen));
-        object.insert("lines".into(), numbers(&self.lines));
-        object.insert("stages".into(), numbers(&self.stages));
-        object.insert("bound_by".into(), json!(self.bound_by));
-        object.extend((!self.levers.is_empty()).then(|| ("levers".into(), numbers(&self.levers))));
-        object
-    }
-}
-
-/// Named numbers as a JSON object, in which a missing one is null.
-pub fn numbers(list: &[(impl AsRef<str>, f64)]) -> Value {
-    list.iter().map(|(name, value)| (name.as_ref().to_owned(), json!(value))).collect()
-}
-
-impl<'a> Data<'a> {
-    pub fn new(table: &'a Table, file: String) -> Result<Self> {
-        let column = table.column("year")?;
-        let mut rows = BTreeMap::new();
-        for (row, year) in table.years(column)?.into_iter().enumerate() {
-            if let Some(earlier) = rows.insert(year, row) {
-                let error = Error::new(format!("{year} has two rows")).at(table.place(row, column));
-                return Err(error
-                    .note(format!("the first is at {}", table.place(earlier, column)))
-                    .help("keep one, or pass --repeats"));
-            }
-        }
-        // Rows made ready for years to come are not data.
-        let others: Vec<Vec<bool>> = (0..table.names().len())
-            .filter(|&c| c != column)
-            .map(|c| table.cells(c).map(|cell| cell.is_some()).collect())
-            .collect();
-        while rows.last_key_value().is_some_and(|(_, &row)| !others.iter().any(|filled| filled[row])) {
-            rows.pop_last();
-        }
-        match rows.keys().next().zip(rows.keys().next_back()) {
-            Some((first, last)) if last - first < MAX_YEARS => Ok(Self { table, file, rows }),
-            Some((first, last)) => {
-                Err(Error::new(format!("the years run from {first} to {last}")).at(file).help("check them for a slip"))
-            }
-            None => Err(Error::new("the table has no data")
-                .at(file)
-                .help("give a row for each year, and a column for each series")),
-        }
-    }
-
-    pub fn last_year(&self) -> i32 {
-        self.rows.keys().next_back().copied().unwrap_or(0)
-    }
-
-    fn years(&self) -> std::ops::RangeInclusive<i32> {
-        self.rows.keys().next().copied().unwrap_or(0)..=self.last_year()
-    }
-
-    pub fn has(&self, name: &str) -> bool {
-        self.table.find(name).is_some()
-    }
-
-    /// The values of a series by year; none if the table has no such column.
-    pub fn series(&self, name: &str) -> Result<BTreeMap<i32, f64>> {
-        let Some(column) = self.table.find(name) else { return Ok(BTreeMap::new()) };
-        let numbers = self.table.numbers(column)?;
-        if let Some(&row) = self.rows.values().find(|&&row| numbers[row] < 0.0) {
-            let error =
-                Error::new(format!("`{name}` is {}, and a catch, a TAC or an index cannot be negative", numbers[row]));
-            return Err(error
-                .at(self.table.place(row, column))
-                .help(format!("if that marks a missing value, pass --missing={}", numbers[row])));
-        }
-        Ok(self.rows.iter().map(|(&year, &row)| (year, numbers[row])).filter(|(_, value)| !value.is_nan()).collect())
-    }
-
-    /// The advice of one candidate for the year after the data, and any warnings.
-    pub fn advise(&self, rule: &Rule, parameters: &[f64], timing: &Timing) -> Result<(Decision, Vec<String>)> {
+    /// The columns that `rule` reads as series.
+    fn series_names<'r>(&self, rule: &'r Rule) -> Vec<&'r str> {
         let is_own = |name: &str| {
-            ["year", "tac", "advice"].contains(&name) || rule.design.parameters.iter().any(|p| p.name == name)
+            ["year", "tac", "advice"].contains(&name)
+                || rule.design.parameters.iter().any(|parameter| parameter.name == name)
+                || rule.lookups.iter().any(|(column, _)| column == name)
         };
-        let mut names: Vec<&str> =
-            rule.free_names().into_iter().filter(|name| self.has(name) && !is_own(name)).collect();
+        let mut names: Vec<&str> = rule.free_names();
+        names.retain(|name| self.data.has(name) && !is_own(name));
         names.sort_unstable();
         names.dedup();
-        let lags: Vec<(&str, usize)> = names.iter().map(|&name| (name, timing.lag(name))).collect();
-        let procedure = Procedure::new(rule, parameters, &lags, &[]).map_err(|error| {
-            error.note(format!("the columns of {} are {}", self.file, self.table.names().join(", ")))
-        })?;
-        let series = names.iter().map(|name| self.series(name)).collect::<Result<Vec<_>>>()?;
-        let (tac, catch) = (self.series("tac")?, self.series("catch")?);
-        let in_force = if rule.control == Control::Tac { tac.clone() } else { self.series("advice")? };
+        names
+    }
 
-        let (last, mut memory, mut values) = (self.last_year(), procedure.blank(), Vec::new());
-        for year in self.years() {
-            let at = |series: &BTreeMap<i32, f64>| series.get(&year).copied().unwrap_or(f64::NAN);
-            let last_catch = catch.range(..=year).next_back().filter(|_| rule.control == Control::Tac);
-            let seen = Seen {
-                year: year.into(),
-                history_end: timing.history_end.unwrap_or(last).into(),
-                first_decision: timing.first_decision.unwrap_or(last).into(),
-                status_quo: last_catch.map_or(f64::NAN, |(_, &catch)| catch),
-                tac: at(&tac),
-                advice: at(&in_force),
-                parameters,
-                series: &series.iter().map(at).collect::<Vec<_>>(),
-            };
-            procedure.step(&seen, &mut memory, &mut values);
+    /// The table's TACs, with the study's where it has none.
+    fn tacs(&self) -> Result<ByYear> {
+        let mut tacs = self.background.map(|background| background.tacs.clone()).unwrap_or_default();
+        tacs.extend(self.data.series("tac")?);
+        Ok(tacs)
+    }
+
+    fn in_force(&self, rule: &Rule, tacs: &ByYear) -> Result<ByYear> {
+        if rule.control == Control::Tac {
+            return Ok(tacs.clone());
         }
-
-        let decision = Decision::new(&procedure, &values);
-        let mut warnings = Vec::new();
-        for ((name, lag), series) in lags.iter().zip(&series) {
-            let (wanted, latest) = (last - *lag as i32, series.keys().next_back());
-            if let Some(latest) = latest.filter(|&&latest| latest < wanted) {
-                warnings.push(format!(
-                    "`{name}` has no value for {wanted}; if it always arrives late, pass --lag {name}={}",
-                    last - latest
-                ));
+        let mut in_force = self.data.series("advice")?;
+        if let Some(background) = self.background {
+            for year in background.history_end + 1..=background.first_decision {
+                if tacs.get(&year) == Some(&0.0) {
+                    in_force.entry(year).or_insert(0.0);
+                }
             }
         }
-        if !in_force.is_empty() && !in_force.contains_key(&last) {
-            warnings.push(format!(
-                "the {} in force in {last} is not given, so the last catch stands in for it",
-                rule.control.name()
-            ));
+        Ok(in_force)
+    }
+
+    /// A year's harvest rate or effort reaches the rule with that year's catch.
+    fn status_quo(&self, rule: &Rule) -> Result<Series<'static>> {
+        let name = if rule.control == Control::Tac { "catch" } else { rule.control.name() };
+        let mut values = self.data.series(name)?;
+        if self.data.has("catch") {
+            let catch = self.data.series("catch")?;
+            values.retain(|year, _| catch.contains_key(year));
         }
-        if !decision.stages[0].1.is_finite() {
-            warnings.push(format!("the formula of `{}` has no value on these data", rule.name));
+        Ok(Series { name, lag: self.lag("catch"), values })
+    }
+
+    /// The TAC that the study fixes for the year of the advice.
+    fn fixed_tac(&self) -> Option<f64> {
+        let background = self.background?;
+        let first_decision = self.timing.first_decision.unwrap_or(background.first_decision);
+        let is_fixed = (background.history_end..first_decision).contains(&self.year);
+        background.tacs.get(&self.advice_year()).copied().filter(|_| is_fixed)
+    }
+
+    fn case<'r>(&self, rule: &'r Rule, parameters: &'r [f64]) -> Result<Case<'r>> {
+        let mut series = Vec::new();
+        for name in self.series_names(rule) {
+            series.push(Series { name, lag: self.lag(name), values: self.data.series(name)? });
         }
-        Ok((decision, warnings))
+        let tac = self.tacs()?;
+        // A year of the study's that is still to come gives way to this one.
+        let or_now = |given: Option<i32>, of_study: Option<i32>| given.or(of_study).unwrap_or(self.year).min(self.year);
+        let background = self.background;
+        Ok(Case {
+            rule,
+            parameters,
+            first_year: self.data.first_year().min(background.map_or(i32::MAX, |known| known.first_year)),
+            year: self.year,
+            history_end: or_now(self.timing.history_end, background.map(|known| known.history_end)),
+            first_decision: or_now(self.timing.first_decision, background.map(|known| known.first_decision)),
+            series,
+            status_quo: self.status_quo(rule)?,
+            in_force: self.in_force(rule, &tac)?,
+            tac,
+        })
+    }
+
+    /// The advice of one candidate of `rule`.
+    pub fn advise(&self, rule: &Rule, parameters: &[f64]) -> Result<Advice> {
+        let case = self.case(rule, parameters)?;
+        let table = self.data.table;
+        let procedure = case
+            .procedure()
+            .map_err(|error| error.note(format!("the columns of {} are {}", table.file(), table.names().join(", "))))?;
+        let mut decision = case.decide(&procedure);
+        let mut warnings = self.on_calendar();
+        if let Some(tac) = self.fixed_tac() {
+            warnings.push(warnings::on_fixed_tac(&case, &decision));
+            decision.stages.push(("first_tac", tac));
+            decision.bound_by.push("first_tac");
+            decision.advice = tac;
+            return Ok(Advice { control: Control::Tac, decision, warnings });
+        }
+        warnings.extend(self.on_case(&case, &procedure, &decision)?);
+        if decision.baseless {
+            decision.advice = f64::NAN;
+            decision.stages.truncate(1);
+            decision.bound_by.clear();
+        }
+        Ok(Advice { control: rule.control, decision, warnings })
+    }
+
+    /// The columns of the table that no rule reads.
+    pub fn unused_columns(&self, rules: &[Rule]) -> Vec<&str> {
+        let mut used = vec!["year", "catch"];
+        for rule in rules {
+            used.extend(self.series_names(rule));
+            used.extend(if rule.control == Control::Tac { ["tac"; 2] } else { ["advice", rule.control.name()] });
+            used.extend(rule.free_names().into_iter().filter(|&name| name == "tac"));
+        }
+        let table = self.data.table;
+        let used: Vec<usize> = used.into_iter().filter_map(|name| table.find(name)).collect();
+        let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
+        unused.map(|(_, name)| name.as_str()).collect()
     }
 }

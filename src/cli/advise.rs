@@ -1,14 +1,15 @@
 //! `creel advise`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use serde_json::{Map, json};
+use serde_json::{Map, Value, json};
 
 use super::print;
-use crate::advice::{Data, Decision, Observation, Timing, compare_with_run, numbers};
+use crate::advice::{Advice, Adviser, Background, Data, Futures, Observation, Timing, numbers, reading};
 use crate::error::{Error, Result};
 use crate::results::Stored;
-use crate::study::{Overrides, Rule, Study, read_extended, read_tables};
+use crate::study::{self, Control, Overrides, Rule, Study, read_extended, read_tables};
 use crate::table::{ReadOptions, Table};
 
 const MAX_CANDIDATES: usize = 1000;
@@ -16,7 +17,7 @@ const MAX_CANDIDATES: usize = 1000;
 /// Apply rules to real data, and give next year's advice
 #[derive(clap::Args)]
 pub struct Args {
-    /// A file of rules, or a study, whose lags and calendar then hold too
+    /// A file of rules, or a study, whose lags, calendar, TACs and table options then hold too
     rules: PathBuf,
     /// A table with a `year` column and one for each series, `tac` among them if it is known
     #[arg(long, value_name = "TABLE")]
@@ -24,15 +25,24 @@ pub struct Args {
     /// A finished run of these rules: flag observations outside its range, and take its lags and calendar
     #[arg(long, value_name = "DIR")]
     run: Option<PathBuf>,
+    /// The year to advise on [default: the year after the data]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true, value_parser = year)]
+    year: Option<i32>,
     /// How many years late a series reaches the rule; may be repeated
     #[arg(long, value_name = "SERIES=YEARS", value_parser = lag)]
     lag: Vec<(String, usize)>,
-    /// The last year of the history, for rules that refer to it [default: the last year of the data]
-    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    /// The last year of the history, for rules that refer to it [default: the study's, or the year before the advice]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true, value_parser = year)]
     history_end: Option<i32>,
-    /// The year at whose end the rule first gave advice [default: the last year of the data]
-    #[arg(long, value_name = "YEAR", allow_negative_numbers = true)]
+    /// The year at whose end the rule first gave advice [default: the study's, or the year before the advice]
+    #[arg(long, value_name = "YEAR", allow_negative_numbers = true, value_parser = year)]
     first_decision: Option<i32>,
+    /// The operating model whose lags and TACs hold [default: the first]
+    #[arg(long, value_name = "NAME")]
+    model: Option<String>,
+    /// Read the data with the options of this one of the study's tables [default: any that is the same file]
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -45,111 +55,216 @@ fn lag(text: &str) -> Result<(String, usize), String> {
     lag.filter(|(_, years)| *years <= 200).ok_or("write SERIES=YEARS, such as survey=1".into())
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let file = crate::results::study_file(&args.rules);
-    let document = read_extended(&file, &mut Vec::new())?;
-    document.need("rule", "a [[rule]] table for each rule")?;
-    let (rules, timing) = if document.get("stock").is_some() {
-        let study = Study::load(&file, &Overrides::default())?;
-        (study.rules, Timing::of(&study.models[0]))
-    } else {
-        (
-            Rule::read_all(document.only(&["format", "rule", "measures", "tables"])?, &read_tables(&document)?)?,
-            Timing::default(),
-        )
-    };
-    if let Some(large) =
-        rules.iter().find(|rule| rule.design.len() > MAX_CANDIDATES || rule.design.open_range().is_some())
-    {
-        let error =
-            large.entry.error(format!("rule `{}` is a search, or has over {MAX_CANDIDATES} candidates", large.name));
-        return Err(error.help("give its parameters the values that were chosen"));
-    }
-    let table = Table::read(&args.data, &args.read)?;
-    let data = Data::new(&table, args.data.display().to_string())?;
-    if let Some((stray, _)) = args
-        .lag
-        .iter()
-        .find(|(name, _)| !rules.iter().any(|rule| rule.free_names().contains(&name.as_str())) || !data.has(name))
-    {
-        return Err(Error::new(format!("no rule reads a series `{stray}`")).at("--lag").suggest(stray, table.names()));
-    }
-    let run = args.run.as_deref().map(|directory| Stored::open(directory)?.plan()).transpose()?;
-    let mut timing = run.as_ref().map_or(timing, |plan| Timing::of(&plan.study.models[0]));
-    timing.lags.extend(args.lag);
-    (timing.history_end, timing.first_decision) =
-        (args.history_end.or(timing.history_end), args.first_decision.or(timing.first_decision));
-
-    let mut advised = Vec::new();
-    for (rule, parameters) in
-        rules.iter().flat_map(|rule| (0..rule.design.len()).map(move |index| (rule, rule.design.candidate(index))))
-    {
-        let (decision, warnings) = data.advise(rule, &parameters, &timing)?;
-        let observations = run.as_ref().map(|plan| compare_with_run(&data, rule, &parameters, plan)).transpose()?;
-        let parameters: Vec<(&str, f64)> =
-            rule.design.parameters.iter().map(|parameter| parameter.name.as_str()).zip(parameters).collect();
-        advised.push((rule, parameters, decision, warnings, observations));
-    }
-    let year = data.last_year() + 1;
-    let mut objects = Vec::new();
-    for (rule, parameters, decision, warnings, observations) in advised {
-        if args.json {
-            let mut object = Map::from_iter([("rule".into(), json!(rule.name)), ("year".into(), json!(year))]);
-            object.extend(decision.to_json(rule.control));
-            object.extend([("parameters".into(), numbers(&parameters)), ("warnings".into(), json!(warnings))]);
-            if let Some(observations) = observations {
-                object.insert("exceptional".into(), json!(observations.iter().any(|observation| observation.outside)));
-                object.insert("observations".into(), json!(observations));
-            }
-            objects.push(object);
-            continue;
-        }
-        print_decision(rule, &parameters, year, &decision);
-        warnings.iter().for_each(|warning| print::line(format!("  warning: {warning}")));
-        observations.as_deref().into_iter().for_each(print_observations);
-        print::line("");
-    }
-    if args.json {
-        print::line(format!("{:#}", json!(objects)));
-    }
-    Ok(())
+fn year(text: &str) -> Result<i32, &'static str> {
+    text.trim().parse().ok().filter(|year| (-9999..=9999).contains(year)).ok_or("write a year, such as 2025")
 }
 
-fn print_decision(rule: &Rule, parameters: &[(&str, f64)], year: i32, decision: &Decision) {
-    let what = if rule.control == crate::study::Control::Tac { "TAC" } else { rule.control.name() };
-    let advice = if decision.advice.is_nan() {
-        "cannot be given".into()
-    } else {
-        format!("is {}", print::precise(decision.advice))
-    };
-    print::line(format!("{}: the {what} for {year} {advice}", rule.name));
-    let row = |kind: &str, name: &str, value: f64, note: &str| {
-        let value = if value.is_nan() { "missing".into() } else { print::precise(value) };
-        print::line(format!("  {kind:<11}{name:<20}{value:>12}  {note}").trim_end());
-    };
-    parameters.iter().for_each(|(name, value)| row("parameter", name, *value, ""));
-    decision.seen.iter().for_each(|(name, value)| row("latest", name, *value, ""));
-    decision.lines.iter().for_each(|(name, value)| row("line", name, *value, ""));
-    row("formula", "", decision.stages[0].1, "");
-    for (name, value) in &decision.stages[1..] {
-        row("after", name, *value, if decision.bound_by.contains(name) { "binds" } else { "" });
+/// A file of rules, or a study.
+enum Source {
+    Rules { rules: Vec<Rule>, tables: Vec<Arc<study::Data>> },
+    Study(Box<Study>),
+}
+
+impl Source {
+    fn read(path: &Path) -> Result<Self> {
+        let file = crate::results::study_file(path);
+        let document = read_extended(&file, &mut Vec::new())?;
+        document.need("rule", "a [[rule]] table for each rule")?;
+        let source = if document.get("stock").is_some() {
+            Self::Study(Box::new(Study::load(&file, &Overrides::default())?))
+        } else {
+            let tables = read_tables(document.only(&["format", "rule", "measures", "tables"])?)?;
+            Self::Rules { rules: Rule::read_all(&document, &tables)?, tables }
+        };
+        if source.rules().is_empty() {
+            return Err(document.need("rule", "")?.error("there are no rules").help("add one"));
+        }
+        let is_large = |rule: &&Rule| rule.design.len() > MAX_CANDIDATES || rule.design.open_range().is_some();
+        if let Some(large) = source.rules().iter().find(is_large) {
+            let message = format!("rule `{}` is a search, or has over {MAX_CANDIDATES} candidates", large.name);
+            return Err(large.entry.error(message).help("give its parameters the values that were chosen"));
+        }
+        Ok(source)
     }
-    decision.levers.iter().for_each(|(name, value)| row("lever", name, *value, ""));
+
+    fn rules(&self) -> &[Rule] {
+        match self {
+            Self::Rules { rules, .. } => rules,
+            Self::Study(study) => &study.rules,
+        }
+    }
+
+    fn tables(&self) -> &[Arc<study::Data>] {
+        match self {
+            Self::Rules { tables, .. } => tables,
+            Self::Study(study) => &study.tables,
+        }
+    }
+
+    fn study(&self) -> Option<&Study> {
+        if let Self::Study(study) = self { Some(study) } else { None }
+    }
+}
+
+/// All that is said of one candidate.
+struct Advised<'a> {
+    rule: &'a Rule,
+    parameters: Vec<(&'a str, f64)>,
+    advice: Advice,
+    observations: Option<Vec<Observation>>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let source = Source::read(&args.rules)?;
+    let rules = source.rules();
+    let stored = args.run.as_deref().map(Stored::open).transpose()?;
+    let run = stored.as_ref().map(Stored::plan).transpose()?;
+    let study = run.as_ref().map(|plan| &plan.study).or(source.study());
+    if study.is_none() && args.model.is_some() {
+        let error = Error::new("a file of rules has no operating models").at("--model");
+        return Err(error.help("give a study, or a finished run with --run"));
+    }
+    let background = study.map(|study| Background::of(study, args.model.as_deref())).transpose()?;
+    let stored_tables = run.as_ref().map_or(&[][..], |plan| &plan.study.tables);
+    let reading = reading(&args.data, &args.read, args.table.as_deref(), source.tables(), stored_tables)?;
+    let table = Table::read(&args.data, &reading.options)?;
+    // What the reader skipped or turned down may be why a column or a year is not there.
+    let with_cautions = |error: Error| table.cautions().into_iter().fold(error, Error::note);
+    let data = Data::new(&table).map_err(with_cautions)?;
+    let timing =
+        Timing { year: args.year, history_end: args.history_end, first_decision: args.first_decision, lags: args.lag };
+    let adviser = Adviser::new(&data, background.as_ref(), timing, rules).map_err(with_cautions)?;
+    let year = adviser.advice_year();
+
+    let mut unused = adviser.unused_columns(rules);
+    if let Some(plan) = &run {
+        let compared = plan.study.models[0].rule_series();
+        unused.retain(|column| !compared.iter().any(|(name, _)| table.find(name) == table.find(column)));
+    }
+    let mut notes = Vec::from_iter(reading.note);
+    if !unused.is_empty() {
+        notes.push(format!("no rule reads these columns of {}: {}", table.file(), unused.join(", ")));
+    }
+
+    let futures = run.map(Futures::of).transpose()?;
+    let mut all = Vec::new();
+    for rule in rules {
+        let rule_notes = rule.notes();
+        for index in 0..rule.design.len() {
+            let values = rule.design.candidate(index);
+            let mut advice = adviser.advise(rule, &values).map_err(with_cautions)?;
+            advice.warnings.extend_from_slice(&rule_notes);
+            let observations = futures.as_ref().map(|futures| futures.compare(&data, year - 1, rule, &values));
+            let names = rule.design.parameters.iter().map(|parameter| parameter.name.as_str());
+            all.push(Advised {
+                rule,
+                parameters: names.zip(values.iter().copied()).collect(),
+                advice,
+                observations: observations.transpose()?,
+            });
+        }
+    }
+    // Reading a column can add to a table's cautions, so they come last.
+    let mut cautions = table.cautions();
+    for data in source.tables().iter().filter(|data| rules.iter().any(|rule| rule.looks_up(&data.name))) {
+        cautions.extend(data.table.cautions());
+    }
+    cautions.extend(stored.iter().flat_map(Stored::replay_cautions));
+    for advised in &mut all {
+        advised.advice.warnings.extend_from_slice(&cautions);
+    }
+
+    if args.json {
+        let objects: Vec<_> = all.iter().map(|advised| advised.to_json(year, &notes)).collect();
+        print::line(format!("{:#}", json!(objects)));
+    } else {
+        for advised in &all {
+            advised.print(year);
+        }
+        for note in &notes {
+            print::line(format!("note: {note}"));
+        }
+    }
+    match all.iter().find(|advised| advised.advice.decision.advice.is_nan()) {
+        None => Ok(()),
+        Some(Advised { rule, .. }) => {
+            let error = Error::new(format!("rule `{}` can give no advice for {year}", rule.name)).at(table.file());
+            let error = error.note("its formula has no value on these data, and no advice in force is known");
+            Err(error.help("fill in the data that the warnings name, or give the rule an `if_missing`"))
+        }
+    }
+}
+
+impl Advised<'_> {
+    fn to_json(&self, year: i32, notes: &[String]) -> Map<String, Value> {
+        let Advice { control, decision, warnings } = &self.advice;
+        let mut object = Map::from_iter([("rule".into(), json!(self.rule.name)), ("year".into(), json!(year))]);
+        object.extend(decision.to_json(*control));
+        object.insert("parameters".into(), numbers(&self.parameters));
+        object.insert("warnings".into(), json!(warnings));
+        object.insert("notes".into(), json!(notes));
+        if let Some(observations) = &self.observations {
+            object.insert("exceptional".into(), json!(observations.iter().any(|observation| observation.outside)));
+            object.insert("observations".into(), json!(observations));
+        }
+        object
+    }
+
+    fn print(&self, year: i32) {
+        let Advice { control, decision, warnings } = &self.advice;
+        let what = if *control == Control::Tac { "TAC" } else { control.name() };
+        let advice = if decision.advice.is_nan() {
+            "cannot be given".into()
+        } else {
+            format!("is {}", print::precise(decision.advice))
+        };
+        print::line(format!("{}: the {what} for {year} {advice}", self.rule.name));
+        let row = |kind: &str, name: &str, value: f64, note: &str| {
+            let value = if value.is_nan() { "missing".into() } else { print::precise(value) };
+            print::line(format!("  {kind:<11}{name:<20}{value:>12}  {note}").trim_end());
+        };
+        for (name, value) in &self.parameters {
+            row("parameter", name, *value, "");
+        }
+        for (name, value) in &decision.seen {
+            row("latest", name, *value, "");
+        }
+        if self.rule.reads_last() || decision.missing {
+            row("last", "advice", decision.last, "");
+        }
+        for (name, value) in &decision.lines {
+            row("line", name, *value, "");
+        }
+        row("formula", "", decision.stages[0].1, "");
+        for (name, value) in &decision.stages[1..] {
+            row("after", name, *value, if decision.bound_by.contains(name) { "binds" } else { "" });
+        }
+        for (name, value) in &decision.levers {
+            row("lever", name, *value, "");
+        }
+        for warning in warnings {
+            print::line(format!("  warning: {warning}"));
+        }
+        if let Some(observations) = &self.observations {
+            print_observations(observations);
+        }
+        print::line("");
+    }
 }
 
 fn print_observations(observations: &[Observation]) {
-    for Observation { series, year, value, min, max, .. } in
-        observations.iter().filter(|observation| observation.outside)
-    {
+    for Observation { series, year, value, min, max, outside, replicates, .. } in observations {
         let [value, min, max] = [value, min, max].map(|number| print::short(*number));
-        print::line(format!("  EXCEPTIONAL: {series} in {year} is {value}, outside the simulated {min} to {max}"));
+        if *outside {
+            print::line(format!("  EXCEPTIONAL: {series} in {year} is {value}, outside the simulated {min} to {max}"));
+        } else if *replicates == 0 {
+            print::line(format!("  Not checked: {series} in {year} is {value}, and no replicate had a value."));
+        }
     }
+    let checked = observations.iter().filter(|observation| observation.replicates > 0).count();
     if observations.is_empty() {
         print::line("  No observation falls in the years that the run projected.");
-    } else if !observations.iter().any(|observation| observation.outside) {
-        print::line(format!(
-            "  All {} observations in the projected years are within the simulated range.",
-            observations.len()
-        ));
+    } else if checked > 0 && !observations.iter().any(|observation| observation.outside) {
+        print::line(format!("  All {checked} observations in the projected years are within the simulated range."));
     }
 }

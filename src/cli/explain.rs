@@ -35,6 +35,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let stored = Stored::open(&args.directory)?;
     let plan = stored.plan()?;
+    for caution in stored.replay_cautions() {
+        print::note(format!("warning: {caution}"));
+    }
     let study = &plan.study;
     let absent = |what: &str, number: usize, count: usize| {
         Error::new(format!("the run has no {what} {number}")).help(format!("choose one from 1 to {count}"))
@@ -89,6 +92,10 @@ pub fn run(args: Args) -> Result<()> {
         "\nEach row is the end of a year: the true SSB, what the rule saw, its lines, and next year's {}.\n",
         rule.control.name()
     ));
+    for (year, replayed) in (model.calendar.first..).zip(&years[1..]).take(model.fixed_tac_years()) {
+        let tac = print::short(replayed.record[Truth::Tac as usize]);
+        print::line(format!("The TAC for {year} is fixed at {tac} by `first_tac`."));
+    }
     let procedure = &variant.procedures[m];
     let names =
         procedure.reads.iter().chain(&procedure.lines).map(|(name, _)| name.as_str()).chain(["formula", "advice"]);
@@ -102,7 +109,8 @@ pub fn run(args: Args) -> Result<()> {
         let numbers =
             [replayed.record[Truth::Ssb as usize]].into_iter().chain(numbers).chain(decision.levers.iter().map(value));
         let capped = (replayed.record[Truth::Capped as usize] != 0.0).then_some("(this year's catch was capped)");
-        let notes: Vec<&str> = decision.bound_by.iter().copied().chain(capped).collect();
+        let unknown = decision.missing_condition.then_some("(a closure's condition was missing)");
+        let notes: Vec<&str> = decision.bound_by.iter().copied().chain(unknown).chain(capped).collect();
         [year.to_string()].into_iter().chain(numbers.map(print::number)).chain([notes.join(", ")]).collect()
     });
     print::table(&header, &rows.collect::<Vec<_>>(), 1);

@@ -7,7 +7,6 @@ use super::print;
 use crate::engine::Plan;
 use crate::error::{Error, Result};
 use crate::results::{Stored, Table};
-use crate::statistics::COUNTED;
 use crate::study::{POOL, Values};
 
 /// A run with more candidates than this shows only its first few.
@@ -55,8 +54,16 @@ pub fn print(plan: &Plan, stored: &Stored) -> Result<()> {
         ""
     };
     print::line(format!("\nMeans over all replicates and operating models.{limits}"));
-    let words = ["years of capped catch", "of missing advice", "of closure", "non-finite measures"];
-    let counts = COUNTED
+    let words = [
+        "years of capped catch",
+        "of missing advice",
+        "of closure",
+        "non-finite measures",
+        "years with a closure's condition missing",
+    ];
+    let counts = record
+        .setup
+        .counted()
         .iter()
         .zip(words)
         .map(|(name, words)| format!("{} {words}", print::count(record.counts.get(*name).copied().unwrap_or(0))));

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::Plan;
+use crate::fishery::rule_notes;
 use crate::study::Study;
 
 /// Notes on whatever a study's tables and operating models leave unused or had to assume.
@@ -46,8 +47,18 @@ fn notes_on_models(study: &Study) -> Vec<String> {
 impl Plan {
     /// What the user should know before trusting the results.
     pub fn warnings(&self) -> Vec<String> {
-        let find = || [self.notes_on_past_catches(), self.notes_on_noise.clone(), notes_on(&self.study)].concat();
+        let find = || {
+            [self.notes_on_past_catches(), self.notes_on_noise.clone(), notes_on(&self.study), self.notes_on_rules()]
+                .concat()
+        };
         self.warnings.get_or_init(find).clone()
+    }
+
+    fn notes_on_rules(&self) -> Vec<String> {
+        let histories = self.study.models.iter().zip(&self.models).map(|(model, own)| (model, &own.history[..]));
+        let mut notes = rule_notes(&self.study.rules, histories);
+        notes.extend_from_slice(&self.models[0].measures.notes);
+        notes
     }
 
     fn notes_on_past_catches(&self) -> Vec<String> {

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Batch, Columns, ModelPlan};
 use crate::error::Result;
-use crate::fishery::{Evaluation, Facts, Measures, Model, Procedure};
+use crate::fishery::{Evaluation, Facts, Measures, Procedure};
 use crate::noise::{Supplied, Wanted};
 use crate::study::{InputFile, Study};
 use crate::table::{ReadOptions, Table};
@@ -69,8 +69,9 @@ impl Plan {
             let procedures = plan.procedures(r, &rule.design.candidate(0))?;
             plan.structural.push(procedures[0].structural.clone());
             if !plan.structural[r].is_empty() {
-                (0..rule.design.len())
-                    .try_for_each(|index| plan.variant(r, &rule.design.candidate(index)).map(|_| ()))?;
+                for parameters in rule.design.distinct(&plan.structural[r]) {
+                    plan.variant(r, &parameters)?;
+                }
             }
         }
         let models = plan
@@ -144,11 +145,7 @@ impl Plan {
     }
 
     fn procedures(&self, rule: usize, parameters: &[f64]) -> Result<Vec<Procedure>> {
-        let lower = |model: &Model| {
-            let hidden = [&model.names.columns[..], &model.names.constants].concat();
-            Procedure::new(&self.study.rules[rule], parameters, &model.rule_series(), &hidden)
-        };
-        self.study.models.iter().map(lower).collect()
+        self.study.models.iter().map(|model| Procedure::for_model(&self.study.rules[rule], parameters, model)).collect()
     }
 
     /// The compiled form of `rule` for a candidate with these parameters.

@@ -38,7 +38,9 @@ pub fn evaluate(job: &Job) -> Result<Evaluated> {
                         rows[plan.columns.counts.end + i * plan.columns.years + y][lane] = value;
                     }
                 });
-                finals.into_iter().enumerate().for_each(|(column, value)| rows[column][lane] = value);
+                for (column, &value) in finals[..plan.columns.counts.end].iter().enumerate() {
+                    rows[column][lane] = value;
+                }
             }
         });
         Ok(())

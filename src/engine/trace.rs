@@ -29,7 +29,7 @@ pub struct Traced {
 pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, step: Step) -> Traced {
     let (on, own) = (plan.evaluation(variant, model), &plan.models[model]);
     let (calendar, layout) = (on.model.calendar, &own.shared.layout);
-    let mut inputs = Inputs { list: Vec::new(), shared: &own.shared.values, uncertain: !own.varying.is_empty() };
+    let mut inputs = Inputs { list: Vec::new(), shared: &own.shared.values, varying: &own.varying };
     let mut drivers = Vec::new();
     let ((memories, yearly, finals), graph, sure) = record(|| {
         let parameters = 0..plan.study.rules[variant.rule].design.parameters.len();
@@ -47,7 +47,8 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
             let memory = Symbol::leaf(Node::Memory(m as u32));
             initial.push(std::mem::replace(number, if sure { memory.sure() } else { memory }));
         }
-        let finals = state.finals(on, start.constants);
+        let mut finals = state.finals(on, start.constants);
+        finals.truncate(plan.columns.counts.end);
 
         let settings = inputs.rows(&layout.settings);
         let coefficients = if step == Step::Recorded { inputs.rows(&layout.coefficients) } else { Vec::new() };
@@ -82,7 +83,8 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
 struct Inputs<'a> {
     list: Vec<Input>,
     shared: &'a [f64],
-    uncertain: bool,
+    /// The positions of the facts that differ between replicates, in rising order.
+    varying: &'a [usize],
 }
 
 impl Inputs<'_> {
@@ -96,7 +98,7 @@ impl Inputs<'_> {
         if positions.iter().all(|&at| at == positions[0]) {
             positions.truncate(1);
         }
-        if self.uncertain && positions.iter().any(|&at| self.shared[at].is_nan()) {
+        if positions.iter().any(|at| self.varying.binary_search(at).is_ok()) {
             return self.add(Input::Fact(positions.into()));
         }
         Symbol::yearly(positions.iter().chain(positions.last()).map(|&at| self.shared[at]))

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::fishery::COUNTS;
-use crate::study::{Better, Study};
+use crate::study::{Better, Rule, Study};
 
 /// Where a measure's values lie among a replicate's columns.
 #[derive(Clone, Debug)]
@@ -18,6 +18,7 @@ pub enum Position {
 #[derive(Clone, Debug)]
 pub struct Columns {
     pub measures: Vec<Position>,
+    /// As many of the [`COUNTS`] as the study keeps.
     pub counts: Range<usize>,
     pub years: usize,
     /// The names of the trajectories' outputs.
@@ -29,7 +30,8 @@ impl Columns {
     pub fn new(study: &Study) -> Self {
         let calendar = study.calendar();
         let finals = study.measures.iter().filter(|measure| measure.worst_year.is_none()).count();
-        let (mut one, mut yearly) = (0.., (finals + COUNTS.len()..).step_by(calendar.years));
+        let counts = COUNTS.len() - usize::from(!study.rules.iter().any(Rule::has_condition));
+        let (mut one, mut yearly) = (0.., (finals + counts..).step_by(calendar.years));
         let measures = study.measures.iter().map(|measure| match measure.worst_year {
             None => Position::One(one.next().unwrap_or(0)),
             Some(better) => {
@@ -42,7 +44,7 @@ impl Columns {
         let outputs = model.output_columns().into_iter().map(|column| model.names.columns[column].clone()).collect();
         Self {
             measures,
-            counts: finals..finals + COUNTS.len(),
+            counts: finals..finals + counts,
             years: calendar.years,
             outputs,
             first_output: yearly.next().unwrap_or(0),

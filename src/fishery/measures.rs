@@ -2,7 +2,7 @@
 
 use super::{Model, Truth};
 use crate::error::Result;
-use crate::formula::{Lowering, Machine, Name, Purpose};
+use crate::formula::{Lowering, Machine, Name, Purpose, SpanUsed};
 use crate::program::Id;
 use crate::study::Measure;
 
@@ -14,6 +14,8 @@ pub struct Measures {
     pub yearly: Vec<Id>,
     /// Whether anything needs the stock as it would be with no more fishing.
     pub with_unfished: bool,
+    /// The measures' settings that have no effect.
+    pub notes: Vec<String>,
 }
 
 impl Measures {
@@ -27,6 +29,7 @@ impl Measures {
             lowering.define(name, Name::Number(year.into()));
         }
         let (mut finals, mut yearly) = (Vec::new(), Vec::new());
+        let mut notes = Vec::new();
         for measure in measures {
             let span = measure.years.unwrap_or(projection);
             let within = if measure.worst_year.is_some() { projection } else { all };
@@ -35,11 +38,15 @@ impl Measures {
                 return Err(error.help(format!("choose years from {} to {}", within.0, within.1)));
             }
             lowering.set_purpose(Purpose::Measure { year: 0, span, all });
-            let bound =
-                measure.with.iter().map(|(name, formula)| Ok((name, Name::Term(lowering.formula(formula)?.result))));
-            let bound = bound.collect::<Result<Vec<_>>>()?;
+            let mut bound = measure.lookups.clone();
+            for (name, formula) in &measure.with {
+                let value = lowering.with(&measure.lookups, |lowering| lowering.formula(formula))?.result;
+                bound.push((name.clone(), Name::Term(value)));
+            }
             let lowered = lowering.with(&bound, |lowering| lowering.formula(&measure.formula));
             let result = lowered.map_err(|error| measure.blame(error))?.result;
+            let all_notes = measure.notes().into_iter().chain(idle_years(measure, lowering.span_used));
+            notes.extend(all_notes.map(|note| format!("measure `{}`: {note}", measure.name)));
             if measure.worst_year.is_some() {
                 if lowering.complete_in(result).is_some_and(|complete| complete >= span.0) {
                     let error = measure.entry.error(format!("`{}` needs a value in each year", measure.name));
@@ -61,7 +68,7 @@ impl Measures {
         let unfished =
             [Truth::UnfishedSsb, Truth::UnfishedBiomass].map(|column| model.names.column_input(column as usize));
         let with_unfished = unfished.into_iter().any(|input| machine.reads(input) || model.reads(input));
-        Ok(Self { machine, finals, yearly, with_unfished })
+        Ok(Self { machine, finals, yearly, with_unfished, notes })
     }
 
     /// Whether the measures or the model read MSY, Fmsy or SSBmsy.
@@ -69,5 +76,19 @@ impl Measures {
         use super::Constant::{Fmsy, Msy, SsbMsy};
         let inputs = [Msy, Fmsy, SsbMsy].map(|constant| super::truth::Names::constant_input(constant as usize));
         inputs.into_iter().any(|input| self.machine.reads(input) || model.reads(input))
+    }
+}
+
+/// A note if the measure's statistics do not use both of its `years`.
+fn idle_years(measure: &Measure, used: SpanUsed) -> Option<String> {
+    let (first, _) = measure.years.filter(|_| measure.worst_year.is_none())?;
+    match used {
+        SpanUsed::Neither => {
+            Some("`years` has no effect, as no statistic in its formula takes its years from it".into())
+        }
+        SpanUsed::End => {
+            Some(format!("the {first} in `years` has no effect, as its formula gives the number of years"))
+        }
+        SpanUsed::Both => None,
     }
 }

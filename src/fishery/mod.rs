@@ -32,7 +32,7 @@ pub use first_recruits::FirstRecruits;
 pub use history::History;
 pub use measures::Measures;
 pub use model::{Calendar, MODEL_KEYS, Model};
-pub use procedure::{Procedure, Seen};
+pub use procedure::{Outlook, Procedure, Seen, rule_notes};
 pub use reference_points::Equilibrium;
 pub use truth::{Constant, Truth};
 

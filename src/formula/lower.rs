@@ -1,10 +1,11 @@
 //! Checks a formula's names and calls, and lowers it to graph nodes.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::Machine;
 use super::syntax::{Expr, Formula, Kind};
-use super::time::{MEASURE_FUNCTIONS, RULE_FUNCTIONS};
 use crate::error::Result;
 use crate::number::{Binary, Unary};
 use crate::program::{Id, Node};
@@ -12,24 +13,6 @@ use crate::program::{Id, Node};
 /// Lines that build on lines, all the way down.
 const MAX_DEPTH: usize = 400;
 const MAX_NODES: usize = 50_000;
-
-/// Name, and the least and most arguments.
-const FUNCTIONS: [(&str, usize, usize, &str); 14] = [
-    ("if", 3, 3, "if(condition, then, otherwise)"),
-    ("min", 2, usize::MAX, "min(a, b); the least over years is lowest(x)"),
-    ("max", 2, usize::MAX, "max(a, b); the most over years is highest(x)"),
-    ("clamp", 3, 3, "clamp(x, low, high)"),
-    ("ramp", 3, 3, "ramp(x, low, high)"),
-    ("or_else", 2, 2, "or_else(x, fallback)"),
-    ("is_missing", 1, 1, "is_missing(x)"),
-    ("abs", 1, 1, "abs(x)"),
-    ("log", 1, 1, "log(x), the natural logarithm"),
-    ("exp", 1, 1, "exp(x)"),
-    ("sqrt", 1, 1, "sqrt(x)"),
-    ("floor", 1, 1, "floor(x)"),
-    ("round", 1, 1, "round(x)"),
-    ("logistic", 3, 3, "logistic(x, x50, x95)"),
-];
 
 /// What a name stands for. The numbers are positions in the machine's inputs.
 #[derive(Clone, Debug)]
@@ -47,16 +30,36 @@ pub enum Name {
     Year(usize),
     /// Something already lowered.
     Term(Id),
+    /// A line or the result of another formula.
+    Part(Part),
+    /// A column of a table, for a lookup.
+    Column(Arc<[f64]>),
     /// Exists, but may not be used here, for this reason and with this remedy.
     Refused(&'static str, &'static str),
+}
+
+/// A line or the result of a lowered formula. It keeps that formula and the names that it saw, because a
+/// statistic over fixed years must read each series in it for the same year.
+#[derive(Clone, Debug)]
+pub struct Part {
+    id: Id,
+    line: Option<usize>,
+    source: Arc<Source>,
+}
+
+#[derive(Debug)]
+struct Source {
+    formula: Formula,
+    names: Vec<(String, Name)>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Purpose {
     /// No looking across years.
     Setting,
-    /// Both numbers are inputs: the year, and the year of the first decision.
-    Rule { year: usize, first_decision: usize },
+    /// `year` and `first_decision` are inputs. `previous` remembers from the first decision, or from the year
+    /// `warm_up` if that is earlier. The rule is stepped through the years `all`.
+    Rule { year: usize, first_decision: usize, warm_up: Option<i32>, all: (i32, i32) },
     /// `year` is an input. Statistics cover the years `span` unless given others within `all`.
     Measure { year: usize, span: (i32, i32), all: (i32, i32) },
 }
@@ -67,16 +70,36 @@ pub struct Lowered {
     pub lines: Vec<(String, Id)>,
 }
 
+/// A lowered formula's result and lines, as meanings for names.
+pub struct Parts {
+    pub result: Name,
+    pub lines: Vec<(String, Name)>,
+}
+
 /// Lowers several formulas into one machine, so that they share terms and windows.
 pub struct Lowering {
     pub(super) purpose: Purpose,
     names: Vec<(String, Name)>,
     pub(super) machine: Machine,
     pub(super) traits: Vec<Traits>,
+    /// The value of each node that is made of numbers alone.
+    pub(super) literals: Vec<Option<f64>>,
     /// For a node, the memory that holds its value of the year before.
     pub(super) delays: FxHashMap<Id, Id>,
+    /// For each node that `now` made, the value that it holds.
+    pub(super) holds: FxHashMap<Id, Id>,
     /// The parameters that set the length of a window or a lag.
     structural: Vec<usize>,
+    /// Since the purpose was set.
+    pub span_used: SpanUsed,
+}
+
+/// Which ends of a measure's span its statistics have taken their years from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SpanUsed {
+    Neither,
+    End,
+    Both,
 }
 
 /// What is known of a node's timing.
@@ -87,6 +110,8 @@ pub(super) struct Traits {
     pub lag: usize,
     /// The last year that a measure's statistics in it cover.
     pub complete_in: Option<i32>,
+    /// Whether it has a `now` in it that no statistic has yet taken up.
+    pub holding: bool,
 }
 
 /// The formula being lowered.
@@ -96,16 +121,34 @@ pub(super) struct Context<'a> {
     visible: usize,
     /// If set, every series is read this many years late, so that all refer to one year.
     pub aligned: Option<usize>,
+    /// Whether `and` and `or` can be settled by one side when the other is missing.
+    pub is_condition: bool,
     lowered: FxHashMap<(usize, Option<usize>), Id>,
     /// Lines asked for by `previous`, each with its memory.
     pub remembered: Vec<(usize, Id)>,
     depth: usize,
 }
 
+impl<'a> Context<'a> {
+    fn new(formula: &'a Formula) -> Self {
+        let lowered = FxHashMap::default();
+        Self { formula, visible: 0, aligned: None, is_condition: false, lowered, remembered: Vec::new(), depth: 0 }
+    }
+}
+
 impl Lowering {
     pub fn new(purpose: Purpose, names: Vec<(String, Name)>) -> Self {
-        let (machine, delays) = Default::default();
-        Self { purpose, names, machine, traits: Vec::new(), delays, structural: Vec::new() }
+        Self {
+            purpose,
+            names,
+            machine: Machine::default(),
+            traits: Vec::new(),
+            literals: Vec::new(),
+            delays: FxHashMap::default(),
+            holds: FxHashMap::default(),
+            structural: Vec::new(),
+            span_used: SpanUsed::Neither,
+        }
     }
 
     /// Gives `name` a meaning for the formulas that follow, over any that it had.
@@ -128,12 +171,30 @@ impl Lowering {
 
     pub fn set_purpose(&mut self, purpose: Purpose) {
         self.purpose = purpose;
+        self.span_used = SpanUsed::Neither;
     }
 
     /// What a name bound to `formula` should stand for. A series stays a series, with its lag.
     pub fn alias(&mut self, formula: &Formula) -> Result<Name> {
-        let term = Name::Term(self.formula(formula)?.result);
-        Ok(formula.is_one_name().then(|| self.meaning(formula.free_names()[0].0).cloned()).flatten().unwrap_or(term))
+        let id = self.formula(formula)?.result;
+        if formula.is_one_name()
+            && let Some(meaning) = self.meaning(formula.free_names()[0].0)
+        {
+            return Ok(meaning.clone());
+        }
+        Ok(Name::Part(Part { id, line: None, source: self.source(formula) }))
+    }
+
+    /// What later formulas can read of `formula`, which has just been `lowered`.
+    pub fn parts(&self, formula: &Formula, lowered: &Lowered) -> Parts {
+        let source = self.source(formula);
+        let part = |id, line| Name::Part(Part { id, line, source: source.clone() });
+        let lines = lowered.lines.iter().enumerate().map(|(line, (name, id))| (name.clone(), part(*id, Some(line))));
+        Parts { result: part(lowered.result, None), lines: lines.collect() }
+    }
+
+    fn source(&self, formula: &Formula) -> Arc<Source> {
+        Arc::new(Source { formula: formula.clone(), names: self.names.clone() })
     }
 
     pub fn constant_input(&mut self, input: usize) -> Id {
@@ -159,8 +220,16 @@ impl Lowering {
     }
 
     pub fn formula(&mut self, formula: &Formula) -> Result<Lowered> {
-        let (lowered, remembered) = Default::default();
-        let mut context = Context { formula, visible: 0, aligned: None, lowered, remembered, depth: 0 };
+        self.lower(Context::new(formula))
+    }
+
+    /// Lowers a condition, in which `and` and `or` treat a missing value as R does.
+    pub fn condition(&mut self, formula: &Formula) -> Result<Lowered> {
+        self.lower(Context { is_condition: true, ..Context::new(formula) })
+    }
+
+    fn lower(&mut self, mut context: Context) -> Result<Lowered> {
+        let formula = context.formula;
         let mut lines: Vec<(String, Id)> = Vec::new();
         for (i, line) in formula.lines.iter().enumerate() {
             let taken =
@@ -176,14 +245,14 @@ impl Lowering {
         for &(line, memory) in &context.remembered {
             self.remember(memory, lines[line].1);
         }
-        Ok(Lowered { result, lines })
+        Ok(Lowered { result: self.released(result), lines })
     }
 
-    /// Lowers one of creel's own formulas, whose names stand for `terms`.
+    /// Lowers one of creel's own expressions, whose names stand for `terms`.
     pub fn snippet(&mut self, text: &str, terms: &[(&str, Id)]) -> Result<Id> {
         let names: Vec<(&str, Name)> = terms.iter().map(|&(name, id)| (name, Name::Term(id))).collect();
         let formula = Formula::labelled("built-in formula", text)?;
-        Ok(self.with(&names, |lowering| lowering.formula(&formula))?.result)
+        self.with(&names, |lowering| lowering.expr(&formula.result, &mut Context::new(&formula)))
     }
 
     fn line(&mut self, line: usize, context: &mut Context) -> Result<Id> {
@@ -208,7 +277,7 @@ impl Lowering {
             Kind::Name(name) => self.name(name, expr.at, context)?,
             Kind::Operator(sign, operands) => {
                 let operands = self.all(operands, context)?;
-                self.operator(sign, &operands)
+                self.operator(sign, &operands, context)
             }
             Kind::Call(name, arguments) => self.call(name, arguments, expr.at, context)?,
         };
@@ -216,7 +285,7 @@ impl Lowering {
         Ok(id)
     }
 
-    fn all(&mut self, exprs: &[Expr], context: &mut Context) -> Result<Vec<Id>> {
+    pub(super) fn all(&mut self, exprs: &[Expr], context: &mut Context) -> Result<Vec<Id>> {
         exprs.iter().map(|expr| self.expr(expr, context)).collect()
     }
 
@@ -228,7 +297,16 @@ impl Lowering {
         }
         Ok(match self.meaning(name).cloned() {
             Some(Name::Number(value)) => self.number(value),
+            Some(Name::Term(id)) if self.is_yearly(id) => {
+                let behind = context.aligned.unwrap_or(0).saturating_sub(self.traits[id as usize].lag);
+                self.lagged(id, behind)
+            }
             Some(Name::Term(id)) => id,
+            Some(Name::Part(part)) => self.part(&part, context.aligned)?,
+            Some(Name::Column(_)) => {
+                let error = formula.error(at, format!("`{name}` is a whole column of a table"));
+                return Err(error.help("read it with lookup(x, table.from, table.to), or with interpolate"));
+            }
             Some(Name::Constant(input) | Name::Parameter(input, _)) => self.add(Node::Input(input as u32)),
             Some(Name::Series { input, lag }) => {
                 let now = self.yearly_input(input);
@@ -257,82 +335,32 @@ impl Lowering {
         })
     }
 
-    fn operator(&mut self, sign: &str, operands: &[Id]) -> Id {
-        let (a, b) = (operands[0], operands[operands.len() - 1]);
-        match sign {
-            "-" if operands.len() == 1 => self.unary(Unary::Neg, a),
-            "+" => self.binary(Binary::Add, a, b),
-            "-" => self.binary(Binary::Sub, a, b),
-            "*" => self.binary(Binary::Mul, a, b),
-            "/" => self.binary(Binary::Ratio, a, b),
-            "^" => self.add(Node::Pow(a, b)),
-            "<" => self.binary(Binary::Less, a, b),
-            ">" => self.binary(Binary::Less, b, a),
-            "<=" => self.binary(Binary::LessOrEqual, a, b),
-            ">=" => self.binary(Binary::LessOrEqual, b, a),
-            "==" => self.binary(Binary::Equal, a, b),
-            "!=" => {
-                let equal = self.binary(Binary::Equal, a, b);
-                self.not(equal)
-            }
-            "not" => self.not(a),
-            _ => {
-                let (not_a, not_b) = (self.not(a), self.not(b));
-                let fails = self.binary(if sign == "and" { Binary::Max } else { Binary::Min }, not_a, not_b);
-                self.not(fails)
-            }
+    fn part(&mut self, part: &Part, aligned: Option<usize>) -> Result<Id> {
+        if aligned.unwrap_or(0) == 0 {
+            return Ok(part.id);
         }
-    }
-
-    fn call(&mut self, name: &str, arguments: &[Expr], at: usize, context: &mut Context) -> Result<Id> {
-        let Some(&(_, least, most, usage)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
-            let across_years: &[&str] = match self.purpose {
-                Purpose::Setting => &[],
-                Purpose::Rule { .. } => &RULE_FUNCTIONS,
-                Purpose::Measure { .. } => &MEASURE_FUNCTIONS,
-            };
-            if across_years.contains(&name) {
-                return self.across_years(name, arguments, at, context);
-            }
-            let error = context.formula.error(at, format!("there is no function `{name}` here"));
-            return Err(match name {
-                "ln" => error.help("did you mean `log`?"),
-                "ifelse" => error.help("did you mean `if`?"),
-                _ => {
-                    error.suggest(name, FUNCTIONS.iter().map(|function| function.0).chain(across_years.iter().copied()))
-                }
-            });
-        };
-        if !(least..=most).contains(&arguments.len()) {
-            let error = context.formula.error(at, format!("`{name}` cannot take {} arguments", arguments.len()));
-            return Err(error.help(format!("write {usage}")));
-        }
-        let ids = self.all(arguments, context)?;
-        let (x, a, b) = (ids[0], ids[1.min(ids.len() - 1)], ids[ids.len() - 1]);
-        let terms = [("x", x), ("a", a), ("b", b)];
-        Ok(match name {
-            "if" => self.add(Node::Select(x, a, b)),
-            "min" => ids[1..].iter().fold(x, |least, &id| self.binary(Binary::Min, least, id)),
-            "max" => ids[1..].iter().fold(x, |most, &id| self.binary(Binary::Max, most, id)),
-            "clamp" => self.snippet("min(max(x, a), b)", &terms)?,
-            "ramp" => self.snippet("if(a == b, x >= b, clamp((x - a) / (b - a), 0, 1))", &terms)?,
-            "round" => self.snippet("floor(x + 0.5)", &terms)?,
-            "logistic" => self.snippet("1 / (1 + exp(min(-log(19) * (x - a) / (b - a), 80)))", &terms)?,
-            "or_else" => self.binary(Binary::OrElse, x, a),
-            "is_missing" => {
-                let (one, known) = (self.number(1.0), self.unary(Unary::Known, x));
-                self.binary(Binary::Sub, one, known)
-            }
-            "abs" => self.unary(Unary::Abs, x),
-            "log" => self.unary(Unary::Ln, x),
-            "exp" => self.unary(Unary::Exp, x),
-            "sqrt" => self.unary(Unary::Sqrt, x),
-            _ => self.unary(Unary::Floor, x),
-        })
+        let Source { formula, names } = &*part.source;
+        let outer = std::mem::replace(&mut self.names, names.clone());
+        let lowered = self.lower(Context { aligned, ..Context::new(formula) });
+        self.names = outer;
+        let lowered = lowered?;
+        Ok(part.line.map_or(lowered.result, |line| lowered.lines[line].1))
     }
 
     /// The value of a node made of numbers and parameters alone. Those parameters become structural.
     pub(super) fn fixed_value(&mut self, id: Id) -> Option<f64> {
+        let (value, parameters) = self.value_in_this_candidate(id)?;
+        for parameter in parameters {
+            if !self.structural.contains(&parameter) {
+                self.structural.push(parameter);
+            }
+        }
+        Some(value)
+    }
+
+    /// The value of a node made of numbers and parameters alone, and the inputs of those parameters.
+    pub(super) fn value_in_this_candidate(&self, id: Id) -> Option<(f64, Vec<usize>)> {
+        let mut parameters = Vec::new();
         let graph = &self.machine.graph;
         let mut wanted = vec![false; id as usize + 1];
         wanted[id as usize] = true;
@@ -348,13 +376,11 @@ impl Lowering {
                     Name::Parameter(input, value) if graph[at] == Node::Input(input as u32) => Some((input, value)),
                     _ => None,
                 })?;
-                if !self.structural.contains(&input) {
-                    self.structural.push(input);
-                }
+                parameters.push(input);
                 Some(value)
             })?;
         }
-        values.pop()
+        Some((values[id as usize], parameters))
     }
 
     pub(super) fn add(&mut self, node: Node) -> Id {
@@ -362,10 +388,14 @@ impl Lowering {
             yearly: all.yearly || one.yearly,
             lag: all.lag.max(one.lag),
             complete_in: all.complete_in.max(one.complete_in),
+            holding: all.holding || one.holding,
         });
+        let is_literal = node.operands().all(|id| self.literals[id as usize].is_some());
+        let literal = is_literal.then(|| node.apply(|id| self.literals[id as usize].unwrap_or(f64::NAN))).flatten();
         let id = self.machine.graph.add(node);
         if id as usize == self.traits.len() {
             self.traits.push(traits);
+            self.literals.push(literal);
         }
         id
     }
@@ -389,8 +419,8 @@ impl Lowering {
         self.add(Node::Binary(op, a, b))
     }
 
-    fn not(&mut self, a: Id) -> Id {
-        let zero = self.number(0.0);
-        self.binary(Binary::Equal, a, zero)
+    /// `yes` unless `condition` is 0.
+    pub(super) fn select(&mut self, condition: Id, yes: Id, no: Id) -> Id {
+        self.add(Node::Select(condition, yes, no))
     }
 }

@@ -1,12 +1,17 @@
 //! The formula language of rules, measures and settings: parsed, checked, and lowered to a graph.
 
+mod functions;
+mod lookup;
 mod lower;
+mod memory;
+mod order;
+mod statistics;
 mod syntax;
 mod time;
 
 use std::sync::Arc;
 
-pub use lower::{Lowering, Name, Purpose};
+pub use lower::{Lowering, Name, Purpose, SpanUsed};
 pub use syntax::{Formula, is_name};
 
 use crate::error::Place;
@@ -50,6 +55,23 @@ impl Machine {
     /// Whether any formula names input `input`.
     pub fn reads(&self, input: usize) -> bool {
         self.graph.iter().any(|(_, node)| *node == Node::Input(input as u32))
+    }
+
+    /// Whether any of the nodes `results` is worked out from input `input`, in this year or an earlier one.
+    pub fn depends_on(&self, results: &[Id], input: usize) -> bool {
+        let mut visited = vec![false; self.graph.len()];
+        let mut open = results.to_vec();
+        while let Some(id) = open.pop() {
+            if std::mem::replace(&mut visited[id as usize], true) {
+                continue;
+            }
+            match &self.graph[id] {
+                Node::Input(i) if *i as usize == input => return true,
+                Node::Memory(m) => open.push(self.memories[*m as usize].1),
+                node => open.extend(node.operands()),
+            }
+        }
+        false
     }
 }
 
@@ -134,11 +156,11 @@ mod tests {
         fn any_text_is_read_or_refused_with_its_place(
             pieces in prop::collection::vec(prop_oneof![
                 1 => "\\PC{0,3}",
-                9 => "x|a|1|0|2e|\\.5|[-+*/^,=<>#;\n ()]|==|not |mean\\(|slope\\(|recent\\(|previous\\(|lag\\(|if\\(|a = |,3\\)",
+                9 => "x|a|1|0|2e|\\.5|[-+*/^,=<>#;\n ()]|==|not |mean\\(|slope\\(|median\\(|quantile\\(|sd\\(|now\\(|lookup\\(|recent\\(|previous\\(|lag\\(|if\\(|a = |,3\\)",
             ], 0..14)
         ) {
             let names = vec![("x".into(), Name::Series { input: 2, lag: 1 })];
-            let mut lowering = Lowering::new(Purpose::Rule { year: 0, first_decision: 1 }, names);
+            let mut lowering = Lowering::new(Purpose::Rule { year: 0, first_decision: 1, warm_up: None, all: (2000, 2020) }, names);
             if let Err(error) = Formula::labelled("test", &pieces.concat()).and_then(|formula| lowering.formula(&formula)) {
                 prop_assert!(error.to_string().contains("--> test:"), "{error}");
             }

@@ -62,7 +62,9 @@ impl Formula {
     pub fn parse(text: &str, locate: Locate) -> Result<Self> {
         if text.len() > MAX_BYTES {
             let message = format!("this formula has {} characters; the limit is {MAX_BYTES}", text.len());
-            return Err(Error::new(message).at(locate(0)).help("put long lists of numbers in a table"));
+            return Err(Error::new(message)
+                .at(locate(0))
+                .help("put long lists of numbers in a table, and read it with lookup(x, table.from, table.to)"));
         }
         let mut parser = Parser { tokens: tokens(text, &locate)?, next: 0, nesting: 0, locate: &locate };
         let (lines, result) = parser.formula()?;
@@ -93,6 +95,39 @@ impl Formula {
             }
         }
         found
+    }
+
+    /// The names, its lines' among them, that decide any of these `lines` or, `with_result`, the result.
+    pub fn live_names<'a>(&'a self, lines: &[&str], with_result: bool) -> Vec<&'a str> {
+        let mut live: Vec<&str> = Vec::new();
+        let mut open = Vec::from_iter(with_result.then_some(&self.result));
+        open.extend(self.lines.iter().filter(|line| lines.contains(&line.name.as_str())).map(|line| &line.value));
+        while let Some(expr) = open.pop() {
+            open.extend(expr.children());
+            if let Kind::Name(name) = &expr.kind
+                && !live.contains(&name.as_str())
+            {
+                live.push(name);
+                open.extend(self.lines.iter().filter(|line| line.name == *name).map(|line| &line.value));
+            }
+        }
+        live
+    }
+
+    pub fn has_line(&self, name: &str) -> bool {
+        self.lines.iter().any(|line| line.name == name)
+    }
+
+    /// Whether the formula calls `function` anywhere.
+    pub fn calls(&self, function: &str) -> bool {
+        let mut open: Vec<&Expr> = self.lines.iter().map(|line| &line.value).chain([&self.result]).collect();
+        while let Some(expr) = open.pop() {
+            if matches!(&expr.kind, Kind::Call(name, _) if name == function) {
+                return true;
+            }
+            open.extend(expr.children());
+        }
+        false
     }
 
     /// Whether the formula is one name and nothing else.

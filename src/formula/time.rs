@@ -1,22 +1,20 @@
-//! The functions that look across years. Each is lowered to memories, which are carried from one
-//! year to the next through the history and then the projection.
+//! The functions that look across years: their arguments, and the years that each form covers.
 
-use super::lower::{Context, Lowering, Purpose, Traits};
+use super::lower::{Context, Lowering, Purpose, SpanUsed, Traits};
+use super::statistics::{self, Span, Statistic};
 use super::syntax::{Expr, Kind};
 use crate::error::Result;
-use crate::number::{Binary, Reduce, Unary};
-use crate::program::{Id, Node};
+use crate::number::Binary;
+use crate::program::Id;
 
 /// The longest window or lag, in years.
 const MAX_WINDOW: usize = 200;
+/// The most years of which every value is kept.
+const MAX_KEPT: usize = 500;
 
-pub(super) const RULE_FUNCTIONS: [&str; 10] =
-    ["lag", "mean", "sum", "lowest", "highest", "slope", "count", "recent", "latest", "previous"];
-pub(super) const MEASURE_FUNCTIONS: [&str; 10] =
-    ["lag", "mean", "sum", "lowest", "highest", "slope", "count", "last", "aav", "at"];
-
-/// The terms whose sums give a least-squares slope of x on t; each is missing where t is.
-const SLOPE_TERMS: [&str; 5] = ["1 + 0 * t", "t", "x", "t * t", "t * x"];
+/// The functions besides the statistics.
+pub(super) const RULE_FUNCTIONS: [&str; 5] = ["lag", "recent", "latest", "previous", "now"];
+pub(super) const MEASURE_FUNCTIONS: [&str; 4] = ["lag", "last", "aav", "at"];
 
 impl Lowering {
     pub(super) fn across_years(
@@ -29,96 +27,125 @@ impl Lowering {
         let formula = context.formula;
         let misuse =
             |usage: &str| formula.error(at, format!("`{name}` cannot be used this way")).help(format!("write {usage}"));
-        match (name, arguments, self.purpose) {
-            ("lag", [x, years], _) => {
+        match (name, arguments) {
+            ("lag", [x, years]) => {
                 let (x, years) = (self.expr(x, context)?, self.length(years, 0, context)?);
                 Ok(self.lagged(x, years))
             }
-            ("lag", ..) => Err(misuse("lag(x, years)")),
-            ("recent", ..) => Err(misuse("it inside a statistic, as in mean(recent(x, 5))")),
-            ("latest", [x], _) => {
+            ("lag", _) => Err(misuse("lag(x, years)")),
+            ("recent", _) => Err(misuse("it inside a statistic, as in mean(recent(x, 5))")),
+            ("latest", [x]) => {
                 let x = self.expr(x, context)?;
                 Ok(self.latest(x))
             }
-            ("latest", ..) => Err(misuse("latest(x)")),
-            ("previous", [Expr { kind: Kind::Name(line), at, .. }, start], _) => {
-                let Some(line) = formula.lines.iter().position(|known| known.name == *line) else {
-                    let error = formula.error(*at, format!("`{line}` is not a line of this formula"));
-                    return Err(error.help("`previous` remembers a line; look back in a series with lag(x, 1)"));
-                };
-                let memory = self.memory(f64::NAN, Traits { yearly: true, ..Traits::default() });
-                context.remembered.push((line, memory));
-                let start = self.expr(start, context)?;
-                Ok(self.binary(Binary::OrElse, memory, start))
+            ("now", [x]) => {
+                let aligned = context.aligned.take();
+                let x = self.expr(x, context)?;
+                context.aligned = aligned;
+                Ok(self.hold(x))
             }
-            ("previous", ..) => Err(misuse("previous(name, start), where name is a line of the formula")),
-            (_, [x, span @ ..], Purpose::Rule { year, .. }) if span.len() <= 2 => {
-                self.rule_statistic(name, x, span, year, context)
+            ("latest" | "now", _) => Err(misuse(&format!("{name}(x)"))),
+            ("previous", [Expr { kind: Kind::Name(line), at, .. }, start]) => self.previous(line, start, *at, context),
+            ("previous", _) => Err(misuse("previous(name, start), where name is a line of the formula")),
+            ("at", [_] | [_, _, _, ..]) => Err(misuse("at(x, year)")),
+            ("quantile", [x, p, years @ ..]) if years.len() <= 2 => {
+                let p = self.share(p, context)?;
+                self.statistic(Statistic::Quantile(Some(p)), x, years, context)
             }
-            ("at", [_] | [_, _, _, ..], _) => Err(misuse("at(x, year)")),
-            (_, [x, span @ ..], Purpose::Measure { year, .. }) if span.len() <= 2 => {
-                self.measure_statistic(name, x, span, year, context)
+            ("quantile", _) => {
+                Err(misuse("quantile(x, p), quantile(x, p, years) or quantile(x, p, first_year, last_year)"))
             }
+            (_, [x, years @ ..]) if years.len() <= 2 => match statistics::NAMES.iter().find(|known| known.0 == name) {
+                Some(&(_, statistic)) => self.statistic(statistic, x, years, context),
+                None => {
+                    let (value, span) = self.measured(x, years, name == "at", context)?;
+                    if name == "aav" { self.aav(value, span) } else { self.last(value, span) }
+                }
+            },
             _ => Err(misuse(&format!("{name}(x), {name}(x, years) or {name}(x, first_year, last_year)"))),
         }
     }
 
-    fn rule_statistic(
-        &mut self,
-        name: &str,
-        x: &Expr,
-        span: &[Expr],
-        year: usize,
-        context: &mut Context,
-    ) -> Result<Id> {
-        if let (Kind::Call(inner, arguments), []) = (&x.kind, span)
+    fn previous(&mut self, line: &str, start: &Expr, at: usize, context: &mut Context) -> Result<Id> {
+        let Some(position) = context.formula.lines.iter().position(|known| known.name == line) else {
+            let error = context.formula.error(at, format!("`{line}` is not a line of this formula"));
+            return Err(error.help("`previous` remembers a line; look back in anything else with lag(x, 1)"));
+        };
+        let memory = self.memory(f64::NAN, Traits { yearly: true, ..Traits::default() });
+        context.remembered.push((position, memory));
+        let start = self.expr(start, context)?;
+        Ok(self.binary(Binary::OrElse, memory, start))
+    }
+
+    fn statistic(&mut self, statistic: Statistic, x: &Expr, years: &[Expr], context: &mut Context) -> Result<Id> {
+        let Purpose::Rule { year, all, .. } = self.purpose else {
+            let (value, span) = self.measured(x, years, false, context)?;
+            return self.over_span(statistic, value, span, x.at, context);
+        };
+        let all_years = (all.1 - all.0 + 1) as usize;
+        let so_far = Span { within: self.number(1.0), year: self.year(year, 0), years: all_years, ends: None };
+        if let (Kind::Call(inner, arguments), []) = (&x.kind, years)
             && let ("recent", [x, count]) = (inner.as_str(), arguments.as_slice())
         {
-            let (x, count) = (self.expr(x, context)?, self.length(count, 1 + usize::from(name == "slope"), context)?);
-            return self.of_recent(name, x, count, year);
+            let value = self.expr(x, context)?;
+            let years = self.length(count, statistic.fewest(), context)?;
+            return self.of_kept(statistic, value, Span { years, ..so_far });
         }
         let value = self.expr(x, context)?;
-        let (value, within, year) = match span {
+        match years {
             [years] => {
-                let years = self.length(years, 1 + usize::from(name == "slope"), context)?;
-                let window: Vec<Id> = (0..years).map(|back| self.lagged(value, back)).collect();
-                return self.of_window(name, &window);
+                let years = self.length(years, statistic.fewest(), context)?;
+                let past = |this: &mut Self, part| (0..years).map(|back| this.lagged(part, back)).collect();
+                let window = self.window(value, years, past);
+                self.of_window(statistic, &window)
             }
-            [from, to] => {
+            [first, last] => {
+                let (from, to) = (self.expr(first, context)?, self.expr(last, context)?);
+                if self.is_yearly(from) || self.is_yearly(to) {
+                    let error = context.formula.error(first.at, "these years change from year to year");
+                    return Err(error.help("for a moving window write, say, mean(lag(x, k), n)"));
+                }
                 // The years are those that the data refer to, not those in which they arrive.
-                let (from, to) = (self.expr(from, context)?, self.expr(to, context)?);
                 let lag = context.aligned.unwrap_or(self.traits[value as usize].lag);
                 let outer = context.aligned.replace(lag);
                 let value = self.expr(x, context)?;
                 context.aligned = outer;
                 let year = self.year(year, lag);
-                if self.is_yearly(from) || self.is_yearly(to) {
-                    let error = context.formula.error(span[0].at, "these years change from year to year");
-                    return Err(error.help(format!("for a moving window write {name}(lag(x, k), n)")));
-                }
-                (value, self.snippet("(y >= a) * (y <= b)", &[("y", year), ("a", from), ("b", to)])?, year)
+                let within = self.snippet("(y >= a) * (y <= b)", &[("y", year), ("a", from), ("b", to)])?;
+                let earliest = self.literals[from as usize].unwrap_or(f64::MIN).max(f64::from(all.0 - lag as i32));
+                let latest = self.literals[to as usize].unwrap_or(f64::MAX).min(all.1.into());
+                let years = ((latest - earliest + 1.0) as usize).max(1);
+                self.over_span(statistic, value, Span { within, year, years, ends: None }, x.at, context)
             }
-            _ => (value, self.number(1.0), self.year(year, 0)),
-        };
-        self.running(name, value, within, year, None)
+            _ => self.over_span(statistic, value, so_far, x.at, context),
+        }
     }
 
-    fn measure_statistic(
-        &mut self,
-        name: &str,
-        x: &Expr,
-        span: &[Expr],
-        year: usize,
-        context: &mut Context,
-    ) -> Result<Id> {
-        let Purpose::Measure { span: (first, last), all, .. } = self.purpose else {
+    fn over_span(&mut self, statistic: Statistic, x: Id, span: Span, at: usize, context: &Context) -> Result<Id> {
+        let keeps_all = self.is_holding(x) || matches!(statistic, Statistic::Quantile(_));
+        if keeps_all && span.years > MAX_KEPT {
+            let message = format!("this would keep a value for each of {} years; the limit is {MAX_KEPT}", span.years);
+            return Err(context.formula.error(at, message).help("cover fewer years, and give them as numbers"));
+        }
+        if self.is_holding(x) { self.of_kept(statistic, x, span) } else { self.running(statistic, x, span) }
+    }
+
+    /// The value of `x` in a measure, and the span that `years` mean: with `one_year`, a year and not a length.
+    fn measured(&mut self, x: &Expr, years: &[Expr], one_year: bool, context: &mut Context) -> Result<(Id, Span)> {
+        let Purpose::Measure { year, span: (first, last), all } = self.purpose else {
             unreachable!("called for measures")
         };
-        let (from, to) = match span {
-            [year] if name == "at" => self.calendar_year(year, all, context).map(|year| (year, year))?,
-            [years] => (last + 1 - self.length(years, 1, context)? as i32, last),
+        let (from, to) = match years {
+            [year] if one_year => self.calendar_year(year, all, context).map(|year| (year, year))?,
+            [years] => {
+                self.span_used = self.span_used.max(SpanUsed::End);
+                (last + 1 - self.length(years, 1, context)? as i32, last)
+            }
             [from, to] => (self.calendar_year(from, all, context)?, self.calendar_year(to, all, context)?),
-            _ => (first, last),
+            _ => {
+                self.span_used = SpanUsed::Both;
+                (first, last)
+            }
         };
         if from > to || from < all.0 {
             let error = context.formula.error(x.at, format!("there are no years {from} to {to} to cover"));
@@ -127,159 +154,34 @@ impl Lowering {
         let value = self.expr(x, context)?;
         if let Some(complete) = self.complete_in(value).filter(|&complete| complete >= from) {
             let message = format!("this holds a statistic of years up to {complete}, which is not yet known in {from}");
-            return Err(context
-                .formula
-                .error(x.at, message)
-                .help("let the inner statistic end before the outer one starts"));
+            let error = context.formula.error(x.at, message);
+            return Err(error.help("let the inner statistic end before the outer one starts"));
         }
         let year = self.year(year, 0);
         let terms = [("y", year), ("a", self.number(from.into())), ("b", self.number(to.into()))];
-        let done = Traits { complete_in: Some(to), ..Traits::default() };
-        match name {
-            "last" | "at" => {
-                let memory = self.memory(f64::NAN, done);
-                let next =
-                    self.snippet("if(y <= b, x, held)", &[terms[0], terms[2], ("x", value), ("held", memory)])?;
-                self.tie(memory, next);
-                Ok(memory)
-            }
-            "aav" => {
-                let within = self.snippet("(y > a) * (y <= b)", &terms)?;
-                let before = self.memory(0.0, Traits { yearly: true, ..Traits::default() });
-                self.tie(before, value);
-                let terms = [("x", value), ("before", before)];
-                let change = self.snippet("abs(x - before)", &terms)?;
-                let paired = self.snippet("if(is_missing(before), before, x)", &terms)?;
-                let change = self.total(change, within, Some(to))?;
-                let total = self.total(paired, within, Some(to))?;
-                self.snippet("or_else(change / total, 0 * total)", &[("change", change), ("total", total)])
-            }
-            _ => {
-                let within = self.snippet("(y >= a) * (y <= b)", &terms)?;
-                self.running(name, value, within, year, Some(to))
-            }
-        }
+        let within = self.snippet("(y >= a) * (y <= b)", &terms)?;
+        Ok((value, Span { within, year, years: (to - from + 1) as usize, ends: Some(to) }))
     }
 
-    /// A statistic of `x` over the years in which `within` is 1. In a measure, `ends` is the last.
-    fn running(&mut self, name: &str, x: Id, within: Id, year: Id, ends: Option<i32>) -> Result<Id> {
-        let known = self.unary(Unary::Known, x);
-        match name {
-            "count" => {
-                let holds = self.snippet("x != 0", &[("x", x)])?;
-                self.total(holds, within, ends)
-            }
-            "sum" | "mean" => {
-                let terms = [("total", self.total(x, within, ends)?), ("n", self.total(known, within, ends)?)];
-                self.snippet(if name == "sum" { "total / (n > 0)" } else { "total / n" }, &terms)
-            }
-            "slope" => {
-                // Years count from the first known one, so that the sums stay small enough for f32.
-                let missing = self.number(f64::NAN);
-                let seen = self.snippet(
-                    "if(within * known, year, missing)",
-                    &[("within", within), ("known", known), ("year", year), ("missing", missing)],
-                )?;
-                let first = self.accumulate(f64::NAN, "or_else(held, x)", seen, within, None)?;
-                let t = self.binary(Binary::Sub, seen, first);
-                let mut sums = Vec::new();
-                for term in SLOPE_TERMS {
-                    let term = self.snippet(term, &[("t", t), ("x", x)])?;
-                    sums.push(self.total(term, within, ends)?);
-                }
-                self.slope_from(&sums)
-            }
-            _ => {
-                let extreme = if name == "lowest" { "min" } else { "max" };
-                let update = format!("or_else({extreme}(held, x), or_else(held, x))");
-                self.accumulate(f64::NAN, &format!("if(within, {update}, held)"), x, within, ends)
-            }
-        }
+    /// The value of `x` in the last year of a measure's `span`.
+    fn last(&mut self, x: Id, span: Span) -> Result<Id> {
+        let held = self.memory(f64::NAN, span.traits());
+        let next = self.select(span.within, x, held);
+        Ok(self.carry(held, next, span))
     }
 
-    fn total(&mut self, x: Id, within: Id, ends: Option<i32>) -> Result<Id> {
-        self.accumulate(0.0, "held + if(within, or_else(x, 0), 0)", x, within, ends)
-    }
-
-    /// A memory `held` that becomes `update` each year. A rule reads it after this year's update,
-    /// and a measure once the year `ends` is over.
-    fn accumulate(&mut self, initial: f64, update: &str, x: Id, within: Id, ends: Option<i32>) -> Result<Id> {
-        let held = self.memory(initial, Traits { yearly: ends.is_none(), lag: 0, complete_in: ends });
-        let next = self.snippet(update, &[("held", held), ("x", x), ("within", within)])?;
-        self.tie(held, next);
-        Ok(if ends.is_some() { held } else { next })
-    }
-
-    fn slope_from(&mut self, sums: &[Id]) -> Result<Id> {
-        let terms: Vec<(&str, Id)> = ["n", "t", "x", "tt", "tx"].into_iter().zip(sums.iter().copied()).collect();
-        self.snippet("(n * tx - t * x) / (n * tt - t * t)", &terms)
-    }
-
-    fn of_window(&mut self, name: &str, window: &[Id]) -> Result<Id> {
-        let op = match name {
-            "mean" => Reduce::Mean,
-            "sum" => Reduce::Sum,
-            "lowest" => Reduce::Lowest,
-            "highest" => Reduce::Highest,
-            "slope" => Reduce::Slope,
-            _ => {
-                let holds = window.iter().map(|&x| self.snippet("x != 0", &[("x", x)])).collect::<Result<Vec<_>>>()?;
-                let count = self.of_window("sum", &holds)?;
-                return self.snippet("or_else(count, 0)", &[("count", count)]);
-            }
-        };
-        Ok(self.add(Node::Reduce(op, window.into())))
-    }
-
-    /// A statistic of the `count` most recent values of `x`, however long ago they were seen.
-    fn of_recent(&mut self, name: &str, x: Id, count: usize, year: usize) -> Result<Id> {
-        let known = self.unary(Unary::Known, x);
-        let values = self.queue(x, known, count);
-        if name != "slope" {
-            return self.of_window(name, &values);
-        }
-        let year = self.year(year, 0);
-        let years = self.queue(year, known, count);
-        let mut sums = Vec::new();
-        for term in SLOPE_TERMS {
-            let mut terms = Vec::new();
-            for (&x, &year) in values.iter().zip(&years) {
-                let t = self.binary(Binary::Sub, year, years[0]);
-                terms.push(self.snippet(term, &[("t", t), ("x", x)])?);
-            }
-            sums.push(self.of_window("sum", &terms)?);
-        }
-        self.slope_from(&sums)
-    }
-
-    /// The last `length` values that `x` had in years when `moves` was 1, newest first.
-    fn queue(&mut self, x: Id, moves: Id, length: usize) -> Vec<Id> {
-        let mut newer = x;
-        let slot = |_| {
-            let held = self.memory(f64::NAN, self.traits[x as usize]);
-            let next = self.add(Node::Select(moves, std::mem::replace(&mut newer, held), held));
-            self.tie(held, next);
-            next
-        };
-        (0..length).map(slot).collect()
-    }
-
-    /// The most recent value of `x` that is not missing.
-    pub fn latest(&mut self, x: Id) -> Id {
-        let known = self.unary(Unary::Known, x);
-        self.queue(x, known, 1)[0]
-    }
-
-    pub(super) fn lagged(&mut self, x: Id, years: usize) -> Id {
-        (0..years).fold(x, |x, _| {
-            if let Some(&delayed) = self.delays.get(&x) {
-                return delayed;
-            }
-            let delayed = self.memory(f64::NAN, Traits { yearly: true, ..self.traits[x as usize] });
-            self.tie(delayed, x);
-            self.delays.insert(x, delayed);
-            delayed
-        })
+    /// Σ|x − last year's x| / Σx, both from the second year of a measure's `span`; 0 if Σx is.
+    fn aav(&mut self, x: Id, span: Span) -> Result<Id> {
+        let first = span.ends.map_or(f64::NAN, |last| f64::from(last + 1) - span.years as f64);
+        let terms = [("within", span.within), ("y", span.year), ("a", self.number(first))];
+        let span = Span { within: self.snippet("within * (y > a)", &terms)?, ..span };
+        let before = self.memory(0.0, Traits { yearly: true, ..Traits::default() });
+        self.tie(before, x);
+        let terms = [("x", x), ("before", before)];
+        let change = self.snippet("abs(x - before)", &terms)?;
+        let paired = self.snippet("if(is_missing(before), before, x)", &terms)?;
+        let terms = [("change", self.total(change, span)?), ("total", self.total(paired, span)?)];
+        self.snippet("or_else(change / total, 0 * total)", &terms)
     }
 
     pub(super) fn year(&mut self, input: usize, back: usize) -> Id {
@@ -287,26 +189,15 @@ impl Lowering {
         self.binary(Binary::Sub, year, back)
     }
 
-    /// Has `memory` hold `line` from the rule's first decision on.
-    pub(super) fn remember(&mut self, memory: Id, line: Id) {
-        if let Purpose::Rule { year, first_decision } = self.purpose {
-            let (year, first) = (self.yearly_input(year), self.add(Node::Input(first_decision as u32)));
-            let (deciding, missing) = (self.binary(Binary::LessOrEqual, first, year), self.number(f64::NAN));
-            let next = self.add(Node::Select(deciding, line, missing));
-            self.tie(memory, next);
-        }
-    }
-
-    fn memory(&mut self, initial: f64, traits: Traits) -> Id {
-        let id = self.add(Node::Memory(self.machine.memories.len() as u32));
-        self.machine.memories.push((initial, id));
-        self.traits[id as usize] = traits;
-        id
-    }
-
-    fn tie(&mut self, memory: Id, next: Id) {
-        if let Node::Memory(m) = self.machine.graph[memory] {
-            self.machine.memories[m as usize].1 = next;
+    /// The `p` of a quantile. It is data like any parameter, so only this candidate's can be checked here.
+    fn share(&mut self, expr: &Expr, context: &mut Context) -> Result<Id> {
+        let p = self.expr(expr, context)?;
+        match self.value_in_this_candidate(p) {
+            Some((value, _)) if !(0.0..=1.0).contains(&value) => {
+                let error = context.formula.error(expr.at, format!("{value} cannot be the share of a quantile"));
+                Err(error.help("give a share from 0 to 1, and the years after it, as in quantile(x, 0.25, 10)"))
+            }
+            _ => Ok(p),
         }
     }
 

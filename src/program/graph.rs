@@ -41,6 +41,18 @@ impl Node {
         few.into_iter().take(count).chain(many.iter().copied())
     }
 
+    /// The same operation on other operands.
+    pub fn with_operands(&self, new: impl Fn(Id) -> Id) -> Self {
+        match self {
+            Self::Unary(op, a) => Self::Unary(*op, new(*a)),
+            Self::Binary(op, a, b) => Self::Binary(*op, new(*a), new(*b)),
+            Self::Pow(a, b) => Self::Pow(new(*a), new(*b)),
+            Self::Select(condition, yes, no) => Self::Select(new(*condition), new(*yes), new(*no)),
+            Self::Reduce(op, window) => Self::Reduce(*op, window.iter().map(|&id| new(id)).collect()),
+            leaf => leaf.clone(),
+        }
+    }
+
     /// The node's value from its operands', or `None` for a leaf that is not a plain number.
     #[inline]
     pub fn apply<N: Real>(&self, value: impl Fn(Id) -> N) -> Option<N> {

@@ -114,6 +114,7 @@ pub fn counts(page: &mut Page, plan: &Plan, summary: &Summary, record: &Record) 
         "Years in which a rule gave no advice",
         "Years in which the fishery was closed",
         "Measures with no value in a replicate, which the statistics leave out",
+        "Years in which the condition for closing or reopening had no value",
     ];
     let values = plan.candidates() as f64 * (plan.study.pooled() * plan.study.measures.len()) as f64;
     let totals = counted.iter().enumerate().map(|(c, &name)| {

@@ -26,7 +26,17 @@ pub const PERCENTS: [usize; 7] = [0, 5, 25, 50, 75, 95, 100];
 /// The names of a [`Statistics`]' numbers.
 pub const STATISTICS: [&str; 9] = ["mean", "se", "min", "q05", "q25", "q50", "q75", "q95", "max"];
 /// The engine's counts, and the replicates' measures that were not finite numbers.
-pub const COUNTED: [&str; 4] = ["capped_catch", "missing_advice", "closures", "non_finite"];
+pub const COUNTED: [&str; 5] = ["capped_catch", "missing_advice", "closures", "non_finite", "missing_condition"];
+
+/// The [`COUNTED`] numbers, from the totals of those of the engine's counts that the study keeps.
+pub fn counted(totals: impl IntoIterator<Item = u64>, non_finite: u64) -> [u64; COUNTED.len()] {
+    let mut kept = [0; crate::fishery::COUNTS.len()];
+    for (place, total) in kept.iter_mut().zip(totals) {
+        *place = total;
+    }
+    let [capped_catch, missing_advice, closures, missing_condition] = kept;
+    [capped_catch, missing_advice, closures, non_finite, missing_condition]
+}
 
 /// In the order of [`STATISTICS`]; NaN where there are too few values.
 pub type Statistics = [f64; 9];
@@ -37,7 +47,7 @@ pub struct Summary {
     /// For the pool and then, if wanted, for each model: one for each measure.
     pub statistics: Vec<Statistics>,
     /// In the order of [`COUNTED`].
-    pub counts: [u64; 4],
+    pub counts: [u64; COUNTED.len()],
     /// The column that each measure's pooled statistics come from.
     pub columns: Vec<usize>,
 }
@@ -228,20 +238,23 @@ impl Group<'_> {
             let (mut slices, mut found) = (Vec::new(), Vec::new());
             let mut complete = weights.iter().all(|&weight| weight == weights[0]);
             for (candidate, summary) in self.candidates.clone().zip(&mut summaries) {
+                let mut non_finite = 0;
                 for position in &columns.measures {
                     let column = column_of(position, weights, |column| slice(candidate, column));
                     let moments = moments(slice(candidate, column));
                     let missing = moments.iter().map(|model| each - model.count).sum::<usize>();
                     complete &= missing == 0;
                     if g == 0 {
-                        summary.counts[3] += missing as u64;
+                        non_finite += missing as u64;
                         summary.columns.push(column);
                     }
                     slices.push(slice(candidate, column));
                     found.push(pool(&moments, weights));
                 }
-                for (count, column) in summary.counts.iter_mut().zip(columns.counts.clone()).filter(|_| g == 0) {
-                    *count = with_simd!(_simd => total(slice(candidate, column)));
+                if g == 0 {
+                    let totals =
+                        columns.counts.clone().map(|column| with_simd!(_simd => total(slice(candidate, column))));
+                    summary.counts = counted(totals, non_finite);
                 }
             }
             let sorted = complete.then(|| sort(&slices)).flatten();

@@ -1,9 +1,13 @@
 //! Performance measures as the study states them.
 
+use std::sync::Arc;
+
 use super::built_in::{built_in_measures, find};
 use super::document::{Entry, Value};
+use super::lookups;
+use super::tables::Data;
 use crate::error::{Error, Result};
-use crate::formula::Formula;
+use crate::formula::{Formula, Name};
 
 const MAX_MEASURES: usize = 200;
 /// A mean this near its limit is on it: 40 of 800 replicates are not over 5%.
@@ -25,6 +29,8 @@ pub struct Measure {
     pub formula: Formula,
     /// Names that the formula uses, each with its own formula.
     pub with: Vec<(String, Formula)>,
+    /// The columns of tables that its formulas read, each under its name `table.column`.
+    pub lookups: Vec<(String, Name)>,
     /// The years that its statistics cover, if not the projection.
     pub years: Option<(i32, i32)>,
     /// If set, the formula has a value in each year, and the measure is its value in the year whose
@@ -40,7 +46,7 @@ pub struct Measure {
 }
 
 impl Measure {
-    pub fn read_all(document: &Entry) -> Result<Vec<Self>> {
+    pub fn read_all(document: &Entry, tables: &[Arc<Data>]) -> Result<Vec<Self>> {
         let entries = document.named("measures")?;
         if let Some(extra) = entries.get(MAX_MEASURES) {
             return Err(extra
@@ -49,12 +55,16 @@ impl Measure {
         }
         if entries.is_empty() {
             let named = |name: &&str| built_in_measures().iter().find(|entry| entry.key == *name);
-            return DEFAULTS.iter().filter_map(named).map(|entry| Self::read(&entry.replaced(uses(entry)))).collect();
+            return DEFAULTS
+                .iter()
+                .filter_map(named)
+                .map(|entry| Self::read(&entry.replaced(uses(entry)), tables))
+                .collect();
         }
-        entries.iter().map(Self::read).collect()
+        entries.iter().map(|entry| Self::read(entry, tables)).collect()
     }
 
-    fn read(own: &Entry) -> Result<Self> {
+    fn read(own: &Entry, tables: &[Arc<Data>]) -> Result<Self> {
         if ["candidate", "rule", "operating_model", "replicate"].contains(&own.key.as_str()) {
             return Err(own
                 .key_error(format!("`{}` is a column of the results", own.key))
@@ -83,9 +93,11 @@ impl Measure {
             let error = idle.key_error(format!("the measure does not use `{}`", idle.key));
             return Err(error.suggest(&idle.key, free.iter().map(|(name, _)| name)));
         }
+        let with: Vec<_> = with.iter().map(|item| Ok((item.key.clone(), item.formula()?))).collect::<Result<_>>()?;
         Ok(Self {
             name: own.key.clone(),
-            with: with.iter().map(|item| Ok((item.key.clone(), item.formula()?))).collect::<Result<_>>()?,
+            lookups: lookups::read(with.iter().map(|(_, formula)| formula).chain([&formula]), tables)?,
+            with,
             years: entry.maybe("years", Entry::year_span)?,
             worst_year: better.filter(|_| worst_year),
             unit: entry.or("unit", "", Entry::text)?.to_owned(),
@@ -96,6 +108,28 @@ impl Measure {
             formula,
             better,
         })
+    }
+
+    /// A measure that is the value of `column` in each projected year. `place` is where its errors point.
+    pub fn of_each_year(column: &str, place: &Entry) -> Result<Self> {
+        let mut measure = Self::read(&Entry::keyed(column, place.replaced(Value::Text(column.to_owned()))), &[])?;
+        measure.worst_year = Some(Better::Higher);
+        Ok(measure)
+    }
+
+    /// Its settings that have no effect, or cannot be met. Each note follows the measure's name.
+    pub fn notes(&self) -> Vec<String> {
+        let live = self.formula.live_names(&[], true);
+        let mut notes = Vec::new();
+        for (name, _) in self.with.iter().filter(|(name, _)| !live.contains(&name.as_str())) {
+            notes.push(format!("`with.{name}` has no effect, as it is only in lines that nothing reads"));
+        }
+        if let (Some(least), Some(most)) = (self.at_least, self.at_most)
+            && least > most
+        {
+            notes.push(format!("`at_least` is {least} and `at_most` is {most}, so no candidate can pass"));
+        }
+        notes
     }
 
     /// Whether a pooled `mean` is within the measure's limits, if it has any.

@@ -4,10 +4,12 @@ mod built_in;
 mod design;
 mod distribution;
 mod document;
+mod lookups;
 mod measure;
 mod reading;
 mod reads;
 mod rule;
+mod rule_notes;
 mod setting;
 mod setting_reader;
 mod tables;
@@ -21,7 +23,7 @@ pub use distribution::Distribution;
 pub use document::{Entry, Source, Value};
 pub use measure::{Better, Measure, ROUNDING};
 pub use reads::{Reads, Unread};
-pub use rule::{Control, Rule};
+pub use rule::{Control, MissingCondition, Rule};
 pub use setting::{Axes, Bounds, Case, Classes, Point, Setting};
 pub use setting_reader::{Assumed, Section, SettingReader};
 pub use tables::{Data, InputFile, label_codes, sha256};
@@ -188,7 +190,7 @@ impl Study {
             replicates: document.or("replicates", 200, |count| count.count(1, MAX_REPLICATES))?,
             keep: document.or("keep", Keep::Models, |keep| keep.choice(&Keep::ALL))?,
             rules: Rule::read_all(&document, &tables)?,
-            measures: Measure::read_all(&document)?,
+            measures: Measure::read_all(&document, &tables)?,
             models,
             document,
             tables,

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::built_in::{built_in_rules, find};
 use super::design::Design;
 use super::document::{Entry, Value};
+use super::lookups;
 use super::setting::Bounds;
 use super::tables::Data;
 use crate::error::{Error, Result};
-use crate::formula::Formula;
+use crate::formula::{Formula, Name};
 
 const MAX_RULES: usize = 10_000;
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 16] = [
     "name",
     "description",
     "tac",
@@ -26,11 +29,13 @@ const KEYS: [&str; 14] = [
     "candidates",
     "levers",
     "source",
+    "missing_condition",
+    "warm_up",
 ];
 const YEARS: Bounds = Bounds { low: 1.0, high: 200.0, words: "a whole number from 1 to 200" };
 const CHANGE: Bounds = Bounds { low: 0.0, high: 10.0, words: "a fraction from 0 to 10, such as 0.2 for 20%" };
 /// Each constraint's key, its bounds, and whether it is a whole number.
-const CONSTRAINTS: [(&str, Bounds, bool); 14] = [
+const CONSTRAINTS: [(&str, Bounds, bool); 15] = [
     ("if_missing", Bounds::NOT_NEGATIVE, false),
     ("min_change", Bounds::SHARE, false),
     ("max_change", Bounds::SHARE, false),
@@ -40,6 +45,7 @@ const CONSTRAINTS: [(&str, Bounds, bool); 14] = [
     ("floor", Bounds::NOT_NEGATIVE, false),
     ("cap", Bounds::NOT_NEGATIVE, false),
     ("interval", YEARS, true),
+    ("interval_from", Bounds { low: -9999.0, high: 9999.0, words: "a year" }, true),
     ("close_when", Bounds::SHARE, true),
     ("close_years", YEARS, true),
     ("close_window", YEARS, true),
@@ -64,6 +70,19 @@ impl Control {
     }
 }
 
+/// What becomes of a closure in a year when its condition has no value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum MissingCondition {
+    /// It stays as it was.
+    Hold,
+    Open,
+    Closed,
+}
+
+impl MissingCondition {
+    const ALL: [(&str, Self); 3] = [("hold", Self::Hold), ("open", Self::Open), ("closed", Self::Closed)];
+}
+
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub name: String,
@@ -76,6 +95,11 @@ pub struct Rule {
     pub constraints: Vec<(&'static str, Formula)>,
     /// The same goes for levers.
     pub levers: Vec<(Entry, Formula)>,
+    pub missing_condition: MissingCondition,
+    /// The year from which `previous` remembers, if that is before the first decision.
+    pub warm_up: Option<i32>,
+    /// The columns of tables that its formulas read, each under its name `table.column`.
+    pub lookups: Vec<(String, Name)>,
     pub design: Design,
     /// As the study wrote it.
     pub entry: Entry,
@@ -92,9 +116,10 @@ impl Rule {
                 .help("make their differences parameters"));
         }
         let mut rules: Vec<Self> = Vec::new();
+        let mut names = FxHashSet::default();
         for entry in entries {
             let rule = Self::read(&Entry::keyed("rule", entry.clone()), tables)?;
-            if rules.iter().any(|earlier| earlier.name == rule.name) {
+            if !names.insert(rule.name.clone()) {
                 let error = entry.get("name").unwrap_or(entry).error(format!("two rules are named `{}`", rule.name));
                 return Err(error.help("give each its own `name`"));
             }
@@ -117,6 +142,12 @@ impl Rule {
         }
         if entry.get("close_when").is_none() {
             entry.without(&["close_years", "close_window"], "without `close_when`")?;
+        }
+        if entry.get("close_when").or(entry.get("reopen_when")).is_none() {
+            entry.without(&["missing_condition"], "without `close_when` or `reopen_when`")?;
+        }
+        if entry.get("interval").is_none() {
+            entry.without(&["interval_from"], "without `interval`")?;
         }
 
         let mut parameters: Vec<(Entry, Bounds, bool)> =
@@ -143,7 +174,11 @@ impl Rule {
             .iter()
             .chain(entry.get("index"))
             .map(|bound| Ok((bound.key.clone(), bound.formula()?)));
-        let rule = Self {
+        let mut rule = Self {
+            missing_condition: entry
+                .or("missing_condition", MissingCondition::Hold, |choice| choice.choice(&MissingCondition::ALL))?,
+            warm_up: entry.or("warm_up", None, warm_up_year)?,
+            lookups: Vec::new(),
             description: entry.or("description", "", Entry::text)?.to_owned(),
             bindings: bindings.collect::<Result<_>>()?,
             design: Design::read(&entry, &parameters, tables)?,
@@ -154,6 +189,7 @@ impl Rule {
             constraints,
             levers,
         };
+        rule.lookups = lookups::read(rule.formulas(), tables)?;
         rule.check_use(&entry)?;
         Ok(rule)
     }
@@ -176,6 +212,9 @@ impl Rule {
                 idle.entry.key_error(format!("rule `{}` does not use the parameter `{}`", self.name, idle.name));
             return Err(error.suggest(&idle.name, used));
         }
+        if self.warm_up.is_some() && !self.formulas().any(|formula| formula.calls("previous")) {
+            entry.without(&["warm_up"], "in a rule that does not use `previous`")?;
+        }
         for (low, high) in [("floor", "cap"), ("close_years", "close_window")] {
             if let (Some(Ok(a)), Some(Ok(b))) = (entry.get(low).map(Entry::number), entry.get(high).map(Entry::number))
                 && a > b
@@ -193,20 +232,59 @@ impl Rule {
         self.constraints.iter().find(|(known, _)| *known == key).map(|(_, formula)| formula)
     }
 
+    /// Whether the rule has a condition for closing or for reopening.
+    pub fn has_condition(&self) -> bool {
+        self.constraint("close_when").or(self.constraint("reopen_when")).is_some()
+    }
+
+    /// Whether the rule reads the last advice, other than as the fallback for a formula with no value.
+    pub fn reads_last(&self) -> bool {
+        let on_last = |(key, _): &(&str, Formula)| !["if_missing", "floor", "cap"].contains(key);
+        self.constraints.iter().any(on_last) || self.free_names().contains(&"open_advice")
+    }
+
+    /// Whether the rule looks values up in the study's table of this name.
+    pub fn looks_up(&self, table: &str) -> bool {
+        self.lookups.iter().any(|(column, _)| column.split('.').next() == Some(table))
+    }
+
+    /// The formulas of the constraints and the levers, which can read the rule's lines.
+    pub fn settings(&self) -> impl Iterator<Item = &Formula> {
+        self.constraints.iter().map(|(_, formula)| formula).chain(self.levers.iter().map(|(_, formula)| formula))
+    }
+
+    /// The rule's formula, then those of its bindings and settings.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        [&self.formula].into_iter().chain(self.bindings.iter().map(|(_, formula)| formula)).chain(self.settings())
+    }
+
     /// The names that the rule's formulas take from outside.
     pub fn free_names(&self) -> Vec<&str> {
-        let own = self
-            .formula
-            .free_names()
-            .into_iter()
-            .filter(|(name, _)| !self.bindings.iter().any(|(bound, _)| bound == name));
-        let others = self
-            .bindings
-            .iter()
-            .map(|(_, f)| f)
-            .chain(self.constraints.iter().map(|(_, f)| f))
-            .chain(self.levers.iter().map(|(_, f)| f));
-        own.chain(others.flat_map(Formula::free_names)).map(|(name, _)| name).collect()
+        let names = |formula| Formula::free_names(formula).into_iter().map(|(name, _)| name);
+        let is_bound = |name: &str| self.bindings.iter().any(|(bound, _)| bound == name);
+        let mut free: Vec<&str> = names(&self.formula).filter(|name| !is_bound(name)).collect();
+        free.extend(self.bindings.iter().flat_map(|(_, formula)| names(formula)));
+        let is_line =
+            |name: &str| self.formula.has_line(name) && !self.design.parameters.iter().any(|p| p.name == name);
+        free.extend(self.settings().flat_map(names).filter(|name| !is_line(name)));
+        free
+    }
+
+    /// The names that decide `formula`, which is the rule's own or a setting's, through any lines and bindings.
+    pub fn names_behind<'a>(&'a self, formula: &'a Formula) -> Vec<&'a str> {
+        let mut names = formula.live_names(&[], true);
+        let in_rule = if std::ptr::eq(formula, &self.formula) {
+            names.clone()
+        } else {
+            self.formula.live_names(&names, names.contains(&"proposed"))
+        };
+        for (bound, formula) in &self.bindings {
+            if in_rule.contains(&bound.as_str()) {
+                names.extend(formula.live_names(&[], true));
+            }
+        }
+        names.extend(in_rule);
+        names
     }
 
     /// Moves an error in a built-in formula to where the study uses it.
@@ -217,6 +295,15 @@ impl Rule {
         error.help(format!(
             "name its series with `index = \"...\"` or `bind`; `creel rules {built_in}` shows what it needs"
         ))
+    }
+}
+
+/// `warm_up` is a year, or `true` for the earliest.
+fn warm_up_year(entry: &Entry) -> Result<Option<i32>> {
+    match entry.value {
+        Value::Flag(warm) => Ok(warm.then_some(-9999)),
+        Value::Number(_) => entry.year().map(Some),
+        _ => Err(entry.wrong_kind("true, false or a year")),
     }
 }
 

@@ -77,7 +77,7 @@ pub fn wrong_statistic(plan: &Plan, values: &Values, candidate: usize, summary: 
         .map(|column| values.column(candidate, column).iter().filter(|count| count.is_finite()).sum::<f64>() as u64);
     let missing =
         summary.columns.iter().flat_map(|&column| values.column(candidate, column)).filter(|value| !value.is_finite());
-    let counts: Vec<u64> = events.chain([missing.count() as u64]).collect();
+    let counts = crate::statistics::counted(events, missing.count() as u64);
     (counts != summary.counts)
         .then(|| format!("the counts are {:?} on the device, and {counts:?} on the host", summary.counts))
 }

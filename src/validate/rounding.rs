@@ -124,7 +124,9 @@ impl Trials<'_> {
                 .zip(measures.chain(outputs.iter().map(|&output| record[output])))
                 .for_each(|(place, value)| *place = value.0);
         }
-        row.iter_mut().zip(state.finals(on, start.constants)).for_each(|(place, value)| *place = value.0);
+        for (place, value) in row[..columns.counts.end].iter_mut().zip(state.finals(on, start.constants)) {
+            *place = value.0;
+        }
         Ok(row)
     }
 }

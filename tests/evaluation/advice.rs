@@ -23,7 +23,7 @@ fn built_in_rules_give_the_check_values() {
         ("use = 'ices_rb'\nparams.trigger = [1, 0.5, 0]", &[26.25, 70.0, 37.5 / 1.4]),
         ("use = 'ices_rfb'\nparams = { trigger = 1, lc = 30, linf = 70 }", &[100.0 * 0.75 * 0.9 * 0.7 * 0.95]),
         ("use = 'ices_chr'\nparams = { trigger = [1, 0.5], rate = 400 }", &[98.0, 120.0]),
-        ("use = 'forty_ten'\nbind = { biomass = '1000 * index', status = 'index / 2.8' }\nparams.rate = 0.2", &[70.0]),
+        ("use = 'forty_ten'\nbind = { biomass = '1000 * index', status = 'index / 2.8' }\nparams.rate = 0.2", &[112.0]),
         (
             "use = 'hockey_stick'\nbind = { biomass = 'catch', status = 'index' }\nparams = { rate = 0.5, limit = 0.2, trigger = 1.2 }",
             &[25.0],

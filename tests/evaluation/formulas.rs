@@ -24,7 +24,7 @@ impl rand::TryRng for Seeded {
 }
 
 /// Each `_` is an operand. Comparisons and floors are offset, so that no tie depends on rounding.
-const FORMS: [&str; 34] = [
+const FORMS: [&str; 42] = [
     "(_ + _)",
     "(_ - 0.9 * _)",
     "(_ * _)",
@@ -59,6 +59,14 @@ const FORMS: [&str; 34] = [
     "latest(_)",
     "slope(recent(_, 3))",
     "slope(_, 2009, 2018)",
+    "sd(_, 4)",
+    "sd(_)",
+    "median(_, 5)",
+    "median(recent(_, 2))",
+    "quantile(_, 0.3, 2008, 2015)",
+    "mean(_ - now(_), 3)",
+    "lookup(_, 0.213, _, 1.013, _)",
+    "interpolate(_, 0.2, _, p, 1, 2.5, _)",
 ];
 const LEAVES: [&str; 8] = ["survey", "cpue", "survey", "cpue", "p", "0.7", "((year - 2010) / 7)", "previous(x, 0.4)"];
 

@@ -7,8 +7,7 @@ use super::device::{BUFFER_WORDS, Device, Kernel, Scratch, WORKGROUP};
 use super::limits::LOOP_TURNS;
 use crate::engine::{Plan, Position};
 use crate::error::Result;
-use crate::fishery::COUNTS;
-use crate::statistics::{PERCENTS, Statistics, Summary};
+use crate::statistics::{PERCENTS, Statistics, Summary, counted};
 use crate::stock::wgsl_constants;
 use crate::study::Better;
 
@@ -63,6 +62,8 @@ pub struct Weight {
 /// The sizes of one candidate's reduction.
 #[derive(Clone, Copy)]
 pub struct Sizes {
+    /// The engine's counts that the study keeps.
+    counts: usize,
     groups: usize,
     sortings: usize,
     measures: usize,
@@ -79,6 +80,7 @@ impl Sizes {
         let (measures, sortings) = (columns.measures.len(), 1 + usize::from(by_model && has_worst_year(plan)));
         Self {
             groups: 1 + if by_model { models } else { 0 },
+            counts: columns.counts.len(),
             sortings,
             measures,
             pooled: plan.study.pooled(),
@@ -90,7 +92,7 @@ impl Sizes {
 
     /// The words that come back.
     pub fn summary(&self) -> usize {
-        COUNTS.len() + self.groups * self.measures * RECORD
+        self.counts + self.groups * self.measures * RECORD
     }
 
     /// The words of the buffers `totals`, `sorted`, `moments` and `summaries`.
@@ -100,13 +102,13 @@ impl Sizes {
 
     /// One candidate's summary, from its words.
     pub fn read(&self, words: &[u32]) -> Summary {
-        let (counts, records) = words.split_at(COUNTS.len());
+        let (counts, records) = words.split_at(self.counts);
         let records = records.as_chunks::<RECORD>().0;
         let pool = &records[..self.measures];
         let missing = pool.iter().map(|record| (self.pooled - count(record)) as u64).sum();
         Summary {
             statistics: records.iter().map(statistics).collect(),
-            counts: [counts[0].into(), counts[1].into(), counts[2].into(), missing],
+            counts: counted(counts.iter().map(|&count| count.into()), missing),
             columns: pool.iter().map(|record| (record[0] >> COUNT_BITS) as usize).collect(),
         }
     }
@@ -146,7 +148,7 @@ pub fn source(plan: &Plan) -> String {
         ("EACH", each),
         ("PADDED", each.next_power_of_two()),
         ("MEASURES", columns.measures.len()),
-        ("COUNTS", COUNTS.len()),
+        ("COUNTS", columns.counts.len()),
         ("FIRST_COUNT", columns.counts.start),
         ("TOTALLED", columns.count(false) - columns.counts.start),
     ]);

@@ -2,10 +2,13 @@
 //!
 //! Candidates are computed from their position when asked for, so a large grid takes no memory.
 
+mod grid;
+
 use std::sync::Arc;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use rustc_hash::FxHashSet;
 
 use super::document::{Entry, Value};
 use super::setting::Bounds;
@@ -13,6 +16,7 @@ use super::tables::Data;
 use crate::error::{Error, Result};
 use crate::formula::{Expression, Name};
 use crate::noise::Key;
+use grid::{Chosen, Grid};
 
 const MAX_CANDIDATES: usize = 1_000_000_000;
 const MAX_SAMPLE: usize = 10_000_000;
@@ -47,10 +51,8 @@ pub struct Design {
     /// The names that derived parameters and the condition read.
     pub names_read: Vec<String>,
     condition: Option<Expression>,
-    /// Rows of the list or the sample, each crossed with the grid.
-    rows: usize,
-    /// The positions that meet the condition.
-    kept: Option<Arc<[u32]>>,
+    /// Its first axis is the rows of the list or the sample. The parameters with levels follow, in order.
+    grid: Grid,
 }
 
 impl Design {
@@ -101,50 +103,97 @@ impl Design {
         rule.maybe("sample", |sample| draw_sample(sample, &mut parameters))?;
         let rows =
             parameters.iter().find_map(|p| if let Values::Listed(rows) = &p.values { Some(rows.len()) } else { None });
-        let mut design = Self { parameters, names_read, condition, rows: rows.unwrap_or(1), kept: None };
-        let size = design.levels().fold(design.rows as f64, |size, levels| size * levels.len() as f64);
+        let mut levels = vec![rows.unwrap_or(1)];
+        for parameter in &parameters {
+            if let Values::Levels(values) = &parameter.values {
+                levels.push(values.len());
+            }
+        }
+        let size: f64 = levels.iter().map(|&count| count as f64).product();
         if size > MAX_CANDIDATES as f64 {
             let error = rule.key_error(format!("this rule has {size:.3e} candidates; the limit is {MAX_CANDIDATES}"));
             return Err(error.help("use fewer steps, a `sample`, or `creel tune`"));
         }
-        design.apply_condition(rule)?;
+        let mut design = Self { parameters, names_read, condition, grid: Grid::new(&levels) };
+        if design.open_range().is_none() {
+            design.apply_condition(rule)?;
+            design.check_derived()?;
+        }
         Ok(design)
     }
 
-    fn levels(&self) -> impl Iterator<Item = &[f64]> {
-        self.parameters
-            .iter()
-            .filter_map(|p| if let Values::Levels(levels) = &p.values { Some(&levels[..]) } else { None })
-    }
-
     fn apply_condition(&mut self, rule: &Entry) -> Result<()> {
-        let derives = self.parameters.iter().any(|p| matches!(p.values, Values::Derived(_)));
-        if self.open_range().is_some() || (self.condition.is_none() && !derives) {
-            return Ok(());
-        }
-        let (mut kept, mut values) = (Vec::new(), vec![0.0; self.parameters.len()]);
-        for position in 0..self.len() {
-            if !self.fill(position, &mut values) {
-                continue;
-            }
-            if let Some(i) = values.iter().position(|value| !Bounds::ANY.contain(*value)) {
-                let error = self.parameters[i]
-                    .entry
-                    .error(format!("`{}` has no value for the parameters {values:?}", self.parameters[i].name));
-                return Err(error.help("leave those candidates out with `where`"));
-            }
-            kept.extend(self.condition.is_some().then_some(position as u32));
-        }
-        if self.condition.is_some() {
-            if kept.is_empty() {
-                return Err(rule
-                    .need("where", "")?
-                    .error("no candidate meets this condition")
-                    .help("widen it, or the parameters"));
-            }
-            self.kept = Some(kept.into());
+        let Some(condition) = &self.condition else { return Ok(()) };
+        let read: Vec<usize> = (0..self.parameters.len()).filter(|&i| condition.reads(i)).collect();
+        let mut values = vec![0.0; self.parameters.len()];
+        self.grid = self.grid.filtered(self.axes_of(&read), |position| self.fill(position, &mut values));
+        if self.len() == 0 {
+            let error = rule.need("where", "")?.error("no candidate meets this condition");
+            return Err(error.help("widen it, or the parameters"));
         }
         Ok(())
+    }
+
+    /// Refuses a derived parameter that has no value in some candidate.
+    fn check_derived(&self) -> Result<()> {
+        let mut walked: Vec<Chosen> = Vec::new();
+        let mut values = vec![0.0; self.parameters.len()];
+        for (derived, parameter) in self.parameters.iter().enumerate().rev() {
+            let axes = self.axes_of(&[derived]);
+            let covers = |earlier: &Chosen| earlier.iter().zip(&axes).all(|(earlier, wanted)| earlier >= wanted);
+            if !matches!(parameter.values, Values::Derived(_)) || walked.iter().any(covers) {
+                continue;
+            }
+            for position in self.grid.walk(&axes) {
+                self.fill(position, &mut values);
+                if let Some(i) = values.iter().position(|value| !Bounds::ANY.contain(*value)) {
+                    let Parameter { name, entry, .. } = &self.parameters[i];
+                    let error = entry.error(format!("`{name}` has no value for the parameters {values:?}"));
+                    return Err(error.help("leave those candidates out with `where`"));
+                }
+            }
+            walked.push(axes);
+        }
+        Ok(())
+    }
+
+    /// For each parameter, whether it is one of `wanted` or one that they are derived from.
+    pub fn sources(&self, wanted: &[usize]) -> Vec<bool> {
+        let mut sources: Vec<bool> = (0..self.parameters.len()).map(|i| wanted.contains(&i)).collect();
+        // A derived parameter reads only those before it.
+        for (i, parameter) in self.parameters.iter().enumerate().rev() {
+            if let (true, Values::Derived(formula)) = (sources[i], &parameter.values) {
+                for (earlier, is_source) in sources[..i].iter_mut().enumerate() {
+                    *is_source |= formula.reads(earlier);
+                }
+            }
+        }
+        sources
+    }
+
+    /// The axes of the grid that decide these parameters.
+    fn axes_of(&self, parameters: &[usize]) -> Chosen {
+        let mut axes = vec![false];
+        for (parameter, is_source) in self.parameters.iter().zip(self.sources(parameters)) {
+            match parameter.values {
+                Values::Levels(_) => axes.push(is_source),
+                Values::Listed(_) => axes[0] |= is_source,
+                Values::Range(..) | Values::Derived(_) => {}
+            }
+        }
+        axes
+    }
+
+    /// One candidate for each combination of values that these `parameters` take. The time taken follows the axes
+    /// that decide them, and not the number of candidates.
+    pub fn distinct<'a>(&'a self, parameters: &'a [usize]) -> impl Iterator<Item = Vec<f64>> + 'a {
+        let mut seen = FxHashSet::default();
+        self.grid.walk(&self.axes_of(parameters)).filter_map(move |position| {
+            let mut values = vec![0.0; self.parameters.len()];
+            self.fill(position, &mut values);
+            let combination: Vec<u64> = parameters.iter().map(|&i| values[i].to_bits()).collect();
+            seen.insert(combination).then_some(values)
+        })
     }
 
     /// A parameter that is a range with no steps, so that the rule can only be tuned.
@@ -153,15 +202,13 @@ impl Design {
     }
 
     pub fn len(&self) -> usize {
-        self.kept
-            .as_ref()
-            .map_or_else(|| self.levels().fold(self.rows, |size, levels| size * levels.len()), |kept| kept.len())
+        self.grid.len()
     }
 
     /// Puts the parameters of candidate `index` in `values`. The last parameter changes fastest,
     /// and a range with no steps takes its lower end.
     pub fn values(&self, index: usize, values: &mut [f64]) {
-        self.fill(self.kept.as_ref().map_or(index, |kept| kept[index] as usize), values);
+        self.fill(self.grid.position(index), values);
     }
 
     pub fn candidate(&self, index: usize) -> Vec<f64> {
@@ -170,17 +217,17 @@ impl Design {
         values
     }
 
-    fn fill(&self, mut position: usize, values: &mut [f64]) -> bool {
+    fn fill(&self, position: usize, values: &mut [f64]) -> bool {
+        let mut axis = self.grid.axes();
         for (parameter, value) in self.parameters.iter().zip(values.iter_mut()).rev() {
-            if let Values::Levels(levels) = &parameter.values {
-                (*value, position) = (levels[position % levels.len()], position / levels.len());
-            }
-        }
-        for (parameter, value) in self.parameters.iter().zip(values.iter_mut()) {
             match &parameter.values {
-                Values::Listed(rows) => *value = rows[position],
+                Values::Levels(levels) => {
+                    axis -= 1;
+                    *value = levels[self.grid.level(position, axis)];
+                }
+                Values::Listed(rows) => *value = rows[self.grid.level(position, 0)],
                 Values::Range(from, _) => *value = *from,
-                _ => {}
+                Values::Derived(_) => {}
             }
         }
         self.complete(values)
