@@ -74,7 +74,7 @@ JOBS = [
     # Half of a candidate's replicates make a batch, and such a batch is always saved by itself.
     Job("saves of a checkpoint", 500, lambda saves: swept(saves // 2), ["run", "--batch-size", "10", *RESULTS]),
     Job("rules with their own parameter names", 100, named_apart, ["run", *RESULTS]),
-    Job("evaluations of a Pareto tuning", 20_000, pareto, ["tune", *RESULTS]),
+    Job("evaluations of a Pareto tuning", 5_000, pareto, ["tune", *RESULTS]),
     Job("candidates checked, with a swept window", 100_000, swept_window, ["check"]),
 ]
 

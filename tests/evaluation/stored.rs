@@ -24,23 +24,26 @@ fn a_study_results_and_a_checkpoint_of_format_1_open() {
     scratch.ok(&["report", "finished"]);
     scratch.ok(&["report", "tuned"]);
     assert!(std::fs::read_to_string(scratch.path("tuned/report.html")).unwrap().contains("The search of rate"));
-    let explained = scratch.json(&["explain", "finished", "--json"]);
-    assert_close(
-        "replay",
-        &[explained[0]["tac"].as_f64().unwrap()],
-        &stored.table("trajectories").numbers("tac")[1..2],
-        1e-9,
+    assert_eq!(
+        creel::Results::open(&stored.0).unwrap().summary().unwrap().len(),
+        stored.table("summary").numbers("mean").len()
     );
 
-    scratch.ok(&["run", "study.toml", "--backend", "reference", "--out", "stopped", "--resume", "--no-report"]);
+    // The study's results are of revision 1, so a replay and a resumed run are held to a run of today.
     let again = scratch.run("study.toml", "reference", "again", &[]);
+    let explained = scratch.json(&["explain", "finished", "--json"]);
+    let tac = again.table("trajectories").numbers("tac");
+    assert_close("replay", &[explained[0]["tac"].as_f64().unwrap()], &tac[1..2], 1e-9);
+    scratch.ok(&[&RESUME[..], &["stopped"]].concat());
     for table in ["summary", "counts", "replicates", "trajectories"] {
         assert_eq!(Run(scratch.path("stopped")).table(table), again.table(table), "{table}");
+        assert!(again.table(table).names.starts_with(&stored.table(table).names), "{table}");
     }
-    assert_eq!(again.table("summary").names, stored.table("summary").names);
-    assert_close("summary", &again.table("summary").numbers("mean"), &stored.table("summary").numbers("mean"), 1e-6);
-    let catch = |run: &Run| run.table("trajectories").numbers("catch");
-    assert_close("catch", &catch(&again), &catch(&stored), 1e-6);
+}
+
+/// A study that extends another is named after its folder unless it is told otherwise.
+fn tune(out: &str) -> [&str; 10] {
+    ["tune", "tune.toml", "--set", "name='tuned'", "--backend", "reference", "--resume", "--no-report", "--out", out]
 }
 
 const RESUME: [&str; 7] = ["run", "study.toml", "--backend", "reference", "--resume", "--no-report", "--out"];
@@ -74,7 +77,6 @@ fn unfinished_work_of_release_1_is_done_again_with_a_note() {
     assert_eq!(Run(scratch.path("stopped")).record()["revision"], 2);
     assert!(!scratch.path("stopped/unfinished").exists());
 
-    let tune = |out| ["tune", "tune.toml", "--backend", "reference", "--resume", "--no-report", "--out", out];
     let said = notes(&scratch, &tune("format-1-work/tuning"));
     assert!(said.contains("release 1") && said.contains("done again"), "{said}");
     scratch.ok(&tune("anew"));
@@ -148,7 +150,6 @@ fn work_of_format_2_goes_on_to_the_tables_of_an_unbroken_run() {
     let unbroken = scratch.run("study.toml", "reference", "unbroken", &[]);
     assert_close("resumed", &means(&Run(scratch.path("format-2/stopped"))), &means(&unbroken), 1e-9);
 
-    let tune = |out| ["tune", "tune.toml", "--backend", "reference", "--resume", "--no-report", "--out", out];
     assert_eq!(notes(&scratch, &tune("format-2/tuning")), "");
     scratch.ok(&tune("anew"));
     assert_close("tuned", &means(&Run(scratch.path("format-2/tuning"))), &means(&Run(scratch.path("anew"))), 1e-9);

@@ -79,7 +79,18 @@ fn a_changed_figure_in_a_tuning_journal_is_worked_out_again() {
     assert_ne!(changed, journal);
     scratch.write("changed/tuning.jsonl", changed);
     for out in ["changed", "sound"] {
-        scratch.ok(&["tune", "tune.toml", "--backend", "reference", "--resume", "--no-report", "--out", out]);
+        scratch.ok(&[
+            "tune",
+            "tune.toml",
+            "--set",
+            "name='tuned'",
+            "--backend",
+            "reference",
+            "--resume",
+            "--no-report",
+            "--out",
+            out,
+        ]);
     }
     assert_eq!(Run(scratch.path("changed")).table("evaluations"), Run(scratch.path("sound")).table("evaluations"));
 }

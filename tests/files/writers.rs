@@ -65,7 +65,7 @@ fn not_even_force_replaces_an_input_or_a_folder() {
     let scratch = with_results();
     scratch.write("folder.csv/kept.txt", "mine");
     for (command, said) in [
-        ("table in.csv --out in.csv", "inputs"),
+        ("table in.csv --out in.csv", "being read"),
         ("table in.csv --out new/../in.csv", "inputs"),
         ("table in.csv --out folder.csv", "is a folder"),
         ("compositions crab --out crab/summary.parquet", "inputs"),
@@ -84,7 +84,7 @@ fn an_input_is_known_through_a_link_and_a_read_only_file_is_kept() {
     let scratch = Scratch::new();
     scratch.write("data/in.csv", "year,catch\n2020,1\n");
     std::os::unix::fs::symlink("data", scratch.path("link")).unwrap();
-    refuses_and_changes_nothing(&scratch, "table data/in.csv --out link/in.csv --force", &["inputs"]);
+    refuses_and_changes_nothing(&scratch, "table data/in.csv --out link/in.csv --force", &["being read"]);
 
     notes(&scratch, "table data/in.csv --out clean.csv");
     let mode = |name| std::fs::metadata(scratch.path(name)).unwrap().permissions().mode();

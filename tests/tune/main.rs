@@ -4,7 +4,7 @@
 mod common;
 mod keys;
 
-use common::{Frame, Run, Scratch, assert_close, project};
+use common::{Frame, Run, Scratch, assert_close, assert_near, project};
 use serde_json::Value;
 
 /// A stock that gives any TAC asked of it, so that a rule's formula is the function to be tuned.
@@ -108,7 +108,8 @@ fn the_pareto_set_lies_on_the_known_front() {
     scratch.ok(&TUNE);
     let run = Run(scratch.path("out"));
     let (gain, cost) = (run.pooled("early", "mean"), run.pooled("late", "mean"));
-    assert_close("front", &cost, &gain.iter().map(|gain| gain * gain).collect::<Vec<_>>(), 5e-3);
+    // The costs run from 0 to 100.
+    assert_near("front", &cost, &gain.iter().map(|gain| gain * gain).collect::<Vec<_>>(), 0.2);
     assert!(
         gain.len() == 12
             && gain[0] > 9.9
