@@ -61,8 +61,9 @@ fn the_age_model_follows_msetool() {
             assert_close(&format!("{backend} {scenario} {ours}"), &got.numbers(ours), &want.numbers(theirs), tolerance);
         }
     }
-    let (points, want) =
-        (scratch.json(&["refpoints", &study, "--json"]), Frame::csv(format!("{folder}/expected_reference_points.csv")));
+    // The study's multipliers are MSEtool's yearly deviations, which its reference points leave out.
+    let points = scratch.json(&["refpoints", &study, "--set", "recruitment.multiplier=1", "--json"]);
+    let want = Frame::csv(format!("{folder}/expected_reference_points.csv"));
     for key in ["ssb0", "msy", "fmsy", "ssbmsy"] {
         assert_close(
             key,

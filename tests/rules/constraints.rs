@@ -160,3 +160,10 @@ fn constraints_read_the_lines_of_the_rule() {
         cap = 'min(0.4 * biomass, open_advice + 200)'";
     check_tacs(&POOR, &[(rule, [40., 40., 40., 40., 240., 400., 400., 400.])]);
 }
+
+#[test]
+fn islope_makes_its_first_cut_once() {
+    let (rule, level) = ("use = 'Islope'\nindex = 'survey'", "index.survey.of='ssb > 0'");
+    check_tacs(&[level], &[(rule, [240.0; 8])]);
+    check_tacs(&[level, "management.first_tac=300"], &[(rule, [300., 240., 240., 240., 240., 240., 240., 240.])]);
+}

@@ -23,7 +23,7 @@ const RULE: [Step; 31] = [
     ("sample", "tac = 'x'\nparams.x = { from = 1, to = 9 }\nsample.count = @", ["2", "3"]),
     ("candidates", "tac = 'x'\ncandidates = [{ x = @ }]", ["300", "200"]),
     ("levers", "tac = '30'\nlevers.min_size_male = @", ["140", "160"]),
-    ("missing_condition", "tac = '300'\nclose_when = 'cpue < 0.7'\nmissing_condition = @", ["'hold'", "'open'"]),
+    ("missing_condition", "tac = '300'\nclose_when = 'cpue < 5'\nmissing_condition = @", ["'hold'", "'open'"]),
     ("warm_up", "tac = 's = 1 + previous(s, 0); s'\nwarm_up = @", ["true", "false"]),
     ("if_missing", "tac = 'log(0)'\nif_missing = @", ["300", "200"]),
     ("min_change", "tac = '330'\nmin_change = @", ["0.05", "0.2"]),
@@ -124,7 +124,7 @@ fn walk(steps: &[Step], wrap: fn(&str) -> String, stray: &str) {
     );
     for (key, table, values) in steps {
         let [first, second] = values.map(|value| outcome(&scratch, key, &wrap(&table.replace('@', value))));
-        assert_ne!(first, second, "`{key}` changed nothing");
+        assert!(first != second, "`{key}` changed nothing");
     }
 }
 
