@@ -62,8 +62,8 @@ pub fn tune(engine: &mut Engine, adapters: &[usize], out: &Path, options: &Optio
     let mut journal = Journal::open(&directory, plan, &setup, options, watch.note)?;
     let tried = search(engine, &goals, &mut journal, out, watch)?;
 
-    let mut tuned = Tuned::new(engine, &goals, &tried, setup.fingerprint)?;
-    let rules = tuned.rules_file(plan)?;
+    let mut tuned = Tuned::new(engine, &goals, &tried, setup.fingerprint.clone())?;
+    let rules = tuned.rules_file(plan, &setup)?;
     // The rules are written at once, so that they are there even if their fresh run fails.
     let output = directory.output("tune");
     output.write(RULES, &rules)?;

@@ -12,8 +12,8 @@ use crate::engine::{Batch, Engine, Plan, Want};
 use crate::error::{Error, Result};
 use crate::files::Draft;
 use crate::noise::Key;
-use crate::results::Rows;
 use crate::results::parquet::write_all;
+use crate::results::{Rows, Setup};
 use crate::statistics::{column_of, statistics};
 use crate::study::{Rule, Values};
 
@@ -128,7 +128,7 @@ impl Tuned {
     }
 
     /// The winners as a file that `--rules` takes.
-    pub(super) fn rules_file(&self, plan: &Plan) -> Result<String> {
+    pub(super) fn rules_file(&self, plan: &Plan, setup: &Setup) -> Result<String> {
         let mut text = String::new();
         for winner in &self.winners {
             let rule = plan.study.rules.iter().find(|rule| rule.name == winner.rule);
@@ -142,8 +142,24 @@ impl Tuned {
                 .map_err(|cause| Error::new(format!("cannot write the rule `{}`: {cause}", winner.name)))?
                 + "\n");
         }
-        Ok(text)
+        Ok(text + &lookup_tables(plan, setup)?)
     }
+}
+
+/// The `[tables]` that the rules look values up in, pointing at the run's copies; nothing if there are none.
+fn lookup_tables(plan: &Plan, setup: &Setup) -> Result<String> {
+    let mut tables = Map::new();
+    for (column, _) in plan.study.rules.iter().flat_map(|rule| &rule.lookups) {
+        if let Some((table, _)) = column.split_once('.') {
+            tables.insert(table.to_owned(), setup.study["tables"][table].clone());
+        }
+    }
+    if tables.is_empty() {
+        return Ok(String::new());
+    }
+    let text = toml::to_string(&json!({ "tables": tables }))
+        .map_err(|cause| Error::new(format!("cannot write the rules' tables: {cause}")))?;
+    Ok(format!("# Copies of the tables that the rules were tuned with. Keep them with this file.\n{text}"))
 }
 
 /// `rule` as the study wrote it, with the winner's values in place of its ranges and lists.

@@ -84,3 +84,16 @@ fn a_run_does_not_replace_the_copy_that_it_is_reading() {
     let again = "run out/run-inputs/study-files/1/study.toml --out out --force";
     refuses_and_changes_nothing(&scratch, again, &["one of the inputs"]);
 }
+
+#[test]
+fn tuned_rules_carry_the_tables_that_they_look_values_up_in() {
+    let scratch = Scratch::new();
+    let more = "tables.steps = 'steps.csv'\ntune = { maximise = 'mean_catch', evaluations = 10 }\n\
+        [[rule]]\nname = 'stepped'\ntac = 'scale * lookup(120, steps.seen, steps.quota)'\nparams.scale = [1, 2]";
+    scratch.write("study.toml", [FISHERY, MEASURES, more].concat());
+    scratch.write("steps.csv", "seen,quota\n100,50\n200,50\n").write("data.csv", "year,catch\n2023,70\n2024,80\n");
+    notes(&scratch, "tune study.toml --out out --no-report");
+    std::fs::remove_file(scratch.path("steps.csv")).unwrap();
+    let advice = scratch.json(&words("advise out/rules.toml --data data.csv --json"));
+    assert_eq!(advice[0]["tac"].as_f64(), Some(100.0), "{advice}");
+}
