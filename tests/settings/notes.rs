@@ -110,6 +110,8 @@ fn the_examples_give_no_warnings() {
     for example in ["torres-strait", "torres-strait-state-space", "finfish", "giant-crab", "cra4", "tutorial"] {
         let study = project(&format!("configs/{example}/study.toml"));
         let output = scratch.output(&["check", &study, "--replicates", "3"]);
-        assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
+        let said = String::from_utf8_lossy(&output.stderr);
+        // So few replicates leave most of a table of draws unused.
+        assert!(output.status.success() && said.lines().all(|line| line.contains("use 3 of the")), "{said}");
     }
 }

@@ -101,7 +101,11 @@ fn faults(scratch: &Scratch, base: &Value, change: &Change) -> Vec<String> {
     }
     for (form, study) in forms(scratch, &study, change) {
         let is_honest = match outcome(scratch, &study) {
-            Outcome::Refused(error) => error.contains(key),
+            Outcome::Refused(error) if error.contains(key) => true,
+            Outcome::Refused(error) => {
+                faults.push(format!("{} {form} is refused, and not by name: {error}", change.path));
+                continue;
+            }
             Outcome::Ran { tables, warnings } => {
                 let is_new = |warning: &&String| change.expect == Expect::Note || !warned_before.contains(warning);
                 // A parameter's values are named under the setting that reads them.
