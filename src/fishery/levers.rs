@@ -3,50 +3,73 @@
 use super::Model;
 use crate::error::Result;
 use crate::stock::Dynamics;
-use crate::study::{Point, Rule, Values};
+use crate::study::{Entry, Point, Rule, Values};
 
-/// The candidates of a larger design are checked at even intervals.
+/// Of a design with more combinations of levers than this, only the first are checked.
 const MAX_CHECKED: usize = 1_000_000;
+
+/// A lever that a rule sets to one of its parameters.
+struct Swept<'a> {
+    written: &'a Entry,
+    /// Its position among the model's levers, and the parameter's among the rule's.
+    lever: usize,
+    parameter: usize,
+}
 
 impl Model {
     /// Levers that are formulas of the data cannot be known beforehand; the stock holds those within their range.
     pub fn check_rule_levers(&self, rule: &Rule) -> Result<()> {
-        let parameters = &rule.design.parameters;
-        let swept = rule.levers.iter().filter(|(_, formula)| formula.is_one_name()).filter_map(|(entry, formula)| {
-            let lever = self.levers.iter().position(|(lever, _)| lever.name == entry.key)?;
-            Some((entry, lever, parameters.iter().position(|parameter| parameter.name == formula.free_names()[0].0)?))
-        });
-        let swept: Vec<_> = swept.collect();
+        let swept = self.swept_levers(rule);
         if swept.is_empty() {
             return Ok(());
         }
         let case = self.case(0, None)?;
-        let standing =
-            self.levers.iter().map(|(lever, setting)| match rule.levers.iter().any(|(own, _)| own.key == lever.name) {
-                true => f64::NAN,
-                false => setting.at(Point::year(self.calendar.first), &case),
-            });
-        let (mut levers, mut values): (Vec<f64>, _) = (standing.collect(), vec![0.0; parameters.len()]);
-        let count = rule.design.len();
-        for candidate in (0..count).step_by(count.div_ceil(MAX_CHECKED).max(1)) {
-            rule.design.values(candidate, &mut values);
-            let name = || format!("candidate {} of rule `{}`", candidate + 1, rule.name);
-            for &(entry, lever, parameter) in &swept {
+        let mut levers = Vec::new();
+        for (lever, setting) in &self.levers {
+            let is_the_rules = rule.levers.iter().any(|(own, _)| own.key == lever.name);
+            levers.push(if is_the_rules { f64::NAN } else { setting.at(Point::year(self.calendar.first), &case) });
+        }
+        let parameters: Vec<usize> = swept.iter().map(|swept| swept.parameter).collect();
+        for values in rule.design.distinct(&parameters).take(MAX_CHECKED) {
+            for &Swept { written, lever, parameter } in &swept {
                 levers[lever] = values[parameter];
-                let top = if let Values::Range(_, top) = parameters[parameter].values { top } else { levers[lever] };
+                let top = match rule.design.parameters[parameter].values {
+                    Values::Range(_, top) => top,
+                    _ => levers[lever],
+                };
                 let bounds = self.levers[lever].0.bounds;
                 if let Some(bad) = [levers[lever], top].into_iter().find(|&value| !bounds.contain(value)) {
-                    let error = entry.error(format!("`{}` is {bad} in {}", entry.key, name()));
+                    let error =
+                        written.error(format!("`{}` is {bad} in {}", written.key, candidate_with(rule, &values)));
                     return Err(error.help(format!("it must be {}", bounds.words)));
                 }
             }
             if let Some((at_odds, fault)) = self.stock.lever_conflict(&levers)
-                && let Some((entry, ..)) = swept.iter().find(|(_, lever, _)| at_odds.contains(lever))
+                && let Some(blamed) = swept.iter().find(|swept| at_odds.contains(&swept.lever))
             {
-                let error = entry.error(format!("in {}, {fault}", name()));
+                let error = blamed.written.error(format!("in {}, {fault}", candidate_with(rule, &values)));
                 return Err(error.help("change one of them, or leave such candidates out with `where`"));
             }
         }
         Ok(())
+    }
+
+    fn swept_levers<'a>(&self, rule: &'a Rule) -> Vec<Swept<'a>> {
+        let mut swept = Vec::new();
+        for (written, formula) in rule.levers.iter().filter(|(_, formula)| formula.is_one_name()) {
+            let (name, _) = formula.free_names()[0];
+            let lever = self.levers.iter().position(|(lever, _)| lever.name == written.key);
+            let parameter = rule.design.parameters.iter().position(|parameter| parameter.name == name);
+            swept.extend(lever.zip(parameter).map(|(lever, parameter)| Swept { written, lever, parameter }));
+        }
+        swept
+    }
+}
+
+/// Names the candidate with these `values` by its number, if that is soon found.
+fn candidate_with(rule: &Rule, values: &[f64]) -> String {
+    match (0..rule.design.len().min(MAX_CHECKED)).find(|&position| rule.design.candidate(position) == values) {
+        Some(position) => format!("candidate {} of rule `{}`", position + 1, rule.name),
+        None => format!("a candidate of rule `{}`", rule.name),
     }
 }

@@ -66,7 +66,6 @@ pub struct Model {
     /// The reported catch, then the indices.
     pub series: Vec<Series>,
     pub levers: Vec<(Lever, Setting)>,
-    pub first_tac: Option<Setting>,
     pub fmsy_proxy: Option<Proxy>,
     pub unused_parameters: Vec<Entry>,
     /// The defaults that the model takes.
@@ -240,7 +239,6 @@ impl Model {
             fleets,
             series,
             levers,
-            first_tac: fixed_tacs.first().cloned(),
             fixed_tacs,
             fmsy_proxy,
             past_tac,
