@@ -7,6 +7,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::print;
 use super::study_args::{default_out, start_threads};
 use crate::error::{Error, Result};
+use crate::files::Output;
 use crate::fit::{self, Fit, GradientCheck, Method, Options, Problem, Sampling, Wanted};
 use crate::study::{Overrides, Study};
 
@@ -44,10 +45,15 @@ impl FitArgs {
         Ok(study)
     }
 
-    /// The directory to write in, once it is known to be free. By default it has this `name`.
-    pub fn claim(&self, study: &Study, name: &str) -> Result<PathBuf> {
-        let out = self.out.clone().unwrap_or_else(|| default_out(name));
-        fit::check_free(&out, study, self.force).map(|()| out)
+    /// Where `command` is to write, once that is known to be free. By default the directory has this `name`.
+    pub fn claim(&self, command: &str, study: &Study, name: &str) -> Result<Output> {
+        fit::claim(command, &self.out.clone().unwrap_or_else(|| default_out(name)), study, self.force)
+    }
+}
+
+pub fn print_notes(notes: Vec<String>) {
+    for note in notes {
+        print::note(format!("note: {note}"));
     }
 }
 
@@ -56,7 +62,7 @@ impl FitArgs {
 pub struct Args {
     #[command(flatten)]
     study: FitArgs,
-    /// Take the draws from the posterior, with NUTS [default: from the normal approximation]
+    /// Take the draws from the posterior, with NUTS [default: from the normal approximation, if it holds]
     #[arg(long, group = "method")]
     sample: bool,
     /// Take the draws from refits to resampled index residuals
@@ -129,21 +135,22 @@ pub fn run(args: Args) -> Result<()> {
     start_threads(args.threads)?;
     let (options, study) = (args.options()?, args.study.load()?);
     let problems = fit::read(&study, &options)?;
+    print_notes(fit::table_notes(&study));
     if args.check_gradient {
         return problems.iter().try_for_each(check_gradient);
     }
-    let out = args.study.claim(&study, &study.name)?;
-    let fits = problems
-        .into_iter()
-        .map(|problem| Fit::run(problem, &options, study.seed, &progress))
-        .collect::<Result<Vec<_>>>()?;
-    fit::show(&fits, options.method);
-    for (fit, finding) in fits.iter().flat_map(|fit| fit.findings.iter().map(move |finding| (fit, finding))) {
+    let output = args.study.claim("fit", &study, &study.name)?;
+    let fits = fit::run(problems, &options, study.seed, &progress)?;
+    fit::show(&fits);
+    for fit in &fits {
         let whose = if fits.len() > 1 { format!("in {}, ", fit.name()) } else { String::new() };
-        print::note(format!("{}: {whose}{}", if finding.fatal { "FAILED" } else { "warning" }, finding.text));
+        for finding in &fit.findings {
+            print::note(format!("{}: {whose}{}", finding.level.word(), finding.text));
+        }
     }
-    fit::write(&out, &study, &fits, options.method, !args.no_report)?;
-    conclude(&fits, &out, !args.no_report)
+    fit::write(&output, &study, &fits, !args.no_report)?;
+    print_notes(output.remove_stale()?);
+    conclude(&fits, output.folder(), !args.no_report)
 }
 
 fn conclude(fits: &[Fit], out: &Path, with_report: bool) -> Result<()> {

@@ -1,9 +1,9 @@
 //! `creel simulate-data`.
 
-use super::fit::FitArgs;
+use super::fit::{FitArgs, print_notes};
 use super::print;
 use crate::error::Result;
-use crate::fit::{Problem, Simulation, simulate};
+use crate::fit::{Problem, Simulation, simulate, table_notes};
 
 /// Simulate a fit's data from a known model, to test the fit on
 #[derive(clap::Args)]
@@ -22,8 +22,16 @@ pub fn run(args: Args) -> Result<()> {
     let study = args.study.load()?;
     let model = &study.models[0];
     let problem = Problem::read(&study, model, true).map_err(|error| model.blame(error))?;
-    let out = args.study.claim(&study, &format!("{}-data", study.name))?;
+    print_notes(table_notes(&study));
+    for finding in &problem.findings {
+        print::note(format!("{}: {}", finding.level.word(), finding.text));
+    }
+    if study.models.len() > 1 {
+        print::note(format!("note: the data are simulated from {} alone; choose another with --model", model.name));
+    }
+    let out = args.study.claim("simulate-data", &study, &format!("{}-data", study.name))?;
     let impossible = simulate(&study, &problem, Simulation { exact: args.exact, draw: args.from_priors }, &out)?;
+    print_notes(out.remove_stale()?);
     let rows: Vec<Vec<String>> =
         problem.data.iter().map(|set| vec![set.name.clone(), set.observations.len().to_string()]).collect();
     print::table(&["data", "observations"].map(String::from), &rows, 1);
@@ -32,8 +40,8 @@ pub fn run(args: Args) -> Result<()> {
     }
     print::line(format!(
         "The true values are in {}. To fit the data: creel fit {}",
-        out.join("truth.csv").display(),
-        out.join("fit.toml").display()
+        out.path("truth.csv").display(),
+        out.path("fit.toml").display()
     ));
     Ok(())
 }

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::finding::Finding;
 use super::parameter::{Parameter, Prior};
 use super::tree::{self, find, table, text};
 use crate::error::Result;
@@ -132,6 +133,33 @@ impl Estimate {
         let own = self.parameters.clone().map(|p| (parameters[p].name.clone(), p..p + 1));
         let mean = self.end.filter(|&(_, mean)| mean).map(|(year, _)| format!("{}.{year}", self.path));
         own.chain(mean.map(|name| (name, self.parameters.clone()))).collect()
+    }
+
+    /// The first year after the estimates stop holding, if they do.
+    pub fn end_year(&self) -> Option<i32> {
+        self.end.map(|(year, _)| year)
+    }
+
+    /// Says so if the estimate takes the place of more than one number of `model`, the study's own.
+    pub fn replaced(&self, model: &Model) -> Option<Finding> {
+        let (path, setting) = (&self.path, model.setting(&self.path)?);
+        let by_class = Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME;
+        let text = if setting.varies_with(by_class) {
+            format!(
+                "`{path}` differs by class or time of year in the study, and its estimate is one number for all; estimate a part of it, or a parameter that it uses"
+            )
+        } else if self.years.is_empty() && setting.varies_with(Axes::YEAR) {
+            format!(
+                "`{path}` differs by year in the study, and its estimate is one number for all years, the future's too; give `years` or `blocks`"
+            )
+        } else if self.years.is_empty() && setting.varies_with(Axes::REPLICATE) && self.entry.get("prior").is_none() {
+            format!(
+                "`{path}` is uncertain in the study, and its estimate takes no account of that; give the distribution as its `prior`"
+            )
+        } else {
+            return None;
+        };
+        Some(Finding::warning(text))
     }
 
     /// Narrows the parameters' bounds to those of the setting itself.

@@ -18,6 +18,18 @@ pub struct Spot {
     pub gradient: Vec<f64>,
 }
 
+/// A function that gives its derivatives.
+pub trait Slopes {
+    /// The value at `point`, with its derivatives in `gradient`.
+    fn slopes(&mut self, point: &[f64], gradient: &mut [f64]) -> f64;
+}
+
+impl Slopes for Sweeps<'_> {
+    fn slopes(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        self.gradient(point, gradient)
+    }
+}
+
 fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
@@ -29,9 +41,9 @@ pub fn moved(point: &[f64], direction: &[f64], length: f64) -> Vec<f64> {
 
 impl Spot {
     /// Derivatives by the coordinates that are not `free` are left at 0.
-    fn at(sweeps: &mut Sweeps, point: Vec<f64>, free: &[bool]) -> Self {
+    fn at(sweeps: &mut impl Slopes, point: Vec<f64>, free: &[bool]) -> Self {
         let mut gradient = vec![0.0; point.len()];
-        let value = sweeps.gradient(&point, &mut gradient);
+        let value = sweeps.slopes(&point, &mut gradient);
         gradient.iter_mut().zip(free).filter(|(_, free)| !**free).for_each(|(slope, _)| *slope = 0.0);
         let usable = value.is_finite() && gradient.iter().all(|slope| slope.is_finite());
         Self { point, value: if usable { value } else { f64::INFINITY }, gradient }
@@ -44,7 +56,13 @@ impl Spot {
 }
 
 /// Minimises over the `free` coordinates. `guide` is the curvature of a like function, if one is known.
-pub fn minimise(sweeps: &mut Sweeps, start: &[f64], free: &[bool], guide: Option<&Curvature>, most: usize) -> Spot {
+pub fn minimise(
+    sweeps: &mut impl Slopes,
+    start: &[f64],
+    free: &[bool],
+    guide: Option<&Curvature>,
+    most: usize,
+) -> Spot {
     let size = start.len();
     let diagonal = |scale: f64| -> Vec<Vec<f64>> {
         (0..size).map(|i| (0..size).map(|j| if i == j && free[i] { scale } else { 0.0 }).collect()).collect()
@@ -83,7 +101,7 @@ pub fn minimise(sweeps: &mut Sweeps, start: &[f64], free: &[bool], guide: Option
 }
 
 /// A step along `direction` that meets Wolfe's conditions, or at least goes downhill.
-fn search(sweeps: &mut Sweeps, from: &Spot, direction: &[f64], free: &[bool]) -> Option<Spot> {
+fn search(sweeps: &mut impl Slopes, from: &Spot, direction: &[f64], free: &[bool]) -> Option<Spot> {
     let slope = dot(&from.gradient, direction);
     if slope >= 0.0 {
         return None;

@@ -12,8 +12,11 @@ pub struct Mixing {
 }
 
 impl Mixing {
-    /// `draws` holds each of the equally long `chains` in turn. All are missing for a constant.
+    /// `draws` holds each of the equally long `chains` in turn. All are missing for a constant, or if a draw is.
     pub fn of(draws: &[f64], chains: usize) -> Self {
+        if !draws.iter().all(|draw| draw.is_finite()) {
+            return Self { rhat: f64::NAN, bulk: f64::NAN, tail: f64::NAN };
+        }
         let length = draws.len() / chains;
         let half = length / 2;
         let split: Vec<f64> =

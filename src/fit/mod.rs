@@ -1,45 +1,62 @@
 //! Conditioning operating models on data.
 //!
 //! A [`Problem`] runs the projection's own stock code on a recording number (`tape`), which gives the
-//! objective and its gradient (`sweep`). From the best fit (`best`) come intervals (`summary`), draws
-//! (`draws`, `nuts`) and refits (`refits`), and from the draws a study to run (`conditioned`).
+//! objective and its gradient (`sweep`). From the best fit (`search`, `best`) come intervals (`summary`), draws
+//! (`draws`: by `normal`, `nuts` or `bootstrap`) and refits (`refits`). From the draws comes a study to run
+//! (`conditioned`), which has the fit's observations (`links`, `observations`) and recruits (`last_cohorts`).
 
 mod best;
+mod bootstrap;
+mod closed_form;
 mod conditioned;
 mod data;
 mod draws;
 mod estimate;
+mod finding;
+mod gradient_check;
+mod idle;
+mod last_cohorts;
+mod links;
 mod minimise;
 mod mixing;
+mod normal;
 mod nuts;
+mod observations;
 mod output;
 mod parameter;
 mod problem;
+mod proper;
 mod refits;
 mod report;
+mod search;
 mod sheets;
+mod shown;
 mod simulate;
+mod steer;
 mod straighten;
 mod summary;
 mod sweep;
 mod tape;
 mod tree;
 
-pub use best::{Finding, GradientCheck};
 pub use draws::Method;
+pub use finding::Finding;
+pub use gradient_check::GradientCheck;
 pub use nuts::Sampling;
-pub use output::{check_free, show, write};
+pub use output::{claim, show, table_notes, write};
 pub use problem::Problem;
 pub use refits::Wanted;
 pub use simulate::{Simulation, simulate};
 
 use crate::error::{Error, Result};
 use crate::study::Study;
-use best::{Best, Fault, listed};
-use data::Score;
-use draws::Draws;
+use best::Best;
+use draws::{Drawing, Draws};
+use last_cohorts::LastCohorts;
+use proper::{Fence, Peak};
 use refits::{Peel, Profile};
-use summary::{Interval, Kind, Summary};
+use shown::Shown;
+use summary::{Kind, Summary};
 
 /// Starts showing the progress of a task of so many steps, and returns what to call after each.
 pub type Progress = dyn Fn(&'static str, usize) -> Box<dyn Fn() + Sync>;
@@ -57,10 +74,11 @@ pub struct Options {
 pub struct Fit {
     problem: Problem,
     best: Best,
-    scores: Vec<Score<f64>>,
+    /// At the best fit.
     summary: Summary,
-    intervals: Vec<Interval>,
+    shown: Shown,
     draws: Draws,
+    last_cohorts: LastCohorts,
     peels: Vec<Peel>,
     profiles: Vec<Profile>,
     pub findings: Vec<Finding>,
@@ -94,7 +112,7 @@ pub fn read(study: &Study, options: &Options) -> Result<Vec<Problem>> {
         if options.retro > 0 {
             refits::peeled(&problem, problem.sample.until - options.retro as i32)?;
         }
-        if matches!(options.method, Method::Bootstrap) && !problem.data.iter().any(draws::is_index) {
+        if matches!(options.method, Method::Bootstrap) && !problem.data.iter().any(bootstrap::is_index) {
             return Err(Error::new("there is no index whose residuals --bootstrap could resample").help("use --sample"));
         }
         Ok(problem)
@@ -111,80 +129,131 @@ pub fn read(study: &Study, options: &Options) -> Result<Vec<Problem>> {
     Ok(problems)
 }
 
-impl Fit {
-    pub fn run(problem: Problem, options: &Options, seed: u64, progress: &Progress) -> Result<Self> {
+/// Fits each operating model. All are searched before any is sampled, so that a refusal comes before the long work.
+pub fn run(problems: Vec<Problem>, options: &Options, seed: u64, progress: &Progress) -> Result<Vec<Fit>> {
+    let mut searched = Vec::new();
+    for mut problem in problems {
         let best = Best::find(&problem, options.iterations);
-        let (point, sample) = (&best.spot.point, &problem.sample);
+        problem.findings.extend(idle::parameters(&problem, &best.spot.point));
+        let peak = match options.method {
+            Method::Posterior(_) => proper::check(&problem, &best).map_err(|error| problem.model.blame(error))?,
+            _ => Peak::default(),
+        };
+        problem.findings.extend(peak.warning);
+        searched.push((problem, best, peak.fences));
+    }
+    let finish =
+        |(problem, best, fences): (_, _, Vec<Fence>)| Fit::finish(problem, best, &fences, options, seed, progress);
+    searched.into_iter().map(finish).collect()
+}
+
+/// Where the draws of `fits` come from, in words.
+fn draws_from(fits: &[Fit]) -> String {
+    let mut sources: Vec<&str> = fits.iter().map(|fit| fit.draws.method.words()).collect();
+    sources.sort_unstable();
+    sources.dedup();
+    sources.join(" or ")
+}
+
+impl Fit {
+    fn finish(
+        problem: Problem,
+        best: Best,
+        fences: &[Fence],
+        options: &Options,
+        seed: u64,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let (point, method) = (&best.spot.point, options.method);
         let at_best =
             |error: Error| problem.model.blame(error.note("at the best fit: narrow the bounds of what is estimated"));
-        let bare = problem.summary(point, sample, &[]).map_err(at_best)?;
+        let bare = problem.summary(point, &problem.sample, &[]).map_err(at_best)?;
         let grid =
             bare.position(Kind::Derived, "fmsy").map_or(Vec::new(), |fmsy| problem.yield_grid(bare.values[fmsy]));
-        let summary = problem.summary(point, sample, &grid)?;
+        let summary = problem.summary(point, &problem.sample, &grid)?;
+        let intervals = summary::intervals(&problem, &best, &summary, &grid);
 
-        let warn = |text: String| Finding { fatal: false, text };
-        let mut findings: Vec<Finding> = problem.warnings.iter().cloned().map(warn).collect();
-        // The sampler needs no Hessian and is at ease with bounds; each bootstrap refit is judged itself.
-        let excused = |fault: Fault| match options.method {
-            Method::Posterior(_) => fault != Fault::Recording,
-            Method::Bootstrap => fault == Fault::Bound,
-            _ => false,
+        let mut findings = [problem.findings.clone(), best.findings(&problem, method)].concat();
+        for (label, value) in summary.labels.iter().zip(&summary.values) {
+            if label.kind == Kind::Analytic && label.name.ends_with(".sd") && *value < 1e-5 {
+                findings.push(Finding::warning(format!(
+                    "{} has fallen to 0, as the model can match those data exactly: give them a `min_sd`",
+                    label.name
+                )));
+            }
+        }
+        let drawing = Drawing {
+            problem: &problem,
+            best: &best,
+            summary: &summary,
+            intervals: &intervals,
+            grid: &grid,
+            fences,
+            count: options.draws,
+            seed,
+            progress,
         };
-        findings
-            .extend(best.faults.iter().map(|(fault, text)| Finding { fatal: !excused(*fault), text: text.clone() }));
-        for (label, _) in summary
-            .labels
-            .iter()
-            .zip(&summary.values)
-            .filter(|(label, sd)| label.kind == Kind::Analytic && label.name.ends_with(".sd") && **sd < 1e-5)
-        {
-            findings.push(warn(format!(
-                "{} has fallen to 0, as the model can match those data exactly: give them a `min_sd`",
-                label.name
-            )));
-        }
-        if !summary.impossible.is_empty() {
-            let years: Vec<String> = summary.impossible.iter().map(i32::to_string).collect();
-            let years = listed(years.iter().map(String::as_str));
-            findings.push(warn(format!("at the best fit the stock cannot give the whole catch of {years}")));
-        }
-        if problem.is_standardised() && !matches!(options.method, Method::Posterior(_)) {
-            findings.push(warn(
-                "a best fit overstates the standard deviation of estimated deviations; use --sample".into(),
-            ));
-        }
-        let usable = !findings.iter().any(|finding| finding.fatal);
-        let draws = match usable {
-            true => Draws::take((&problem, &best, &summary), (options.method, options.draws), (&grid, seed), progress)?,
-            false => Draws::default(),
-        };
+        let draws = if findings.iter().any(Finding::is_fatal) { Draws::none(method) } else { drawing.take(method)? };
         findings.extend(draws.findings.iter().cloned());
 
-        let peels = if options.retro > 0 { refits::retrospective(&problem, &best, options.retro)? } else { Vec::new() };
-        for peel in peels.iter().filter(|peel| !peel.converged) {
-            findings.push(warn(format!(
-                "the fit to the data up to {} did not converge, and is left out of Mohn's rho",
-                peel.until
-            )));
+        let is_sampled = draws.method.is_posterior() && draws.rows.len() > 1;
+        let shown = if is_sampled && method.is_posterior() {
+            Shown::of_sample(&problem, &draws)
+        } else {
+            let intervals = if is_sampled && !best.has_errors() { shown::intervals_of(&draws) } else { intervals };
+            Shown::at_best(&problem, point, summary.values.clone(), intervals)
+        };
+        let last_cohorts = LastCohorts::of(&problem, method);
+        let mut fit = Self {
+            problem,
+            best,
+            summary,
+            shown,
+            draws,
+            last_cohorts,
+            peels: Vec::new(),
+            profiles: Vec::new(),
+            findings,
+        };
+        fit.refit(options)?;
+        if fit.is_usable() {
+            let of_links = fit.problem.links.iter().flat_map(|link| observations::findings(&fit, link));
+            let of_study: Vec<Finding> = of_links.chain(fit.last_cohorts.findings.iter().cloned()).collect();
+            fit.findings.extend(of_study);
         }
-        let mut profiles = Vec::new();
+        Ok(fit)
+    }
+
+    /// Takes the retrospective and the profiles that `options` ask for.
+    fn refit(&mut self, options: &Options) -> Result<()> {
+        let (problem, best) = (&self.problem, &self.best);
+        if options.retro > 0 {
+            self.peels = refits::retrospective(problem, best, options.retro)?;
+        }
+        for peel in self.peels.iter().skip(1) {
+            if let Some(fault) = &peel.fault {
+                let text = format!("the fit to the data up to {} is left out of Mohn's rho: {fault}", peel.until);
+                self.findings.push(Finding::warning(text));
+            }
+        }
         for wanted in &options.profiles {
-            let Some(held) = wanted.position(&problem)? else { continue };
-            let profile = Profile::take(&problem, &best, held, wanted.range);
+            let Some(held) = wanted.position(problem)? else { continue };
+            let profile = Profile::take(problem, best, held, wanted.range);
             let failed = profile.components.iter().filter(|(_, converged)| !converged).count();
             if failed > 0 {
-                findings
-                    .push(warn(format!("{failed} of the refits in the profile of {} did not converge", wanted.name)));
+                let text = format!("{failed} of the refits in the profile of {} did not converge", wanted.name);
+                self.findings.push(Finding::warning(text));
             }
             if profile.totals().iter().any(|&total| total < best.spot.value - 0.01) {
                 let text = format!("the profile of {} found a better fit than the best: start from there", wanted.name);
-                findings.push(Finding { fatal: !matches!(options.method, Method::Posterior(_)), text });
+                self.findings.push(Finding::fatal_if(!options.method.is_posterior(), text));
             }
-            profiles.push(profile);
+            self.profiles.push(profile);
         }
-        let (scores, intervals) =
-            (problem.evaluate(point, sample).scores, summary::intervals(&problem, &best, &summary, &grid));
-        Ok(Self { problem, best, scores, summary, intervals, draws, peels, profiles, findings })
+        if self.shown.is_of_sample && !(self.peels.is_empty() && self.profiles.is_empty()) {
+            self.findings.push(Finding::note("retrospectives and profiles are of best fits, and not of the sample"));
+        }
+        Ok(())
     }
 
     pub fn name(&self) -> &str {
@@ -192,17 +261,18 @@ impl Fit {
     }
 
     pub fn is_usable(&self) -> bool {
-        !self.findings.iter().any(|finding| finding.fatal)
+        !self.findings.iter().any(Finding::is_fatal)
     }
 
     /// The number of parameters, with those found in closed form.
     fn parameter_count(&self) -> usize {
-        self.problem.parameters.len() + self.scores.iter().map(|score| score.found.len()).sum::<usize>()
+        self.summary.labels.iter().filter(|label| matches!(label.kind, Kind::Parameter | Kind::Analytic)).count()
     }
 
-    /// 2 × (the negative log-likelihood of the data and the deviations + the number of parameters)
-    fn aic(&self) -> f64 {
-        let likelihood = self.scores[..=self.problem.data.len()].iter().map(|score| score.objective + score.constant);
-        2.0 * (likelihood.sum::<f64>() + self.parameter_count() as f64)
+    /// 2 × (the negative log-likelihood of the data and the deviations + the number of parameters). It belongs to a best
+    /// fit, so a sample has none.
+    fn aic(&self) -> Option<f64> {
+        let likelihood: f64 = self.shown.components[..=self.problem.data.len()].iter().map(|part| part.nll).sum();
+        (!self.shown.is_of_sample).then(|| 2.0 * (likelihood + self.parameter_count() as f64))
     }
 }

@@ -12,16 +12,24 @@ use nuts_rs::{
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::finding::{Finding, listed};
 use super::minimise::{Curvature, minimise};
+use super::mixing::Mixing;
 use super::problem::Problem;
+use super::proper::Fence;
 use super::straighten::Straightened;
-use super::sweep::Sweeps;
+use super::sweep::{Function, Sweeps};
+use super::tape::Active;
 use crate::error::{Error, Result};
 use crate::noise::Key;
+use crate::number::Real;
 use crate::statistics::dot;
 
 /// The error in energy above which a step is split.
 const STEP_ERROR: f64 = 1.0;
+/// Above these, draws should not be used: R-hat, and the share of divergent draws.
+const MAX_RHAT: f64 = 1.05;
+const MAX_DIVERGENT: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
@@ -35,7 +43,46 @@ pub struct Chains {
     /// Each chain's draws in turn.
     pub points: Vec<Vec<f64>>,
     pub divergences: usize,
+    /// The draws whose path was cut short at the greatest tree depth.
+    pub deepest: usize,
     pub gradients: u64,
+}
+
+impl Chains {
+    /// What is wrong with them. `mixing` starts with that of each parameter.
+    pub fn findings(&self, problem: &Problem, mixing: &[Mixing], sampling: Sampling) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        let mut check = |fatal: bool, what: &str, is_bad: &dyn Fn(&Mixing) -> bool| {
+            let bad = problem.parameters.iter().zip(mixing).filter(|(_, mixing)| is_bad(mixing));
+            let names = listed(bad.map(|(parameter, _)| &parameter.name));
+            if !names.is_empty() {
+                let cure = "take a longer --warmup and more --draws, or give tighter priors";
+                findings.push(Finding::fatal_if(fatal, format!("{what} for {names}; {cure}")));
+            }
+        };
+        let unmixed = format!("the chains have not mixed: R-hat is above {MAX_RHAT}");
+        check(true, &unmixed, &|mixing| mixing.rhat > MAX_RHAT || mixing.rhat.is_nan());
+        check(false, "R-hat is above 1.01", &|mixing| mixing.rhat > 1.01 && mixing.rhat <= MAX_RHAT);
+        check(true, "the chains have not mixed: the effective sample size is under 100", &|mixing| mixing.bulk < 100.0);
+        check(false, "the effective sample size is under 100 a chain", &|mixing| {
+            mixing.bulk >= 100.0 && mixing.bulk.min(mixing.tail) < 100.0 * sampling.chains as f64
+        });
+        let all = self.points.len();
+        if self.divergences > 0 {
+            let text = format!(
+                "{} of {all} draws diverged, so part of the posterior may be missed; raise --target-accept",
+                self.divergences
+            );
+            findings.push(Finding::fatal_if(self.divergences as f64 > MAX_DIVERGENT * all as f64, text));
+        }
+        if self.deepest > 0 {
+            findings.push(Finding::warning(format!(
+                "{} of {all} draws reached the greatest tree depth, so the chains move slowly; take a longer --warmup, or give tighter priors",
+                self.deepest
+            )));
+        }
+        findings
+    }
 }
 
 struct Target<'a> {
@@ -95,12 +142,17 @@ pub fn sample(
     problem: &Problem,
     best: &[f64],
     (sampling, length): (Sampling, usize),
+    fences: &[Fence],
     key: Key,
     tick: &(dyn Fn() + Sync),
 ) -> Result<Chains> {
     let (straightened, free) = (Straightened::new(problem, best), vec![true; best.len()]);
     let start = straightened.position(best);
-    let function = straightened.posterior(problem, &start);
+    let function = Function::record(&start, |position| {
+        let point = straightened.point(position);
+        let fenced = Active::total(fences.iter().map(|fence| fence.penalty(&point)));
+        problem.posterior(&point) + straightened.squeeze(&point) + fenced
+    });
     let mode = minimise(&mut function.sweeps(), &start, &free, None, 2000).point;
     let curvature = Curvature::at(&function, &mode, &free);
     let mut settings = LowRankNutsSettings {
@@ -128,11 +180,12 @@ pub fn sample(
             .find(|start| chain.set_position(start).is_ok())
             .ok_or_else(|| failed("it found nowhere to start".into()))?;
         for draw in 0..sampling.warmup + length {
-            let (scores, progress) = chain.draw().map_err(|cause| failed(cause.to_string()))?;
+            let (scores, _, statistics, progress) = chain.expanded_draw().map_err(|cause| failed(cause.to_string()))?;
             kept.gradients += progress.num_gradients;
             if draw >= sampling.warmup {
                 kept.points.push(straightened.point(&curvature.displace(&mode, scores)));
                 kept.divergences += usize::from(progress.diverging);
+                kept.deepest += usize::from(statistics.maxdepth_reached);
             }
             tick();
         }
@@ -141,6 +194,7 @@ pub fn sample(
     let chains = (0..sampling.chains).into_par_iter().map(run).collect::<Result<Vec<Chains>>>()?;
     Ok(Chains {
         divergences: chains.iter().map(|chain| chain.divergences).sum(),
+        deepest: chains.iter().map(|chain| chain.deepest).sum(),
         gradients: chains.iter().map(|chain| chain.gradients).sum(),
         points: chains.into_iter().flat_map(|chain| chain.points).collect(),
     })

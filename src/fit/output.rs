@@ -4,34 +4,50 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
+use super::finding::Finding;
 use super::sheets::{self, Sheet};
 use super::summary::Kind;
 use super::{Fit, Method, conditioned, report};
 use crate::cli::print;
 use crate::error::{Error, Result};
-use crate::results::write_whole;
-use crate::study::Study;
-use crate::table::{csv_number, write_csv};
+use crate::files::Output;
+use crate::study::{InputFile, Study};
+use crate::table::csv_number;
 
 /// A setting with more yearly parameters than this is left to the files.
 const MAX_SHOWN: usize = 15;
 
-/// Refuses a directory that holds the study's own inputs, or that holds anything unless `force`d.
-pub fn check_free(folder: &Path, study: &Study, force: bool) -> Result<()> {
+/// Every file that `study` was read from.
+fn inputs(study: &Study) -> impl Iterator<Item = &InputFile> {
+    study.files.iter().chain(study.tables.iter().flat_map(|data| std::iter::once(&data.file).chain(&data.companions)))
+}
+
+/// What the user should know of how the study's tables were read. Ask once the fit has been read.
+pub fn table_notes(study: &Study) -> Vec<String> {
+    study.tables.iter().flat_map(|data| data.notes()).collect()
+}
+
+/// The right of `command` to write in `folder`. It refuses one that holds the study's own inputs, or that holds anything
+/// unless `force`d.
+pub fn claim(command: &str, folder: &Path, study: &Study, force: bool) -> Result<Output> {
     let whole = |path: &Path| std::fs::canonicalize(path).ok();
-    let mut inputs = study.files.iter().chain(study.tables.iter().map(|data| &data.file));
-    if let Some(input) = inputs.find(|input| {
-        whole(folder).is_some_and(|folder| whole(&input.path).is_some_and(|path| path.parent() == Some(&folder)))
-    }) {
-        let error = Error::new(format!("{} holds {}, which this study reads", folder.display(), input.path.display()));
-        return Err(error.help("choose another directory with --out"));
+    if let Some(folder_path) = whole(folder) {
+        // The copies of the tables go under `inputs`, so a study that reads an earlier fit's is in the way too.
+        let is_in_the_way =
+            |path: &Path| path.parent() == Some(&folder_path) || path.starts_with(folder_path.join("inputs"));
+        if let Some(input) = inputs(study).find(|input| whole(&input.path).is_some_and(|path| is_in_the_way(&path))) {
+            let message = format!("{} holds {}, which this study reads", folder.display(), input.path.display());
+            return Err(Error::new(message).help("choose another directory with --out"));
+        }
+        let mut held = std::fs::read_dir(folder).map_err(|cause| Error::file("write in", folder, cause))?.flatten();
+        if !force && held.any(|entry| entry.file_name() != ".creel-files") {
+            let error = Error::new(format!("{} is not empty", folder.display()));
+            return Err(error.help("choose another with --out, or replace its files with --force"));
+        }
     }
-    std::fs::create_dir_all(folder).map_err(|cause| Error::file("write in", folder, cause))?;
-    match std::fs::read_dir(folder).map_err(|cause| Error::file("read", folder, cause))?.next() {
-        Some(_) if !force => Err(Error::new(format!("{} is not empty", folder.display()))
-            .help("choose another with --out, or replace its files with --force")),
-        _ => Ok(()),
-    }
+    let output = Output::new(command, folder, force).reading(inputs(study).map(|input| &input.path));
+    output.claim_new([if command == "fit" { "study.toml" } else { "fit.toml" }])?;
+    Ok(output)
 }
 
 fn cell(value: &Value, number: fn(f64) -> String) -> String {
@@ -42,18 +58,10 @@ fn cell(value: &Value, number: fn(f64) -> String) -> String {
     }
 }
 
-fn remove(path: &Path) -> Result<()> {
-    match std::fs::remove_file(path) {
-        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => Err(Error::file("replace", path, cause)),
-        _ => Ok(()),
-    }
-}
-
 /// Writes the results. The study and its draws are written only if every fit can be used.
-pub fn write(folder: &Path, study: &Study, fits: &[Fit], method: Method, with_report: bool) -> Result<()> {
-    // Nothing of an earlier fit may pass for part of this one.
-    let stale = ["study.toml".into(), "report.html".into()].into_iter().chain(conditioned::file_names(fits));
-    stale.into_iter().try_for_each(|name: String| remove(&folder.join(name)))?;
+pub fn write(output: &Output, study: &Study, fits: &[Fit], with_report: bool) -> Result<()> {
+    // An earlier fit's study must not pass for this one's, even if the writing stops half way.
+    output.remove("study.toml")?;
     let files = [
         ("estimates", sheets::estimates(fits, |_, _| true)),
         ("likelihood", sheets::likelihood(fits)),
@@ -64,18 +72,37 @@ pub fn write(folder: &Path, study: &Study, fits: &[Fit], method: Method, with_re
         ("profile", sheets::profiles(fits)),
     ];
     for (name, sheet) in files {
-        let path = folder.join(format!("{name}.csv"));
+        let name = format!("{name}.csv");
         let rows = sheet.rows.iter().map(|row| row.iter().map(|value| cell(value, csv_number)).collect());
-        if sheet.rows.is_empty() { remove(&path) } else { write_csv(&path, &sheet.header, rows) }?;
+        if sheet.rows.is_empty() {
+            output.remove(&name)?;
+        } else {
+            output.write_csv(&name, &sheet.header, rows)?;
+        }
     }
+    let notes = table_notes(study);
+    output.write("fit.json", format!("{:#}\n", record(study, fits, &notes)))?;
+    if with_report {
+        output.write("report.html", report::html(&study.name, fits, &notes))?;
+    } else {
+        output.remove("report.html")?;
+    }
+    if fits.iter().all(Fit::is_usable) {
+        conditioned::write(output, study, fits)
+    } else {
+        conditioned::file_names(fits).iter().try_for_each(|name| output.remove(name))
+    }
+}
+
+/// The content of `fit.json`.
+fn record(study: &Study, fits: &[Fit], notes: &[String]) -> Value {
     let totals = sheets::totals(fits);
+    let finding = |finding: &Finding| json!({ "fatal": finding.is_fatal(), "level": format!("{:?}", finding.level).to_lowercase(), "text": finding.text });
     let model = |(fit, row): (&Fit, &Vec<Value>)| {
         let more = [
             ("usable", json!(fit.is_usable())),
-            (
-                "findings",
-                fit.findings.iter().map(|finding| json!({ "fatal": finding.fatal, "text": finding.text })).collect(),
-            ),
+            ("draws_from", json!(fit.draws.method.words())),
+            ("findings", fit.findings.iter().map(finding).collect()),
             (
                 "mohns_rho",
                 sheets::mohn(std::slice::from_ref(fit))
@@ -87,42 +114,41 @@ pub fn write(folder: &Path, study: &Study, fits: &[Fit], method: Method, with_re
             ("sampler_gradients", json!(fit.draws.gradients)),
             (
                 "seconds",
-                json!({ "minimum": fit.best.seconds[0], "hessian": fit.best.seconds[1], "draws": fit.draws.seconds }),
+                json!({ "minimum": fit.best.search_seconds, "hessian": fit.best.hessian_seconds, "draws": fit.draws.seconds }),
             ),
         ];
         totals.header.iter().copied().zip(row.iter().cloned()).chain(more).collect::<Value>()
     };
-    let inputs = study.files.iter().chain(study.tables.iter().map(|data| &data.file));
-    let record = json!({
+    json!({
         "version": env!("CARGO_PKG_VERSION"),
         "seed": study.seed,
-        "draws_from": method.words(),
+        "draws_from": super::draws_from(fits),
+        "notes": notes,
         "models": fits.iter().zip(&totals.rows).map(model).collect::<Value>(),
-        "inputs": inputs.map(|input| json!({ "path": input.path.display().to_string(), "sha256": input.sha256 })).collect::<Value>(),
+        "inputs": inputs(study).map(|input| json!({ "path": input.path.display().to_string(), "sha256": input.sha256 })).collect::<Value>(),
         "study": study.document.to_json(),
-    });
-    write_whole(&folder.join("fit.json"), format!("{record:#}\n").as_bytes())?;
-    if with_report {
-        report::write(&folder.join("report.html"), &study.name, fits, method)?;
-    }
-    if fits.iter().all(Fit::is_usable) { conditioned::write(folder, study, fits, method) } else { Ok(()) }
+    })
 }
 
 /// Prints the main results.
-pub fn show(fits: &[Fit], method: Method) {
+pub fn show(fits: &[Fit]) {
     let is_one_of_many = |fit: &Fit, i: usize| {
         fit.problem
             .estimates
             .iter()
             .any(|estimate| estimate.parameters.len() > MAX_SHOWN && estimate.parameters.contains(&i))
     };
-    let (title, hidden): (String, &[&str]) = match method {
-        Method::Point | Method::Normal => ("Estimates, with 90% intervals".into(), &["q05", "q50", "q95"]),
-        _ => (format!("Estimates, with quantiles from {}", method.words()), &["lower", "upper"]),
+    let has_quantiles = |fit: &Fit| matches!(fit.draws.method, Method::Posterior(_) | Method::Bootstrap);
+    let (title, hidden): (String, &[&str]) = if fits.iter().any(|fit| fit.shown.is_of_sample) {
+        ("Posterior medians, with standard deviations and quantiles".into(), &["lower", "upper", "q50"])
+    } else if fits.iter().any(has_quantiles) {
+        (format!("Estimates, with quantiles from {}", super::draws_from(fits)), &["lower", "upper"])
+    } else {
+        ("Estimates, with 90% intervals".into(), &["q05", "q50", "q95"])
     };
     let estimates = sheets::estimates(fits, |fit, i| !is_one_of_many(fit, i));
     let tables = [
-        (title.as_str(), estimates.trimmed(&[hidden, &["kind", "q25", "q75", "ess_tail"]].concat())),
+        (title.as_str(), estimates.trimmed(&[hidden, &["kind", "q25", "q75", "ess_tail", "mode"]].concat())),
         ("Likelihood", sheets::likelihood(fits).trimmed(&[])),
         ("Peaks of the quantiles of equilibrium yield", sheets::yield_peaks(fits).trimmed(&[])),
         ("Retrospective bias", sheets::mohn(fits).trimmed(&[])),

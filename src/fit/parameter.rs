@@ -87,6 +87,10 @@ pub struct Parameter {
 }
 
 impl Parameter {
+    pub fn has_two_bounds(&self) -> bool {
+        self.low.is_finite() && self.high.is_finite()
+    }
+
     /// The value at coordinate `u`: logistic between two bounds, exponential from one, else linear.
     pub fn value<N: Real>(&self, u: N) -> N {
         match (self.low.is_finite(), self.high.is_finite()) {

@@ -4,9 +4,12 @@ use std::ops::Range;
 
 use super::data::{DataSet, Fitted, Reading, Score};
 use super::estimate::{DEVIATIONS, Estimate, flatten};
+use super::finding::{Finding, listed};
+use super::links::{self, Link};
 use super::parameter::Parameter;
 use super::sweep::Function;
 use super::tree::{self, number, numbers, text};
+use super::{closed_form, idle};
 use crate::error::{Error, Result};
 use crate::fishery::{History, Model, Truth};
 use crate::number::{Real, Scalar};
@@ -32,7 +35,9 @@ pub struct Problem {
     pub parameters: Vec<Parameter>,
     pub data: Vec<DataSet>,
     pub sample: Sample,
-    pub warnings: Vec<String>,
+    pub links: Vec<Link>,
+    /// What reading it has brought to light.
+    pub findings: Vec<Finding>,
     pub target_f: Option<f64>,
     pub with_msy: bool,
     /// The column whose change, with the catch, is the surplus production.
@@ -55,10 +60,15 @@ impl<N: Real> Evaluation<'_, N> {
     pub fn objective(&self) -> N {
         N::total(self.scores.iter().map(|score| score.objective))
     }
+
+    /// The penalty on catches that the stock could not give.
+    pub fn shortfall_penalty(&self) -> N {
+        self.scores[self.scores.len() - 1].objective
+    }
 }
 
 /// `[fit]` with the changes for operating model `name` laid over it, and `estimate` flat.
-fn fit_for(study: &Study, name: &str) -> Result<Entry> {
+fn fit_for(study: &Study, name: &str, findings: &mut Vec<Finding>) -> Result<Entry> {
     let all = study.document.need("fit", "a table that says what to estimate, and from which data")?.only(&KEYS)?;
     let names: Vec<&str> = study.models.iter().map(|model| model.name.as_str()).collect();
     let own = all.maybe("model", |models| models.only(&names))?.and_then(|models| models.get(name));
@@ -66,6 +76,9 @@ fn fit_for(study: &Study, name: &str) -> Result<Entry> {
     own.map(|own| fit.merge(own.only(&KEYS[..KEYS.len() - 1])?)).transpose()?;
     for part in std::iter::once(all).chain(own) {
         part.maybe("estimate", |estimate| flatten(estimate, "", &mut estimates))?;
+    }
+    if let Some(own) = own {
+        findings.extend(idle::drops(all, own)?);
     }
     let wanted = |entry: &Entry| entry.flag().unwrap_or(true);
     let data = fit.named("data")?.iter().filter(|set| wanted(set)).map(|set| (set.key.clone(), set.clone()));
@@ -85,7 +98,8 @@ impl Problem {
             .cloned()
             .map(|own| document.merge(&own))
             .transpose()?;
-        let fit = fit_for(study, &given.name)?;
+        let mut findings = Vec::new();
+        let fit = fit_for(study, &given.name, &mut findings)?;
         document.insert(fit.clone());
         let calendar = given.calendar;
         if calendar.history_years() == 0 {
@@ -115,6 +129,7 @@ impl Problem {
         let mut model =
             Model::read((&given.name, given.weight), &open, (calendar.first, calendar.years), &study.tables)
                 .map_err(in_fit)?;
+        model.keep_first_recruits_certain();
 
         let open_fit = open.need("fit", "")?;
         let shadows = |own: &&Entry| tree::find(&open, &format!("parameters.{}", own.key)).is_some();
@@ -127,17 +142,21 @@ impl Problem {
         let mut reader = SettingReader::new(&study.tables, &named);
         (reader.classes, reader.distributions) = (model.classes.clone(), std::mem::take(&mut model.distributions));
         reader.settings.extend(model.levers.iter().map(|(_, setting)| setting.clone()));
-        let mut warnings = Vec::new();
         let mut reading = Reading {
             model: &mut model,
             document: &open,
             tables: &study.tables,
             reader: &mut reader,
             simulating,
-            warnings: &mut warnings,
+            findings: &mut findings,
         };
         let sets = open_fit.named("data")?.iter().map(|entry| DataSet::read(entry, &mut reading));
         let (data, values): (Vec<_>, Vec<_>) = sets.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let is_own = |unused: &Entry| open_fit.get("parameters").is_some_and(|own| own.get(&unused.key).is_some());
+        for unused in reader.unused_parameters().into_iter().filter(is_own) {
+            findings.push(Finding::note(format!("no data set uses `fit.parameters.{}`", unused.key)));
+        }
+        findings.extend(estimates.iter().filter_map(|estimate| estimate.replaced(given)));
         model.distributions = reader.distributions;
         for read in &mut model.distributions {
             let parameter = read.name.strip_prefix("parameters.").and_then(|name| name.split(['.', '[']).next());
@@ -168,7 +187,7 @@ impl Problem {
                 .filter(|x| (0.0..=most).contains(x))
                 .ok_or_else(|| entry.wrong_kind(&format!("from 0 to {most}")))
         };
-        let problem = Self {
+        let mut problem = Self {
             slots: model
                 .distributions
                 .iter()
@@ -186,7 +205,8 @@ impl Problem {
             estimates,
             parameters,
             data,
-            warnings,
+            links: Vec::new(),
+            findings,
         };
         if let (Some(deviations), None) =
             (problem.deviations(), problem.deviations_sd().filter(|sd| sd.number() != Some(0.0)))
@@ -196,8 +216,28 @@ impl Problem {
         }
         if !simulating {
             problem.check_start(study.seed)?;
+            problem.links = Link::all(&problem);
+            let more = [idle::in_model(&problem, study.seed), links::unlinked(&problem), problem.drawn_findings()];
+            problem.findings.extend(more.concat());
         }
+        // The seasons of one data set may each have said the same.
+        problem.findings.dedup_by(|a, b| a.text == b.text);
         Ok(problem)
+    }
+
+    /// The names of the study's distributions that are not estimated.
+    fn drawn(&self) -> Vec<&str> {
+        let drawn = self.model.distributions.iter().zip(&self.slots).filter(|(_, slot)| slot.0.is_empty());
+        drawn.map(|(read, _)| read.name.as_str()).collect()
+    }
+
+    fn drawn_findings(&self) -> Vec<Finding> {
+        let drawn = self.drawn();
+        let text = format!(
+            "what the fit reports has the first replicate's draw of {}; the written study draws for each replicate",
+            listed(&drawn)
+        );
+        if drawn.is_empty() { Vec::new() } else { vec![Finding::note(text)] }
     }
 
     /// Refuses a fit that cannot be evaluated at its start, or whose past differs between replicates.
@@ -223,9 +263,7 @@ impl Problem {
                 (set.score(values, model, &other, &case).objective * set.weight - score.objective).abs() > 0.0
             });
             if let Some(((set, _), _)) = moved {
-                let drawn = model.distributions.iter().zip(&self.slots).filter(|(_, slot)| slot.0.is_empty());
-                let drawn: Vec<&str> =
-                    drawn.map(|(read, _)| read.name.as_str()).chain(["any table of draws"]).collect();
+                let drawn = [self.drawn(), vec!["any table of draws"]].concat();
                 let error =
                     set.entry.key_error(format!("the fit to `{}` differs between the study's replicates", set.name));
                 let help = "estimate each setting that shapes the past, with its distribution as `prior`, or give it one value";
@@ -242,6 +280,11 @@ impl Problem {
     /// The names of the parts of the objective.
     pub fn components(&self) -> impl Iterator<Item = &str> {
         self.data.iter().map(|set| set.name.as_str()).chain(["deviations", "priors", "impossible_catches"])
+    }
+
+    /// The estimate that the parameter at this position belongs to.
+    pub fn estimate_of(&self, parameter: usize) -> &Estimate {
+        &self.estimates[self.estimates.partition_point(|estimate| estimate.parameters.end <= parameter)]
     }
 
     pub fn deviations(&self) -> Option<&Estimate> {
@@ -339,9 +382,11 @@ impl Problem {
         Function::record(point, |point| self.evaluate(point, sample).objective())
     }
 
-    /// −ln of the posterior density of the coordinates.
+    /// −ln of the posterior density of the coordinates, with what is found in closed form integrated out.
     pub fn posterior<N: Scalar>(&self, point: &[N]) -> N {
         let stretch = self.parameters.iter().zip(point).map(|(parameter, &u)| parameter.ln_stretch(u));
-        self.evaluate(point, &self.sample).objective() - N::total(stretch)
+        let evaluation = self.evaluate(point, &self.sample);
+        let integrals = self.data.iter().zip(&evaluation.scores).map(|(set, score)| closed_form::integral(set, score));
+        evaluation.objective() + N::total(integrals) - N::total(stretch)
     }
 }

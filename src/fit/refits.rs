@@ -4,8 +4,11 @@ use rayon::prelude::*;
 
 use super::best::Best;
 use super::data::Kind;
-use super::minimise::minimise;
+use super::finding::listed;
+use super::minimise::{Curvature, Spot, minimise};
 use super::problem::{Problem, Sample};
+use super::search;
+use super::sweep::Function;
 use crate::error::{Error, Result};
 use crate::fishery::Truth;
 
@@ -18,7 +21,8 @@ pub const RETROSPECTIVE: [(&str, Truth); 3] =
 #[derive(Debug)]
 pub struct Peel {
     pub until: i32,
-    pub converged: bool,
+    /// Why it is left out of Mohn's rho, if it is.
+    pub fault: Option<String>,
     /// For each of [`RETROSPECTIVE`], its value in each year up to then.
     pub series: [Vec<f64>; 3],
 }
@@ -45,20 +49,57 @@ pub fn retrospective(problem: &Problem, best: &Best, count: usize) -> Result<Vec
     let (end, all) = (problem.sample.until, vec![true; problem.parameters.len()]);
     let peel = |back: usize| {
         let sample = peeled(problem, end - back as i32)?;
-        // A parameter on its bound could not leave it again.
-        let start = if best.faults.is_empty() || back == 0 { best.spot.point.clone() } else { problem.start() };
-        let spot = minimise(&mut problem.objective(&start, &sample).sweeps(), &start, &all, None, ITERATIONS);
-        let mut records = problem.evaluate(&spot.point, &sample).history.records;
+        let (point, fault) = if back == 0 {
+            (best.spot.point.clone(), (!best.converged).then(|| "it did not converge".to_owned()))
+        } else {
+            // A parameter on its bound could not leave it again.
+            let start = if best.is_clear() { best.spot.point.clone() } else { problem.start() };
+            let function = problem.objective(&start, &sample);
+            let mut sweeps = function.sweeps();
+            let spot = minimise(&mut sweeps, &start, &all, None, ITERATIONS);
+            let spot = search::bring_back(problem, &mut sweeps, spot, ITERATIONS);
+            let fault = fault_of(problem, &sample, &function, &spot);
+            (spot.point, fault)
+        };
+        let mut records = problem.evaluate(&point, &sample).history.records;
         records.truncate(records.len() - back);
         let series = RETROSPECTIVE.map(|(_, truth)| records.iter().map(|record| record[truth as usize]).collect());
-        Ok(Peel { until: sample.until, converged: spot.is_level(), series })
+        Ok(Peel { until: sample.until, fault, series })
     };
     (0..=count).into_par_iter().map(peel).collect()
 }
 
-/// The mean, over the peels that converged, of (the peel's last value − the full fit's) / the full fit's.
+/// Why the fit to `sample` at `spot` says nothing of the stock in its last year, if it does not.
+fn fault_of(problem: &Problem, sample: &Sample, function: &Function, spot: &Spot) -> Option<String> {
+    let last = (sample.until - problem.model.calendar.history_from) as usize;
+    let ssb = |point: &[f64]| problem.evaluate(point, sample).history.records[last][Truth::Ssb as usize];
+    let fitted_ssb = ssb(&spot.point);
+    // A parameter whose data have all been peeled away is loose too, but does no harm.
+    let moves_stock = |parameter: usize, to: f64| {
+        let mut point = spot.point.clone();
+        point[parameter] = to;
+        (ssb(&point) / fitted_ssb - 1.0).abs() > 1e-6
+    };
+    let edges = search::edges(problem, &mut function.sweeps(), spot);
+    for edge in edges.iter().filter(|edge| !edge.is_natural(problem)) {
+        if moves_stock(edge.parameter, search::inside(&problem.parameters[edge.parameter])) {
+            return Some(edge.words(problem, &spot.point));
+        }
+    }
+    let free: Vec<bool> = (0..spot.point.len()).map(|i| edges.iter().all(|edge| edge.parameter != i)).collect();
+    let curvature = Curvature::at(function, &spot.point, &free);
+    let is_near = curvature.undetermined.is_empty() && curvature.distance(&spot.gradient) < 0.01;
+    if !spot.value.is_finite() || !(spot.is_level() || is_near) {
+        return Some("it did not converge".into());
+    }
+    let loose = curvature.undetermined.iter().filter(|&&i| moves_stock(i, spot.point[i] + 0.1));
+    let names = listed(loose.map(|&i| &problem.parameters[i].name));
+    (!names.is_empty()).then(|| format!("those data do not determine {names}"))
+}
+
+/// The mean, over the peels with no fault, of (the peel's last value − the full fit's) / the full fit's.
 pub fn mohns_rho(peels: &[Peel], series: usize) -> f64 {
-    let relative = peels.iter().skip(1).filter(|peel| peel.converged).map(|peel| {
+    let relative = peels.iter().skip(1).filter(|peel| peel.fault.is_none()).map(|peel| {
         let last = peel.series[series].len() - 1;
         peel.series[series][last] / peels[0].series[series][last] - 1.0
     });
@@ -114,8 +155,10 @@ impl Profile {
     pub fn take(problem: &Problem, best: &Best, held: usize, range: Option<(f64, f64)>) -> Self {
         let parameter = &problem.parameters[held];
         let share = |step: usize| step as f64 / (PROFILE_STEPS - 1) as f64;
-        let (middle, reach) = match best.faults.is_empty() {
-            true => (best.spot.point[held], (3.0 * best.curvature.standard_error(held)).min(4.0)),
+        // At a catch cap the Hessian measures the penalty, and would give a range too narrow to show anything.
+        let error = best.curvature.standard_error(held).max(if best.at_catch_cap { 0.03 } else { 0.0 });
+        let (middle, reach) = match best.is_clear() || (best.converged && best.has_errors() && best.free[held]) {
+            true => (best.spot.point[held], (3.0 * error).min(4.0)),
             false => (problem.start()[held], 3.0),
         };
         let coordinate = |step: usize| match range {

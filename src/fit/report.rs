@@ -1,13 +1,11 @@
 //! A fit's page: estimates, fits to the data, residuals, priors against posteriors, traces and refits.
 
-use std::path::Path;
-
 use super::data::{DataSet, Fitted, Kind as Data};
+use super::finding::Level;
 use super::refits::{RETROSPECTIVE, mohns_rho};
 use super::sheets::{self, Sheet};
 use super::summary::{Kind, Z90};
 use super::{Fit, Method};
-use crate::error::Result;
 use crate::report::page::{Figure, Page};
 
 /// The most parameters to have figures of their own, and the most points in one trace.
@@ -15,7 +13,8 @@ const MAX_FIGURES: usize = 24;
 const MAX_TRACE: usize = 500;
 const BINS: usize = 30;
 
-pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()> {
+/// `notes` are those of the study's tables.
+pub fn html(name: &str, fits: &[Fit], notes: &[String]) -> String {
     let mut page = Page::new(&format!("Fit of {name}"));
     let table = |page: &mut Page, title: &str, sheet: Sheet, dropped: &[&str]| {
         if !sheet.rows.is_empty() {
@@ -26,25 +25,34 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
     let whose = |fit: &Fit| if fits.len() > 1 { format!("{}: ", fit.name()) } else { String::new() };
     page.section("Summary");
     for (fit, finding) in fits.iter().flat_map(|fit| fit.findings.iter().map(move |finding| (fit, finding))) {
-        let lead = if finding.fatal { "Do not use this fit" } else { "Warning" };
-        page.warning(format!("{lead}: {}{}.", whose(fit), finding.text));
+        let text = format!("{}{}.", whose(fit), finding.text);
+        match finding.level {
+            Level::Fatal => page.warning(format!("Do not use this fit: {text}")),
+            Level::Warning => page.warning(format!("Warning: {text}")),
+            Level::Note => page.text(format!("Note: {text}")),
+        };
+    }
+    for note in notes {
+        page.text(format!("Note: {note}"));
     }
     table(&mut page, "In all", sheets::totals(fits), &[]);
+    let is_of_sample = fits.iter().any(|fit| fit.shown.is_of_sample);
+    let centre = if is_of_sample { "the posterior median" } else { "the best fit" };
     page.text(format!(
-        "Each estimate is the best fit, with its standard error and a 90% interval from lower to upper. The quantiles are of the draws, which come from {}.",
-        method.words()
+        "Each estimate is {centre}, with its standard error and a 90% interval from lower to upper. The quantiles are of the draws, which come from {}.",
+        super::draws_from(fits)
     ));
     let is_yearly = |fit: &Fit, i: usize| {
         fit.problem.estimates.iter().any(|own| own.parameters.len() > 5 && own.parameters.contains(&i))
     };
-    table(&mut page, "Estimates", sheets::estimates(fits, |fit, i| !is_yearly(fit, i)), &["q25", "q75"]);
-    page.text("The objective leaves out terms that no parameter changes; nll has the logarithms of given standard deviations too. An sdnr, the standard deviation of normalised residuals, near 1 means that a data set's error is about right.");
+    table(&mut page, "Estimates", sheets::estimates(fits, |fit, i| !is_yearly(fit, i)), &["q25", "q75", "mode"]);
+    page.text("The objective leaves out terms that no parameter changes; nll has them, as R's logLik does. An sdnr, the standard deviation of normalised residuals, near 1 means that a data set's error is about right.");
     table(&mut page, "Likelihood", sheets::likelihood(fits), &[]);
 
-    page.section("Stock").text("Lines are the best fit, and bands 90% intervals. The last year is a forecast.");
+    page.section("Stock").text(format!("Lines are {centre}, and bands 90% intervals. The last year is a forecast."));
     let mut names: Vec<&str> = fits[0].reported(&[Kind::Yearly]).map(|(_, label)| label.name.as_str()).collect();
     names.dedup();
-    let from_draws = matches!(method, Method::Posterior(_) | Method::Bootstrap);
+    let from_draws = |fit: &Fit| matches!(fit.draws.method, Method::Posterior(_) | Method::Bootstrap);
     let mut shown: Vec<Vec<f64>> = Vec::new();
     for name in names.into_iter().take(MAX_FIGURES) {
         let places = |fit: &Fit| -> Vec<(usize, f64)> {
@@ -55,7 +63,7 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
         };
         // In a production model several quantities are one and the same.
         let values =
-            Vec::from_iter(fits.iter().flat_map(|fit| places(fit).into_iter().map(|(i, _)| fit.summary.values[i])));
+            Vec::from_iter(fits.iter().flat_map(|fit| places(fit).into_iter().map(|(i, _)| fit.shown.estimates[i])));
         if values.iter().any(|&value| value != 0.0) && !shown.contains(&values) {
             shown.push(values);
             page.figure(banded(Figure::new(name, "Year", name).with_zero(), fits, from_draws, places));
@@ -71,15 +79,18 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
     if fits.iter().any(|fit| fit.reported(&[Kind::Yield]).next().is_some()) {
         let places = |fit: &Fit| fit.reported(&[Kind::Yield]).map(|(i, label)| (i, label.at)).collect();
         let figure = Figure::new("Equilibrium yield", "Fishing mortality", "Yield (t)").with_zero();
-        page.figure(banded(figure, fits, !matches!(method, Method::Point), places));
+        page.figure(banded(figure, fits, |_| true, places));
     }
     table(&mut page, "Peaks of the quantiles of equilibrium yield", sheets::yield_peaks(fits), &[]);
-    table(&mut page, "Yearly parameters", sheets::estimates(fits, is_yearly), &["q25", "q75", "kind"]);
+    table(&mut page, "Yearly parameters", sheets::estimates(fits, is_yearly), &["q25", "q75", "kind", "mode"]);
 
     page.section("Fits to the data")
         .text("Bars are 90% intervals of the observations. Residuals are in standard deviations.");
     for fit in fits {
-        for (set, score) in fit.problem.data.iter().zip(&fit.scores) {
+        for (set, score) in fit.problem.data.iter().zip(&fit.shown.components) {
+            if let Some(description) = set.entry.get("description").and_then(|text| text.text().ok()) {
+                page.text(format!("{}{}: {description}", whose(fit), set.name));
+            }
             for figure in data_figures(&format!("{}{}", whose(fit), set.name), set, &score.fitted, fit) {
                 page.figure(figure);
             }
@@ -96,7 +107,7 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
             page.figure(marginal(&whose(fit), fit, i));
         }
     }
-    if matches!(method, Method::Posterior(_)) && drawn().any(|fit| !fit.draws.mixing.is_empty()) {
+    if is_of_sample && drawn().any(|fit| !fit.draws.mixing.is_empty()) {
         page.section("Traces").text("The single parameters, and the yearly ones that have mixed least.");
         for fit in drawn().filter(|fit| !fit.draws.mixing.is_empty()) {
             let mut worst: Vec<usize> = (0..fit.problem.parameters.len()).filter(|&i| is_yearly(fit, i)).collect();
@@ -107,26 +118,33 @@ pub fn write(path: &Path, name: &str, fits: &[Fit], method: Method) -> Result<()
         }
     }
     if fits.iter().any(|fit| !fit.peels.is_empty()) {
-        page.section("Retrospectives").text("Each line is fitted to the data up to its last year.");
+        page.section("Retrospectives").text(
+            "Each line is the best fit to the data up to its last year. Those left out of Mohn's rho are not drawn.",
+        );
         fits.iter().flat_map(|fit| retrospectives(whose(fit), fit)).for_each(|figure| _ = page.figure(figure));
     }
     if fits.iter().any(|fit| !fit.profiles.is_empty()) {
         page.section("Profiles").text("Each part of the objective above its own least value. The 90% interval is where the total is under the grey line.");
         fits.iter().flat_map(|fit| profiles(whose(fit), fit)).for_each(|figure| _ = page.figure(figure));
     }
-    page.write(path)
+    page.html()
 }
 
 /// Each fit's line and band through the values at `places`, each with its x.
-fn banded(figure: Figure, fits: &[Fit], from_draws: bool, places: impl Fn(&Fit) -> Vec<(usize, f64)>) -> Figure {
+fn banded(
+    figure: Figure,
+    fits: &[Fit],
+    from_draws: fn(&Fit) -> bool,
+    places: impl Fn(&Fit) -> Vec<(usize, f64)>,
+) -> Figure {
     fits.iter().fold(figure, |figure, fit| {
         let (places, x): (Vec<usize>, Vec<f64>) = places(fit).into_iter().unzip();
-        let ends = |&i: &usize| match from_draws && fit.draws.rows.len() > 1 {
+        let ends = |&i: &usize| match from_draws(fit) && fit.draws.rows.len() > 1 {
             true => fit.draws.quantiles(i, [0.05, 0.95]).into(),
-            false => (fit.intervals[i].lower, fit.intervals[i].upper),
+            false => (fit.shown.intervals[i].lower, fit.shown.intervals[i].upper),
         };
         let (low, high): (Vec<f64>, Vec<f64>) = places.iter().map(ends).unzip();
-        let best: Vec<f64> = places.iter().map(|&i| fit.summary.values[i]).collect();
+        let best: Vec<f64> = places.iter().map(|&i| fit.shown.estimates[i]).collect();
         let name = if fits.len() > 1 { fit.name() } else { "" };
         figure.band(name, &x, &low, &high).line(name, &x, &best)
     })
@@ -228,7 +246,7 @@ fn marginal(whose: &str, fit: &Fit, i: usize) -> Figure {
     Figure::new(&format!("{whose}{}", parameter.name), "Value", "Density")
         .bars("Draws", &middles, &middles.iter().map(density).collect::<Vec<_>>())
         .dashed("Prior", &shown, &shown.iter().map(|x| height(x) / area).collect::<Vec<_>>())
-        .mark("Best fit", fit.summary.values[i])
+        .mark(if fit.shown.is_of_sample { "Median" } else { "Best fit" }, fit.shown.estimates[i])
 }
 
 fn trace(whose: &str, fit: &Fit, i: usize) -> Figure {
@@ -249,7 +267,7 @@ fn retrospectives(whose: String, fit: &Fit) -> impl Iterator<Item = Figure> {
         .filter(|&(series, _)| fit.peels[0].series[series].iter().any(|&value| value > 0.0));
     known.map(move |(series, (name, _))| {
         let figure = Figure::new(&format!("{whose}{name}"), "Year", name).with_zero();
-        fit.peels.iter().fold(
+        fit.peels.iter().filter(|peel| peel.fault.is_none()).fold(
             figure.caption(&format!("Mohn's rho is {:.3}.", mohns_rho(&fit.peels, series))),
             |figure, peel| {
                 let years: Vec<f64> = (fit.problem.model.calendar.history_from..=peel.until).map(f64::from).collect();

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::Fit;
-use super::mixing::variance;
 use super::refits::{RETROSPECTIVE, mohns_rho};
+use super::shown::Component;
 use super::summary::{Kind, Label};
 
 pub const QUANTILES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
@@ -41,19 +41,19 @@ impl Fit {
     /// The summary's values of these kinds that exist, by position.
     pub(super) fn reported<'a>(&'a self, kinds: &'a [Kind]) -> impl Iterator<Item = (usize, &'a Label)> {
         let all = self.summary.labels.iter().enumerate();
-        all.filter(|(i, label)| kinds.contains(&label.kind) && self.summary.values[*i].is_finite())
+        all.filter(|(i, label)| kinds.contains(&label.kind) && self.shown.estimates[*i].is_finite())
     }
 
     fn spread(&self, i: usize) -> Vec<Value> {
-        let interval = self.intervals[i];
-        let best = [self.summary.values[i], interval.se, interval.lower, interval.upper];
+        let interval = self.shown.intervals[i];
+        let best = [self.shown.estimates[i], interval.se, interval.lower, interval.upper];
         best.into_iter().chain(self.draws.quantiles(i, QUANTILES)).map(Value::from).collect()
     }
 }
 
 /// The parameters and derived values that `keep` accepts.
 pub fn estimates(fits: &[Fit], keep: impl Fn(&Fit, usize) -> bool) -> Sheet {
-    Sheet::of(fits, &[&["name", "kind"][..], &SPREAD, &["rhat", "ess_bulk", "ess_tail"]].concat(), |fit| {
+    Sheet::of(fits, &[&["name", "kind"][..], &SPREAD, &["rhat", "ess_bulk", "ess_tail", "mode"]].concat(), |fit| {
         let row = |(i, label): (usize, &Label)| {
             let mixing = fit
                 .draws
@@ -61,7 +61,8 @@ pub fn estimates(fits: &[Fit], keep: impl Fn(&Fit, usize) -> bool) -> Sheet {
                 .get(i)
                 .map_or([f64::NAN; 3], |mixing| [mixing.rhat, mixing.bulk.round(), mixing.tail.round()]);
             let kind = format!("{:?}", label.kind).to_lowercase();
-            [vec![json!(label.name), json!(kind)], fit.spread(i), mixing.map(Value::from).into()].concat()
+            let mode = json!(fit.shown.is_of_sample.then_some(fit.summary.values[i]));
+            [vec![json!(label.name), json!(kind)], fit.spread(i), mixing.map(Value::from).into(), vec![mode]].concat()
         };
         fit.reported(&[Kind::Parameter, Kind::Analytic, Kind::Derived])
             .filter(|(i, _)| keep(fit, *i))
@@ -95,40 +96,34 @@ pub fn yield_peaks(fits: &[Fit]) -> Sheet {
 
 pub fn likelihood(fits: &[Fit]) -> Sheet {
     Sheet::of(fits, &["component", "observations", "weight", "objective", "nll", "sdnr"], |fit| {
-        let parts = fit
-            .problem
-            .components()
-            .zip(&fit.scores)
-            .enumerate()
-            .filter(|(_, (_, score))| !score.fitted.is_empty() || score.objective != 0.0);
-        let row = |(i, (name, score)): (usize, (&str, &super::Score<f64>))| {
-            let residuals: Vec<f64> =
-                score.fitted.iter().map(|term| term.residual).filter(|residual| residual.is_finite()).collect();
-            let (count, weight) =
-                (Some(residuals.len()).filter(|&count| count > 0), fit.problem.data.get(i).map(|set| set.weight));
-            let sdnr = (residuals.len() > 1).then(|| variance(&residuals).sqrt());
+        let parts = fit.problem.components().zip(&fit.shown.components).enumerate();
+        let row = |(i, (name, part)): (usize, (&str, &Component))| {
+            let count = part.fitted.iter().filter(|term| term.residual.is_finite()).count();
             vec![
                 json!(name),
-                json!(count),
-                json!(weight),
-                json!(score.objective),
-                json!(score.objective + score.constant),
-                json!(sdnr),
+                json!((count > 0).then_some(count)),
+                json!(fit.problem.data.get(i).map(|set| set.weight)),
+                json!(part.objective),
+                json!(part.nll),
+                json!(part.sdnr),
             ]
         };
-        parts.map(row).collect()
+        parts.filter(|(_, (_, part))| !part.fitted.is_empty() || part.objective != 0.0).map(row).collect()
     })
 }
 
 pub fn totals(fits: &[Fit]) -> Sheet {
-    Sheet::of(fits, &["objective", "parameters", "aic", "draws", "divergences", "highest_rhat", "least_ess"], |fit| {
+    let header =
+        ["objective", "parameters", "aic", "draws", "divergences", "at_max_depth", "highest_rhat", "least_ess"];
+    Sheet::of(fits, &header, |fit| {
         let mixing = || fit.draws.mixing.iter().take(fit.problem.parameters.len());
         vec![vec![
-            json!(fit.best.spot.value),
+            json!(fit.shown.objective),
             json!(fit.parameter_count()),
             json!(fit.aic()),
             json!(fit.draws.rows.len()),
             json!(mixing().next().map(|_| fit.draws.divergences)),
+            json!(mixing().next().map(|_| fit.draws.deepest)),
             json!(mixing().map(|mixing| mixing.rhat).reduce(f64::max)),
             json!(mixing().map(|mixing| mixing.bulk.round()).reduce(f64::min)),
         ]]
@@ -139,7 +134,7 @@ pub fn residuals(fits: &[Fit]) -> Sheet {
     const KEYS: [&str; 7] = ["year", "season", "sex", "age", "size", "released", "moults"];
     Sheet::of(fits, &[&["data"][..], &KEYS, &["observed", "expected", "sd", "residual"]].concat(), |fit| {
         let mut rows = Vec::new();
-        for (set, score) in fit.problem.data.iter().zip(&fit.scores) {
+        for (set, score) in fit.problem.data.iter().zip(&fit.shown.components) {
             for (seen, term) in set.observations.iter().zip(&score.fitted) {
                 let keys = set.keys(seen, &fit.problem.model);
                 let keys = KEYS.map(|wanted| json!(keys.iter().find(|(key, _)| *key == wanted).map(|(_, cell)| cell)));
@@ -162,7 +157,7 @@ pub fn retrospective(fits: &[Fit]) -> Sheet {
         let rows = fit.peels.iter().flat_map(|peel| {
             (fit.problem.model.calendar.history_from..=peel.until).enumerate().map(move |(y, year)| {
                 [
-                    [json!(peel.until), json!(peel.converged), json!(year)],
+                    [json!(peel.until), json!(peel.fault.is_none()), json!(year)],
                     peel.series.each_ref().map(|series| json!(series[y])),
                 ]
                 .concat()
@@ -173,9 +168,10 @@ pub fn retrospective(fits: &[Fit]) -> Sheet {
 }
 
 pub fn mohn(fits: &[Fit]) -> Sheet {
-    Sheet::of(fits, &["quantity", "mohns_rho"], |fit| {
+    Sheet::of(fits, &["quantity", "mohns_rho", "peels"], |fit| {
+        let peels = fit.peels.iter().skip(1).filter(|peel| peel.fault.is_none()).count();
         let all = RETROSPECTIVE.iter().enumerate().map(|(series, (name, _))| (name, mohns_rho(&fit.peels, series)));
-        all.filter(|(_, rho)| rho.is_finite()).map(|(name, rho)| vec![json!(name), json!(rho)]).collect()
+        all.filter(|(_, rho)| rho.is_finite()).map(|(name, rho)| vec![json!(name), json!(rho), json!(peels)]).collect()
     })
 }
 

@@ -1,16 +1,15 @@
 //! Data made from a known model, with a fit that reads them.
 
-use std::path::Path;
-
 use rand::RngExt;
 
 use super::data::{DataSet, Kind, Target};
 use super::problem::Problem;
 use super::tree::{self, table, text};
 use crate::error::Result;
+use crate::files::Output;
 use crate::noise::Key;
 use crate::study::{Entry, Study};
-use crate::table::{csv_number, write_csv};
+use crate::table::csv_number;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Simulation {
@@ -45,7 +44,7 @@ fn truth(problem: &Problem, simulation: Simulation, seed: u64) -> Vec<f64> {
 
 /// Writes a table for each data set, `truth.csv` and `fit.toml`. Returns the years
 /// whose catch the true stock could not give.
-pub fn simulate(study: &Study, problem: &Problem, simulation: Simulation, folder: &Path) -> Result<Vec<i32>> {
+pub fn simulate(study: &Study, problem: &Problem, simulation: Simulation, output: &Output) -> Result<Vec<i32>> {
     let (model, truth) = (&problem.model, truth(problem, simulation, study.seed));
     let case = problem.case(&truth);
     let history = problem.run(&case);
@@ -56,7 +55,7 @@ pub fn simulate(study: &Study, problem: &Problem, simulation: Simulation, folder
     let made = made.collect::<Result<Vec<_>>>()?;
     case.check()?;
 
-    let mut document = tree::copy_inputs(study, folder)?;
+    let mut document = tree::copy_inputs(study, output)?;
     for (set, values) in problem.data.iter().zip(&made) {
         let (name, file) =
             (tree::free_table_name(&document, &format!("simulated_{}", set.name)), format!("data-{}.csv", set.name));
@@ -66,7 +65,7 @@ pub fn simulate(study: &Study, problem: &Problem, simulation: Simulation, folder
         let rows = set.observations.iter().zip(values).map(|(seen, &value)| {
             set.keys(seen, model).into_iter().map(|(_, cell)| cell).chain([csv_number(value)]).collect()
         });
-        write_csv(&folder.join(&file), &header, rows)?;
+        output.write_csv(&file, &header, rows)?;
         let at = &set.entry;
         tree::put(&mut document, &format!("tables.{name}"), text(at, file), at)?;
         let (key, source) = if is_tags { ("table", name) } else { ("observed", format!("{name}.observed")) };
@@ -81,13 +80,13 @@ pub fn simulate(study: &Study, problem: &Problem, simulation: Simulation, folder
         (format!("{name}_{}", model.calendar.first - 1), value)
     });
     let rows = named.chain(constants).chain(status).filter(|(_, value)| value.is_finite());
-    write_csv(&folder.join("truth.csv"), &["name", "value"], rows.map(|(name, value)| vec![name, csv_number(value)]))?;
+    output.write_csv("truth.csv", &["name", "value"], rows.map(|(name, value)| vec![name, csv_number(value)]))?;
     let heading = format!(
         "Written by `creel simulate-data` with seed {}. Its data are simulated, from the values in truth.csv.",
         study.seed
     );
     document.insert(Entry::keyed("name", text(&document, format!("{}-simulated", study.name))));
-    tree::write(&folder.join("fit.toml"), &heading, &document)?;
+    output.write("fit.toml", tree::to_toml(&heading, &document))?;
     Ok(model.impossible_years(history.records.iter().map(Vec::as_slice)))
 }
 

@@ -1,10 +1,11 @@
 //! Everything that is reported of one set of parameters, and the uncertainty of it all at the best fit.
 
-use rand::{Rng, RngExt};
-use rand_distr::StandardNormal;
+use rand::Rng;
 use rayon::prelude::*;
 
 use super::best::Best;
+use super::closed_form;
+use super::data::{DataSet, Score};
 use super::minimise::moved;
 use super::problem::{Problem, Sample};
 use crate::error::Result;
@@ -23,6 +24,8 @@ pub enum Kind {
     Parameter,
     /// A catchability or a standard deviation found in closed form.
     Analytic,
+    /// A number for the written study's observations. It is not reported.
+    Carried,
     Derived,
     Yearly,
     /// The equilibrium yield at one fishing mortality.
@@ -58,14 +61,6 @@ impl Summary {
         self.values.push(value);
     }
 
-    /// Moves each value found in closed form from its best to a draw of it.
-    pub fn scattered(mut self, rng: &mut impl Rng) -> Self {
-        for &(i, sd) in &self.own_errors {
-            self.values[i] *= (sd * rng.sample::<f64, _>(StandardNormal)).exp();
-        }
-        self
-    }
-
     pub fn position(&self, kind: Kind, name: &str) -> Option<usize> {
         self.labels.iter().position(|label| label.kind == kind && label.name == name)
     }
@@ -74,6 +69,21 @@ impl Summary {
 impl Problem {
     /// The yield curve is taken at the mortalities `grid`.
     pub fn summary(&self, point: &[f64], sample: &Sample, grid: &[f64]) -> Result<Summary> {
+        self.summarise(point, sample, grid, |_, score| score.found.iter().map(|found| found.value).collect())
+    }
+
+    /// The summary with a draw of each value that is found in closed form, in place of its best.
+    pub fn drawn_summary(&self, point: &[f64], grid: &[f64], rng: &mut impl Rng) -> Result<Summary> {
+        self.summarise(point, &self.sample, grid, |set, score| closed_form::draw(set, score, rng))
+    }
+
+    fn summarise(
+        &self,
+        point: &[f64],
+        sample: &Sample,
+        grid: &[f64],
+        mut closed_forms: impl FnMut(&DataSet, &Score<f64>) -> Vec<f64>,
+    ) -> Result<Summary> {
         let (model, evaluation, none) = (&self.model, self.evaluate(point, sample), f64::NAN);
         let (history, case, calendar) = (&evaluation.history, &evaluation.case, model.calendar);
         case.check()?;
@@ -83,10 +93,15 @@ impl Problem {
             summary.add(Kind::Parameter, &parameter.name, none, value);
         }
         for (set, score) in self.data.iter().zip(&evaluation.scores) {
-            for found in &score.found {
-                let weight = if set.weight > 0.0 { set.weight } else { 1.0 };
-                summary.own_errors.push((summary.values.len(), (weight * found.precision).sqrt().recip()));
-                summary.add(Kind::Analytic, format!("{}.{}", set.name, found.name), none, found.value);
+            for (found, value) in score.found.iter().zip(closed_forms(set, score)) {
+                summary.own_errors.push((summary.values.len(), closed_form::log_error(set, found)));
+                summary.add(Kind::Analytic, format!("{}.{}", set.name, found.name), none, value);
+            }
+        }
+        for link in &self.links {
+            let found_sd = summary.position(Kind::Analytic, &format!("{}.sd", self.data[link.set].name));
+            for (name, value) in link.values(self, &evaluation, found_sd.map(|at| summary.values[at])) {
+                summary.add(Kind::Carried, name, none, value);
             }
         }
         let of_msy = Constant::Msy as usize..Constant::NAMES.len();
@@ -110,7 +125,8 @@ impl Problem {
             }
             grid.iter().for_each(|&f| summary.add(Kind::Yield, "yield", f, steady.landings(f)));
         }
-        let fishing = (self.target_f.unwrap_or(last[Truth::F as usize]), steady.as_ref().map(|steady| &steady.mix[..]));
+        let f_per_share = steady.as_ref().map(Equilibrium::f_per_share);
+        let fishing = (self.target_f.unwrap_or(last[Truth::F as usize]), f_per_share.as_deref());
         let ahead = model.forecast(history, fishing, if self.target_f.is_some() { FORECAST_YEARS } else { 1 }, case);
         for (year, record) in (calendar.first..).zip(&ahead).filter(|_| self.target_f.is_some()) {
             summary.add(Kind::Derived, format!("recommended_catch_{year}"), none, model.quota_catch(record));
@@ -164,7 +180,7 @@ pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]
     let standardised =
         problem.deviations().filter(|_| problem.is_standardised()).map_or(0..0, |own| own.parameters.clone());
     let interval = |(i, (label, &value)): (usize, (&Label, &f64))| {
-        let known = curvature.undetermined.is_empty() && best.free.get(i).is_none_or(|&free| free);
+        let known = best.has_errors() && best.free.get(i).is_none_or(|&free| free);
         let own = summary.own_errors.iter().filter(|(at, _)| *at == i).map(|(_, sd)| (sd * value).powi(2));
         let se = if known { squares.iter().map(|row| row[i]).chain(own).sum::<f64>().sqrt() } else { f64::NAN };
         let [lower, upper] = [-Z90, Z90].map(|z| match problem.parameters.get(i) {

@@ -85,6 +85,11 @@ impl Function {
         compiled
     }
 
+    /// A measure of the work in one evaluation that is the same on every machine.
+    pub fn operations(&self) -> usize {
+        self.steps.len()
+    }
+
     pub fn sweeps(&self) -> Sweeps<'_> {
         let slots = self.inputs + self.steps.len();
         Sweeps { function: self, values: vec![0.0; slots], adjoints: vec![0.0; slots] }

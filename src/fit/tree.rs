@@ -1,10 +1,8 @@
 //! Editing a study's tree by dotted names, and writing it out again.
 
-use std::path::Path;
-
 use crate::error::Result;
-use crate::results::write_whole;
-use crate::study::{Entry, Study, Value};
+use crate::files::Output;
+use crate::study::{Data, Entry, Study, Value};
 
 /// New entries stand where `at` does, so that errors in them point at something the user wrote.
 pub fn table(at: &Entry, items: impl IntoIterator<Item = (String, Entry)>) -> Entry {
@@ -38,6 +36,17 @@ pub fn find<'e>(document: &'e Entry, path: &str) -> Option<&'e Entry> {
         None => entry.get(key),
         Some(position) => entry.get(key)?.list().ok()?.get(position),
     })
+}
+
+/// Whether a formula anywhere in `entry` reads `name`.
+pub fn mentions(entry: &Entry, name: &str) -> bool {
+    match &entry.value {
+        Value::Text(_) => {
+            entry.formula().is_ok_and(|formula| formula.free_names().iter().any(|(used, _)| *used == name))
+        }
+        Value::List(items) | Value::Table(items) => items.iter().any(|item| mentions(item, name)),
+        _ => false,
+    }
 }
 
 /// Puts `value` at `path`. Only the last key, and a section of the study, may be new. Errors point at `asked`.
@@ -76,13 +85,17 @@ pub fn changes(base: Option<&Entry>, changed: &Entry) -> Option<Entry> {
     }
 }
 
-/// Copies the tables of `study` into `folder`, and returns the study as it would be read from there.
-pub fn copy_inputs(study: &Study, folder: &Path) -> Result<Entry> {
-    let place = |data: &crate::study::Data| {
-        format!("inputs/{}/{}", data.name, data.file.path.file_name().unwrap_or_default().to_string_lossy())
+/// Copies the tables of `study` to `output`, and returns the study as it would be read from there.
+pub fn copy_inputs(study: &Study, output: &Output) -> Result<Entry> {
+    let place = |data: &Data, path: &std::path::Path| {
+        format!("inputs/{}/{}", data.name, path.file_name().unwrap_or_default().to_string_lossy())
     };
-    study.tables.iter().try_for_each(|data| write_whole(&folder.join(place(data)), &data.file.bytes))?;
-    Ok(study.relocated(place))
+    for data in &study.tables {
+        for file in std::iter::once(&data.file).chain(&data.companions) {
+            output.write(&place(data, &file.path), &file.bytes)?;
+        }
+    }
+    Ok(study.relocated(|data| place(data, &data.file.path)))
 }
 
 /// `wanted`, or the like of it that names no table of `document` yet.
@@ -91,9 +104,9 @@ pub fn free_table_name(document: &Entry, wanted: &str) -> String {
     names.find(|name| find(document, &format!("tables.{name}")).is_none()).unwrap_or_default()
 }
 
-/// Writes `document` as TOML under the comment `heading`. A serialiser would move plain values ahead of
+/// `document` as TOML under the comment `heading`. A serialiser would move plain values ahead of
 /// tables, and the order of a study's quantities matters.
-pub fn write(path: &Path, heading: &str, document: &Entry) -> Result<()> {
+pub fn to_toml(heading: &str, document: &Entry) -> String {
     let heading: String = heading.lines().map(|line| format!("# {line}\n")).collect();
     let is_rows = |entry: &Entry| entry.list().is_ok_and(|rows| rows.first().is_some_and(|row| row.table().is_ok()));
     let (sections, plain): (Vec<&Entry>, Vec<&Entry>) =
@@ -105,7 +118,7 @@ pub fn write(path: &Path, heading: &str, document: &Entry) -> Result<()> {
             Err(_) => section(&key(entry), entry),
         };
     }
-    write_whole(path, text.as_bytes())
+    text
 }
 
 /// A table of nothing but tables, such as the fleets, gives each of them a header.

@@ -110,7 +110,7 @@ fn the_sampler_matches_a_posterior_in_closed_form() {
     for (column, z) in [("q05", -1.644854), ("q50", 0.0), ("q95", 1.644854)] {
         near(column, fitted.value("stock.capacity", column), 100.0 * (z * 0.4 / 2f64.sqrt()).exp(), 0.02);
     }
-    near("mode", fitted.value("stock.capacity", "estimate"), 100.0 * (-0.08f64).exp(), 1e-5);
+    near("mode", fitted.value("stock.capacity", "mode"), 100.0 * (-0.08f64).exp(), 1e-5);
     // R: qgamma(c(0.05, 0.5, 0.95), shape = 4, rate = 40 / 3)
     for (column, want) in [("q05", 0.102474), ("q50", 0.275405), ("q95", 0.581524)] {
         near(column, fitted.value("stock.growth_rate", column), want, 0.04);
@@ -157,7 +157,7 @@ fn a_catchability_and_sd_in_closed_form_have_the_errors_that_estimating_them_giv
         near(name, closed.value(name, "se"), want, 2e-3);
     }
 
-    // With the stock known, the draws of ln q have only their own error, σ / √n.
+    // With the stock known, the draws of ln q have only their own error: Student's t with n − 1 degrees of freedom.
     scratch.write(
         "rate.toml",
         format!(
@@ -167,7 +167,8 @@ fn a_catchability_and_sd_in_closed_form_have_the_errors_that_estimating_them_giv
     );
     let known = fit(&scratch, "rate.toml", "--draws 4000");
     let width = (known.value("cpue.catchability", "q95") / known.value("cpue.catchability", "q05")).ln();
-    near("ln q", width / (2.0 * 1.644854), known.value("cpue.sd", "estimate") / 23f64.sqrt(), 0.05);
+    // R: qt(0.95, 22)
+    near("ln q", width / (2.0 * 1.717144), known.value("cpue.sd", "estimate") / 22f64.sqrt(), 0.05);
 }
 
 #[test]

@@ -2,9 +2,13 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod draws;
 mod examples;
+mod keys;
 mod known;
 mod refusals;
+mod shared;
+mod written;
 
 use common::{Frame, Scratch, project};
 
@@ -45,9 +49,48 @@ impl Fitted {
             serde_json::from_slice(&std::fs::read(self.0.join("fit.json")).unwrap()).unwrap();
         record["models"][0].clone()
     }
+
+    /// Its notes, warnings and failures, a line each.
+    fn findings(&self) -> String {
+        let findings = self.record()["findings"].as_array().unwrap().clone();
+        findings.iter().map(|finding| format!("{}\n", finding["text"].as_str().unwrap())).collect()
+    }
+
+    #[track_caller]
+    fn says(&self, words: &[&str]) -> &Self {
+        let findings = self.findings();
+        for word in words {
+            assert!(findings.contains(word), "the fit did not say {word:?}:\n{findings}");
+        }
+        self
+    }
+
+    fn study(&self) -> toml::Table {
+        std::fs::read_to_string(self.0.join("study.toml")).unwrap().parse().unwrap()
+    }
 }
 
 #[track_caller]
 fn near(what: &str, got: f64, want: f64, share: f64) {
     assert!((got - want).abs() <= share * want.abs(), "{what}: {got} against {want}");
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+fn sd(values: &[f64]) -> f64 {
+    let middle = mean(values);
+    (values.iter().map(|value| (value - middle).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
+}
+
+fn quantile(values: &[f64], share: f64) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[(share * (sorted.len() - 1) as f64).round() as usize]
+}
+
+/// A fixed sequence with mean 0 and sd 1, for invented data.
+fn wobble(step: usize) -> f64 {
+    std::f64::consts::SQRT_2 * (1.0 + 2.4 * step as f64 + 0.37 * (step * step) as f64).sin()
 }

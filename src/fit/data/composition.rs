@@ -157,6 +157,16 @@ impl Composition {
             seen.extend(all.map(value).filter(|(_, value)| observed.is_none() || !value.is_nan()));
         }
         case.check()?;
+        if let Some(data) = &observed {
+            reading.warn_of_years_outside(entry, data, &points);
+        }
+        if !by_season {
+            let varies = match &likelihood {
+                Likelihood::Multinomial(size, _) => size.as_ref().is_some_and(|size| size.varies_with(Axes::SEASON)),
+                Likelihood::Normal(spread) | Likelihood::AdjustedLognormal(spread) => spread.varies_by_season(),
+            };
+            reading.warn_of_one_season(entry, varies);
+        }
         for sample in samples(&seen).filter(|_| observed.is_some()) {
             let (year, total) = (sample[0].0.point.year, sample.iter().map(|(_, value)| value).sum::<f64>());
             if total <= 0.0 || sample.len() < 2 {

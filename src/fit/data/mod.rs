@@ -12,10 +12,11 @@ use rand::Rng;
 pub use composition::Composition;
 pub use series::{Catchability, Series, Target};
 
+use super::finding::{Finding, listed};
 use crate::error::Result;
 use crate::fishery::{History, Model};
 use crate::number::{Real, Scalar};
-use crate::study::{Case, Data, Entry, Point, SettingReader};
+use crate::study::{Case, Data, Entry, Point, Setting, SettingReader};
 
 const KEYS: [&str; 4] = ["type", "weight", "years", "description"];
 
@@ -54,8 +55,15 @@ pub struct Found<N> {
     /// Within its data set.
     pub name: String,
     pub value: N,
-    /// The curvature of the unweighted objective in its logarithm: its precision, were all else known.
-    pub precision: f64,
+    pub form: Form<N>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Form<N> {
+    /// `precision` is Σ 1/σ² over its observations.
+    Catchability { precision: N },
+    /// `squares` is the sum of the `count` squared errors.
+    Sd { squares: f64, count: usize, floor: f64 },
 }
 
 impl<N: Real> Score<N> {
@@ -88,7 +96,7 @@ pub struct Reading<'r, 'a> {
     pub reader: &'r mut SettingReader<'a>,
     /// Whether the values are still to be simulated.
     pub simulating: bool,
-    pub warnings: &'r mut Vec<String>,
+    pub findings: &'r mut Vec<Finding>,
 }
 
 /// The observations of a set, each with its value.
@@ -120,14 +128,56 @@ impl Reading<'_, '_> {
         entry.need(key, meaning).map(|_| ())
     }
 
-    /// How many values the column that `entry` names has in its years, if it names just one.
+    /// How many values the column that `entry` reads has in the years that are fitted, if it reads just one.
     fn values_in_table(&self, entry: &Entry) -> Option<usize> {
-        let (name, column) = entry.get("observed")?.text().ok()?.split_once('.')?;
+        let formula = entry.get("observed")?.formula().ok()?;
+        let columns: Vec<_> = formula.free_names().into_iter().filter_map(|(name, _)| name.split_once('.')).collect();
+        let [(name, column)] = columns[..] else { return None };
         let table = &self.tables.iter().find(|data| data.name == name)?.table;
         let (values, years) = (table.numbers(table.find(column)?).ok()?, table.years(table.find("year")?).ok()?);
-        let (from, to) = entry.or("years", (i32::MIN, i32::MAX), Entry::year_span).ok()?;
-        Some(values.iter().zip(years).filter(|(value, year)| !value.is_nan() && (from..=to).contains(year)).count())
+        let fitted = self.years(entry).ok()?;
+        Some(values.iter().zip(years).filter(|(value, year)| !value.is_nan() && fitted.contains(year)).count())
     }
+
+    /// For a data set with one sample a year: warns if its error `varies_by_season`.
+    fn warn_of_one_season(&mut self, entry: &Entry, varies_by_season: bool) {
+        if varies_by_season {
+            self.findings.push(Finding::warning(format!(
+                "`{}` is not by season and its error is, so only the first season's error is used",
+                entry.key
+            )));
+        }
+    }
+
+    /// Warns of years outside the history in which `data` has a value at any of `points`. A data set that gives
+    /// `years` has left them out on purpose.
+    fn warn_of_years_outside(&mut self, entry: &Entry, data: &Setting, points: &[Point]) {
+        if entry.get("years").is_some() {
+            return;
+        }
+        let past = self.model.calendar.history_from..self.model.calendar.first;
+        let case = self.case();
+        let has_value = |year: i32| points.iter().any(|&point| !data.datum(Point { year, ..point }, &case).is_nan());
+        let mut years = years_listed(entry);
+        if let Some((first, last)) = data.table_years() {
+            years.extend((first..=last).filter(|&year| !past.contains(&year) && has_value(year)));
+        }
+        years.retain(|year| !past.contains(year));
+        if !years.is_empty() {
+            self.findings.push(Finding::warning(format!(
+                "the values of `{}` for {} lie outside the history, {} to {}, and are not fitted; change `first_year` or `history.from` to take them in",
+                entry.key,
+                listed(years),
+                past.start,
+                past.end - 1
+            )));
+        }
+    }
+}
+
+/// The keys of an `observed` that is written as `{ 1990 = 1.2, 1995 = 0.8 }`.
+fn years_listed(entry: &Entry) -> Vec<i32> {
+    entry.get("observed").map_or(&[][..], Entry::entries).iter().filter_map(|item| item.key.parse().ok()).collect()
 }
 
 impl DataSet {
@@ -154,16 +204,30 @@ impl DataSet {
                     entry.key_error(format!("`{}` would count its {held} values {} times", entry.key, observed.len()));
                 return Err(error.help("give `sexes` as the table has them, or add a `season` column to it"));
             }
-            Some(held) if held > observed.len() && !chosen => reading.warnings.push(format!(
-                "{} of the {held} values of `{}` lie outside the model's history, ages or bins, and are not fitted",
+            Some(held) if held > observed.len() && !chosen => reading.findings.push(Finding::warning(format!(
+                "{} of the {held} values of `{}` lie outside the model's ages or bins, or the chosen sexes, and are not fitted",
                 held - observed.len(),
                 entry.key
-            )),
+            ))),
             _ => {}
         }
+        let written = years_listed(entry);
+        let is_held = |(seen, _): &&(Observation, f64)| !written.is_empty() && !written.contains(&seen.point.year);
+        if let Some((seen, _)) = observed.iter().find(is_held) {
+            reading.findings.push(Finding::warning(format!(
+                "each value of `{}` holds until the next year listed, so it is fitted again as an observation of {} and the like; for data with gaps, use a table with empty cells",
+                entry.key, seen.point.year
+            )));
+        }
+        entry.maybe("description", Entry::text)?;
         let weight = entry.or("weight", 1.0, Entry::number)?;
         if !(0.0..=1e9).contains(&weight) {
             return Err(entry.need("weight", "")?.wrong_kind("from 0 to 1000000000"));
+        }
+        if weight == 0.0 {
+            reading
+                .findings
+                .push(Finding::note(format!("`{}` has no weight, so it is shown and not fitted", entry.key)));
         }
         let (observations, values) = observed.into_iter().unzip();
         Ok((Self { name: entry.key.clone(), entry: entry.clone(), weight, kind, observations }, values))

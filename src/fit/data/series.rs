@@ -6,7 +6,7 @@
 use rand::Rng;
 
 use super::spread::{self, Spread};
-use super::{Fitted, Found, KEYS, Observation, Observed, Reading, Score, noise};
+use super::{Fitted, Form, Found, KEYS, Observation, Observed, Reading, Score, noise};
 use crate::error::Result;
 use crate::fishery::{History, Model};
 use crate::number::Scalar;
@@ -36,9 +36,12 @@ pub struct Series {
     pub targets: Vec<Target>,
     pub catchability: Catchability,
     pub lognormal: bool,
-    power: Option<Setting>,
+    /// Of a target that is not an index.
+    pub power: Option<Setting>,
+    pub bias_correction: bool,
+    /// Whether `observed` is read from a table by year.
+    pub reads_table: bool,
     spread: Spread,
-    bias_correction: bool,
 }
 
 impl Series {
@@ -100,7 +103,22 @@ impl Series {
         }
         case.check()?;
         let bias_correction = entry.or("bias_correction", false, Entry::flag)?;
-        let series = Self { targets, catchability, lognormal, power, spread, bias_correction };
+        for (season, target) in targets.iter().enumerate() {
+            let past = match target {
+                Target::Index(index) => {
+                    reading.model.setting(&format!("index.{}.history", reading.model.series[*index].name))
+                }
+                Target::Column(_) => None,
+            };
+            if let Some(data) = observed.as_ref().or(past).cloned() {
+                reading.warn_of_years_outside(entry, &data, &[Point { season, ..Point::default() }]);
+            }
+        }
+        if targets.len() == 1 {
+            reading.warn_of_one_season(entry, spread.varies_by_season());
+        }
+        let reads_table = observed.as_ref().and_then(Setting::table_years).is_some();
+        let series = Self { targets, catchability, lognormal, power, bias_correction, reads_table, spread };
         if let (Catchability::Analytic(starts), Some(blocks)) = (&series.catchability, entry.get("blocks")) {
             let has_data = |block: usize| seen.iter().any(|(seen, _)| block_of(starts, seen.point.year) == block);
             if starts.is_empty() || !starts.is_sorted() || !(0..starts.len()).all(has_data) {
@@ -174,11 +192,10 @@ impl Series {
             }
         }
         let mut score = self.spread.score(terms, case);
-        let mut sds = score.fitted.iter().map(|term| term.sd.value());
-        let found = Vec::from_iter(found.into_iter().map(|(name, value, count)| Found {
-            name,
-            value,
-            precision: sds.by_ref().take(count).map(|sd| sd.powi(-2)).sum(),
+        let mut sds = score.fitted.iter().map(|term| term.sd);
+        let found = Vec::from_iter(found.into_iter().map(|(name, value, count)| {
+            let precision = N::total(sds.by_ref().take(count).map(|sd| N::from(1.0) / (sd * sd)));
+            Found { name, value, form: Form::Catchability { precision } }
         }));
         score.found.splice(..0, found);
         score

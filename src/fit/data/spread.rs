@@ -1,6 +1,6 @@
 //! The standard deviation of a data set's errors, and the normal likelihood that most sets share.
 
-use super::{Fitted, Found, Score};
+use super::{Fitted, Form, Found, Score};
 use crate::error::Result;
 use crate::number::{Real, Scalar};
 use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting};
@@ -32,6 +32,10 @@ impl Spread {
         Ok(Self { sd, is_cv: key == "cv", added: section.maybe("added_sd", axes, Bounds::NOT_NEGATIVE)?, floor })
     }
 
+    pub fn varies_by_season(&self) -> bool {
+        self.sd.iter().chain(&self.added).any(|sd| sd.varies_with(Axes::SEASON))
+    }
+
     /// σ at `point`, unless it is left to the errors.
     pub fn given<N: Scalar>(&self, point: Point, case: &Case<N>) -> Option<N> {
         let variance = |setting: &Setting| square(setting.at(point, case));
@@ -42,31 +46,30 @@ impl Spread {
 
     /// Σ ln σ + ε² / 2σ². Each term has its ε in `residual`, and in `sd` the factor on σ for it.
     pub fn score<N: Scalar>(&self, terms: Vec<(Point, Fitted<N>)>, case: &Case<N>) -> Score<N> {
-        let common = self.sd.is_none().then(|| {
-            let squares = terms.iter().map(|(_, term)| square(term.residual / term.sd));
-            (N::total(squares) / terms.len().max(1) as f64).at_least(self.floor * self.floor).sqrt()
-        });
-        let count = terms.len() as f64;
-        // On its floor, σ is the floor whatever the errors.
-        let precision = |sd: N| if sd.value() > self.floor * (1.0 + 1e-9) { 2.0 * count } else { f64::INFINITY };
+        let count = terms.len();
+        let squares = N::total(terms.iter().map(|(_, term)| square(term.residual / term.sd)));
+        let common =
+            self.sd.is_none().then(|| (squares / count.max(1) as f64).at_least(self.floor * self.floor).sqrt());
+        let form = Form::Sd { squares: squares.value(), count, floor: self.floor };
         let scaled = terms.into_iter().map(|(point, term)| {
             let sd = common.or_else(|| self.given(point, case)).map_or(term.sd, |sd| sd * term.sd);
             Fitted { sd, residual: term.residual / sd, ..term }
         });
         let estimated = common.is_some() || self.sd.iter().chain(&self.added).any(|sd| sd.varies_with(Axes::REPLICATE));
         Score {
-            found: Vec::from_iter(common.map(|sd| Found { name: "sd".into(), value: sd, precision: precision(sd) })),
+            found: Vec::from_iter(common.map(|sd| Found { name: "sd".into(), value: sd, form })),
             ..Score::normal(scaled.collect(), estimated)
         }
     }
 }
 
 impl<N: Scalar> Score<N> {
-    /// The score of normal residuals. Σ ln σ is part of the objective only if σ is `estimated`.
+    /// The score of normal residuals. Σ ln σ is part of the objective only if σ is `estimated`, and ½ n ln 2π never is.
     pub fn normal(fitted: Vec<Fitted<N>>, estimated: bool) -> Self {
         let squares = N::total(fitted.iter().map(|term| term.residual * term.residual)) * 0.5;
         let widths = N::total(fitted.iter().map(|term| term.sd.ln()));
         let (objective, constant) = if estimated { (squares + widths, 0.0) } else { (squares, widths.value()) };
+        let constant = constant + 0.5 * std::f64::consts::TAU.ln() * fitted.len() as f64;
         Self { objective, constant, fitted, found: Vec::new() }
     }
 }
