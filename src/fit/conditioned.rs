@@ -28,7 +28,8 @@ pub fn write(output: &Output, study: &Study, fits: &[Fit]) -> Result<()> {
         );
         let columns = Columns::of(fit);
         columns.write(output, &file, fit)?;
-        let source = [("file".into(), text(&at, file)), ("reuse".into(), at.replaced(Value::Flag(true)))];
+        let yes = at.replaced(Value::Flag(true));
+        let source = [("file".into(), text(&at, file)), ("reuse".into(), yes.clone()), ("unused".into(), yes)];
         tree::put(&mut document, &format!("tables.{name}"), table(&at, source), &at)?;
 
         let value = |value: &str| match columns.heading(value) {

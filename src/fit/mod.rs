@@ -28,6 +28,7 @@ mod problem;
 mod proper;
 mod refits;
 mod report;
+mod ridge;
 mod search;
 mod sheets;
 mod shown;

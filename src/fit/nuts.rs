@@ -17,6 +17,7 @@ use super::minimise::{Curvature, minimise};
 use super::mixing::Mixing;
 use super::problem::Problem;
 use super::proper::Fence;
+use super::ridge::Ridge;
 use super::straighten::Straightened;
 use super::sweep::{Function, Sweeps};
 use super::tape::Active;
@@ -148,13 +149,23 @@ pub fn sample(
 ) -> Result<Chains> {
     let (straightened, free) = (Straightened::new(problem, best), vec![true; best.len()]);
     let start = straightened.position(best);
-    let function = Function::record(&start, |position| {
+    let density = |position: &[Active]| {
         let point = straightened.point(position);
         let fenced = Active::total(fences.iter().map(|fence| fence.penalty(&point)));
         problem.posterior(&point) + straightened.squeeze(&point) + fenced
-    });
+    };
+    let mut function = Function::record(&start, density);
     let mode = minimise(&mut function.sweeps(), &start, &free, None, 2000).point;
-    let curvature = Curvature::at(&function, &mode, &free);
+    let mut curvature = Curvature::at(&function, &mode, &free);
+    let ridge = Ridge::find(&function, &mode, &curvature);
+    if let Some(ridge) = &ridge {
+        function = Function::record(&mode, |position| density(&ridge.bend(position)));
+        curvature = Curvature::at(&function, &mode, &free);
+    }
+    let point_at = |position: Vec<f64>| match &ridge {
+        Some(ridge) => straightened.point(&ridge.bend(&position)),
+        None => straightened.point(&position),
+    };
     let mut settings = LowRankNutsSettings {
         num_tune: sampling.warmup as u64,
         num_draws: length as u64,
@@ -183,7 +194,7 @@ pub fn sample(
             let (scores, _, statistics, progress) = chain.expanded_draw().map_err(|cause| failed(cause.to_string()))?;
             kept.gradients += progress.num_gradients;
             if draw >= sampling.warmup {
-                kept.points.push(straightened.point(&curvature.displace(&mode, scores)));
+                kept.points.push(point_at(curvature.displace(&mode, scores)));
                 kept.divergences += usize::from(progress.diverging);
                 kept.deepest += usize::from(statistics.maxdepth_reached);
             }

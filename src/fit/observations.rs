@@ -193,7 +193,7 @@ fn spread_findings(fit: &Fit, link: &Link) -> Vec<Finding> {
             "the errors of `{name}` are normal, and a projection's are lognormal: `{path}.sd` is {}, which gives the CV of {year}",
             short(fitted_sd)
         )));
-    } else if most > least * (1.0 + 1e-6) {
+    } else if most > least * SAME_SD {
         findings.push(Finding::note(format!(
             "the error of `{name}` ranges from {} to {}, and its future takes that of {year}, {}; give `{path}.sd` for another",
             short(least),

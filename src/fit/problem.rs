@@ -1,5 +1,6 @@
 //! One operating model made ready to fit, and its objective function.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::data::{DataSet, Fitted, Reading, Score};
@@ -156,6 +157,9 @@ impl Problem {
         for unused in reader.unused_parameters().into_iter().filter(is_own) {
             findings.push(Finding::note(format!("no data set uses `fit.parameters.{}`", unused.key)));
         }
+        // Each class of a composition is read on its own, and says the same.
+        let unread: BTreeSet<String> = std::mem::take(&mut reader.notes).into_iter().collect();
+        findings.extend(unread.into_iter().map(Finding::note));
         findings.extend(estimates.iter().filter_map(|estimate| estimate.replaced(given)));
         model.distributions = reader.distributions;
         for read in &mut model.distributions {

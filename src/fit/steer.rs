@@ -48,7 +48,6 @@ impl<'p> Steering<'p> {
         let calm = problem.evaluate(&calm, &problem.sample);
         let Some((_, sds)) = problem.deviations_spread(&calm.values) else { return Vec::new() };
         let is_standardised = problem.is_standardised();
-        let tau: f64 = std::env::var("TAU").map_or(INDEX_ERROR, |t| t.parse().unwrap());
 
         let first_year = model.calendar.history_from;
         let (constants, mut state) = model.unfished(&model.stock.coefficients(first_year, &calm.case), &calm.case);
@@ -60,7 +59,7 @@ impl<'p> Steering<'p> {
             let per_coordinate = if is_standardised { sd } else { 1.0.into() } * problem.parameters[i].unit;
             let level = (state[0] / constants[Constant::Ssb0 as usize]).at_least(1e-3).ln();
             if let Some(&best) = self.course.get(course.len()) {
-                let gain = sd / (sd * sd + tau * tau).sqrt();
+                let gain = sd / (sd * sd + INDEX_ERROR * INDEX_ERROR).sqrt();
                 point[i] = point[i] - gain * (level - best) / per_coordinate;
             }
             course.push(level);

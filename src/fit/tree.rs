@@ -95,7 +95,16 @@ pub fn copy_inputs(study: &Study, output: &Output) -> Result<Entry> {
             output.write(&place(data, &file.path), &file.bytes)?;
         }
     }
-    Ok(study.relocated(|data| place(data, &data.file.path)))
+    let mut document = study.relocated(|data| place(data, &data.file.path));
+    // The written study has no use for columns that held data or estimated settings. Any others have been named already.
+    for data in &study.tables {
+        let Some(source) = document.get_mut("tables").and_then(|tables| tables.get_mut(&data.name)) else { continue };
+        if source.table().is_err() {
+            *source = table(source, [("file".into(), source.clone())]);
+        }
+        source.insert(Entry::keyed("unused", source.replaced(Value::Flag(true))));
+    }
+    Ok(document)
 }
 
 /// `wanted`, or the like of it that names no table of `document` yet.

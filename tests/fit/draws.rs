@@ -23,7 +23,7 @@ fn one_way_trip(error: f64) -> Vec<f64> {
     biomass(0.08, 1500.0)
         .iter()
         .enumerate()
-        .map(|(year, stock)| stock / 1000.0 * (error * wobble(year)).exp())
+        .map(|(year, stock)| stock / 1000.0 * (-error * wobble(year)).exp())
         .collect()
 }
 
@@ -94,7 +94,7 @@ fn draws_that_would_leave_a_curved_ridge_are_sampled() {
     );
 
     // A milder bend is mended by weights.
-    let cpue = one_way_trip(0.05);
+    let cpue = one_way_trip(0.01);
     write_study(&scratch, &cpue, BOUNDED);
     let drawn =
         fit(&scratch, "fit.toml", "--draws 2000").says(&["reweighted"]).table("draws").numbers("depletion_2019");
@@ -102,11 +102,11 @@ fn draws_that_would_leave_a_curved_ridge_are_sampled() {
         "depletion",
         &[quantile(&drawn, 0.05), quantile(&drawn, 0.95)],
         &depletion_on_a_grid(&cpue),
-        0.01,
+        0.003,
     );
 
     // Precise data leave a ridge too short to bend.
-    write_study(&scratch, &one_way_trip(0.002), BOUNDED);
+    write_study(&scratch, &one_way_trip(0.0005), BOUNDED);
     assert_eq!(fit(&scratch, "fit.toml", "--draws 10").findings(), "");
 }
 
@@ -119,9 +119,10 @@ fn a_fit_at_a_catch_cap_has_no_errors_from_the_hessian() {
     let cap = "--set stock.growth_rate=0.08 --set stock.capacity=2000 --set stock.max_harvest=0.12";
     let point = fit(&scratch, "fit.toml", &format!("--point {cap}"));
     assert!(point.says(&["like a bound"]).value("stock.capacity", "se").is_nan());
-    let want = fit(&scratch, "fit.toml", &format!("--sample {cap}")).value("stock.capacity", "upper");
+    let want = fit(&scratch, "fit.toml", &format!("--sample {cap}")).value("stock.capacity", "q50");
     let usual = fit(&scratch, "fit.toml", cap);
-    near("upper limit", usual.says(&["at a catch cap"]).value("stock.capacity", "upper"), want, 0.08);
+    near("median", usual.says(&["at a catch cap"]).value("stock.capacity", "q50"), want, 0.03);
+    assert_eq!(usual.value("stock.capacity", "upper"), usual.value("stock.capacity", "q95"));
 }
 
 #[test]

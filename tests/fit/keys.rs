@@ -341,8 +341,17 @@ fn data_and_parameters_that_go_unused_are_named() {
         fit(&scratch, &study, &format!("--point {more}")).says(words);
     }
     assert_eq!(fit(&scratch, &study, "--point").findings(), "");
-    let record = std::fs::read_to_string(scratch.path("fit/fit.json")).unwrap();
-    assert!(record.contains("history.csv: skipped"), "the table's own notes are missing:\n{record}");
+
+    // A table's own notes reach the terminal, the record and the report.
+    scratch.write("spare.csv", "year,survey,records\n1980,3,40\n1985,2,35\n");
+    let more = "--set tables.spare=spare.csv --set fit.data.survey={of=\"ssb\",sd=1,observed=\"spare.survey\"}";
+    for (command, out) in [("simulate-data", "data"), ("fit", "fit")] {
+        let said = String::from_utf8(scratch.output(&arguments(command, &study, out, more)).stderr).unwrap();
+        assert!(said.contains("note: ") && said.contains("`records`"), "{command}: {said}");
+    }
+    for file in ["fit/fit.json", "fit/report.html"] {
+        assert!(std::fs::read_to_string(scratch.path(file)).unwrap().contains("records`"), "{file}");
+    }
 
     // Choosing some ages does not excuse the years that are left out.
     let scratch = simulated(Stock::Ages);

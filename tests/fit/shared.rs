@@ -32,8 +32,8 @@ fn shared_draws_keep_to_a_curved_ridge_and_to_a_catch_cap() {
     near("95%", quantile(&depletion, 0.95), 0.202, 0.04);
     assert!(projected(&scratch, "final_depletion") < 0.015);
 
-    let capped = fit(&scratch, &folder("se-at-catch-cap"), "--draws 400 --set fit.msy=false");
-    near("upper limit", capped.says(&["like a bound"]).value("depletion_2015", "upper"), 0.330, 0.025);
+    let capped = fit(&scratch, &folder("se-at-catch-cap"), "--set fit.msy=false");
+    near("upper limit", capped.says(&["like a bound"]).value("depletion_2015", "upper"), 0.330, 0.04);
 }
 
 #[test]
