@@ -263,7 +263,7 @@ prop_compose! {
         scale in select(&SCALES[..]),
         spread in select(&SPREADS[..]),
         power in select(&[Power::One, Power::Given, Power::Estimated][..]),
-        method in select(&["--point", "--point", "--draws 100", "--sample --draws 2000"][..]),
+        method in select(&["--point", "--point", "--draws 100", "--sample --draws 600 --chains 2 --warmup 100"][..]),
         [has_ages, bias_correction, data_in_index, two_models] in any::<[bool; 4]>(),
     ) -> Trial {
         Trial { has_ages, scale, spread, power, bias_correction, data_in_index, two_models, method }.allowed()
