@@ -115,6 +115,18 @@ fn cell(table: &Frame, row: usize, column: &str) -> Result<Option<f64>, String> 
     Ok(table.rows[row][place].parse().ok())
 }
 
+/// For a value that is made by subtraction, the size below which its rounding error stops shrinking with it.
+fn least_scale(name: &str, values: &Values) -> f64 {
+    // A pulse's f is −ln(1 − Σv), and single precision holds a number near 1 to about 1e-7.
+    const SMALL_F: f64 = 1e-3;
+    match (name, values["f"]) {
+        ("shortfall", _) => values["catch"].unwrap(),
+        ("f", _) => SMALL_F,
+        ("effort", Some(f)) if f > 0.0 => values["effort"].unwrap() * SMALL_F / f,
+        _ => 0.0,
+    }
+}
+
 /// Checks that a table has these many rows, which can then be found by counting.
 fn has_rows(table: &Frame, rows: usize) -> Result<(), String> {
     if table.rows.len() == rows { Ok(()) } else { Err(format!("a table has {} rows, not {rows}", table.rows.len())) }
@@ -168,8 +180,7 @@ impl Comparison<'_> {
             } else {
                 continue;
             };
-            // A shortfall is a difference from the catch, and so has the catch's rounding error.
-            let scale = if name == "shortfall" { values["catch"].unwrap() } else { 0.0 };
+            let scale = least_scale(name, values);
             if let Err(difference) = self.agree(cell(table, row, &column)?, want, scale) {
                 differences += &format!("\n  {name}: {difference}");
             }

@@ -57,11 +57,15 @@ pub struct Watch {
     near_misses: Vec<NearMiss>,
 }
 
-/// Two numbers that were compared, and were nearly equal.
+/// How near two numbers came, when they were compared.
 struct NearMiss {
     year: i32,
-    /// Their difference, as a fraction of the larger.
     gap: f64,
+}
+
+/// The difference of two numbers, as a fraction of the larger.
+fn gap(a: f64, b: f64) -> f64 {
+    (a - b).abs() / a.abs().max(b.abs())
 }
 
 impl Watch {
@@ -83,16 +87,14 @@ impl Watch {
 
     /// `a < b`, for a comparison at which a result jumps.
     pub fn is_below(&mut self, a: f64, b: f64) -> bool {
-        let gap = (a - b).abs() / a.abs().max(b.abs());
-        if gap < 0.01 {
-            self.near_misses.push(NearMiss { year: self.year, gap });
-        }
+        self.near_misses.push(NearMiss { year: self.year, gap: gap(a, b) });
         a < b
     }
 
-    /// `a − b`, for a difference that becomes the advice. Near zero it decides a closure, and has few digits left.
+    /// `a − b`, for a difference that becomes the advice. Near zero it decides a closure. It also has few digits left,
+    /// so it is in doubt much further from zero than a comparison is.
     pub fn difference(&mut self, a: f64, b: f64) -> f64 {
-        self.is_below(a, b);
+        self.near_misses.push(NearMiss { year: self.year, gap: gap(a, b) / 25.0 });
         a - b
     }
 
