@@ -5,19 +5,15 @@
 //! page.section("Indices").text("Bars are 95% intervals.");
 //! page.figure(Figure::new("Survey", "Year", "Index").line("Fitted", &years, &fitted).points("Seen", &years, &seen));
 //! page.table("Estimates", &["parameter", "value"], [vec!["steepness".into(), 0.7.into()]]);
-//! page.write(&folder.join("report.html"))?;
+//! output.write("report.html", page.html())?;
 //! ```
 //!
 //! Everything reaches the page as JSON and is set there as text, so no caller escapes anything. A number that is not
 //! finite is missing. The scripts in `web/` lay it out.
 
-use std::path::Path;
-
 use serde_json::{Value, json};
 
 pub use super::figure::Figure;
-use crate::error::Result;
-use crate::results::write_whole;
 
 /// A table's cell: `.into()` makes one of any text or number. It shows four digits, and its CSV has them all.
 pub type Cell = Value;
@@ -97,11 +93,6 @@ impl Page {
     /// The scripts that fill the views, and their data.
     pub(super) fn program(&mut self, scripts: &'static [&'static str], data: Value) {
         (self.scripts, self.data) = (scripts, data);
-    }
-
-    /// The file appears whole or not at all.
-    pub fn write(&self, path: &Path) -> Result<()> {
-        write_whole(path, self.html().as_bytes())
     }
 
     /// The whole page, for an [`Output`](crate::files::Output) to write.

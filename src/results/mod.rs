@@ -69,10 +69,3 @@ pub fn study_file(path: &Path) -> PathBuf {
 pub fn plan_of(path: &Path, overrides: &Overrides, noise: Option<&Path>) -> Result<Plan> {
     Plan::new(Study::load(&study_file(path), overrides)?, noise)
 }
-
-pub use crate::files::same_file;
-
-pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    let (output, name) = crate::files::Output::for_file("creel", path, true)?;
-    output.write(&name, bytes).map(drop)
-}

@@ -36,7 +36,7 @@ pub use names::{label_key, normalise};
 pub use numbers::Readings;
 pub use options::{Decimal, ReadOptions};
 pub use values::Kind;
-pub use write::{csv_number, print_csv, write_csv};
+pub use write::{csv_number, print_csv};
 
 use crate::error::{Error, Result};
 use grid::{CellId, Grid};

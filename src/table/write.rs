@@ -1,7 +1,7 @@
 //! Clean CSV files.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::numbers::Readings;
 use super::{Kind, Table};
@@ -21,23 +21,6 @@ pub fn csv_number(value: f64) -> String {
         size if size == 0.0 || (1e-5..1e16).contains(&size) => value.to_string(),
         _ => format!("{value:e}"),
     }
-}
-
-/// Writes a CSV file that is safe to open in a spreadsheet. It appears whole or not at all.
-pub fn write_csv<S: AsRef<str>>(path: &Path, header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(".partial");
-    let write = || -> csv::Result<()> {
-        if let Some(folder) = path.parent() {
-            std::fs::create_dir_all(folder)?;
-        }
-        write_rows(std::fs::File::create(&partial)?, header, rows)?;
-        Ok(std::fs::rename(&partial, path)?)
-    };
-    write().map_err(|cause| {
-        let _ = std::fs::remove_file(&partial);
-        Error::file("write", path, cause)
-    })
 }
 
 impl Output {
