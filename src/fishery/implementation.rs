@@ -109,7 +109,7 @@ impl Fleets {
         });
         if yearly && taken_from != year {
             case.note("share", || {
-                format!("not every fleet has a usable `share` for {year}, so the past takes the shares of {taken_from}")
+                format!("the fleets' `share` for {year} is missing or does not sum to 1, so the past takes the shares of {taken_from}")
             });
         }
         let first = self.quota().next().unwrap_or(&self.fleets[0]);
@@ -118,7 +118,7 @@ impl Fleets {
         shares
     }
 
-    /// The shares that the study gives for a past year. A fleet with none yet has 0, if the others' make up the whole.
+    /// The shares that the study gives for a past year, if they sum to 1. A fleet with none yet has 0.
     fn past_shares<N: Scalar>(&self, year: i32, case: &Case<N>) -> Option<Vec<N>> {
         if self.quota().any(|fleet| case.is_unknown(&fleet.amount)) {
             // Which year's shares hold may then differ between replicates, for every fleet.
@@ -130,8 +130,7 @@ impl Fleets {
         };
         let given: Vec<Option<N>> = self.fleets.iter().map(share).collect();
         let sum: f64 = given.iter().flatten().map(|share| share.value()).sum();
-        let complete = given.iter().all(Option::is_some) || (sum - 1.0).abs() <= SLACK;
-        complete.then(|| given.into_iter().map(|share| share.unwrap_or(0.0.into())).collect())
+        ((sum - 1.0).abs() <= SLACK).then(|| given.into_iter().map(|share| share.unwrap_or(0.0.into())).collect())
     }
 
     /// Each fleet's part of F in a projected year under `relative_f`. A fleet with no share that year has none.

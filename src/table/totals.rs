@@ -262,7 +262,7 @@ impl<'a> Ledger<'a> {
         }
         let Some((column, rows)) = self.measures.iter().find_map(|&measure| Some((measure.0, self.halves(measure)?)))
         else {
-            return Ok(Vec::new());
+            return self.totals_of_most_years(columns, chosen);
         };
         let shares_label = |&c: &usize| rows.iter().all(|&row| table.text(row, c) == table.text(rows[0], c));
         let tells_apart = |&c: &usize| (0..table.rows()).any(|row| table.text(row, c) != table.text(rows[0], c));
@@ -283,6 +283,49 @@ impl<'a> Ledger<'a> {
         let origins: Vec<usize> = rows.iter().map(|&row| table.origins[row] as usize).collect();
         table.caution_rows(&format!("kept as data, though `{name}` is the sum of the year's other rows"), &origins);
         Ok(Vec::new())
+    }
+
+    /// Rows of one label, or of none, that are nearly the sum of the others in most years but not in all: totals that
+    /// were rounded or mistyped, or else data. It matters only where rows are added, and there the user must say.
+    fn totals_of_most_years(&self, columns: &[usize], chosen: &[usize]) -> Result<Vec<usize>> {
+        let table = self.table;
+        if !table.adds_rows() && table.options.totals != Some(Totals::Skip) {
+            return Ok(Vec::new());
+        }
+        let free_labels = self.labels.iter().filter(|column| columns.contains(column) && !chosen.contains(column));
+        for &column in free_labels {
+            let mut years_by_label = BTreeMap::<&str, Vec<usize>>::new();
+            let years = self.groups.iter().filter(|group| group.len() >= 3).take(CHECKED);
+            for row in years.clone().filter_map(|group| self.near_sum_of_the_rest(group)) {
+                years_by_label.entry(table.text(row, column)).or_default().push(row);
+            }
+            let most_years = (years.count() / 2 + 1).max(2);
+            let Some((label, found)) = years_by_label.into_iter().find(|(_, rows)| rows.len() >= most_years) else {
+                continue;
+            };
+            let rows: Vec<usize> = (0..table.rows()).filter(|&row| table.text(row, column) == label).collect();
+            // A label that stands on most rows tells no total from its parts.
+            if rows.len() * 2 > table.rows() {
+                continue;
+            }
+            if table.options.totals == Some(Totals::Skip) {
+                return Ok(rows);
+            }
+            let which = if label.is_empty() { "with no label".to_owned() } else { format!("`{}`", excerpt(label)) };
+            let message = format!("in most years the row {which} is about the sum of the others, so it may be a total");
+            return Err(two_readings(message).at(table.place(found[0], column)));
+        }
+        Ok(Vec::new())
+    }
+
+    /// The row of a year in which an amount is the sum of the other rows', to within a total's rounding.
+    fn near_sum_of_the_rest(&self, year: &[usize]) -> Option<usize> {
+        self.measures.iter().find_map(|&measure| {
+            let amounts = || year.iter().filter_map(|&row| Some((row, self.amount(row, measure)?)));
+            let all: f64 = amounts().map(|(_, amount)| amount).sum();
+            let is_near = |amount: f64| (all - 2.0 * amount).abs() <= 2.0 * LABELLED_TOLERANCE * amount.abs();
+            amounts().find(|&(_, amount)| is_near(amount)).filter(|_| amounts().count() >= 3).map(|(row, _)| row)
+        })
     }
 
     /// Whether at least half of the amounts in `row` are the sums of two or more of `parts`. Rates do not add up.

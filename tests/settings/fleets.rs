@@ -44,6 +44,9 @@ fn a_past_year_with_no_share_or_price_takes_the_next_and_says_so() {
     assert_warns(&late, &["`share` for 2015", "2018"]);
     assert_warns(&late, &["`fleet.nets.price`", "2015", "2020"]);
 
+    let odd = run(&scratch, "reference", TWO_FLEETS, &["fleet.nets.share={ 2015 = 0.7, 2018 = 0.2 }"]);
+    assert_warns(&odd, &["`share` for 2015", "does not sum to 1", "2018"]);
+
     let newcomer = ["fleet.nets.share={ 2015 = 1, 2018 = 0.2 }", "fleet.lines.share={ 2018 = 0.8 }"];
     let past = run(&scratch, "reference", TWO_FLEETS, &newcomer).table("history");
     assert_close("lines", &past.numbers("catch_lines"), &[0.0, 0.0, 0.0, 240.0, 240.0], 1e-9);
@@ -56,8 +59,8 @@ fn a_past_catch_that_no_fleet_takes_is_refused() {
     let changes =
         ["fleet.nets.history=10", "fleet.nets.share={ 2015 = 1, 2018 = 0.2 }", "fleet.lines.share={ 2018 = 0.8 }"];
     scratch.refuses(&[&["check", "study.toml"], &crate::flags(&changes)[..]].concat(), &["no fleet takes", "2015"]);
-    let sums = ["check", "study.toml", "--set", "fleet.nets.share={ 2015 = 0.7, 2018 = 0.2 }"];
-    scratch.refuses(&sums, &["in 2015", "sum to 0.8"]);
+    let sums = ["check", "study.toml", "--set", "fleet.nets.share={ 2015 = 0.9, 2018 = 0.2, 2022 = 0 }"];
+    scratch.refuses(&sums, &["in 2022", "sum to 0.8"]);
 }
 
 #[test]

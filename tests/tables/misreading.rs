@@ -64,6 +64,11 @@ fn a_doubtful_total_names_both_readings() {
     refuses(unknown, "--repeats sum", &["t.csv:4", "may be a total", "--totals"]);
     gives(unknown, "--repeats sum --totals skip", "zone,year,catch\n,2018,300\n,2019,350\n");
     assert_says(&cautions(unknown, ""), &["kept as data", "lines 4, 7"]);
+    for label in ["Coast", ""] {
+        let rounded = unknown.replace("Coast", label) + &format!("N,2020,50\nS,2020,30\n{label},2020,81\n");
+        refuses(&rounded, "--repeats sum", &["t.csv:4", "in most years", "--totals"]);
+        gives(&rounded, "--repeats sum --totals skip", "zone,year,catch\n,2018,300\n,2019,350\n,2020,80\n");
+    }
 }
 
 #[test]
