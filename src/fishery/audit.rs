@@ -24,6 +24,7 @@ impl Model {
 
         notes.extend(self.stock.notes(self.calendar.history_from, &case));
         notes.extend(self.stock.notes(self.calendar.first, &case));
+        notes.extend(self.variation.note_on_multiplier(&case));
         notes.extend(reads.assumptions().cloned());
         for setting in &self.settings {
             notes.extend(self.notes_on_unread(setting, &reads));

@@ -262,6 +262,18 @@ impl Variation {
         self.multiplier.at(Point::year(self.calendar.first), case)
     }
 
+    /// A note if that multiplier does not last, as when it stands for yearly deviations.
+    pub fn note_on_multiplier(&self, case: &Case<f64>) -> Option<String> {
+        let (first, lasting) = (self.calendar.first, self.lasting_multiplier(case));
+        let next = self.multiplier.at(Point::year(first + 1), case);
+        (lasting != 1.0 && (next - lasting).abs() > 0.05 * lasting).then(|| {
+            format!(
+                "MSY takes `recruitment.multiplier` as it is in {first}, {lasting:.3}, though it is {next:.3} a year later; \
+                 give single years' recruitment as `deviations`"
+            )
+        })
+    }
+
     /// Reads the deviations that the study's own `random_from` sets aside, as leaving them out is its wish.
     pub fn read_overridden_deviations(&self, case: &Case<f64>) {
         if let Some(deviations) = self.deviations.as_ref().filter(|_| self.random_from_is_given) {

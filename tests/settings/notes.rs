@@ -24,7 +24,8 @@ fn rows_after_the_history_are_named() {
 #[test]
 fn settings_that_can_do_nothing_are_named() {
     let scratch = Scratch::new();
-    let cases: [(&[&str], &[&str]); 12] = [
+    let cases: [(&[&str], &[&str]); 13] = [
+        (&["recruitment.multiplier={ 2015 = 1, 2020 = 0.5, 2021 = 1 }"], &["MSY takes", "2020, 0.500"]),
         (&["recruitment.autocorrelation=0.5"], &["`recruitment.autocorrelation`", "`sd` is 0"]),
         (&["recruitment.deviations_sd=0.5"], &["`recruitment.deviations_sd`", "without `deviations`"]),
         (&["stock.mortality={ 2015 = 0.3, 2040 = 0.4 }"], &["`stock.mortality`", "2040", "ends in 2023"]),
