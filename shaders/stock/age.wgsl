@@ -1,31 +1,48 @@
-// One year of an age-structured stock. The twin of src/stock/age.rs, which has the equations and
-// the layout of the coefficients.
+// One year of an age-structured stock. The twin of src/stock/age/step.rs and catch.rs, which have the
+// equations. src/stock/age/layout.rs says where each coefficient lies, and gives the constants for it.
+//
+// `i` is a cell (one age of one sex), and `g` and `h` are gears.
 
-const PULSE = 0u;
-const CONTINUOUS = 2u;
 const NUMBERS = SEXES * AGES;
+const ALL_PROBES = FIRST_STUDY_PROBE + PROBES;
+const IS_PULSE = FISHING == FISHING_PULSE;
+// Landings this far under those wanted, as a fraction, count as capped.
 const SHORT = 1e-4;
 
-fn row(index: u32, i: u32) -> f32 { return coefficient(2u + index * NUMBERS + i); }
-fn cap() -> f32 { return coefficient(0u); }
-fn sex_share(sex: u32) -> f32 { return select(1.0 - coefficient(1u), coefficient(1u), sex == 0u); }
-fn killed(g: u32, i: u32) -> f32 { return row(2u + 3u * g, i); }
-fn landed(g: u32, i: u32) -> f32 { return row(3u + 3u * g, i); }
-fn discarded(g: u32, i: u32) -> f32 { return row(4u + 3u * g, i); }
-fn probe_row(probe: u32, index: u32, i: u32) -> f32 { return row(2u + 3u * GEARS + 4u * probe + index, i); }
+fn stock_row(row: u32, i: u32) -> f32 {
+    return coefficient(SINGLE_COUNT + row * NUMBERS + i);
+}
+
+fn gear_row(g: u32, row: u32, i: u32) -> f32 {
+    return stock_row(STOCK_ROW_COUNT + row + GEAR_ROW_COUNT * g, i);
+}
+
+fn probe_row(probe: u32, row: u32, i: u32) -> f32 {
+    return stock_row(STOCK_ROW_COUNT + GEAR_ROW_COUNT * GEARS + PROBE_ROW_COUNT * probe + row, i);
+}
+
+fn cap() -> f32 { return coefficient(SINGLE_CAP); }
+fn killed(g: u32, i: u32) -> f32 { return gear_row(g, GEAR_ROW_KILLED, i); }
+fn landed(g: u32, i: u32) -> f32 { return gear_row(g, GEAR_ROW_LANDED, i); }
+fn discarded(g: u32, i: u32) -> f32 { return gear_row(g, GEAR_ROW_DISCARDED, i); }
+
+fn sex_share(sex: u32) -> f32 {
+    let female = coefficient(SINGLE_FEMALE_SHARE);
+    return select(1.0 - female, female, sex == 0u);
+}
 
 fn mortality(drivers: Drivers, i: u32) -> f32 {
-    return row(0u, i) * drivers.mortality;
+    return stock_row(STOCK_ROW_MORTALITY, i) * drivers.mortality;
 }
 
 // The numbers alive when the gears reach them.
 fn present(drivers: Drivers, i: u32) -> f32 {
-    return cell(i) * exp(-mortality(drivers, i) * row(1u, i));
+    return cell(i) * exp(-mortality(drivers, i) * stock_row(STOCK_ROW_FISHING_TIME, i));
 }
 
 // The mortality that competes with fishing while it lasts.
 fn competing(drivers: Drivers, i: u32) -> f32 {
-    return select(0.0, mortality(drivers, i), FISHING == CONTINUOUS);
+    return select(0.0, mortality(drivers, i), FISHING == FISHING_CONTINUOUS);
 }
 
 fn pressure(rates: array<f32, GEARS>, i: u32) -> f32 {
@@ -37,14 +54,18 @@ fn pressure(rates: array<f32, GEARS>, i: u32) -> f32 {
 }
 
 fn spared(pressure: f32, fished: f32) -> f32 {
-    return select(exp(-fished * pressure), 1.0 - fished * pressure, FISHING == PULSE);
+    return select(exp(-fished * pressure), 1.0 - fished * pressure, IS_PULSE);
 }
 
+// The catch wanted over the biomass `open` to the gear, or its effort if that is what it was given; at most the cap.
 fn rate_for(demand: Demand, exploitable: f32, open: f32) -> f32 {
+    // The catch is bounded first: a shader may not overflow.
     let catch_bound = 2.0 * cap() * max(open, TINY);
-    return min(select(per(min(wanted(demand, exploitable), catch_bound), open), demand.effort, demand.by_effort != 0.0), cap());
+    let by_catch = per(min(wanted(demand, exploitable), catch_bound), open);
+    return min(select(by_catch, demand.effort, demand.by_effort != 0.0), cap());
 }
 
+// The rates at which each gear lands what it wants, by Newton's method.
 fn solve_rates(drivers: Drivers, exploitable: array<f32, GEARS>) -> array<f32, GEARS> {
     var least: array<f32, GEARS>;
     for (var g = 0u; g < GEARS; g++) {
@@ -52,6 +73,7 @@ fn solve_rates(drivers: Drivers, exploitable: array<f32, GEARS>) -> array<f32, G
     }
     var rates = least;
     for (var turn = 0u; turn < NEWTON_STEPS; turn++) {
+        // The mean biomass open to each gear, and a row for each of the Jacobian and then the residual.
         var open = array<f32, GEARS>();
         var rows = array<array<f32, GEARS + 1u>, GEARS>();
         for (var i = 0u; i < NUMBERS; i++) {
@@ -74,6 +96,7 @@ fn solve_rates(drivers: Drivers, exploitable: array<f32, GEARS>) -> array<f32, G
             }
             rows[g][GEARS] = aim - rates[g];
         }
+        // Gauss-Jordan elimination leaves the change of each rate in the last column.
         for (var g = 0u; g < GEARS; g++) {
             let pivot = max(rows[g][g], 0.01);
             for (var h = g + 1u; h <= GEARS; h++) {
@@ -95,10 +118,11 @@ fn step(drivers: Drivers) -> Outcome {
     if LAG == 0u {
         var ssb = 0.0;
         for (var i = 0u; i < NUMBERS; i++) {
-            ssb += probe_row(1u, 0u, i) * cell(i);
+            ssb += probe_row(FIRST_SPAWNING_PROBE, PROBE_ROW_WEIGHT, i) * cell(i);
         }
-        out.new_recruits = mix_recruits(drivers, expected_recruits(drivers.curve, ssb), cell(CELLS - 1u));
-        set_cell(CELLS - 1u, out.new_recruits);
+        let last_recruits = CELLS - 1u;
+        out.new_recruits = mix_recruits(drivers, expected_recruits(drivers.curve, ssb), cell(last_recruits));
+        set_cell(last_recruits, out.new_recruits);
         for (var sex = 0u; sex < SEXES; sex++) {
             set_cell(sex * AGES, out.new_recruits * sex_share(sex));
         }
@@ -110,7 +134,7 @@ fn step(drivers: Drivers) -> Outcome {
     }
 
     var rates: array<f32, GEARS>;
-    if FISHING == PULSE {
+    if IS_PULSE {
         let pulse = pulse_shares(drivers.demands, out.exploitable, cap());
         rates = pulse.shares;
         out.capped = pulse.capped;
@@ -121,19 +145,20 @@ fn step(drivers: Drivers) -> Outcome {
     }
 
     // One pass measures each age, takes its catch, and moves its survivors up.
-    var probes: array<f32, 1u + SPAWNINGS + PROBES>;
+    var probes: array<f32, ALL_PROBES>;
     var younger = 0.0;
     for (var i = 0u; i < NUMBERS; i++) {
         let n = cell(i);
         let m = mortality(drivers, i);
         let fishing = pressure(rates, i);
         var exposed = present(drivers, i);
-        if FISHING != PULSE {
+        if !IS_PULSE {
             exposed *= mean_alive(competing(drivers, i) + fishing);
         }
-        for (var p = 0u; p < 1u + SPAWNINGS + PROBES; p++) {
-            let alive = n * spared(fishing, probe_row(p, 2u, i)) * exp(-m * probe_row(p, 1u, i));
-            probes[p] += probe_row(p, 0u, i) * select(alive, exposed, probe_row(p, 3u, i) != 0.0);
+        for (var p = 0u; p < ALL_PROBES; p++) {
+            let alive = n * spared(fishing, probe_row(p, PROBE_ROW_FISHED, i)) * exp(-m * probe_row(p, PROBE_ROW_TIME, i));
+            let of_catch = probe_row(p, PROBE_ROW_OF_CATCH, i) != 0.0;
+            probes[p] += probe_row(p, PROBE_ROW_WEIGHT, i) * select(alive, exposed, of_catch);
         }
         for (var g = 0u; g < GEARS; g++) {
             out.landings[g] += rates[g] * landed(g, i) * exposed;
@@ -144,16 +169,17 @@ fn step(drivers: Drivers) -> Outcome {
             younger = 0.0;
         }
         let survivors = n * spared(fishing, 1.0) * exp(-m);
-        set_cell(i, younger + select(0.0, survivors, PLUS_GROUP == 1u && (i + 1u) % AGES == 0u));
+        let is_plus_group = PLUS_GROUP == 1u && (i + 1u) % AGES == 0u;
+        set_cell(i, younger + select(0.0, survivors, is_plus_group));
         younger = survivors;
     }
 
-    out.biomass = probes[0];
+    out.biomass = probes[BIOMASS_PROBE];
     for (var p = 0u; p < SPAWNINGS; p++) {
-        out.ssb += probes[1u + p];
+        out.ssb += probes[FIRST_SPAWNING_PROBE + p];
     }
     for (var p = 0u; p < PROBES; p++) {
-        out.probes[p] = probes[1u + SPAWNINGS + p];
+        out.probes[p] = probes[FIRST_STUDY_PROBE + p];
     }
     if LAG > 0u {
         var spawners = out.ssb;
@@ -167,7 +193,7 @@ fn step(drivers: Drivers) -> Outcome {
             set_cell(sex * AGES, cell(sex * AGES) + out.new_recruits * sex_share(sex));
         }
     }
-    if FISHING != PULSE {
+    if !IS_PULSE {
         for (var g = 0u; g < GEARS; g++) {
             let demand = drivers.demands[g];
             let short = out.landings[g] < wanted(demand, out.exploitable[g]) * (1.0 - SHORT);

@@ -10,10 +10,11 @@ fn step(drivers: Drivers) -> Outcome {
             demands[g] = Demand(0.0, demands[g].effort, 0.0, 0.0);
         }
     }
-    let pulse = pulse_shares(demands, out.exploitable, coefficient(3u));
-    let below = -precise_log(max(biomass / coefficient(1u), TINY));
-    let room = below * mean_alive(coefficient(2u) * below);
-    let next = mix_recruits(drivers, max(biomass * (coefficient(0u) * room + 1.0 - pulse.total), 0.0), biomass);
+    let pulse = pulse_shares(demands, out.exploitable, coefficient(COEFFICIENT_MAX_HARVEST));
+    let below = -precise_log(max(biomass / coefficient(COEFFICIENT_CAPACITY), TINY));
+    let room = below * mean_alive(coefficient(COEFFICIENT_SHAPE) * below);
+    let expected = max(biomass * (coefficient(COEFFICIENT_GROWTH_RATE) * room + 1.0 - pulse.total), 0.0);
+    let next = mix_recruits(drivers, expected, biomass);
     set_cell(0u, next);
 
     out.ssb = biomass;
@@ -25,7 +26,7 @@ fn step(drivers: Drivers) -> Outcome {
         out.landings[g] = pulse.shares[g] * biomass;
     }
     for (var p = 0u; p < PROBES; p++) {
-        out.probes[p] = mix(biomass, next, coefficient(4u + p));
+        out.probes[p] = mix(biomass, next, coefficient(COEFFICIENT_COUNT + p));
     }
     return out;
 }

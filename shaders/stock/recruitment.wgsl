@@ -1,8 +1,5 @@
 // Stock-recruitment curves. The twin of src/stock/recruitment.rs, which has the equations.
 
-const CONSTANT = 0u;
-const BEVERTON_HOLT = 1u;
-
 struct Curve {
     recruits0: f32,
     ssb0: f32,
@@ -20,10 +17,10 @@ fn power(base: f32, exponent: f32) -> f32 {
 
 fn expected_recruits(curve: Curve, ssb: f32) -> f32 {
     let s = ssb / curve.ssb0;
-    if CURVE == CONSTANT {
+    if CURVE == CURVE_KIND_CONSTANT {
         return curve.recruits0;
     }
-    if CURVE == BEVERTON_HOLT {
+    if CURVE == CURVE_KIND_BEVERTON_HOLT {
         return curve.recruits0 * (curve.bend + 1.0) * s / (curve.bend + power(s, curve.shape));
     }
     return curve.recruits0 * s * exp(curve.bend * (1.0 - s));

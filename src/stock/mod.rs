@@ -4,13 +4,14 @@
 //! they do not change. Its step reads only those, its state and the year's [`Drivers`].
 
 mod age;
-mod age_settings;
 mod exchange;
+mod places;
 mod production;
 mod recruitment;
 mod size;
 
 pub use exchange::{Demand, Drivers, Outcome};
+pub use places::wgsl_constants;
 pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
 pub use size::{Composition, Growth, SizeStock};
 
@@ -103,7 +104,7 @@ pub trait Dynamics {
 
 #[derive(Debug)]
 pub enum Stock {
-    Age(Box<age_settings::Age>),
+    Age(Box<age::Age>),
     Production(Box<production::Production>),
     Size(Box<SizeStock>),
 }
@@ -113,7 +114,7 @@ impl Stock {
     pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
         type Read = fn(&Entry, &Entry, &mut SettingReader) -> Result<Stock>;
         let kinds: [(&str, Read); 4] = [
-            ("age", |s, r, reader| Ok(Self::Age(Box::new(age_settings::Age::read(s, r, reader)?)))),
+            ("age", |s, r, reader| Ok(Self::Age(Box::new(age::Age::read(s, r, reader)?)))),
             ("production", |s, r, reader| Ok(Self::Production(Box::new(production::Production::read(s, r, reader)?)))),
             ("length", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_length(s, r, reader)?)))),
             ("moult", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_moult(s, r, reader)?)))),
@@ -190,9 +191,4 @@ fn read_initial_depletion(stock: &mut Section) -> Result<Setting> {
             .push(format!("`stock.initial_depletion` starts the stock at {share} times its unfished size"));
     }
     Ok(depletion)
-}
-
-/// WGSL declarations of whole-number constants.
-pub fn wgsl_constants(constants: &[(&str, usize)]) -> String {
-    constants.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect()
 }

@@ -4,6 +4,7 @@
 //! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
 
 use super::exchange::pulse_shares;
+use super::places::places;
 use super::{
     CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurement, Outcome, Shape, read_initial_depletion,
 };
@@ -11,40 +12,67 @@ use crate::error::Result;
 use crate::number::{Real, Scalar, TINY};
 use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting, SettingReader};
 
-/// The coefficients are r, K, p and the cap on harvest, then each probe's time of year.
+const KEYS: [&str; 6] = ["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"];
+const USUAL_MAX_HARVEST: f64 = 0.9;
+
+places! {
+    /// The first coefficients. Each probe's time of year follows.
+    enum Coefficient {
+        /// r, per year.
+        GrowthRate,
+        /// K, in tonnes.
+        Capacity,
+        /// p
+        Shape,
+        /// The greatest share of the biomass that can be caught in a year.
+        MaxHarvest,
+    }
+}
+
+/// The state is one number: the biomass B at the start of the year, in tonnes.
 #[derive(Debug)]
 pub struct Production {
-    settings: [Setting; 4],
+    growth_rate: Setting,
+    capacity: Setting,
+    shape: Setting,
+    max_harvest: Setting,
     initial_depletion: Setting,
     gears: usize,
+    /// The time of year of each probe.
     times: Vec<f64>,
 }
 
 impl Production {
     pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
-        stock.only(&["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"])?;
+        stock.only(&KEYS)?;
         recruitment.without(&CURVE_KEYS, "in a production model")?;
         let mut section = reader.section(stock, "stock");
-        let rate = Bounds { low: 1e-6, high: 3.0, words: "above 0 and at most 3" };
-        let settings = [
-            section.need("growth_rate", "r, per year", Axes::YEAR, rate)?,
-            section.need("capacity", "K, the unfished biomass in tonnes", Axes::YEAR, Bounds::POSITIVE)?,
-            section.or(
-                "shape",
-                1.0,
-                Axes::NONE,
-                Bounds { low: 1e-6, high: 20.0, words: "from 0.000001 (Fox) to 20" },
-            )?,
-            section.or(
+        let up_to = |high, words| Bounds { low: 1e-6, high, words };
+        Ok(Self {
+            growth_rate: section.need("growth_rate", "r, per year", Axes::YEAR, up_to(3.0, "above 0 and at most 3"))?,
+            capacity: section.need("capacity", "K, the unfished biomass in tonnes", Axes::YEAR, Bounds::POSITIVE)?,
+            shape: section.or("shape", 1.0, Axes::NONE, up_to(20.0, "from 0.000001 (Fox) to 20"))?,
+            max_harvest: section.or(
                 "max_harvest",
-                0.9,
+                USUAL_MAX_HARVEST,
                 Axes::NONE,
-                Bounds { low: 1e-6, high: 1.0, words: "above 0 and at most 1" },
+                up_to(1.0, "above 0 and at most 1"),
             )?,
-        ];
-        let initial_depletion = read_initial_depletion(&mut section)?;
-        Ok(Self { settings, initial_depletion, gears: 0, times: Vec::new() })
+            initial_depletion: read_initial_depletion(&mut section)?,
+            gears: 0,
+            times: Vec::new(),
+        })
     }
+}
+
+/// (1 − x^p) / p, for x = B / K: the growth per tonne, over r.
+fn room_to_grow<N: Real>(depletion: N, p: N) -> N {
+    if p.constant() == Some(1.0) {
+        return depletion.rest();
+    }
+    // This form keeps its digits as p nears 0.
+    let below = -depletion.at_least(TINY).ln().sure();
+    below * (p * below).mean_alive()
 }
 
 impl Dynamics for Production {
@@ -56,7 +84,7 @@ impl Dynamics for Production {
             probes: self.times.len(),
             recruits_lead: 1,
             curve: CurveKind::Constant,
-            max_f: self.settings[3].number().unwrap_or(0.9),
+            max_f: self.max_harvest.number().unwrap_or(USUAL_MAX_HARVEST),
             loop_turns: 5 * (self.gears + 1) + self.times.len() + 1,
         }
     }
@@ -83,47 +111,56 @@ impl Dynamics for Production {
     }
 
     fn max_f(&self, c: &[f64]) -> f64 {
-        c[3]
+        c[Coefficient::MaxHarvest as usize]
     }
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
-        let settings = self.settings.iter().map(|setting| setting.at(Point::year(year), case));
-        settings.chain(self.times.iter().map(|&time| time.into())).collect()
+        let settings = Coefficient::ALL.map(|coefficient| match coefficient {
+            Coefficient::GrowthRate => &self.growth_rate,
+            Coefficient::Capacity => &self.capacity,
+            Coefficient::Shape => &self.shape,
+            Coefficient::MaxHarvest => &self.max_harvest,
+        });
+        let values = settings.iter().map(|setting| setting.at(Point::year(year), case));
+        values.chain(self.times.iter().map(|&time| time.into())).collect()
     }
 
     fn start<N: Scalar>(&self, c: &[N], _: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
-        (Curve { ssb0: c[1], ..Curve::one_recruit() }, vec![c[1] * self.initial_depletion.at(Point::year(year), case)])
+        let capacity = c[Coefficient::Capacity as usize];
+        let biomass = capacity * self.initial_depletion.at(Point::year(year), case);
+        (Curve { ssb0: capacity, ..Curve::one_recruit() }, vec![biomass])
     }
 
     /// B = K (1 − (F + 1 / m − 1) p / r)^(1 / p), where m multiplies each year's biomass.
     fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
-        let f = N::total(drivers.demands.iter().map(|demand| demand.effort)).at_most(c[3]);
+        let r = c[Coefficient::GrowthRate as usize];
+        let capacity = c[Coefficient::Capacity as usize];
+        let p = c[Coefficient::Shape as usize];
+        let effort = N::total(drivers.demands.iter().map(|demand| demand.effort));
+        let f = effort.at_most(c[Coefficient::MaxHarvest as usize]);
         let loss = f + (N::from(1.0).per(drivers.recruitment) - 1.0);
-        vec![c[1] * (loss * c[2] / c[0]).rest().at_least(0.0).power(N::from(1.0) / c[2])]
+        vec![capacity * (loss * p / r).rest().at_least(0.0).power(N::from(1.0) / p)]
     }
 
     fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
-        let (r, capacity, p, cap, biomass) = (c[0], c[1], c[2], c[3], state[0]);
+        let (biomass, zero) = (state[0], N::from(0.0));
+        // Here an effort is itself a harvest rate.
         let as_harvest = |demand: &Demand<N>| Demand {
-            catch: demand.by_effort.select(0.0.into(), demand.catch),
+            catch: demand.by_effort.select(zero, demand.catch),
             harvest: demand.by_effort.select(demand.effort, demand.harvest),
-            effort: 0.0.into(),
-            by_effort: 0.0.into(),
+            effort: zero,
+            by_effort: zero,
         };
+        let demands: Vec<Demand<N>> = drivers.demands.iter().map(as_harvest).collect();
         let exploitable = vec![biomass; self.gears];
-        let (shares, capped) =
-            pulse_shares(&drivers.demands.iter().map(as_harvest).collect::<Vec<_>>(), &exploitable, cap);
+        let (shares, capped) = pulse_shares(&demands, &exploitable, c[Coefficient::MaxHarvest as usize]);
         let harvest = N::total(shares.iter().copied());
-        // (1 − x^p) / p, in a form that keeps its digits as p nears 0.
-        let room = if p.constant() == Some(1.0) {
-            (biomass / capacity).rest()
-        } else {
-            let below = -(biomass / capacity).at_least(TINY).ln().sure();
-            below * (p * below).mean_alive()
-        };
-        let next = drivers.recruits((biomass * (r * room + harvest.rest())).at_least(0.0), biomass);
+
+        let room = room_to_grow(biomass / c[Coefficient::Capacity as usize], c[Coefficient::Shape as usize]);
+        let expected = (biomass * (c[Coefficient::GrowthRate as usize] * room + harvest.rest())).at_least(0.0);
+        let next = drivers.recruits(expected, biomass);
         state[0] = next;
-        let zero = N::from(0.0);
+        let times = &c[Coefficient::COUNT..];
         Outcome {
             ssb: biomass,
             biomass,
@@ -135,11 +172,11 @@ impl Dynamics for Production {
             capped,
             catch: shares.iter().map(|&share| share * biomass).collect(),
             exploitable,
-            probes: c[4..].iter().map(|&time| biomass * time.rest() + next * time).collect(),
+            probes: times.iter().map(|&time| biomass * time.rest() + next * time).collect(),
         }
     }
 
     fn shader(&self) -> String {
-        include_str!("../../shaders/stock/production.wgsl").into()
+        Coefficient::wgsl() + include_str!("../../shaders/stock/production.wgsl")
     }
 }

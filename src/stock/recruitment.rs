@@ -1,5 +1,6 @@
 //! Stock-recruitment curves. The twin of `shaders/stock/recruitment.wgsl`.
 
+use super::places::places;
 use crate::error::Result;
 use crate::number::{Real, Scalar, TINY};
 use crate::study::{Axes, Bounds, Case, Point, Section, Setting};
@@ -8,11 +9,12 @@ use crate::study::{Axes, Bounds, Case, Point, Section, Setting};
 pub const CURVE_KEYS: [&str; 8] =
     ["curve", "steepness", "shape", "unfished_ssb", "unfished_recruits", "alpha", "beta", "lag"];
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum CurveKind {
-    Constant,
-    BevertonHolt,
-    Ricker,
+places! {
+    pub enum CurveKind {
+        Constant,
+        BevertonHolt,
+        Ricker,
+    }
 }
 
 /// With s the spawning biomass over its unfished level:
@@ -22,7 +24,9 @@ pub enum CurveKind {
 #[derive(Clone, Copy, Debug)]
 pub struct Curve<N> {
     pub kind: CurveKind,
+    /// R₀, in numbers.
     pub recruits0: N,
+    /// The unfished spawning biomass, in tonnes.
     pub ssb0: N,
     /// b
     pub bend: N,
@@ -46,7 +50,10 @@ impl<N: Real> Curve<N> {
         }
     }
 
-    /// The recruitment that replaces itself when each recruit spawns `per_recruit`; 0 if none can.
+    /// The recruitment that replaces itself when each recruit spawns `per_recruit` tonnes; 0 if none can.
+    ///
+    /// With φ that over its unfished level, s = ((b + 1) φ − b)^(1 / γ) for Beverton-Holt and 1 + ln φ / b for
+    /// Ricker. Then R = R₀ s / φ.
     pub fn equilibrium(&self, per_recruit: N) -> N {
         let ratio = (per_recruit * self.recruits0 / self.ssb0).at_least(TINY);
         let s = match self.kind {
@@ -85,10 +92,10 @@ impl CurveSettings {
             ("constant", CurveKind::Constant),
         ];
         let kind = entry.need("curve", "\"beverton_holt\", \"ricker\" or \"constant\"")?.choice(&kinds)?;
-        let (range, idle): (_, &[&str]) = match kind {
-            CurveKind::BevertonHolt => ((1.0, "above 0.2 and at most 1"), &[]),
-            CurveKind::Ricker => ((20.0, "above 0.2 and at most 20"), &["shape"]),
-            CurveKind::Constant => ((1.0, ""), &["shape", "steepness", "alpha", "beta"]),
+        let idle: &[&str] = match kind {
+            CurveKind::BevertonHolt => &[],
+            CurveKind::Ricker => &["shape"],
+            CurveKind::Constant => &["shape", "steepness", "alpha", "beta"],
         };
         entry.without(idle, "with this curve")?;
         let mut positive = |key, meaning| section.need(key, meaning, Axes::NONE, Bounds::POSITIVE);
@@ -105,7 +112,10 @@ impl CurveSettings {
             1.0.into()
         } else {
             entry.without(&["beta"], "without `alpha`")?;
-            let bounds = Bounds { low: 0.2 + 1e-9, high: range.0, words: range.1 };
+            let bounds = match kind {
+                CurveKind::Ricker => Bounds { low: 0.2 + 1e-9, high: 20.0, words: "above 0.2 and at most 20" },
+                _ => Bounds { low: 0.2 + 1e-9, high: 1.0, words: "above 0.2 and at most 1" },
+            };
             section.need("steepness", "the share of unfished recruitment at 20% of unfished SSB", Axes::NONE, bounds)?
         };
         let shape = section.or("shape", 1.0, Axes::NONE, Bounds { low: 0.1, high: 10.0, words: "from 0.1 to 10" })?;
@@ -118,7 +128,8 @@ impl CurveSettings {
     /// The curve of a stock in which an unfished recruit spawns `per_recruit` over its life.
     pub fn curve<N: Scalar>(&self, per_recruit: N, case: &Case<N>) -> Curve<N> {
         let at = |setting: &Setting| setting.at(Point::default(), case);
-        let (five_h, shape) = (at(&self.steepness) * 5.0, at(&self.shape));
+        let five_h = at(&self.steepness) * 5.0;
+        let shape = at(&self.shape);
         let ricker = self.kind == CurveKind::Ricker;
         let bend =
             if ricker { five_h.ln() / 0.8 } else { (five_h * (shape * 0.2f64.ln()).exp()).rest() / (five_h - 1.0) };

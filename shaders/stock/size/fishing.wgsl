@@ -1,62 +1,76 @@
 // What the size-structured models share in a year. The twin of src/stock/size/fishing.rs, which has
 // the equations. A model defines `at_size(i)`, the numbers in a class, and `spare(i, share)`.
 
+struct SizeLimits {
+    least: f32,
+    most: f32,
+}
+
 struct Regulations {
-    // For males and for females.
-    least: vec2<f32>,
-    most: vec2<f32>,
+    male: SizeLimits,
+    female: SizeLimits,
     protection: f32,
     closure: f32,
 }
 
+// The shares of a class that may be landed, and that are under the minimum size.
+struct Status {
+    legal: f32,
+    undersized: f32,
+}
+
 var<private> tally: Outcome;
-var<private> tally_probes: array<f32, 2u + PROBES>;
+var<private> tally_probes: array<f32, OWN_PROBES + PROBES>;
 var<private> next_term: u32;
 var<private> regulations: Regulations;
 
-// The shares of class i that are legal, and that are undersized. The twin of `Bins::status`.
-fn legal_status(season: u32, i: u32) -> vec2<f32> {
+// The twin of `Bins::status`.
+fn status_of(season: u32, i: u32) -> Status {
     let female = i >= BINS;
-    let least = select(regulations.least.x, regulations.least.y, female);
-    let most = select(regulations.most.x, regulations.most.y, female);
-    let bin = 1u + 3u * (i % BINS);
-    var outside = vec2(f32(coefficient(bin + 1u) < least), f32(most < coefficient(bin + 1u)));
+    let least = select(regulations.male.least, regulations.female.least, female);
+    let most = select(regulations.male.most, regulations.female.most, female);
+    let middle = bin_size(i, BIN_SIZE_MIDDLE);
+    var undersized = f32(middle < least);
+    var oversized = f32(most < middle);
     if SPLIT_BINS == 1u {
-        let lower = coefficient(bin);
-        let upper = coefficient(bin + 2u);
-        outside = saturate(vec2(least - lower, upper - most) / (upper - lower));
+        let lower = bin_size(i, BIN_SIZE_LOWER);
+        let upper = bin_size(i, BIN_SIZE_UPPER);
+        undersized = saturate((least - lower) / (upper - lower));
+        oversized = saturate((upper - most) / (upper - lower));
     }
-    let sized = max(1.0 - outside.x - f32(most > 0.0) * outside.y, 0.0);
+    let sized = max(1.0 - undersized - f32(most > 0.0) * oversized, 0.0);
     let open = (1.0 - regulations.closure) * (1.0 - regulations.protection * berried(season, i));
-    return vec2(sized * select(1.0, open, female), outside.x);
+    return Status(sized * select(1.0, open, female), undersized);
 }
 
+// Adds to the probes the terms that are due at this stage of the season.
 fn measure_stock(season: u32, stage: u32, rates: array<f32, GEARS>) {
     let moment = season * (FISHING_STEPS + 2u) + stage;
-    for (; next_term < TERMS && term_field(min(next_term, TERMS - 1u), 0u) == moment; next_term++) {
-        let row = term_field(next_term, 2u);
-        let part = term_field(next_term, 3u);
+    for (; next_term < TERMS && term_field(min(next_term, TERMS - 1u), TERM_FIELD_MOMENT) == moment; next_term++) {
+        let row = term_field(next_term, TERM_FIELD_ROW);
+        let part = term_field(next_term, TERM_FIELD_PART);
         var total = 0.0;
         for (var i = 0u; i < CLASSES; i++) {
             var weight = probe_weight(row, i);
-            if part != 0u {
-                let status = legal_status(season, i);
-                weight *= select(select(status.y, 1.0 - status.x, part == 2u), status.x, part == 1u);
+            if part != PART_ALL {
+                let status = status_of(season, i);
+                let not_landed = select(status.undersized, 1.0 - status.legal, part == PART_RELEASED);
+                weight *= select(not_landed, status.legal, part == PART_LEGAL);
             }
             total += weight * at_size(i);
         }
-        let gear = term_field(next_term, 4u);
-        if gear != 0u {
-            total *= rates[gear - 1u];
+        let caught_by = term_field(next_term, TERM_FIELD_CAUGHT_BY);
+        if caught_by != 0u {
+            total *= rates[caught_by - 1u];
         }
-        tally_probes[term_field(next_term, 1u)] += total;
+        tally_probes[term_field(next_term, TERM_FIELD_PROBE)] += total;
     }
 }
 
 // Starts a year, and returns its recruits.
 fn open_year(drivers: Drivers) -> f32 {
     tally = Outcome();
-    tally_probes = array<f32, 2u + PROBES>();
+    tally_probes = array<f32, OWN_PROBES + PROBES>();
     next_term = 0u;
     tally.recruits = mix_recruits(drivers, expected_recruits(drivers.curve, cell(CELLS - 1u)), cell(LAST_RECRUITS));
     return tally.recruits;
@@ -64,10 +78,16 @@ fn open_year(drivers: Drivers) -> f32 {
 
 fn open_season(drivers: Drivers, season: u32) {
     regulations = Regulations(
-        vec2(drivers.levers[season], drivers.levers[SEASONS + season]),
-        vec2(drivers.levers[2u * SEASONS + season], drivers.levers[3u * SEASONS + season]),
-        saturate(drivers.levers[4u * SEASONS + season]),
-        saturate(drivers.levers[5u * SEASONS + season]),
+        SizeLimits(
+            drivers.levers[REGULATION_MIN_SIZE_MALE * SEASONS + season],
+            drivers.levers[REGULATION_MAX_SIZE_MALE * SEASONS + season],
+        ),
+        SizeLimits(
+            drivers.levers[REGULATION_MIN_SIZE_FEMALE * SEASONS + season],
+            drivers.levers[REGULATION_MAX_SIZE_FEMALE * SEASONS + season],
+        ),
+        saturate(drivers.levers[REGULATION_PROTECT_BERRIED * SEASONS + season]),
+        saturate(drivers.levers[REGULATION_FEMALE_CLOSURE * SEASONS + season]),
     );
     measure_stock(season, 0u, array<f32, GEARS>());
 }
@@ -77,7 +97,7 @@ fn fish_season(drivers: Drivers, season: u32) {
         var exploitable = array<f32, GEARS>();
         var released = array<f32, GEARS>();
         for (var i = 0u; i < CLASSES; i++) {
-            let legal = legal_status(season, i).x;
+            let legal = status_of(season, i).legal;
             let n = at_size(i);
             for (var g = 0u; g < GEARS; g++) {
                 let kept = select(1.0, legal, is_size_limited(g));
@@ -95,7 +115,7 @@ fn fish_season(drivers: Drivers, season: u32) {
             let part = 1.0 / f32(FISHING_STEPS);
             demands[g] = Demand(wanted(whole, tally.exploitable[g]) * part, 0.0, whole.effort * part, whole.by_effort);
         }
-        var pulse = pulse_shares(demands, exploitable, coefficient(0u));
+        var pulse = pulse_shares(demands, exploitable, coefficient(CAP_AT));
         measure_stock(season, 1u + turn, pulse.shares);
         for (var g = 0u; g < GEARS; g++) {
             tally.landings[g * SEASONS + season] += pulse.shares[g] * exploitable[g];
@@ -104,11 +124,12 @@ fn fish_season(drivers: Drivers, season: u32) {
         tally.capped = max(tally.capped, pulse.capped);
         tally.f -= precise_log(1.0 - pulse.total);
         for (var i = 0u; i < CLASSES; i++) {
-            let legal = legal_status(season, i).x;
+            let legal = status_of(season, i).legal;
             var killed = 0.0;
             for (var g = 0u; g < GEARS; g++) {
                 let kept = select(1.0, legal, is_size_limited(g));
-                killed += pulse.shares[g] * vulnerability(g, season, i) * (kept + (1.0 - kept) * discard_mortality(g, season, i));
+                let dying = kept + (1.0 - kept) * discard_mortality(g, season, i);
+                killed += pulse.shares[g] * vulnerability(g, season, i) * dying;
             }
             spare(i, 1.0 - killed);
         }
@@ -117,11 +138,11 @@ fn fish_season(drivers: Drivers, season: u32) {
 }
 
 fn close_year() -> Outcome {
-    tally.biomass = tally_probes[0];
-    tally.ssb = tally_probes[1];
+    tally.biomass = tally_probes[BIOMASS_PROBE];
+    tally.ssb = tally_probes[SSB_PROBE];
     tally.new_recruits = tally.recruits;
     for (var p = 0u; p < PROBES; p++) {
-        tally.probes[p] = tally_probes[2u + p];
+        tally.probes[p] = tally_probes[OWN_PROBES + p];
     }
     for (var i = 0u; i < GEARS * SEASONS; i++) {
         tally.harvest += per(tally.landings[i], tally.exploitable[i / SEASONS]);
@@ -130,7 +151,7 @@ fn close_year() -> Outcome {
         set_cell(i, cell(i - 1u));
     }
     set_cell(WAITING_SSB, tally.ssb);
-    set_cell(FIRST_YEAR_RUN, 0.0);
+    set_cell(IS_FIRST_YEAR, 0.0);
     set_cell(LAST_RECRUITS, tally.recruits);
     return tally;
 }

@@ -6,11 +6,12 @@ fn spare(i: u32, share: f32) { set_cell(i, cell(i) * share); }
 fn step(drivers: Drivers) -> Outcome {
     let recruits = open_year(drivers);
     for (var season = 0u; season < SEASONS; season++) {
-        let joining = select(recruits, cell(LAST_RECRUITS), season == 0u && cell(FIRST_YEAR_RUN) != 0.0);
+        let joining = select(recruits, cell(LAST_RECRUITS), season == 0u && cell(IS_FIRST_YEAR) != 0.0);
         for (var male = 0u; male < BINS; male++) {
+            // The same bin of the immature females; that of the mature ones is BINS further on.
             let i = BINS + male;
             let immature = cell(i) + recruit_share(season, i) * joining;
-            let chance = own_row(2u * season + 1u, i);
+            let chance = own_row(LENGTH_ROW_COUNT * season + LENGTH_ROW_MATURING, i);
             set_cell(male, cell(male) + recruit_share(season, male) * joining);
             set_cell(i, (1.0 - chance) * immature + TINY);
             set_cell(BINS + i, cell(BINS + i) + chance * immature);
@@ -21,7 +22,7 @@ fn step(drivers: Drivers) -> Outcome {
             var moulting = false;
             for (var i = first; i < first + BINS; i++) {
                 let survivors = cell(i) * exp(-season_mortality(season, i) * drivers.mortality);
-                let chance = own_row(2u * season, i);
+                let chance = own_row(LENGTH_ROW_COUNT * season + LENGTH_ROW_MOULTING, i);
                 moulters[i - first] = chance * survivors;
                 moulting |= chance > 0.0;
                 set_cell(i, (1.0 - chance) * survivors);

@@ -4,6 +4,8 @@
 var<private> class_numbers: array<f32, CLASSES>;
 var<private> class_spared: array<f32, CLASSES>;
 
+fn moult_chance(wait: u32, i: u32) -> f32 { return own_row(wait, i); }
+fn moult_survival(i: u32) -> f32 { return own_row(WAITS, i); }
 fn at_size(i: u32) -> f32 { return class_numbers[i]; }
 
 fn spare(i: u32, share: f32) {
@@ -21,14 +23,15 @@ fn step(drivers: Drivers) -> Outcome {
     var leaving: array<f32, CLASSES>;
     var staying: array<f32, CLASSES>;
     for (var i = 0u; i < CLASSES; i++) {
+        // Over all waits: the numbers, those that will moult, and those that will not.
         var sums = vec3(0.0);
         for (var wait = 0u; wait < WAITS; wait++) {
-            let chance = own_row(wait, i);
+            let chance = moult_chance(wait, i);
             sums += vec3(1.0, chance, 1.0 - chance) * cell(i * WAITS + wait);
         }
         let half = half_survival(drivers, i);
         class_numbers[i] = sums.x;
-        leaving[i] = half * own_row(WAITS, i) * sums.y;
+        leaving[i] = half * moult_survival(i) * sums.y;
         staying[i] = half * sums.z;
     }
     open_season(drivers, 0u);
@@ -51,7 +54,7 @@ fn step(drivers: Drivers) -> Outcome {
         let lasting = half * class_spared[i];
         var arriving = grown[i] * lasting + recruit_share(0u, i) * half * recruits;
         for (var wait = 0u; wait < WAITS; wait++) {
-            let stayed = (1.0 - own_row(wait, i)) * cell(i * WAITS + wait) * (half * lasting);
+            let stayed = (1.0 - moult_chance(wait, i)) * cell(i * WAITS + wait) * (half * lasting);
             set_cell(i * WAITS + wait, arriving + select(0.0, stayed, wait == WAITS - 1u));
             arriving = stayed;
         }

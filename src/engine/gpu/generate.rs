@@ -8,7 +8,7 @@ use crate::engine::trace::{Step, Traced, trace};
 use crate::engine::{Plan, Variant};
 use crate::number::{Binary, Reduce, Unary};
 use crate::program::{Id, Input, Node, Program};
-use crate::stock::{Dynamics, wgsl_constants};
+use crate::stock::{CurveKind, Dynamics, wgsl_constants};
 
 const HAND_WRITTEN: &str = concat!(
     include_str!("../../../shaders/dispatch.wgsl"),
@@ -57,21 +57,22 @@ impl Shader {
         writer.memories(extent.is_spread());
 
         let (of, (numbers, own_coefficients)) = (&plan.study.models[model], writer.numbers.finish());
-        let constants = wgsl_constants(&[
-            ("GEARS", of.shape.gears),
-            ("SEASONS", of.shape.seasons),
-            ("PROBES", of.shape.probes),
-            ("LEVERS", of.levers.len()),
-            ("CELLS", of.shape.cells),
-            ("CURVE", of.shape.curve as usize),
-            ("STOCKS", extent.stocks),
-            ("PRIVATE_CELLS", if extent.cells_are_private() { extent.cells } else { 0 }),
-            ("STREAMS", of.streams.len()),
-            ("PROJECTED_YEARS", program.years),
-            ("SPREAD_YEARS", extent.is_spread().into()),
-            ("RULE_PARAMETERS", plan.study.rules[variant.rule].design.parameters.len()),
-            ("OWN_COEFFICIENTS", own_coefficients.into()),
-        ]);
+        let constants = CurveKind::wgsl()
+            + &wgsl_constants(&[
+                ("GEARS", of.shape.gears),
+                ("SEASONS", of.shape.seasons),
+                ("PROBES", of.shape.probes),
+                ("LEVERS", of.levers.len()),
+                ("CELLS", of.shape.cells),
+                ("CURVE", of.shape.curve as usize),
+                ("STOCKS", extent.stocks),
+                ("PRIVATE_CELLS", if extent.cells_are_private() { extent.cells } else { 0 }),
+                ("STREAMS", of.streams.len()),
+                ("PROJECTED_YEARS", program.years),
+                ("SPREAD_YEARS", extent.is_spread().into()),
+                ("RULE_PARAMETERS", plan.study.rules[variant.rule].design.parameters.len()),
+                ("OWN_COEFFICIENTS", own_coefficients.into()),
+            ]);
         let carried = match (extent.is_spread(), extent.cells_are_private()) {
             (true, _) => extent.cells + program.memories.len(),
             (false, private) => extent.cells * usize::from(!private),

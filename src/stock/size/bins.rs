@@ -3,11 +3,34 @@
 use crate::error::Result;
 use crate::number::Real;
 use crate::stock::Lever;
+use crate::stock::places::places;
 use crate::study::{Bounds, Entry, Value};
 
 const MAX_BINS: usize = 200;
 const MAX_SIZE: f64 = 1e6;
-pub const LEVERS: usize = 6;
+
+places! {
+    /// The levers of a size-structured stock. A size of 0 is no limit.
+    pub enum Regulation {
+        MinSizeMale,
+        MinSizeFemale,
+        MaxSizeMale,
+        MaxSizeFemale,
+        /// The share of berried females that must be returned.
+        ProtectBerried,
+        /// The share of the season's fishing in which all females must be returned.
+        FemaleClosure,
+    }
+}
+
+impl Regulation {
+    /// The places of a sex's smallest and largest legal sizes.
+    fn size_limits(female: bool) -> [usize; 2] {
+        let limits =
+            if female { [Self::MinSizeFemale, Self::MaxSizeFemale] } else { [Self::MinSizeMale, Self::MaxSizeMale] };
+        limits.map(|limit| limit as usize)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Bins {
@@ -74,27 +97,28 @@ impl Bins {
         self.middles[bin]
     }
 
-    /// The regulations, in the order in which [`Self::status`] takes them. A size of 0 is no limit.
-    pub fn levers(&self) -> [Lever; LEVERS] {
+    /// The study's name, the default and the bounds of each regulation.
+    pub fn levers(&self) -> [Lever; Regulation::COUNT] {
         let last = self.count() - 1;
         let high = if self.split { self.edges[last + 1] } else { self.middle(last) };
         let least = Bounds { low: 0.0, high, words: "0 for no limit, or a size that the largest bin reaches" };
         let most = Bounds { low: 0.0, high: MAX_SIZE, words: "0 for no limit, or a size" };
-        [
-            ("min_size_male", 0.0, least),
-            ("min_size_female", 0.0, least),
-            ("max_size_male", 0.0, most),
-            ("max_size_female", 0.0, most),
-            ("protect_berried", 1.0, Bounds::SHARE),
-            ("female_closure", 0.0, Bounds::SHARE),
-        ]
-        .map(|(name, default, bounds)| Lever { name, default, bounds })
+        let lever = |name, default, bounds| Lever { name, default, bounds };
+        Regulation::ALL.map(|regulation| match regulation {
+            Regulation::MinSizeMale => lever("min_size_male", 0.0, least),
+            Regulation::MinSizeFemale => lever("min_size_female", 0.0, least),
+            Regulation::MaxSizeMale => lever("max_size_male", 0.0, most),
+            Regulation::MaxSizeFemale => lever("max_size_female", 0.0, most),
+            Regulation::ProtectBerried => lever("protect_berried", 1.0, Bounds::SHARE),
+            Regulation::FemaleClosure => lever("female_closure", 0.0, Bounds::SHARE),
+        })
     }
 
     /// The two levers, maximum and minimum, that between them leave no legal size; and why.
     pub fn conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
-        ["male", "female"].into_iter().enumerate().find_map(|(sex, name)| {
-            let (least, most) = (levers[sex], levers[2 + sex]);
+        ["male", "female"].into_iter().find_map(|name| {
+            let [minimum, maximum] = Regulation::size_limits(name == "female");
+            let (least, most) = (levers[minimum], levers[maximum]);
             let fault = if most > 0.0 && most <= least {
                 format!("not above `min_size_{name}` at {least}")
             } else if most > 0.0 && most <= self.edges[0] {
@@ -102,13 +126,13 @@ impl Bins {
             } else {
                 return None;
             };
-            Some(([2 + sex, sex], format!("`max_size_{name}` is {most}, {fault}")))
+            Some(([maximum, minimum], format!("`max_size_{name}` is {most}, {fault}")))
         })
     }
 
     /// legal = within the size limits × for females, (1 − closure) (1 − protection × berried)
-    pub fn status<N: Real>(&self, levers: &[N; LEVERS], bin: usize, female: bool, berried: N) -> Status<N> {
-        let (least, most) = (levers[usize::from(female)], levers[2 + usize::from(female)]);
+    pub fn status<N: Real>(&self, levers: &[N; Regulation::COUNT], bin: usize, female: bool, berried: N) -> Status<N> {
+        let [least, most] = Regulation::size_limits(female).map(|limit| levers[limit]);
         let share = |x: N| x.at_least(0.0).at_most(1.0);
         let (undersized, oversized) = if self.split {
             let (lower, upper) = (self.edges[bin], self.edges[bin + 1]);
@@ -118,11 +142,18 @@ impl Bins {
             (least.more(middle), most.less(middle))
         };
         let sized = (undersized + most.more(0.0) * oversized).rest().at_least(0.0);
-        let open = if female { share(levers[5]).rest() * (share(levers[4]) * berried).rest() } else { 1.0.into() };
+        let open = if female {
+            let outside_closure = share(levers[Regulation::FemaleClosure as usize]).rest();
+            let unprotected = (share(levers[Regulation::ProtectBerried as usize]) * berried).rest();
+            outside_closure * unprotected
+        } else {
+            1.0.into()
+        };
         Status { legal: sized * open, undersized }
     }
 }
 
+/// `size` to nine decimals.
 fn tidy(size: f64) -> f64 {
     (size * 1e9).round() / 1e9
 }

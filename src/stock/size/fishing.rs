@@ -7,7 +7,9 @@
 //! all gears is 1 − Σ u V (L + h (1 − L)).
 
 use super::bins::Status;
-use super::layout::{GearRow, Layout, Part, SeasonRow, dot, is_zero, times};
+use super::layout::{
+    BIOMASS_PROBE, CAP, GearRow, Layout, OWN_PROBES, Part, Remembered, SSB_PROBE, SeasonRow, dot, is_zero, times,
+};
 use crate::number::Real;
 use crate::stock::exchange::pulse_shares;
 use crate::stock::{Demand, Drivers, Outcome};
@@ -49,6 +51,25 @@ struct Family<'a, N> {
     dying: Vec<N>,
 }
 
+/// The summed exploitation rates of a family's gears that keep to the regulations, and of those that do not.
+struct JointRates<N> {
+    limited: N,
+    free: N,
+}
+
+impl<N: Real> Family<'_, N> {
+    fn joint_rates(&self, rates: &[N]) -> JointRates<N> {
+        let sum = |gears: &[usize]| N::total(gears.iter().map(|&gear| rates[gear]));
+        JointRates { limited: sum(&self.limited), free: sum(&self.free) }
+    }
+
+    /// The share of a class that the family kills in one step: Σ u V (L + h (1 − L)).
+    fn kills(&self, class: usize, rates: &JointRates<N>) -> N {
+        // Classes of one legal status share the sum in brackets, so compiled code finds it once.
+        self.vulnerable[class] * (self.dying[class] * rates.limited + rates.free)
+    }
+}
+
 impl Part {
     pub fn share<N: Real>(self, status: Status<N>) -> N {
         match self {
@@ -81,7 +102,9 @@ impl<'a, N: Real> Tally<'a, N> {
 
     /// The year's recruits, from the part of the state that follows the numbers.
     pub fn recruits(&mut self, memory: &[N]) -> N {
-        self.out.recruits = self.drivers.recruits(self.drivers.curve.recruits(memory[memory.len() - 1]), memory[0]);
+        let spawners = memory[memory.len() - 1];
+        let expected = self.drivers.curve.recruits(spawners);
+        self.out.recruits = self.drivers.recruits(expected, memory[Remembered::LastRecruits as usize]);
         self.out.recruits
     }
 
@@ -97,6 +120,7 @@ impl<'a, N: Real> Tally<'a, N> {
         self.measure(0, n, &[]);
     }
 
+    /// Adds to the probes the terms that are due at this `stage` of the season.
     fn measure(&mut self, stage: usize, n: &[N], rates: &[N]) {
         let moment = self.layout.moment(self.season, stage);
         for term in self.layout.terms.iter().filter(|term| term.moment == moment) {
@@ -113,6 +137,7 @@ impl<'a, N: Real> Tally<'a, N> {
         }
     }
 
+    /// The share of the animals of a class that a gear lands, of those that it catches.
     fn kept(&self, gear: usize, class: usize) -> N {
         if self.layout.limited[gear] { self.status[class].legal } else { 1.0.into() }
     }
@@ -144,40 +169,25 @@ impl<'a, N: Real> Tally<'a, N> {
             composition.stock[season * n.len()..][..n.len()].copy_from_slice(n);
         }
         for step in 0..layout.steps {
-            let mut exploitable = vec![N::from(0.0); layout.limited.len()];
-            for family in &families {
-                for (gears, weights) in [(&family.limited, &family.legal[..]), (&family.free, family.caught)] {
-                    let biomass = if gears.is_empty() { 0.0.into() } else { dot(weights, n) };
-                    gears.iter().for_each(|&gear| exploitable[gear] = biomass);
-                }
-            }
+            let exploitable = self.exploitable(&families, n);
             if season == 0 && step == 0 {
                 self.out.exploitable.clone_from(&exploitable);
             }
-            let demands = self.out.exploitable.iter().enumerate().map(|(gear, &first)| {
-                let (whole, part) = (self.drivers.demands[gear * layout.seasons + season], 1.0 / layout.steps as f64);
-                Demand { catch: whole.wanted(first) * part, harvest: 0.0.into(), effort: whole.effort * part, ..whole }
-            });
-            let (rates, capped) = pulse_shares(&demands.collect::<Vec<_>>(), &exploitable, self.c[0]);
+            let (rates, capped) = pulse_shares(&self.demands_of_a_step(), &exploitable, self.c[CAP]);
             self.measure(1 + step, n, &rates);
             self.compose(n, &rates);
             for (gear, &biomass) in exploitable.iter().enumerate() {
                 let catch = &mut self.out.catch[gear * layout.seasons + season];
                 *catch = *catch + rates[gear] * biomass;
             }
-            let joint = |gears: &[usize]| N::total(gears.iter().map(|&gear| rates[gear]));
-            let joint: Vec<(N, N)> =
-                families.iter().map(|family| (joint(&family.limited), joint(&family.free))).collect();
-            for (family, &(limited, _)) in families.iter().zip(&joint) {
-                self.out.discards = self.out.discards + limited * dot(&family.released, n);
+            let joint_rates: Vec<JointRates<N>> = families.iter().map(|family| family.joint_rates(&rates)).collect();
+            for (family, joint) in families.iter().zip(&joint_rates) {
+                self.out.discards = self.out.discards + joint.limited * dot(&family.released, n);
             }
             self.out.capped = self.out.capped.at_least(capped);
             self.out.f = self.out.f - N::total(rates.iter().copied()).rest().ln().sure();
             for (class, n) in n.iter_mut().enumerate() {
-                // Classes of one legal status share the sum in brackets, so compiled code finds it once.
-                let killed = families.iter().zip(&joint).map(|(family, &(limited, free))| {
-                    family.vulnerable[class] * (family.dying[class] * limited + free)
-                });
+                let killed = families.iter().zip(&joint_rates).map(|(family, joint)| family.kills(class, joint));
                 let spared = N::total(killed).rest();
                 *n = *n * spared;
                 spare(class, spared);
@@ -186,13 +196,40 @@ impl<'a, N: Real> Tally<'a, N> {
         self.measure(1 + layout.steps, n, &[]);
     }
 
+    /// Each gear's exploitable biomass B among the numbers `n`, in tonnes.
+    fn exploitable(&self, families: &[Family<N>], n: &[N]) -> Vec<N> {
+        let mut exploitable = vec![N::from(0.0); self.layout.limited.len()];
+        for family in families {
+            for (gears, weights) in [(&family.limited, &family.legal[..]), (&family.free, family.caught)] {
+                let biomass = if gears.is_empty() { 0.0.into() } else { dot(weights, n) };
+                for &gear in gears {
+                    exploitable[gear] = biomass;
+                }
+            }
+        }
+        exploitable
+    }
+
+    /// What each gear sets out to take in one step of this season. A harvest rate is a share of the
+    /// exploitable biomass when the year's fishing began.
+    fn demands_of_a_step(&self) -> Vec<Demand<N>> {
+        let part = 1.0 / self.layout.steps as f64;
+        let of_gear = |(gear, &at_first): (usize, &N)| {
+            let whole = self.drivers.demands[gear * self.layout.seasons + self.season];
+            Demand { catch: whole.wanted(at_first) * part, harvest: 0.0.into(), effort: whole.effort * part, ..whole }
+        };
+        self.out.exploitable.iter().enumerate().map(of_gear).collect()
+    }
+
+    /// Adds one step's landed and released animals to the composition, if one is wanted.
     fn compose(&mut self, n: &[N], rates: &[N]) {
         let Some(composition) = self.composition.take() else { return };
         for (gear, &rate) in rates.iter().enumerate() {
             let vulnerable = self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability);
             for class in 0..n.len() {
-                let (at, caught, kept) =
-                    (self.season * n.len() + class, rate * vulnerable[class] * n[class], self.kept(gear, class));
+                let at = self.season * n.len() + class;
+                let caught = rate * vulnerable[class] * n[class];
+                let kept = self.kept(gear, class);
                 composition.landed[gear][at] = composition.landed[gear][at] + caught * kept;
                 composition.released[gear][at] = composition.released[gear][at] + caught * kept.rest();
             }
@@ -211,12 +248,17 @@ impl<'a, N: Real> Tally<'a, N> {
     /// Ends the year, and moves on the part of the state that follows the numbers.
     pub fn close(self, memory: &mut [N]) -> Outcome<N> {
         let mut out = self.out;
-        (out.biomass, out.ssb, out.new_recruits) = (out.probes[0], out.probes[1], out.recruits);
-        out.probes.drain(..2);
+        out.biomass = out.probes[BIOMASS_PROBE];
+        out.ssb = out.probes[SSB_PROBE];
+        out.new_recruits = out.recruits;
+        out.probes.drain(..OWN_PROBES);
         let by_gear = out.catch.chunks(self.layout.seasons).zip(&out.exploitable);
         out.harvest = N::total(by_gear.map(|(catch, &biomass)| N::total(catch.iter().copied()).per(biomass)));
-        memory[2..].rotate_right(1);
-        memory[..3].copy_from_slice(&[out.recruits, 0.0.into(), out.ssb]);
+        memory[Remembered::LastRecruits as usize] = out.recruits;
+        memory[Remembered::IsFirstYear as usize] = 0.0.into();
+        let waiting = &mut memory[Remembered::WaitingSsb as usize..];
+        waiting.rotate_right(1);
+        waiting[0] = out.ssb;
         out
     }
 }

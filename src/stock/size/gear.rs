@@ -16,9 +16,17 @@ pub fn by_class() -> Axes {
 #[derive(Clone, Debug)]
 pub enum Selectivity {
     /// (1 − T) 2^(−((L − peak) / left)²) + T 2^(−((L − peak) / right)²), T = 1 / (1 + e^(−mixing (L − peak)))
-    DoubleNormal([Setting; 4]),
+    DoubleNormal {
+        peak: Setting,
+        left: Setting,
+        right: Setting,
+        mixing: Setting,
+    },
     /// 1 / (1 + 19^(−(L − L50) / (L95 − L50)))
-    Logistic([Setting; 2]),
+    Logistic {
+        l50: Setting,
+        l95: Setting,
+    },
     Given(Setting),
 }
 
@@ -38,17 +46,17 @@ impl Selectivity {
         let axes = by_class().without(Axes::SIZE);
         let mut need = |key, meaning| curve.need(key, meaning, axes, Bounds::POSITIVE);
         Ok(Some(if logistic {
-            Self::Logistic([
-                need("l50", "the size at which half are selected")?,
-                need("l95", "the size at which 95% are")?,
-            ])
+            Self::Logistic {
+                l50: need("l50", "the size at which half are selected")?,
+                l95: need("l95", "the size at which 95% are")?,
+            }
         } else {
-            Self::DoubleNormal([
-                need("peak", "the size that is fully selected")?,
-                need("left", "how far below the peak selectivity is a half")?,
-                need("right", "how far above the peak selectivity is a half")?,
-                curve.or("mixing", 5.0, axes, Bounds::POSITIVE)?,
-            ])
+            Self::DoubleNormal {
+                peak: need("peak", "the size that is fully selected")?,
+                left: need("left", "how far below the peak selectivity is a half")?,
+                right: need("right", "how far above the peak selectivity is a half")?,
+                mixing: curve.or("mixing", 5.0, axes, Bounds::POSITIVE)?,
+            }
         }))
     }
 
@@ -56,16 +64,16 @@ impl Selectivity {
         let logistic = |x: N| N::from(1.0) / ((-x).at_most(300.0).exp() + 1.0);
         match self {
             Self::Given(setting) => setting.at(point, case),
-            Self::Logistic(settings) => {
-                let [l50, l95] = settings.each_ref().map(|setting| setting.at(point, case));
+            Self::Logistic { l50, l95: written } => {
+                let [l50, l95] = [l50, written].map(|setting| setting.at(point, case));
                 if l95.value() <= l50.value() {
                     let message = format!("`l95` is {}, not above `l50` at {}", l95.value(), l50.value());
-                    case.fail(|| settings[1].error(message).help("give the size itself, not its distance from `l50`"));
+                    case.fail(|| written.error(message).help("give the size itself, not its distance from `l50`"));
                 }
                 logistic((N::from(point.size) - l50) / (l95 - l50) * 19f64.ln())
             }
-            Self::DoubleNormal(settings) => {
-                let [peak, left, right, mixing] = settings.each_ref().map(|setting| setting.at(point, case));
+            Self::DoubleNormal { peak, left, right, mixing } => {
+                let [peak, left, right, mixing] = [peak, left, right, mixing].map(|setting| setting.at(point, case));
                 let gap = N::from(point.size) - peak;
                 let limb = |width: N| (gap * gap / (width * width) * -std::f64::consts::LN_2).exp();
                 let past = logistic(mixing * gap);
@@ -94,7 +102,8 @@ impl Gear {
     /// This gear, with what `section` changes.
     pub fn with(&self, section: &mut Section) -> Result<Self> {
         let selectivity = Selectivity::read(section, Bounds::SHARE)?.or_else(|| self.selectivity.clone());
-        let usual = GEAR_KEYS[..3].iter().all(|key| section.entry.get(key).is_none());
+        let usual =
+            ["selectivity", "vulnerability", "discard_mortality"].iter().all(|key| section.entry.get(key).is_none());
         let mut share = |key, default: &Setting| -> Result<Setting> {
             let value = match default.number() {
                 Some(number) => number.to_string(),

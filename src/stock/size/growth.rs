@@ -1,6 +1,7 @@
 //! Growth at a moult: a normal increment around a curve, or the study's own transition matrix.
 
 use super::bins::Bins;
+use super::layout::Band;
 use super::transition::Transition;
 use crate::error::Result;
 use crate::number::Scalar;
@@ -88,6 +89,7 @@ impl Increments {
     }
 }
 
+/// Φ(z), which counts as 0 or 1 beyond [`TAIL`].
 fn normal_cdf<N: Scalar>(z: N) -> N {
     z.lift(|x| match x.abs() > TAIL {
         true => [f64::from(x > 0.0), 0.0],
@@ -190,7 +192,11 @@ impl Growth {
             let end = rows.iter().rposition(reaches).map_or(0, |last| last + 1);
             // Where growth differs between replicates, so may its band.
             let unknown = rows.iter().any(|row| row[to].value().is_nan());
-            c.extend([first, end].map(|bin| N::from(if unknown { f64::NAN } else { bin as f64 })));
+            c.extend(Band::ALL.map(|edge| match edge {
+                _ if unknown => N::from(f64::NAN),
+                Band::First => N::from(first as f64),
+                Band::End => N::from(end as f64),
+            }));
             c.extend(rows.iter().map(|row| row[to]));
             entries += end - first;
         }

@@ -2,19 +2,34 @@
 //! state lies. The twin of `shaders/stock/size/layout.wgsl`.
 //!
 //! A *class* is one size bin of one group, counted bin by bin within each group. Group 0 is the males.
+//!
+//! The *coefficients* are, in order:
+//!
+//! 1. the cap on exploitation;
+//! 2. each bin's [`BinSize`]s;
+//! 3. for each season, its [`SeasonRow`]s, each with a value for every class;
+//! 4. the model's own rows;
+//! 5. the growth matrices, as [`Layout::grow`] reads them;
+//! 6. for each gear and season, its [`GearRow`]s;
+//! 7. the probes' rows of weights;
+//! 8. for the shader alone, each term's [`TermField`]s, and 1 for each gear that is size-limited.
+//!
+//! The *state* is the numbers, by class and within it by years since moult, and then the [`Remembered`] values.
 
-use super::bins::Bins;
+use super::bins::{Bins, Regulation};
 use crate::number::Real;
-use crate::stock::{Drivers, wgsl_constants};
+use crate::stock::Drivers;
+use crate::stock::places::{places, wgsl_constants};
 
-/// Which of a class's animals a measurement counts.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Part {
-    All,
-    Legal,
-    /// All that are not legal.
-    Released,
-    Undersized,
+places! {
+    /// Which of a class's animals a measurement counts.
+    pub enum Part {
+        All,
+        Legal,
+        /// All that are not legal.
+        Released,
+        Undersized,
+    }
 }
 
 /// One weighted sum over the classes, which adds to a probe.
@@ -30,26 +45,75 @@ pub struct Term {
     pub caught_by: Option<usize>,
 }
 
-/// The coefficients are the cap on exploitation; the lower edge, middle and upper edge of each bin;
-/// for each season these rows, of one value for each class; the model's own rows; the growth
-/// matrices; for each gear and season, its rows; the probes' rows; and last, for the shader alone,
-/// the terms and which gears are size-limited.
-#[derive(Clone, Copy)]
-pub enum SeasonRow {
-    /// Natural mortality over the whole season.
-    Mortality,
-    /// The share of the year's recruits that join the class.
-    Recruits,
-    Berried,
+places! {
+    /// A [`Term`] as the shader reads it.
+    pub enum TermField {
+        Moment,
+        Probe,
+        Row,
+        Part,
+        /// 1 + the gear, or 0 for none.
+        CaughtBy,
+    }
 }
 
-#[derive(Clone, Copy)]
-pub enum GearRow {
-    Vulnerability,
-    /// Vulnerability × tonnes per animal.
-    Mass,
-    DiscardMortality,
+places! {
+    pub enum BinSize {
+        Lower,
+        Middle,
+        Upper,
+    }
 }
+
+places! {
+    pub enum SeasonRow {
+        /// Natural mortality over the whole season.
+        Mortality,
+        /// The share of the year's recruits that join the class.
+        Recruits,
+        /// The share that carry eggs.
+        Berried,
+    }
+}
+
+places! {
+    pub enum GearRow {
+        Vulnerability,
+        /// Vulnerability × tonnes per animal.
+        Mass,
+        DiscardMortality,
+    }
+}
+
+places! {
+    /// A growth matrix has a row for each bin grown into. It starts with these, and then has the share
+    /// that comes from every bin.
+    pub enum Band {
+        /// The first bin that reaches this one.
+        First,
+        /// The bin after the last that does.
+        End,
+    }
+}
+
+places! {
+    /// What follows the numbers in the state.
+    pub enum Remembered {
+        LastRecruits,
+        /// 1 if no year has yet been run.
+        IsFirstYear,
+        /// The SSBs that wait to give recruits, from last year's on.
+        WaitingSsb,
+    }
+}
+
+/// The place of the cap on exploitation among the coefficients.
+pub const CAP: usize = 0;
+const BINS_AT: usize = CAP + 1;
+/// The stock's own probes. The study's follow.
+pub const BIOMASS_PROBE: usize = 0;
+pub const SSB_PROBE: usize = 1;
+pub const OWN_PROBES: usize = 2;
 
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -71,7 +135,7 @@ pub struct Layout {
     pub limited: Vec<bool>,
     /// For each gear, the first with the same vulnerability and discard mortality.
     pub families: Vec<usize>,
-    /// Probe 0 is the biomass, probe 1 the SSB, and the rest are the study's.
+    /// All probes: the stock's own and the study's.
     pub probes: usize,
     pub probe_rows: usize,
     /// In order of their moments.
@@ -83,10 +147,13 @@ impl Layout {
         self.groups * self.bins.count()
     }
 
-    /// The state is the numbers, by class and within it by years since moult; then last year's
-    /// recruits; then 1 if no year has yet been run; then the SSBs that wait to give recruits.
+    /// How many of the state's cells are numbers of animals.
+    pub fn numbers(&self) -> usize {
+        self.classes() * self.waits
+    }
+
     pub fn state_len(&self) -> usize {
-        self.classes() * self.waits + 2 + self.lag
+        self.numbers() + Remembered::WaitingSsb as usize + self.lag
     }
 
     /// Stage 0 is the start of the season, stage 1 + k is just before fishing step k, and the last
@@ -96,11 +163,11 @@ impl Layout {
     }
 
     fn seasons_at(&self) -> usize {
-        1 + 3 * self.bins.count()
+        BINS_AT + BinSize::COUNT * self.bins.count()
     }
 
     fn own_at(&self) -> usize {
-        self.seasons_at() + 3 * self.seasons * self.classes()
+        self.seasons_at() + SeasonRow::COUNT * self.seasons * self.classes()
     }
 
     fn growth_at(&self) -> usize {
@@ -108,11 +175,11 @@ impl Layout {
     }
 
     fn gears_at(&self) -> usize {
-        self.growth_at() + self.growth_seasons * self.classes() * (self.bins.count() + 2)
+        self.growth_at() + self.growth_seasons * self.classes() * (Band::COUNT + self.bins.count())
     }
 
     fn probes_at(&self) -> usize {
-        self.gears_at() + 3 * self.limited.len() * self.seasons * self.classes()
+        self.gears_at() + GearRow::COUNT * self.limited.len() * self.seasons * self.classes()
     }
 
     fn row<'c, N>(&self, c: &'c [N], block: usize, row: usize) -> &'c [N] {
@@ -120,7 +187,7 @@ impl Layout {
     }
 
     pub fn season_row<'c, N>(&self, c: &'c [N], season: usize, row: SeasonRow) -> &'c [N] {
-        self.row(c, self.seasons_at(), 3 * season + row as usize)
+        self.row(c, self.seasons_at(), SeasonRow::COUNT * season + row as usize)
     }
 
     pub fn own_row<'c, N>(&self, c: &'c [N], row: usize) -> &'c [N] {
@@ -128,30 +195,29 @@ impl Layout {
     }
 
     pub fn gear_row<'c, N>(&self, c: &'c [N], gear: usize, season: usize, row: GearRow) -> &'c [N] {
-        self.row(c, self.gears_at(), 3 * (gear * self.seasons + season) + row as usize)
+        self.row(c, self.gears_at(), GearRow::COUNT * (gear * self.seasons + season) + row as usize)
     }
 
     pub fn probe_row<'c, N>(&self, c: &'c [N], row: usize) -> &'c [N] {
         self.row(c, self.probes_at(), row)
     }
 
-    /// The numbers in each bin after `moulters` of one group have grown.
-    ///
-    /// A matrix has a row for each bin grown into: the first bin that reaches it, the bin after the
-    /// last, and then the share that comes from every bin.
+    /// The numbers in each bin after `moulters` of one group have grown: N′ = G × moulters.
     pub fn grow<N: Real>(&self, c: &[N], season: usize, group: usize, moulters: &[N]) -> Vec<N> {
         let bins = self.bins.count();
-        let matrix = self.growth_at() + ((season % self.growth_seasons) * self.groups + group) * bins * (bins + 2);
+        let row_len = Band::COUNT + bins;
+        let matrix = (season % self.growth_seasons) * self.groups + group;
         let arrivals = |row: &[N]| {
-            let end =
-                |at: usize, default| row[at].constant().filter(|at| at.is_finite()).map_or(default, |at| at as usize);
-            let band = end(0, 0)..end(1, bins);
-            dot(&row[2..][band.clone()], &moulters[band])
+            // Where the band differs between replicates, every bin is read.
+            let shared =
+                |edge: Band| row[edge as usize].constant().filter(|bin| bin.is_finite()).map(|bin| bin as usize);
+            let band = shared(Band::First).unwrap_or(0)..shared(Band::End).unwrap_or(bins);
+            dot(&row[Band::COUNT..][band.clone()], &moulters[band])
         };
-        c[matrix..].chunks(bins + 2).take(bins).map(arrivals).collect()
+        c[self.growth_at() + matrix * bins * row_len..].chunks(row_len).take(bins).map(arrivals).collect()
     }
 
-    /// The share of each class that survives `part` of the season's natural mortality.
+    /// The share of each class that survives `part` of the season's natural mortality M: e^(−part × M).
     pub fn survival<N: Real>(&self, c: &[N], season: usize, part: f64, drivers: &Drivers<N>) -> Vec<N> {
         self.season_row(c, season, SeasonRow::Mortality)
             .iter()
@@ -162,7 +228,13 @@ impl Layout {
     /// The coefficients that only the shader reads.
     pub fn shader_table(&self) -> impl Iterator<Item = f64> {
         let terms = self.terms.iter().flat_map(|term| {
-            [term.moment, term.probe, term.row, term.part as usize, term.caught_by.map_or(0, |gear| gear + 1)]
+            TermField::ALL.map(|field| match field {
+                TermField::Moment => term.moment,
+                TermField::Probe => term.probe,
+                TermField::Row => term.row,
+                TermField::Part => term.part as usize,
+                TermField::CaughtBy => term.caught_by.map_or(0, |gear| gear + 1),
+            })
         });
         terms.chain(self.limited.iter().map(|&limited| limited.into())).map(|value| value as f64)
     }
@@ -177,6 +249,11 @@ impl Layout {
             ("WAITS", self.waits),
             ("GROWTH_SEASONS", self.growth_seasons),
             ("TERMS", self.terms.len()),
+            ("BIOMASS_PROBE", BIOMASS_PROBE),
+            ("SSB_PROBE", SSB_PROBE),
+            ("OWN_PROBES", OWN_PROBES),
+            ("CAP_AT", CAP),
+            ("BINS_AT", BINS_AT),
             ("SEASONS_AT", self.seasons_at()),
             ("OWN_AT", self.own_at()),
             ("GROWTH_AT", self.growth_at()),
@@ -184,7 +261,18 @@ impl Layout {
             ("PROBES_AT", self.probes_at()),
             ("TERMS_AT", self.probes_at() + self.probe_rows * self.classes()),
         ]);
+        let places = [
+            Part::wgsl(),
+            TermField::wgsl(),
+            BinSize::wgsl(),
+            SeasonRow::wgsl(),
+            GearRow::wgsl(),
+            Band::wgsl(),
+            Remembered::wgsl(),
+            Regulation::wgsl(),
+        ];
         constants
+            + &places.concat()
             + include_str!("../../../shaders/stock/size/layout.wgsl")
             + include_str!("../../../shaders/stock/size/fishing.wgsl")
     }
@@ -223,8 +311,11 @@ pub fn steady_numbers<N: Real>(fates: &[Vec<N>], inflow: &[N]) -> Vec<N> {
     for k in 0..size {
         let (solved, later) = rows[k..].split_at_mut(1);
         let row = &mut solved[0];
-        let stays = N::from(1.0) / row[k].rest();
-        row[k + 1..].iter_mut().for_each(|entry| *entry = times(*entry, stays));
+        // An animal that reaches bin k is there for this many years on average.
+        let years_there = N::from(1.0) / row[k].rest();
+        for entry in &mut row[k + 1..] {
+            *entry = times(*entry, years_there);
+        }
         for other in later.iter_mut().filter(|other| !is_zero(other[k])) {
             for j in (k + 1..=size).filter(|&j| !is_zero(row[j])) {
                 other[j] = other[j] + other[k] * row[j];

@@ -4,22 +4,33 @@
 //! join, immature females mature, the catch is taken, natural mortality acts, and animals moult.
 
 use super::fishing::Tally;
-use super::layout::{Layout, SeasonRow, is_zero, steady_numbers, times};
+use super::layout::{Layout, Remembered, SeasonRow, is_zero, steady_numbers, times};
 use crate::number::{Real, TINY};
 use crate::stock::Outcome;
+use crate::stock::places::places;
 
 pub const IMMATURE: usize = 1;
 const MATURE: usize = 2;
 /// A chance of maturing above this counts as 1, so that the largest bins hold no immature females to reckon with.
 pub const CERTAIN: f64 = 1.0 - 1e-7;
 
-/// The model's own rows are, for each season, the chance of moulting and the chance of maturing.
+places! {
+    /// The model's own rows, for each season.
+    pub enum LengthRow {
+        /// The chance of moulting at the season's end.
+        Moulting,
+        /// The chance that an immature female matures.
+        Maturing,
+    }
+}
+
 fn moulting<'c, N>(layout: &Layout, c: &'c [N], season: usize) -> &'c [N] {
-    layout.own_row(c, 2 * season)
+    layout.own_row(c, LengthRow::COUNT * season + LengthRow::Moulting as usize)
 }
 
 fn maturing<'c, N>(layout: &Layout, c: &'c [N], season: usize) -> &'c [N] {
-    &layout.own_row(c, 2 * season + 1)[IMMATURE * layout.bins.count()..][..layout.bins.count()]
+    let row = layout.own_row(c, LengthRow::COUNT * season + LengthRow::Maturing as usize);
+    &row[IMMATURE * layout.bins.count()..][..layout.bins.count()]
 }
 
 pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> Outcome<N> {
@@ -28,7 +39,10 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
     let recruits = tally.recruits(memory);
     for season in 0..layout.seasons {
         // The first season's recruits are part of the unfished start.
-        let joining = if season == 0 { memory[1].select(memory[0], recruits) } else { recruits };
+        let joining = match season {
+            0 => memory[Remembered::IsFirstYear as usize].select(memory[Remembered::LastRecruits as usize], recruits),
+            _ => recruits,
+        };
         for (n, &share) in n.iter_mut().zip(layout.season_row(c, season, SeasonRow::Recruits)) {
             *n = *n + times(share, joining);
         }
@@ -43,21 +57,36 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
         tally.fish(n, |_, _| ());
         let survival = layout.survival(c, season, 1.0, tally.drivers);
         for (group, n) in n.chunks_mut(bins).enumerate() {
-            survive_and_moult(layout, c, (season, group), &survival, n);
+            survive_and_moult(layout, c, season, group, &survival, n);
         }
     }
     tally.close(memory)
 }
 
-/// N′ = G (p s N) + (1 − p) s N, for one group.
-fn survive_and_moult<N: Real>(layout: &Layout, c: &[N], (season, group): (usize, usize), survival: &[N], n: &mut [N]) {
+/// N′ = G (p s N) + (1 − p) s N for one group, with survival s, the chance p of moulting, and growth G.
+fn survive_and_moult<N: Real>(layout: &Layout, c: &[N], season: usize, group: usize, survival: &[N], n: &mut [N]) {
     let first = group * n.len();
     let (chance, survival) = (&moulting(layout, c, season)[first..], &survival[first..]);
     let moulters: Vec<N> = (0..n.len()).map(|bin| times(times(chance[bin], survival[bin]), n[bin])).collect();
-    (0..n.len()).for_each(|bin| n[bin] = times(times(chance[bin].rest(), survival[bin]), n[bin]));
-    if !moulters.iter().all(|&moulters| is_zero(moulters)) {
-        n.iter_mut().zip(layout.grow(c, season, group, &moulters)).for_each(|(n, grown)| *n = *n + grown);
+    for (bin, n) in n.iter_mut().enumerate() {
+        *n = times(times(chance[bin].rest(), survival[bin]), *n);
     }
+    if !moulters.iter().all(|&moulters| is_zero(moulters)) {
+        add_to(n, &layout.grow(c, season, group, &moulters));
+    }
+}
+
+fn add_to<N: Real>(numbers: &mut [N], more: &[N]) {
+    for (n, &more) in numbers.iter_mut().zip(more) {
+        *n = *n + more;
+    }
+}
+
+/// One group at the end of a year.
+struct GroupYear<N> {
+    numbers: Vec<N>,
+    /// For each season, those that left the group by maturing.
+    matured: Vec<Vec<N>>,
 }
 
 /// The numbers that one recruit a year settles to under fishing by effort. Each group is solved in
@@ -70,19 +99,23 @@ pub fn per_recruit<N: Real>(layout: &Layout, mut tally: Tally<N>) -> Vec<N> {
     };
     let survival: Vec<Vec<N>> = seasons.clone().map(survive).collect();
     let nothing = vec![N::from(0.0); bins];
-    // One group's year, with those that join it each season; returns too those that leave it by maturing.
+    // One group's year, with those that join it each season.
     let year = |group: usize, mut n: Vec<N>, joining: &[Vec<N>]| {
         let mut matured = Vec::new();
         for season in seasons.clone() {
-            n.iter_mut().zip(joining.get(season).into_iter().flatten()).for_each(|(n, &new)| *n = *n + new);
+            if let Some(joining) = joining.get(season) {
+                add_to(&mut n, joining);
+            }
             if group == IMMATURE {
                 let chance = maturing(layout, c, season);
                 matured.push((0..bins).map(|bin| times(chance[bin], n[bin])).collect::<Vec<N>>());
-                (0..bins).for_each(|bin| n[bin] = times(chance[bin].rest(), n[bin]));
+                for (n, chance) in n.iter_mut().zip(chance) {
+                    *n = times(chance.rest(), *n);
+                }
             }
-            survive_and_moult(layout, c, (season, group), &survival[season], &mut n);
+            survive_and_moult(layout, c, season, group, &survival[season], &mut n);
         }
-        (n, matured)
+        GroupYear { numbers: n, matured }
     };
     let (mut numbers, mut matured) = (Vec::new(), Vec::new());
     for group in 0..layout.groups {
@@ -90,10 +123,11 @@ pub fn per_recruit<N: Real>(layout: &Layout, mut tally: Tally<N>) -> Vec<N> {
         let joining =
             if group == MATURE { std::mem::take(&mut matured) } else { seasons.clone().map(recruits).collect() };
         let one_in = |from| (0..bins).map(|bin| N::from(f64::from(bin == from))).collect();
-        let fates: Vec<Vec<N>> = (0..bins).map(|from| year(group, one_in(from), &[]).0).collect();
-        let steady = steady_numbers(&fates, &year(group, nothing.clone(), &joining).0);
+        let fates: Vec<Vec<N>> = (0..bins).map(|from| year(group, one_in(from), &[]).numbers).collect();
+        let inflow = year(group, nothing.clone(), &joining).numbers;
+        let steady = steady_numbers(&fates, &inflow);
         numbers.extend_from_slice(&steady);
-        matured = year(group, steady, &joining).1;
+        matured = year(group, steady, &joining).matured;
     }
     numbers
 }

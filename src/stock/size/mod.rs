@@ -23,7 +23,8 @@ use crate::number::{Real, Scalar};
 use crate::study::{Case, Entry, Point, Section, Setting};
 use fishing::Tally;
 use gear::Gear;
-use layout::times;
+use layout::{BinSize, CAP, GearRow, OWN_PROBES, Remembered, SeasonRow, times};
+use length::LengthRow;
 use probe::Probe;
 
 #[derive(Debug)]
@@ -117,16 +118,73 @@ impl SizeStock {
         shares
     }
 
+    fn points_of_all_seasons(&self, year: i32) -> impl Iterator<Item = Point> {
+        (0..self.layout.seasons).flat_map(move |season| self.points(year, season))
+    }
+
+    /// The most F that can fall in one season without meeting this `cap` in any step: −steps × ln(1 − cap).
+    fn f_at_cap(&self, cap: f64) -> f64 {
+        -(1.0 - cap).ln() * self.layout.steps as f64
+    }
+
+    fn push_season_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
+        let lengths = self.season_shares(&self.season_lengths, year, case);
+        let recruits = self.season_shares(&self.recruit_seasons, year, case);
+        for season in 0..self.layout.seasons {
+            for row in SeasonRow::ALL {
+                let points = self.points(year, season);
+                match row {
+                    SeasonRow::Mortality => {
+                        c.extend(points.map(|point| self.mortality.at(point, case) * lengths[season]))
+                    }
+                    SeasonRow::Recruits => {
+                        let by_class = self.recruit_shares(year, season, case);
+                        c.extend(by_class.into_iter().map(|share| times(share, recruits[season])));
+                    }
+                    SeasonRow::Berried => c.extend(points.map(|point| self.berried_at(point, case))),
+                }
+            }
+        }
+    }
+
+    /// `mass` is by season and within it by class. Returns each gear's vulnerability in the same order.
+    fn push_gear_rows<N: Scalar>(&self, c: &mut Vec<N>, mass: &[N], year: i32, case: &Case<N>) -> Vec<Vec<N>> {
+        let classes = self.layout.classes();
+        let mut by_gear: Vec<Vec<N>> = Vec::new();
+        for (gear, &family) in self.gears.iter().zip(&self.layout.families) {
+            let vulnerable: Vec<N> = match by_gear.get(family) {
+                Some(of_its_family) => of_its_family.clone(),
+                None => self.points_of_all_seasons(year).map(|point| gear.vulnerable(point, case)).collect(),
+            };
+            for season in 0..self.layout.seasons {
+                for row in GearRow::ALL {
+                    c.extend(self.points(year, season).zip(season * classes..).map(|(point, at)| match row {
+                        GearRow::Vulnerability => vulnerable[at],
+                        GearRow::Mass => times(mass[at], vulnerable[at]),
+                        GearRow::DiscardMortality => gear.discard_mortality.at(point, case),
+                    }));
+                }
+            }
+            by_gear.push(vulnerable);
+        }
+        by_gear
+    }
+
+    /// The rows that `length` or `moult` reads.
     fn push_own_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
         match &self.kind {
             Kind::Length { moulting, maturation } => {
-                for points in (0..self.layout.seasons).map(|season| self.points(year, season)) {
-                    c.extend(points.clone().map(|point| moulting.at(point, case)));
-                    c.extend(points.map(|point| {
-                        let chance =
-                            if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() };
-                        if chance.value() > length::CERTAIN { 1.0.into() } else { chance }
-                    }));
+                let maturing = |point: Point| {
+                    let chance = if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() };
+                    if chance.value() > length::CERTAIN { 1.0.into() } else { chance }
+                };
+                for season in 0..self.layout.seasons {
+                    for row in LengthRow::ALL {
+                        c.extend(self.points(year, season).map(|point| match row {
+                            LengthRow::Moulting => moulting.at(point, case),
+                            LengthRow::Maturing => maturing(point),
+                        }));
+                    }
                 }
             }
             Kind::Moult { moulting: Moulting::Given(chance), .. } => {
@@ -171,9 +229,9 @@ impl SizeStock {
             Kind::Length { .. } => length::per_recruit(&self.layout, tally),
             Kind::Moult { .. } => moult::per_recruit(&self.layout, tally),
         };
-        state.extend([N::from(1.0), N::from(0.0)]);
-        let waiting = state.len();
         state.resize(self.layout.state_len(), 1.0.into());
+        state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 0.0.into();
+        let waiting = self.layout.numbers() + Remembered::WaitingSsb as usize;
         let ssb = self.step(c, &mut state.clone(), &Drivers { curve: Curve::one_recruit(), ..drivers.clone() }).ssb;
         state[waiting..].fill(ssb);
         let recruits = recruits(ssb);
@@ -188,11 +246,10 @@ impl Dynamics for SizeStock {
             cells: layout.state_len(),
             gears: self.gears.len(),
             seasons: layout.seasons,
-            probes: layout.probes - 2,
+            probes: layout.probes - OWN_PROBES,
             recruits_lead: 0,
             curve: self.curve.kind,
-            // The most that can fall in one season without meeting the cap.
-            max_f: -(1.0 - self.cap.number().unwrap_or(0.9)).ln() * layout.steps as f64,
+            max_f: self.f_at_cap(self.cap.number().unwrap_or(settings::USUAL_MAX_HARVEST)),
             loop_turns: layout.loop_turns(),
         }
     }
@@ -234,7 +291,7 @@ impl Dynamics for SizeStock {
     }
 
     fn max_f(&self, c: &[f64]) -> f64 {
-        -(1.0 - c[0]).ln() * self.layout.steps as f64
+        self.f_at_cap(c[CAP])
     }
 
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
@@ -249,41 +306,27 @@ impl Dynamics for SizeStock {
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         let (layout, bins) = (&self.layout, &self.layout.bins);
         let mut c = vec![self.cap.at(Point::year(year), case)];
-        c.extend(
-            (0..bins.count()).flat_map(|bin| [bins.edges[bin], bins.middle(bin), bins.edges[bin + 1]]).map(N::from),
-        );
-        let [lengths, recruits] =
-            [&self.season_lengths, &self.recruit_seasons].map(|setting| self.season_shares(setting, year, case));
-        for season in 0..layout.seasons {
-            c.extend(self.points(year, season).map(|point| self.mortality.at(point, case) * lengths[season]));
-            c.extend(self.recruit_shares(year, season, case).into_iter().map(|share| times(share, recruits[season])));
-            c.extend(self.points(year, season).map(|point| self.berried_at(point, case)));
+        for bin in 0..bins.count() {
+            c.extend(BinSize::ALL.map(|size| match size {
+                BinSize::Lower => N::from(bins.edges[bin]),
+                BinSize::Middle => N::from(bins.middle(bin)),
+                BinSize::Upper => N::from(bins.edges[bin + 1]),
+            }));
         }
+        self.push_season_rows(&mut c, year, case);
         self.push_own_rows(&mut c, year, case);
         for season in 0..layout.growth_seasons {
             for group in 0..layout.groups {
                 self.growth.push_matrix(&mut c, bins, Point { season, group, ..Point::year(year) }, case);
             }
         }
-        let points = || (0..layout.seasons).flat_map(|season| self.points(year, season));
-        let mass: Vec<N> = points().map(|point| self.mass.at(point, case)).collect();
-        let mut vulnerable: Vec<Vec<N>> = Vec::new();
-        for (gear, &family) in self.gears.iter().zip(&layout.families) {
-            let shares = vulnerable.get(family).cloned();
-            let shares = shares.unwrap_or_else(|| points().map(|point| gear.vulnerable(point, case)).collect());
-            for (season, (shares, mass)) in
-                shares.chunks(layout.classes()).zip(mass.chunks(layout.classes())).enumerate()
-            {
-                c.extend_from_slice(shares);
-                c.extend(mass.iter().zip(shares).map(|(&mass, &share)| times(mass, share)));
-                c.extend(self.points(year, season).map(|point| gear.discard_mortality.at(point, case)));
-            }
-            vulnerable.push(shares);
-        }
+        let mass: Vec<N> = self.points_of_all_seasons(year).map(|point| self.mass.at(point, case)).collect();
+        let vulnerable = self.push_gear_rows(&mut c, &mass, year, case);
         for (probe, season) in &self.probe_rows {
-            c.extend(self.points(year, *season).zip(season * layout.classes()..).map(|(point, at)| {
-                self.weight(probe, point, (mass[at], probe.gear.map(|gear| vulnerable[gear][at])), case)
-            }));
+            for (point, at) in self.points(year, *season).zip(season * layout.classes()..) {
+                let to_its_gear = probe.gear.map(|gear| vulnerable[gear][at]);
+                c.push(self.weight(probe, point, mass[at], to_its_gear, case));
+            }
         }
         c.extend(layout.shader_table().map(N::from));
         c
@@ -295,7 +338,7 @@ impl Dynamics for SizeStock {
             curve = self.curve.curve(per_recruit, case);
             curve.recruits0
         });
-        state[self.layout.classes() * self.layout.waits + 1] = 1.0.into();
+        state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 1.0.into();
         (curve, state)
     }
 
@@ -308,10 +351,10 @@ impl Dynamics for SizeStock {
     }
 
     fn shader(&self) -> String {
-        self.layout.shader()
-            + match self.kind {
-                Kind::Length { .. } => include_str!("../../../shaders/stock/size/length.wgsl"),
-                Kind::Moult { .. } => include_str!("../../../shaders/stock/size/moult.wgsl"),
-            }
+        let own = match self.kind {
+            Kind::Length { .. } => LengthRow::wgsl() + include_str!("../../../shaders/stock/size/length.wgsl"),
+            Kind::Moult { .. } => include_str!("../../../shaders/stock/size/moult.wgsl").to_owned(),
+        };
+        self.layout.shader() + &own
     }
 }

@@ -29,11 +29,15 @@ pub fn hazard<N: Scalar>(years: usize, mean: N, cv: N) -> N {
 
 pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> Outcome<N> {
     let (c, waits) = (tally.c, layout.waits);
-    let (n, memory) = state.split_at_mut(layout.classes() * waits);
+    let (n, memory) = state.split_at_mut(layout.numbers());
     let recruits = tally.recruits(memory);
-    tally.open(0, &n.chunks(waits).map(|class| N::total(class.iter().copied())).collect::<Vec<_>>());
+    let by_class: Vec<N> = n.chunks(waits).map(|class| N::total(class.iter().copied())).collect();
+    tally.open(0, &by_class);
 
-    let (half, moulted) = (layout.survival(c, 0, 0.5, tally.drivers), layout.own_row(c, waits));
+    // For each class, the shares that survive half a year and that survive a moult.
+    let half = layout.survival(c, 0, 0.5, tally.drivers);
+    let moulted = layout.own_row(c, waits);
+    // For each class: those that moult, those that do not, and the chance of not moulting after each wait.
     let (mut moulters, mut present, mut staying) = (Vec::new(), Vec::new(), Vec::new());
     for (class, n) in n.chunks(waits).enumerate() {
         let chances = chances(layout, c, class);
@@ -44,7 +48,9 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
     }
     let by_group = moulters.chunks(layout.bins.count()).enumerate();
     let grown: Vec<N> = by_group.flat_map(|(group, moulters)| layout.grow(c, 0, group, moulters)).collect();
-    present.iter_mut().zip(&grown).for_each(|(present, &grown)| *present = *present + grown);
+    for (present, &grown) in present.iter_mut().zip(&grown) {
+        *present = *present + grown;
+    }
 
     // What survives from the moult to the end of the year.
     let mut lasting = half.clone();
@@ -55,7 +61,9 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
         let all_year = half[class] * lasting[class];
         let stayed = |n: &[N], wait: usize| staying[class][wait] * n[wait];
         n[waits - 1] = (stayed(n, waits - 1) + stayed(n, waits - 2)) * all_year;
-        (1..waits - 1).rev().for_each(|wait| n[wait] = stayed(n, wait - 1) * all_year);
+        for wait in (1..waits - 1).rev() {
+            n[wait] = stayed(n, wait - 1) * all_year;
+        }
         n[0] = grown[class] * lasting[class] + times(joining[class] * half[class], recruits);
     }
     tally.close(memory)
@@ -74,8 +82,11 @@ pub fn per_recruit<N: Real>(layout: &Layout, mut tally: Tally<N>) -> Vec<N> {
         for class in classes.clone() {
             let chances = chances(layout, c, class);
             let stays = |wait: usize| chances[wait].rest() * half[class] * half[class] * spared[class];
+            // The numbers at each wait, for each newly moulted animal.
             let mut per_new = vec![N::from(1.0); waits];
-            (1..waits).for_each(|wait| per_new[wait] = per_new[wait - 1] * stays(wait - 1));
+            for wait in 1..waits {
+                per_new[wait] = per_new[wait - 1] * stays(wait - 1);
+            }
             per_new[waits - 1] = per_new[waits - 1] / stays(waits - 1).rest();
             let mut moulters = vec![N::from(0.0); bins];
             moulters[class % bins] = half[class] * moulted[class] * dot(&chances, &per_new);

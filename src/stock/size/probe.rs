@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::SizeStock;
-use super::bins::LEVERS;
+use super::bins::Regulation;
 use super::gear::Selectivity;
-use super::layout::{Part, Term};
+use super::layout::{OWN_PROBES, Part, Term};
 use crate::error::Result;
 use crate::number::Scalar;
 use crate::stock::Measurement;
@@ -35,7 +35,7 @@ pub struct Probe {
     pub bins: Range<usize>,
     pub part: Part,
     /// The year whose vulnerability and regulations hold in every year, and those regulations.
-    pub rules: Option<(i32, [Setting; LEVERS])>,
+    pub rules: Option<(i32, [Setting; Regulation::COUNT])>,
 }
 
 impl SizeStock {
@@ -150,11 +150,10 @@ impl SizeStock {
         if probe.gear.is_none() && probe.part == Part::All {
             section.idle(&["rules_of"], "with no `fleet` or `part`");
         }
-        // The first two probes are the stock's own.
-        let plain = self.add_probe(&probe, seasons.clone(), when) - 2;
+        let plain = self.add_probe(&probe, seasons.clone(), when) - OWN_PROBES;
         Ok(match of {
             "mean_length" => Measurement {
-                probe: self.add_probe(&Probe { by_size: true, ..probe }, seasons, when) - 2,
+                probe: self.add_probe(&Probe { by_size: true, ..probe }, seasons, when) - OWN_PROBES,
                 per: Some(plain),
             },
             _ => Measurement { probe: plain, per: None },
@@ -189,7 +188,8 @@ impl SizeStock {
         &self,
         probe: &Probe,
         point: Point,
-        (mass, vulnerable): (N, Option<N>),
+        mass: N,
+        vulnerable: Option<N>,
         case: &Case<N>,
     ) -> N {
         if !probe.groups.contains(&point.group) || !probe.bins.contains(&point.class) {

@@ -4,6 +4,7 @@ use super::bins::Bins;
 use super::gear::{Gear, by_class};
 use super::growth::Growth;
 use super::layout::Layout;
+use super::length::LengthRow;
 use super::probe::{Probe, When};
 use super::{Kind, Moulting, SizeStock};
 use crate::error::Result;
@@ -15,6 +16,7 @@ use crate::study::{Axes, Bounds, Classes, Entry, Section, SettingReader};
 const MAX_SEASONS: usize = 12;
 const MAX_STEPS: usize = 12;
 const MAX_WAITS: usize = 50;
+pub const USUAL_MAX_HARVEST: f64 = 0.9;
 const KEYS: [&str; 18] = [
     "type",
     "bins",
@@ -51,7 +53,7 @@ impl SizeStock {
             moulting: section.or("moult_probability", 1.0, by_class(), Bounds::SHARE)?,
             maturation: section.need("maturation", meaning, by_class().without(Axes::GROUP), Bounds::SHARE)?,
         };
-        Self::read(kind, (bins, 1), &mut section, recruitment)
+        Self::read(kind, bins, 1, &mut section, recruitment)
     }
 
     pub fn read_moult(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
@@ -94,10 +96,10 @@ impl SizeStock {
                 Bounds::SHARE,
             )?,
         };
-        Self::read(kind, (bins, waits), &mut section, recruitment)
+        Self::read(kind, bins, waits, &mut section, recruitment)
     }
 
-    fn read(kind: Kind, (bins, waits): (Bins, usize), section: &mut Section, recruitment: &Entry) -> Result<Self> {
+    fn read(kind: Kind, bins: Bins, waits: usize, section: &mut Section, recruitment: &Entry) -> Result<Self> {
         let (stock, classes) = (section.entry, section.reader.classes.clone());
         let (seasons, by_length) = (classes.season_count(), matches!(kind, Kind::Length { .. }));
         let curve = CurveSettings::read(&mut section.reader.section(recruitment, "recruitment"))?;
@@ -113,7 +115,7 @@ impl SizeStock {
             steps: section.plain("fishing_steps", if by_length { 2 } else { 1 }, |steps| steps.count(1, MAX_STEPS))?,
             waits,
             lag: recruitment.or("lag", 1, |lag| lag.count(1, 50))?,
-            own_rows: if by_length { 2 * seasons } else { waits + 1 },
+            own_rows: if by_length { LengthRow::COUNT * seasons } else { waits + 1 },
             growth_seasons: if growth.varies_with(Axes::SEASON) { seasons } else { 1 },
             band: growth.widest_band(&bins, &classes, section.reader.distributions.len()),
             limited: Vec::new(),
@@ -123,13 +125,13 @@ impl SizeStock {
             terms: Vec::new(),
             bins,
         };
-        let (even, least_m) =
-            (1.0 / seasons as f64, Bounds { low: 1e-4, high: 20.0, words: "from 0.0001 to 20 a year" });
+        let even = 1.0 / seasons as f64;
+        let least_m = Bounds { low: 1e-4, high: 20.0, words: "from 0.0001 to 20 a year" };
         let meaning = "the relative number of recruits in each bin, as in \"exp(-((size - 32) / 2)^2 / 2)\"";
         let mut model = Self {
             cap: section.or(
                 "max_harvest",
-                0.9,
+                USUAL_MAX_HARVEST,
                 Axes::NONE,
                 Bounds { low: 1e-6, high: 0.999, words: "above 0 and at most 0.999" },
             )?,
