@@ -16,7 +16,7 @@ impl Model {
     /// Adds the measurement `of` that `entry` describes, and returns its place among a year's probes.
     /// `reader` must hold the model's distributions.
     pub fn add_probe(&mut self, of: &str, (entry, path): (&Entry, &str), reader: &mut SettingReader) -> Result<usize> {
-        let gear = entry.maybe("fleet", |fleet| self.fleets.gear_of(fleet))?.map(|(_, gear)| gear);
+        let gear = self.fleets.gear_followed_by(entry)?;
         let known = reader.settings.len();
         let measurement = self.stock.add_measurement(of, &mut reader.section(entry, path), gear)?;
         self.stock_settings.extend_from_slice(&reader.settings[known..]);

@@ -1,4 +1,7 @@
-//! All that a projection needs to know of one replicate, as one flat list of numbers.
+//! A replicate's *facts*: all that its projection needs to know of it, as one flat list of numbers.
+//!
+//! They are its constants, its stock and memory as the history leaves them, the record of each past year,
+//! and the settings and the stock's coefficients in each projected year. No rule changes them.
 
 use std::ops::Range;
 

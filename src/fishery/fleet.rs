@@ -103,7 +103,8 @@ impl Fleet {
 
     fn read(
         section: &mut Section,
-        (kind, amount): (Kind, Setting),
+        kind: Kind,
+        amount: Setting,
         gear: usize,
         streams: &mut Vec<Stream>,
     ) -> Result<Self> {
@@ -144,7 +145,8 @@ impl Fleet {
 impl Fleets {
     pub fn read(
         model: &Entry,
-        (history, catchability): (Option<Setting>, Setting),
+        history: Option<Setting>,
+        catchability: Setting,
         calendar: &Calendar,
         stock: &mut Stock,
         reader: &mut SettingReader,
@@ -172,7 +174,7 @@ impl Fleets {
                 stock.add_gear(&mut section)?;
                 gears.push(text);
             }
-            fleets.push(Fleet::read(&mut section, (kind, amount), gear, streams)?);
+            fleets.push(Fleet::read(&mut section, kind, amount, gear, streams)?);
         }
         let this = Self {
             fleets,
@@ -224,11 +226,15 @@ impl Fleets {
         Ok(())
     }
 
-    /// The fleet that `entry` names, and its gear.
-    pub fn gear_of(&self, entry: &Entry) -> Result<(usize, usize)> {
-        let names: Vec<(&str, (usize, usize))> =
-            self.fleets.iter().enumerate().map(|(i, fleet)| (fleet.name.as_str(), (i, fleet.gear))).collect();
-        entry.choice(&names)
+    /// The position of the fleet that `name` names.
+    pub fn position_of(&self, name: &Entry) -> Result<usize> {
+        let names: Vec<(&str, usize)> = self.fleets.iter().map(|fleet| fleet.name.as_str()).zip(0..).collect();
+        name.choice(&names)
+    }
+
+    /// The gear of the `fleet` that an index or a quantity names, if it names one.
+    pub fn gear_followed_by(&self, measurement: &Entry) -> Result<Option<usize>> {
+        measurement.maybe("fleet", |name| Ok(self.fleets[self.position_of(name)?].gear))
     }
 
     /// The fleets that share the TAC.

@@ -21,13 +21,12 @@ pub struct Reference {
 
 impl Reference {
     pub fn read_all(entries: &[Entry], names: &Names, calendar: &Calendar) -> Result<Vec<Self>> {
-        let past = (calendar.history_from, calendar.first - 1);
+        let last_past = calendar.first - 1;
+        let past = (calendar.history_from, last_past);
         let read = |(i, entry): (usize, &Entry)| {
-            let mut lowering = Lowering::new(
-                Purpose::Measure { year: 0, span: past, all: past },
-                names.scope(Constant::NAMES.len() + i),
-            );
-            lowering.define("history_end", Name::Number(past.1.into()));
+            let mut lowering =
+                Lowering::new(Purpose::Measure { year: 0, span: past, all: past }, names.scope(Constant::COUNT + i));
+            lowering.define("history_end", Name::Number(last_past.into()));
             let result = lowering.formula(&entry.formula()?)?.result;
             if lowering.is_yearly(result) {
                 let error = entry.error(format!("`{}` has a value for each year", entry.key));
@@ -42,8 +41,9 @@ impl Reference {
 /// One replicate, up to the start of the projection.
 pub struct History<N> {
     pub constants: Vec<N>,
-    /// The stock's state, and the memory of nature and of the observation errors.
+    /// The stock at the start of the projection.
     pub state: Vec<N>,
+    /// The last deviations of nature, and the last errors of the series and the fleets.
     pub memory: Vec<N>,
     /// A record for each past year.
     pub records: Vec<Vec<N>>,
@@ -57,6 +57,14 @@ pub struct History<N> {
     pub memory_a_year_before: Vec<N>,
 }
 
+/// What a past year leaves for its observations, which are made once the whole past is known.
+struct Unobserved<N> {
+    /// Where the series' settings start in the year's row.
+    first_setting: usize,
+    /// For each fleet, 1 if it caught anything.
+    fished: Vec<N>,
+}
+
 impl Model {
     /// The constants that need no history, and the state before it. MSY is left missing.
     pub fn unfished<N: Scalar>(&self, coefficients: &[N], case: &Case<N>) -> (Vec<N>, Vec<N>) {
@@ -67,7 +75,8 @@ impl Model {
         let mut constants = vec![N::from(f64::NAN); at.scales];
         constants[Constant::Ssb0 as usize] = curve.ssb0;
         constants[Constant::Recruits0 as usize] = curve.recruits0;
-        constants[at.bend..at.first_tac].copy_from_slice(&[curve.bend, curve.shape]);
+        constants[at.bend] = curve.bend;
+        constants[at.curve_shape] = curve.shape;
         for (constant, tac) in constants[at.first_tac..].iter_mut().zip(&self.fixed_tacs) {
             *constant = tac.at(Point::default(), case);
         }
@@ -82,72 +91,85 @@ impl Model {
     pub fn history<N: Scalar>(
         &self,
         mut coefficients: Vec<N>,
-        (mut constants, mut state): (Vec<N>, Vec<N>),
+        (constants, state): (Vec<N>, Vec<N>),
         draws: &[Vec<N>],
         case: &Case<N>,
     ) -> History<N> {
         let years = self.calendar.history_from..self.calendar.first;
         let settings: Vec<Vec<N>> = years.clone().map(|year| self.settings_in(year, case)).collect();
-        let mut memory = vec![N::from(0.0); self.memory_len()];
-        let mut probes = Vec::new();
-        let (mut records, mut unobserved, mut driven) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut state_a_year_before, mut memory_a_year_before) = (Vec::new(), Vec::new());
+        let mut past = History {
+            memory: vec![N::from(0.0); self.memory_len()],
+            records: Vec::new(),
+            probes: Vec::new(),
+            drivers: Vec::new(),
+            state_a_year_before: Vec::new(),
+            memory_a_year_before: Vec::new(),
+            constants,
+            state,
+        };
+        let mut unobserved = Vec::new();
         for (y, year) in years.clone().enumerate() {
             if year == self.calendar.first - 1 {
-                (state_a_year_before, memory_a_year_before) = (state.clone(), memory.clone());
+                past.state_a_year_before = past.state.clone();
+                past.memory_a_year_before = past.memory.clone();
             }
             if y > 0 && !self.same_era(year - 1, year) {
                 coefficients = self.stock.coefficients(year, case);
             }
-            let now =
-                Year { year: f64::from(year).into(), settings: &settings[y], constants: &constants, draws: &draws[y] };
-            let (drivers, aims, rest) = self.drive(&now, Advice::tac(1.0.into()), &mut memory);
-            let outcome = self.stock.step(&coefficients, &mut state, &drivers);
+            let now = Year {
+                year: f64::from(year).into(),
+                settings: &settings[y],
+                constants: &past.constants,
+                draws: &draws[y],
+            };
+            // The fleets' settings hold the past catches as their shares of a TAC of 1.
+            let (drivers, aims, settings_left) = self.drive(&now, Advice::tac(1.0.into()), &mut past.memory);
+            let outcome = self.stock.step(&coefficients, &mut past.state, &drivers);
             let tac = self.past_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
-            records.push(self.record(&now, (tac, tac), &aims, &outcome, &outcome));
-            unobserved.push((settings[y].len() - rest.len(), self.fished(&aims, &outcome)));
-            probes.push(outcome.probes);
-            driven.push(drivers);
+            past.records.push(self.record(&now, (tac, tac), &aims, &outcome, &outcome));
+            unobserved.push(Unobserved {
+                first_setting: settings[y].len() - settings_left.len(),
+                fished: self.fished(&aims, &outcome),
+            });
+            past.probes.push(outcome.probes);
+            past.drivers.push(drivers);
         }
 
-        // Reference points and catchabilities need the whole past; the observations need them.
-        for (i, reference) in self.references.iter().enumerate() {
-            let value = self.reference_value(reference, &constants, &records);
-            if !value.value().is_finite() && !self.lacks_msy(reference, &constants) {
-                case.fail(|| {
-                    reference
-                        .entry
-                        .error(format!("`{}` has no value", reference.entry.key))
-                        .help("check its years and divisions")
-                });
-            }
-            constants[Constant::NAMES.len() + i] = value;
-        }
+        // Reference points and catchabilities need the whole past, and the observations need them.
+        self.find_reference_points(&mut past, case);
         for (i, series) in self.series.iter().enumerate().skip(1) {
-            constants[self.unnamed().scales + i] = self.fitted_catchability(series, &constants, &records, case);
+            past.constants[self.unnamed().scales + i] =
+                self.fitted_catchability(series, &past.constants, &past.records, case);
         }
         for (y, year) in years.enumerate() {
-            let now =
-                Year { year: f64::from(year).into(), settings: &settings[y], constants: &constants, draws: &draws[y] };
-            let (used, fished) = &unobserved[y];
-            self.observe(&now, &settings[y][*used..], fished, &mut memory, &mut records[y]);
+            let now = Year {
+                year: f64::from(year).into(),
+                settings: &settings[y],
+                constants: &past.constants,
+                draws: &draws[y],
+            };
+            let (Unobserved { first_setting, fished }, record) = (&unobserved[y], &mut past.records[y]);
+            self.observe(&now, &settings[y][*first_setting..], fished, &mut past.memory, record);
             for series in &self.series {
                 match &series.past {
-                    Past::None => records[y][series.column] = f64::NAN.into(),
-                    Past::Data(data) => records[y][series.column] = data.datum(Point::year(year), case),
+                    Past::None => record[series.column] = f64::NAN.into(),
+                    Past::Data(data) => record[series.column] = data.datum(Point::year(year), case),
                     Past::Model | Past::Simulated => {}
                 }
             }
         }
-        History {
-            constants,
-            state,
-            memory,
-            records,
-            probes,
-            drivers: driven,
-            state_a_year_before,
-            memory_a_year_before,
+        past
+    }
+
+    /// Fills in the study's own reference points, each of which may use those before it.
+    fn find_reference_points<N: Scalar>(&self, past: &mut History<N>, case: &Case<N>) {
+        for (i, reference) in self.references.iter().enumerate() {
+            let value = self.reference_value(reference, &past.constants, &past.records);
+            if !value.value().is_finite() && !self.lacks_msy(reference, &past.constants) {
+                let error = || reference.entry.error(format!("`{}` has no value", reference.entry.key));
+                case.fail(|| error().help("check its years and divisions"));
+            }
+            past.constants[Constant::COUNT + i] = value;
         }
     }
 

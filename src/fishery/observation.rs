@@ -14,12 +14,14 @@ use crate::study::{Axes, Bounds, Case, Entry, Point, Section, Setting};
 pub const ERROR_KEYS: [&str; 7] = ["sd", "autocorrelation", "bias", "bias_correction", "lag", "missing", "history"];
 pub const INDEX_KEYS: [&str; 4] = ["catchability", "power", "interval", "from"];
 
+/// The true value that a series is an observation of.
 #[derive(Debug)]
 pub enum Follows {
     Column(usize),
     Formula(Expression),
 }
 
+/// What a series holds in the years of the history.
 #[derive(Debug)]
 pub enum Past {
     None,
@@ -28,6 +30,21 @@ pub enum Past {
     /// The model's values with the projection's errors.
     Simulated,
     Data(Setting),
+}
+
+/// What a series observes. [`Series`] says what each part is.
+pub struct Subject {
+    pub column: usize,
+    pub follows: Follows,
+    pub fleet: Option<usize>,
+}
+
+/// A series' value in one year.
+pub struct Observation<N> {
+    /// With its error and bias; missing if it was not taken.
+    pub observed: N,
+    /// q × quantity^power
+    pub expected: N,
 }
 
 #[derive(Debug)]
@@ -53,21 +70,25 @@ pub struct Series {
     interval: i32,
     from: Option<i32>,
     calendar: Calendar,
-    streams: [Option<usize>; 2],
+    /// The streams of its error, and of whether a year is lost.
+    error_stream: Option<usize>,
+    loss_stream: Option<usize>,
 }
 
 impl Series {
     pub fn read(
-        (name, column): (&str, usize),
-        follows: Follows,
-        (fleet, default_past): (Option<usize>, Past),
+        subject: Subject,
         calendar: &Calendar,
         section: &mut Section,
         streams: &mut Vec<Stream>,
     ) -> Result<Self> {
-        let entry = section.entry;
+        let (Subject { column, follows, fleet }, entry) = (subject, section.entry);
+        let name = entry.key.as_str();
+        // The reported catch has only the keys of its error.
+        let is_index = section.path != "reported_catch";
         let past = match entry.get("history").map(Entry::text) {
-            None => default_past,
+            None if is_index => Past::None,
+            None => Past::Model,
             Some(Ok("none")) => Past::None,
             Some(Ok("model")) => Past::Model,
             Some(Ok("simulated")) => Past::Simulated,
@@ -79,8 +100,6 @@ impl Series {
         };
         let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
         let missing = section.or("missing", 0.0, Axes::YEAR, Bounds::SHARE)?;
-        // The reported catch has only the keys of its error.
-        let is_index = name != "reported_catch";
         let series = Self {
             name: name.to_owned(),
             lag: section.plain("lag", 0, |lag| lag.count(0, 200))?,
@@ -91,10 +110,8 @@ impl Series {
             bias_correction: section.plain("bias_correction", false, Entry::flag)?,
             interval: section.plain("interval", 1, |interval| interval.whole(1, 100))? as i32,
             from: entry.maybe("from", Entry::year)?,
-            streams: [
-                stream(streams, name, Shape::Normal, &sd),
-                stream(streams, format!("{name}_missing"), Shape::Uniform, &missing),
-            ],
+            error_stream: stream(streams, name, Shape::Normal, &sd),
+            loss_stream: stream(streams, format!("{name}_missing"), Shape::Uniform, &missing),
             calendar: *calendar,
             column,
             follows,
@@ -149,6 +166,7 @@ impl Series {
         matches!(self.past, Past::Data(_)) && self.catchability.is_none()
     }
 
+    /// The true value that it follows, in the year of `record`.
     pub fn quantity<N: Real>(&self, names: &Names, year: N, constants: &[N], record: &[N]) -> N {
         match &self.follows {
             Follows::Column(column) => record[*column],
@@ -156,6 +174,7 @@ impl Series {
         }
     }
 
+    /// Adds its settings in `year` to `row`, in the order in which [`Self::observe`] reads them.
     pub fn settings<N: Scalar>(&self, year: i32, case: &Case<N>, row: &mut Vec<N>) {
         let at = |setting: &Setting| setting.at(Point::year(year), case);
         let (zero, one) = (N::from(0.0), N::from(1.0));
@@ -171,26 +190,28 @@ impl Series {
         row.extend([catchability, at(&self.power), bias, rho, sd * (rho * rho).rest().sqrt(), taken.into(), missing]);
     }
 
-    /// The value as observed and as expected. `scale` multiplies the catchability, `fished` is 0 if
-    /// its fleet caught nothing, and `error` is last year's ε, which becomes this year's.
+    /// `scale` multiplies the catchability, `fished` is 0 if its fleet caught nothing, and `error` is
+    /// last year's ε, which becomes this year's.
     pub fn observe<N: Real>(
         &self,
         year: &Year<N>,
         row: &mut Row<N>,
         quantity: N,
-        (scale, fished): (N, N),
+        scale: N,
+        fished: N,
         error: &mut N,
-    ) -> [N; 2] {
-        let [catchability, power, bias, rho, step_sd, taken, missing] = row.take();
-        let [normal, chance] = self.streams.map(|stream| year.draw(stream));
+    ) -> Observation<N> {
+        let [catchability, power, bias, rho, step_sd, is_due, chance_of_loss] = row.take();
+        let (normal, uniform) = (year.draw(self.error_stream), year.draw(self.loss_stream));
         *error = rho * *error + step_sd * normal;
         let catchability = catchability * scale;
         let level = quantity.power(power);
         // What depends on the stock is kept apart from the rest, which all candidates then share.
         let if_fished = |value: N| fished.select(value, f64::NAN.into());
-        let if_taken = |value: N| (taken * chance.less(missing).rest()).select(value, f64::NAN.into());
+        let if_taken = |value: N| (is_due * uniform.less(chance_of_loss).rest()).select(value, f64::NAN.into());
         let observed = if_fished(level) * if_taken(catchability * bias * error.exp());
+        // Rules often take the logarithm, which is cheaper to find from its parts.
         let ln = || power * if_fished(quantity.ln()) + if_taken((catchability * bias).ln().sure() + *error);
-        [observed.with_ln(ln), level * catchability]
+        Observation { observed: observed.with_ln(ln), expected: level * catchability }
     }
 }

@@ -151,22 +151,28 @@ impl<'a> Equilibrium<'a> {
         self.at(f).catch.iter().sum()
     }
 
-    /// Moves the mix towards landing `shares`, and returns how far it moved.
+    /// Moves the mix towards landing `shares`: each gear's part of F is scaled by its share over its
+    /// landings. Returns how far the parts moved in all.
     fn shift_mix(&mut self, shares: &[f64]) -> f64 {
         let catch = self.at(self.fmsy).catch;
-        let landed = catch.chunks(self.model.shape.seasons).map(|seasons| seasons.iter().sum::<f64>());
-        let mix: Vec<f64> = landed
-            .zip(shares)
-            .zip(&self.mix)
-            .map(|((landed, share), mix)| if landed > 0.0 { mix * share / landed } else { 0.0 })
-            .collect();
-        let total: f64 = mix.iter().sum();
+        let mut wanted = Vec::new();
+        for (gear, by_season) in catch.chunks(self.model.shape.seasons).enumerate() {
+            let landed: f64 = by_season.iter().sum();
+            wanted.push(if landed > 0.0 { self.mix[gear] * shares[gear] / landed } else { 0.0 });
+        }
+        let total: f64 = wanted.iter().sum();
         if total <= 0.0 {
             return 0.0;
         }
-        self.mix.iter_mut().zip(mix).map(|(old, new)| (std::mem::replace(old, new / total) - new / total).abs()).sum()
+        let mut moved = 0.0;
+        for (part, wanted) in self.mix.iter_mut().zip(wanted) {
+            moved += (*part - wanted / total).abs();
+            *part = wanted / total;
+        }
+        moved
     }
 
+    /// The peak of the yield curve, or the F that the study's proxy names.
     fn find_fmsy(&self, case: &Case<f64>) -> f64 {
         let (curve, wanted) = match &self.model.fmsy_proxy {
             None => return self.best_f(),
@@ -183,7 +189,11 @@ impl<'a> Equilibrium<'a> {
         }
         for _ in 0..40 {
             let middle = (low + high) / 2.0;
-            *if self.with_curve(middle, curve).ssb > wanted { &mut low } else { &mut high } = middle;
+            if self.with_curve(middle, curve).ssb > wanted {
+                low = middle;
+            } else {
+                high = middle;
+            }
         }
         high
     }
@@ -191,24 +201,38 @@ impl<'a> Equilibrium<'a> {
     /// A scan of halvings down from the highest F finds the peak, and golden sections narrow it.
     fn best_f(&self) -> f64 {
         let max_f = self.model.stock.max_f(&self.coefficients);
-        let scan = (0..14).map(|halvings| max_f / f64::from(1 << halvings)).map(|f| (f, self.landings(f)));
-        let (best, most) = scan.fold((0.0, 0.0), |best, point| if point.1 > best.1 { point } else { best });
-        if most <= 0.0 {
+        let at = |f: f64| OnCurve { f, landings: self.landings(f) };
+        let mut best = OnCurve { f: 0.0, landings: 0.0 };
+        for point in (0..14).map(|halvings| at(max_f / f64::from(1 << halvings))) {
+            if point.landings > best.landings {
+                best = point;
+            }
+        }
+        if best.landings <= 0.0 {
             return 0.0;
         }
-        let inner = (5f64.sqrt() - 1.0) / 2.0;
-        let (mut low, mut high) = (best / 2.0, (best * 2.0).min(max_f));
-        let probe = |f: f64| (f, self.landings(f));
-        let (mut left, mut right) = (probe(high - inner * (high - low)), probe(low + inner * (high - low)));
+        let golden = (5f64.sqrt() - 1.0) / 2.0;
+        let (mut low, mut high) = (best.f / 2.0, (best.f * 2.0).min(max_f));
+        let mut left = at(high - golden * (high - low));
+        let mut right = at(low + golden * (high - low));
         while high - low > 1e-7 * high {
-            if left.1 >= right.1 {
-                (high, right) = (right.0, left);
-                left = probe(high - inner * (high - low));
+            if left.landings >= right.landings {
+                high = right.f;
+                right = left;
+                left = at(high - golden * (high - low));
             } else {
-                (low, left) = (left.0, right);
-                right = probe(low + inner * (high - low));
+                low = left.f;
+                left = right;
+                right = at(low + golden * (high - low));
             }
         }
         if high == max_f { max_f } else { (low + high) / 2.0 }
     }
+}
+
+/// A point of the yield curve: tonnes a year at a fishing mortality.
+#[derive(Clone, Copy)]
+struct OnCurve {
+    f: f64,
+    landings: f64,
 }

@@ -5,80 +5,92 @@ use super::{Model, Year};
 use crate::error::Result;
 use crate::formula::{Expression, Name};
 use crate::number::Real;
-use crate::stock::{Dynamics, Measurement, Outcome, Stock};
-use crate::study::{Entry, SettingReader};
+use crate::stock::{Dynamics, Measurable, Measurement, Outcome, Stock};
+use crate::study::{Entry, Section};
 
-/// The first columns of a year's record. Each fleet's follow, then the study's quantities, then
-/// each series as observed and as expected.
-#[derive(Clone, Copy, Debug)]
-#[allow(dead_code, reason = "each holds its column's place, whether or not the code names it")]
-pub enum Truth {
-    Tac,
-    Catch,
-    Ssb,
-    Exploitable,
-    Harvest,
-    Depletion,
-    F,
-    Advice,
-    Closed,
-    Biomass,
-    Recruits,
-    NewRecruits,
-    Discards,
-    Shortfall,
-    Capped,
-    Revenue,
-    Effort,
-    UnfishedSsb,
-    UnfishedBiomass,
-    /// The landings of the fleets that report them.
-    Reportable,
+/// Declares an enum of columns or constants, each with the name by which formulas know it.
+macro_rules! named {
+    ($(#[$about:meta])* pub enum $kind:ident { $($(#[$meaning:meta])* $variant:ident = $name:literal),+ $(,)? }) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub enum $kind { $($(#[$meaning])* $variant),+ }
+
+        impl $kind {
+            pub const COUNT: usize = [$($name),+].len();
+            pub const ALL: [Self; Self::COUNT] = [$(Self::$variant),+];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name),+ }
+            }
+        }
+    };
 }
 
-impl Truth {
-    const NAMES: [&str; 20] = [
-        "tac",
-        "catch",
-        "ssb",
-        "exploitable",
-        "harvest",
-        "depletion",
-        "f",
-        "advice",
-        "closed",
-        "biomass",
-        "recruits",
-        "new_recruits",
-        "discards",
-        "shortfall",
-        "capped",
-        "revenue",
-        "effort",
-        "unfished_ssb",
-        "unfished_biomass",
-        "",
-    ];
-    /// Catch, revenue and exploitable biomass.
-    const PER_FLEET: usize = 3;
-
-    pub fn fleet_catch(fleet: usize) -> usize {
-        Self::NAMES.len() + Self::PER_FLEET * fleet
+named! {
+    /// The first columns of a year's record. Each fleet's follow, then the study's quantities, then
+    /// each series as observed and as expected. Masses are in tonnes.
+    pub enum Truth {
+        /// Missing under advice as a harvest rate or an effort.
+        Tac = "tac",
+        /// All fleets' landings.
+        Catch = "catch",
+        Ssb = "ssb",
+        Exploitable = "exploitable",
+        /// Landings over exploitable biomass, summed over gears.
+        Harvest = "harvest",
+        /// SSB over its unfished level.
+        Depletion = "depletion",
+        /// Fully selected fishing mortality per year, summed over gears.
+        F = "f",
+        /// The advice in force, in the rule's own units.
+        Advice = "advice",
+        /// 1 if that advice is 0.
+        Closed = "closed",
+        Biomass = "biomass",
+        Recruits = "recruits",
+        /// Those that this year's step made, which are next year's if there is a lag.
+        NewRecruits = "new_recruits",
+        Discards = "discards",
+        /// What the fleets aimed at and could not take.
+        Shortfall = "shortfall",
+        /// 1 if there was any such catch.
+        Capped = "capped",
+        Revenue = "revenue",
+        /// F over the catchability of effort.
+        Effort = "effort",
+        /// Of the same replicate with no fishing in the projection.
+        UnfishedSsb = "unfished_ssb",
+        UnfishedBiomass = "unfished_biomass",
+        /// The landings of the fleets that report them. Formulas see it only as observed.
+        Reportable = "",
     }
 }
 
-/// The first of a replicate's constants. The study's own reference points follow.
-#[derive(Clone, Copy, Debug)]
-pub enum Constant {
-    Ssb0,
-    Recruits0,
-    Msy,
-    Fmsy,
-    SsbMsy,
+named! {
+    /// Each fleet's columns. Their names end in the fleet's.
+    pub enum FleetTruth {
+        Catch = "catch",
+        Revenue = "revenue",
+        Exploitable = "exploitable",
+    }
 }
 
-impl Constant {
-    pub const NAMES: [&str; 5] = ["ssb0", "r0", "msy", "fmsy", "ssbmsy"];
+named! {
+    /// The first of a replicate's constants. The study's own reference points follow.
+    pub enum Constant {
+        Ssb0 = "ssb0",
+        Recruits0 = "r0",
+        Msy = "msy",
+        Fmsy = "fmsy",
+        SsbMsy = "ssbmsy",
+    }
+}
+
+impl Truth {
+    /// The column of a fleet's catch, which is the first of its own.
+    pub fn fleet_catch(fleet: usize) -> usize {
+        Self::COUNT + FleetTruth::COUNT * fleet + FleetTruth::Catch as usize
+    }
 }
 
 /// Names that mean something else in a formula, an output or a noise file.
@@ -111,12 +123,12 @@ pub struct Names {
 impl Names {
     pub fn new(references: &[Entry], fleets: &Fleets, fleet_entries: &[Entry]) -> Result<Self> {
         let mut names = Self {
-            constants: Constant::NAMES.map(String::from).into(),
-            columns: Truth::NAMES.map(String::from).into(),
+            constants: Constant::ALL.map(|constant| constant.name().to_owned()).into(),
+            columns: Truth::ALL.map(|truth| truth.name().to_owned()).into(),
         };
         for (fleet, entry) in fleets.fleets.iter().zip(fleet_entries) {
-            for quantity in ["catch", "revenue", "exploitable"] {
-                names.add_column(format!("{quantity}_{}", fleet.name), entry)?;
+            for truth in FleetTruth::ALL {
+                names.add_column(format!("{}_{}", truth.name(), fleet.name), entry)?;
             }
         }
         for entry in references {
@@ -146,7 +158,9 @@ impl Names {
         let keys = ["candidate", "rule", "operating_model", "replicate", "year"];
         let names: Vec<&str> = keys.into_iter().chain(self.columns.iter().map(String::as_str)).collect();
         // These are never written as columns.
-        let is_written = |name: &str| !name.is_empty() && !Truth::NAMES[Truth::F as usize + 1..].contains(&name);
+        let is_written = |name: &str| {
+            !name.is_empty() && Truth::ALL[Truth::Advice as usize..].iter().all(|truth| truth.name() != name)
+        };
         let is_derived = |name: &str| ["true_", "revenue_", "exploitable_"].iter().any(|stem| name.starts_with(stem));
         let mut notes = Vec::new();
         for (i, name) in names.iter().enumerate().filter(|(_, name)| is_written(name) && !is_derived(name)) {
@@ -160,10 +174,12 @@ impl Names {
         notes
     }
 
+    /// The formula input that holds a constant.
     pub fn constant_input(constant: usize) -> usize {
         1 + constant
     }
 
+    /// The formula input that holds a column.
     pub fn column_input(&self, column: usize) -> usize {
         1 + self.constants.len() + column
     }
@@ -179,6 +195,7 @@ impl Names {
         columns.chain(constants).chain([("year".into(), Name::Year(0))]).collect()
     }
 
+    /// The value of formula input `input`, in the year of `record`.
     pub fn input<N: Copy>(&self, input: usize, year: N, constants: &[N], record: &[N]) -> N {
         match input.checked_sub(1) {
             None => year,
@@ -196,46 +213,41 @@ pub enum Quantity {
 }
 
 impl Quantity {
-    /// Reads the `of` of a quantity or an index, which may also have `other_keys`.
+    /// Reads the `of` of a quantity or an index, which may also have `other_keys`. A formula may read `scope`.
     pub fn read(
-        (entry, path): (&Entry, String),
+        section: &mut Section,
         other_keys: &[&str],
         scope: Vec<(String, Name)>,
         stock: &mut Stock,
         fleets: &Fleets,
-        reader: &mut SettingReader,
     ) -> Result<Self> {
-        let (kinds, keys) = stock.measurements();
-        let of = match entry.table() {
-            Ok(_) => entry.only(&[&["of", "fleet"], keys, other_keys].concat())?.need(
-                "of",
-                &format!(
-                    "what it follows: one of {}, or a formula of true values such as \"exploitable\"",
-                    kinds.join(", ")
-                ),
-            )?,
-            Err(_) => entry,
-        };
-        let text = of.text()?;
-        if entry.table().is_ok() && kinds.contains(&text) {
-            let gear = entry.maybe("fleet", |fleet| fleets.gear_of(fleet))?.map(|(_, gear)| gear);
-            let is_of_catch = entry.get("when").is_some_and(|when| when.text().is_ok_and(|when| when == "catch"));
-            let pooled = gear.map_or(Vec::new(), |gear| fleets.members(gear));
-            if is_of_catch && text != "mean_length" && pooled.len() > 1 {
-                let names: Vec<&str> = pooled.iter().map(|&fleet| fleets.fleets[fleet].name.as_str()).collect();
-                reader.notes.push(format!("`{path}` is the joint catch of {}, which fish alike", names.join(" and ")));
-            }
-            return Ok(Self::Measured(stock.add_measurement(text, &mut reader.section(entry, path), gear)?));
+        let Measurable { kinds, keys } = stock.measurements();
+        let entry = section.entry;
+        // A quantity may be written as its formula alone.
+        let is_table = entry.table().is_ok();
+        let mut of = entry;
+        if is_table {
+            entry.only(&[&["of", "fleet"], keys, other_keys].concat())?;
+            let kinds = kinds.join(", ");
+            let meaning =
+                format!("what it follows: one of {kinds}, or a formula of true values such as \"exploitable\"");
+            of = entry.need("of", &meaning)?;
         }
-        let hidden = kinds.iter().map(|kind| {
-            ((*kind).to_owned(), Name::Refused("must stand alone", "declare it under [quantity] and use that name"))
-        });
-        let expression = Expression::new(&of.formula()?, hidden.chain(scope).collect());
-        let expression =
-            expression.map_err(|error| error.note(format!("`of` is a formula, or one of: {}", kinds.join(", "))))?;
+        let text = of.text()?;
+        if is_table && kinds.contains(&text) {
+            let gear = fleets.gear_followed_by(entry)?;
+            if let Some(gear) = gear.filter(|_| text != "mean_length") {
+                note_joint_catch(section, fleets, gear);
+            }
+            return Ok(Self::Measured(stock.add_measurement(text, section, gear)?));
+        }
+        let alone = Name::Refused("must stand alone", "declare it under [quantity] and use that name");
+        let hidden = kinds.iter().map(|&kind| (kind.to_owned(), alone.clone()));
+        let expression = Expression::new(&of.formula()?, hidden.chain(scope).collect())
+            .map_err(|error| error.note(format!("`of` is a formula, or one of: {}", kinds.join(", "))))?;
         entry.without(keys, "when `of` is a formula")?;
-        if path.starts_with("quantity.") {
-            reader.section(entry, path).idle(&["fleet"], "when `of` is a formula");
+        if section.path.starts_with("quantity.") {
+            section.idle(&["fleet"], "when `of` is a formula");
         }
         Ok(Self::Formula(expression))
     }
@@ -245,61 +257,64 @@ impl Quantity {
     }
 }
 
+/// A measurement of a fleet's catch is one of its gear's, which other fleets may share.
+fn note_joint_catch(section: &mut Section, fleets: &Fleets, gear: usize) {
+    let is_of_catch = section.entry.get("when").is_some_and(|when| when.text().is_ok_and(|when| when == "catch"));
+    let names: Vec<&str> = fleets.members(gear).iter().map(|&fleet| fleets.fleets[fleet].name.as_str()).collect();
+    if is_of_catch && names.len() > 1 {
+        let note = format!("`{}` is the joint catch of {}, which fish alike", section.path, names.join(" and "));
+        section.reader.notes.push(note);
+    }
+}
+
 impl Model {
-    /// A year's record, with the columns of the series left missing. `advised` is the TAC and the
-    /// advice in its own units.
+    /// A year's record, with the columns of the series left missing. `advice` is in the rule's own units.
     pub(super) fn record<N: Real>(
         &self,
         year: &Year<N>,
-        advised: (N, N),
+        (tac, advice): (N, N),
         aims: &Aims<N>,
         outcome: &Outcome<N>,
         unfished: &Outcome<N>,
     ) -> Vec<N> {
-        let (fleets, seasons) = (&self.fleets.fleets, self.shape.seasons);
-        let landed = |f: usize| {
-            N::total((0..seasons).map(|s| aims.parts[f * seasons + s] * outcome.catch[fleets[f].gear * seasons + s]))
-        };
-        let catches: Vec<N> = (0..fleets.len()).map(landed).collect();
+        let fleets = &self.fleets.fleets;
+        let catches: Vec<N> = (0..fleets.len()).map(|fleet| self.landed_by(fleet, aims, outcome)).collect();
         let catch = N::total(outcome.catch.iter().copied());
         let reportable = match fleets.iter().all(|fleet| fleet.reported) {
             true => catch,
             false => N::total(fleets.iter().zip(&catches).filter(|(fleet, _)| fleet.reported).map(|(_, &catch)| catch)),
         };
-        let exploitable = match fleets.iter().find(|fleet| fleet.kind == super::fleet::Kind::Quota) {
-            Some(fleet) if !self.fleets.has_several_quota_gears() => outcome.exploitable[fleet.gear],
-            _ => {
-                N::total(fleets.iter().zip(&aims.shares).map(|(fleet, &share)| share * outcome.exploitable[fleet.gear]))
-            }
-        };
-        let short = aims.demands.iter().enumerate().map(|(i, demand)| {
-            demand.by_effort.rest() * (demand.wanted(outcome.exploitable[i / seasons]) - outcome.catch[i]).at_least(0.0)
-        });
+        let exploitable = self.exploitable(aims, outcome);
         let revenues: Vec<N> = catches.iter().zip(&aims.prices).map(|(&catch, &price)| catch * price).collect();
-        let mut record = vec![
-            advised.0,
-            catch,
-            outcome.ssb,
-            exploitable,
-            outcome.harvest,
-            outcome.ssb / year.constants[Constant::Ssb0 as usize],
-            outcome.f,
-            advised.1,
-            advised.1.or_else(1.0).equals(0.0),
-            outcome.biomass,
-            outcome.recruits,
-            outcome.new_recruits,
-            outcome.discards,
-            outcome.capped * N::total(short),
-            outcome.capped,
-            N::total(revenues.iter().copied()),
-            outcome.f / aims.catchability,
-            unfished.ssb,
-            unfished.biomass,
-            reportable,
-        ];
+        let mut record = Vec::with_capacity(self.names.columns.len());
+        record.extend(Truth::ALL.map(|truth| match truth {
+            Truth::Tac => tac,
+            Truth::Catch => catch,
+            Truth::Ssb => outcome.ssb,
+            Truth::Exploitable => exploitable,
+            Truth::Harvest => outcome.harvest,
+            Truth::Depletion => outcome.ssb / year.constants[Constant::Ssb0 as usize],
+            Truth::F => outcome.f,
+            Truth::Advice => advice,
+            Truth::Closed => advice.or_else(1.0).equals(0.0),
+            Truth::Biomass => outcome.biomass,
+            Truth::Recruits => outcome.recruits,
+            Truth::NewRecruits => outcome.new_recruits,
+            Truth::Discards => outcome.discards,
+            Truth::Shortfall => outcome.capped * self.not_taken(aims, outcome),
+            Truth::Capped => outcome.capped,
+            Truth::Revenue => N::total(revenues.iter().copied()),
+            Truth::Effort => outcome.f / aims.catchability,
+            Truth::UnfishedSsb => unfished.ssb,
+            Truth::UnfishedBiomass => unfished.biomass,
+            Truth::Reportable => reportable,
+        }));
         for (f, fleet) in fleets.iter().enumerate() {
-            record.extend([catches[f], revenues[f], outcome.exploitable[fleet.gear]]);
+            record.extend(FleetTruth::ALL.map(|truth| match truth {
+                FleetTruth::Catch => catches[f],
+                FleetTruth::Revenue => revenues[f],
+                FleetTruth::Exploitable => outcome.exploitable[fleet.gear],
+            }));
         }
         for quantity in &self.quantities {
             let value = match quantity {
@@ -315,5 +330,32 @@ impl Model {
         }
         record.resize(self.names.columns.len(), f64::NAN.into());
         record
+    }
+
+    /// A fleet's landings in tonnes: Σ over seasons of its part × its gear's landings.
+    fn landed_by<N: Real>(&self, fleet: usize, aims: &Aims<N>, outcome: &Outcome<N>) -> N {
+        let (seasons, gear) = (self.shape.seasons, self.fleets.fleets[fleet].gear);
+        N::total(
+            (0..seasons).map(|season| aims.parts[fleet * seasons + season] * outcome.catch[gear * seasons + season]),
+        )
+    }
+
+    /// The exploitable biomass of the fleets that share the TAC, in tonnes: Σ share × that of the fleet's gear.
+    fn exploitable<N: Real>(&self, aims: &Aims<N>, outcome: &Outcome<N>) -> N {
+        match self.fleets.quota().next() {
+            Some(fleet) if !self.fleets.has_several_quota_gears() => outcome.exploitable[fleet.gear],
+            _ => {
+                let fleets = self.fleets.fleets.iter().zip(&aims.shares);
+                N::total(fleets.map(|(fleet, &share)| share * outcome.exploitable[fleet.gear]))
+            }
+        }
+    }
+
+    /// The tonnes that the gears set out to land and did not. One that fishes by effort has no such aim.
+    fn not_taken<N: Real>(&self, aims: &Aims<N>, outcome: &Outcome<N>) -> N {
+        N::total(aims.demands.iter().enumerate().map(|(at, demand)| {
+            let gear = at / self.shape.seasons;
+            demand.by_effort.rest() * (demand.wanted(outcome.exploitable[gear]) - outcome.catch[at]).at_least(0.0)
+        }))
     }
 }

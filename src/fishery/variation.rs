@@ -114,7 +114,8 @@ impl Variation {
     }
 
     pub fn read(
-        (stock, entry): (&Entry, &Entry),
+        stock: &Entry,
+        entry: &Entry,
         lead: i32,
         calendar: &Calendar,
         reader: &mut SettingReader,

@@ -128,7 +128,7 @@ fn claim(problem: &Problem, set: &DataSet, data: &Series, target: Target, series
     if let Target::Column(column) = target {
         // `[fit.data.cpue]` and `[index.cpue]` that both say `of = "ssb"` are one series.
         let of = find(&problem.document, &format!("index.{}.of", index.name))?.text().ok()?;
-        let is_formula = !model.stock.measurements().0.contains(&of);
+        let is_formula = !model.stock.measurements().kinds.contains(&of);
         return (set.name == index.name && is_formula && of == model.names.columns[column]).then_some(Claim::Own);
     }
     if target != Target::Index(series) {

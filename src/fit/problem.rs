@@ -127,9 +127,8 @@ impl Problem {
         let in_fit = |error: Error| {
             error.note("an estimated setting is read as a distribution, here one that always gives its start")
         };
-        let mut model =
-            Model::read((&given.name, given.weight), &open, (calendar.first, calendar.years), &study.tables)
-                .map_err(in_fit)?;
+        let mut model = Model::read(&given.name, given.weight, &open, calendar.first, calendar.years, &study.tables)
+            .map_err(in_fit)?;
         model.keep_first_recruits_certain();
 
         let open_fit = open.need("fit", "")?;

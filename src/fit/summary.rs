@@ -104,7 +104,7 @@ impl Problem {
                 summary.add(Kind::Carried, name, none, value);
             }
         }
-        let of_msy = Constant::Msy as usize..Constant::NAMES.len();
+        let of_msy = Constant::Msy as usize..Constant::COUNT;
         for (_, (name, &value)) in
             model.names.constants.iter().zip(&history.constants).enumerate().filter(|(i, _)| !of_msy.contains(i))
         {

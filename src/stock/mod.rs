@@ -45,6 +45,14 @@ pub struct Measurement {
     pub per: Option<usize>,
 }
 
+/// What an index or a quantity can ask a stock to measure.
+pub struct Measurable {
+    /// The values of `of`, such as `biomass`.
+    pub kinds: &'static [&'static str],
+    /// The keys that go with them, such as `ages`.
+    pub keys: &'static [&'static str],
+}
+
 /// A regulation, such as a size limit, that `[management]` sets and a rule may change.
 #[derive(Clone, Debug)]
 pub struct Lever {
@@ -63,8 +71,7 @@ pub trait Dynamics {
     /// Adds the gear that `fleet` describes.
     fn add_gear(&mut self, fleet: &mut Section) -> Result<()>;
 
-    /// The values of an index's `of` that the model measures itself, and the keys that go with them.
-    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]);
+    fn measurements(&self) -> Measurable;
 
     /// Adds the measurement `of` that `section` describes; `gear` is that of its `fleet`, if any.
     fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement>;
@@ -145,7 +152,7 @@ impl Dynamics for Stock {
     fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
         each_model!(self, model => model.add_gear(fleet))
     }
-    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
+    fn measurements(&self) -> Measurable {
         each_model!(self, model => model.measurements())
     }
     fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {

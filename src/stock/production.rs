@@ -6,7 +6,8 @@
 use super::exchange::pulse_shares;
 use super::places::places;
 use super::{
-    CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurement, Outcome, Shape, read_initial_depletion,
+    CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurable, Measurement, Outcome, Shape,
+    read_initial_depletion,
 };
 use crate::error::Result;
 use crate::number::{Real, Scalar, TINY};
@@ -98,8 +99,8 @@ impl Dynamics for Production {
         Ok(())
     }
 
-    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
-        (&["biomass"], &["time"])
+    fn measurements(&self) -> Measurable {
+        Measurable { kinds: &["biomass"], keys: &["time"] }
     }
 
     fn add_measurement(&mut self, _: &str, section: &mut Section, _: Option<usize>) -> Result<Measurement> {

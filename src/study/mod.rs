@@ -182,7 +182,7 @@ impl Study {
         let first = document.need("first_year", "the first year of the projection")?.year()?;
         let years = document.need("years", "how many years to project")?.count(1, MAX_YEARS)?;
         let tables = read_tables(&document)?;
-        let models = read_models(&document, (first, years), &tables)?;
+        let models = read_models(&document, first, years, &tables)?;
         models.iter().try_for_each(|model| check_overrides_are_used(&document, model))?;
         Ok(Self {
             name: document.or("name", "study", Entry::text)?.to_owned(),
@@ -265,10 +265,10 @@ fn check_overrides_are_used(document: &Entry, model: &Model) -> Result<()> {
     ))
 }
 
-fn read_models(document: &Entry, projection: (i32, usize), tables: &[Arc<Data>]) -> Result<Vec<Model>> {
+fn read_models(document: &Entry, first_year: i32, years: usize, tables: &[Arc<Data>]) -> Result<Vec<Model>> {
     let variants = document.or("model", &[][..], Entry::table)?;
     if variants.is_empty() {
-        return Ok(vec![Model::read((BASE_MODEL, 1.0), document, projection, tables)?]);
+        return Ok(vec![Model::read(BASE_MODEL, 1.0, document, first_year, years, tables)?]);
     }
     if let Some(extra) = variants.get(MAX_MODELS) {
         let error = extra.key_error(format!("a study can have {MAX_MODELS} operating models"));
@@ -289,7 +289,7 @@ fn read_models(document: &Entry, projection: (i32, usize), tables: &[Arc<Data>])
         let mut merged = document.clone();
         merged.merge(variant)?;
         let in_model = |error: crate::Error| error.note(format!("in operating model {}", variant.key));
-        let model = Model::read((&variant.key, weight), &merged, projection, tables).map_err(in_model)?;
+        let model = Model::read(&variant.key, weight, &merged, first_year, years, tables).map_err(in_model)?;
         if let Some(first) = models.first() {
             let names = |model: &Model| -> Vec<String> {
                 model.output_columns().into_iter().map(|c| model.names.columns[c].clone()).collect()

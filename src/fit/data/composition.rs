@@ -85,7 +85,7 @@ impl Composition {
             entry.or("likelihood", kinds[usize::from(by_size)], |kind| kind.choice(&kinds.map(|kind| (kind, kind))))?;
         let of_error: &[&str] = if kind == "multinomial" { &MULTINOMIAL_KEYS } else { &spread::KEYS };
         let of_stock =
-            reading.model.stock.measurements().1.iter().copied().filter(|key| !["sex", "season"].contains(key));
+            reading.model.stock.measurements().keys.iter().copied().filter(|key| !["sex", "season"].contains(key));
         entry.only(&[&KEYS[..], &OWN_KEYS, of_error, &of_stock.collect::<Vec<_>>()].concat())?;
         entry.without(if by_size { &["cv"] } else { &["cv", "sexes"] }, "on these proportions")?;
 

@@ -11,7 +11,7 @@ mod settings;
 mod step;
 
 use super::recruitment::CurveSettings;
-use super::{Curve, Drivers, Dynamics, Measurement, Outcome, Shape};
+use super::{Curve, Drivers, Dynamics, Measurable, Measurement, Outcome, Shape};
 use crate::error::Result;
 use crate::number::{Real, Scalar};
 use crate::study::{Axes, Case, Point, Section, Setting};
@@ -129,8 +129,8 @@ impl Dynamics for Age {
         Ok(())
     }
 
-    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
-        (&probe::KINDS, &probe::KEYS)
+    fn measurements(&self) -> Measurable {
+        Measurable { kinds: &probe::KINDS, keys: &probe::KEYS }
     }
 
     fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {

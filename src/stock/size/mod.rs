@@ -17,7 +17,7 @@ pub use growth::Growth;
 pub use layout::Layout;
 
 use super::recruitment::CurveSettings;
-use super::{Curve, Drivers, Dynamics, Lever, Measurement, Outcome, Shape};
+use super::{Curve, Drivers, Dynamics, Lever, Measurable, Measurement, Outcome, Shape};
 use crate::error::Result;
 use crate::number::{Real, Scalar};
 use crate::study::{Case, Entry, Point, Section, Setting};
@@ -274,8 +274,8 @@ impl Dynamics for SizeStock {
         Ok(())
     }
 
-    fn measurements(&self) -> (&'static [&'static str], &'static [&'static str]) {
-        (&probe::KINDS, &probe::KEYS)
+    fn measurements(&self) -> Measurable {
+        Measurable { kinds: &probe::KINDS, keys: &probe::KEYS }
     }
 
     fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
