@@ -1,5 +1,5 @@
 // One replicate of one candidate, through some or all of its years. The twin of
-// src/fishery/closed_loop.rs.
+// src/model/fishery/closed_loop.rs.
 //
 // src/engine/gpu/generate.rs writes the rest: the constants, and the `program_` functions, which
 // hold all that happens around the stock's step.

@@ -1,4 +1,4 @@
-// Functions that WGSL lacks, or gives too roughly. The twin of src/lanes.rs.
+// Functions that WGSL lacks, or gives too roughly. The twin of src/ground/lanes.rs.
 
 // The natural logarithm of a positive number. WGSL's own may be wrong by 2^-21 near 1, which is all
 // of a small logarithm.

@@ -1,4 +1,4 @@
-// Draws the noise of a block of replicates. The twin of src/noise/mod.rs, which describes the
+// Draws the noise of a block of replicates. The twin of src/language/noise/mod.rs, which describes the
 // generator. An invocation draws one pair of years of one stream for one replicate.
 
 struct Drawing {

@@ -1,4 +1,4 @@
-// Reduces each candidate's replicates to its statistics. The twin of src/statistics/mod.rs, which
+// Reduces each candidate's replicates to its statistics. The twin of src/ground/statistics/mod.rs, which
 // has the definitions. src/engine/gpu/reduce.rs runs the four kernels in turn, and reads the result.
 //
 // A group is the pool (0) or one operating model (1 and on). A run is the replicates of one model

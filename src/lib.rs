@@ -26,36 +26,26 @@
 
 #![warn(missing_docs)]
 
-mod abundance;
-mod advice;
-mod api;
-#[doc(hidden)]
-pub mod cli;
-mod contain;
-mod engine;
-mod error;
-mod files;
-mod fishery;
-mod fit;
-mod formula;
-mod import;
-mod lanes;
-mod noise;
-mod number;
-mod program;
-mod report;
-mod results;
-mod run;
-mod statistics;
-mod stock;
-mod study;
-mod table;
-#[cfg(test)]
-mod testing;
-mod tune;
-mod validate;
+// The layers. Each uses only those before it, as tests/layers.rs checks.
+mod ground;
 
-pub use api::{Results, Run, SummaryRow};
+mod language;
+
+mod model;
+
+mod engine;
+
+mod store;
+
+mod jobs;
+
+mod views;
+
+mod doors;
+
+pub use doors::api::{Results, Run, SummaryRow};
+#[doc(hidden)]
+pub use doors::cli;
 pub use engine::Backend;
-pub use error::{Error, Result};
-pub use study::Keep;
+pub use ground::error::{Error, Result};
+pub use model::study::Keep;

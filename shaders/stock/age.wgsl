@@ -1,5 +1,5 @@
-// One year of an age-structured stock. The twin of src/stock/age/step.rs and catch.rs, which have the
-// equations. src/stock/age/layout.rs says where each coefficient lies, and gives the constants for it.
+// One year of an age-structured stock. The twin of src/model/stock/age/step.rs and catch.rs, which have the
+// equations. src/model/stock/age/layout.rs says where each coefficient lies, and gives the constants for it.
 //
 // `i` is a cell (one age of one sex), and `g` and `h` are gears.
 

@@ -1,4 +1,4 @@
-// What goes into a stock's step and what comes out. The twin of src/stock/exchange.rs.
+// What goes into a stock's step and what comes out. The twin of src/model/stock/exchange.rs.
 //
 // A stock's shader defines `fn step(drivers: Drivers) -> Outcome`. It reads its coefficients with
 // `coefficient(i)`, and its state with `cell(i)` and `set_cell(i, value)`.

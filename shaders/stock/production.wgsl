@@ -1,4 +1,4 @@
-// The Pella-Tomlinson production model. The twin of src/stock/production.rs, which has the equation.
+// The Pella-Tomlinson production model. The twin of src/model/stock/production.rs, which has the equation.
 
 fn step(drivers: Drivers) -> Outcome {
     let biomass = cell(0u);

@@ -1,4 +1,4 @@
-// Stock-recruitment curves. The twin of src/stock/recruitment.rs, which has the equations.
+// Stock-recruitment curves. The twin of src/model/stock/recruitment.rs, which has the equations.
 
 struct Curve {
     recruits0: f32,

@@ -6,8 +6,10 @@ mod model_plan;
 mod notes;
 mod plan;
 mod reference;
+mod summary;
 mod trace;
 mod values;
+mod worst_year;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,10 +19,11 @@ pub use model_plan::ModelPlan;
 pub use notes::notes_on;
 pub use plan::{Plan, Variant};
 pub use reference::{Replayed, replay};
+pub use summary::{COUNTED, Summary, counted, summarise};
 pub use values::{Columns, Numbers, Position, Values};
+pub use worst_year::column_of;
 
-use crate::error::Result;
-use crate::statistics::{Summary, summarise};
+use crate::ground::error::Result;
 
 /// Where the simulation runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
-use crate::fishery::{Facts, FirstRecruits, Measures, Model};
-use crate::noise::Key;
-use crate::statistics::quantile;
-use crate::study::{Control, Study};
+use crate::ground::error::{Error, Result};
+use crate::ground::statistics::quantile;
+use crate::language::noise::Key;
+use crate::model::fishery::{Facts, FirstRecruits, Measures, Model};
+use crate::model::rule::Control;
+use crate::model::study::Study;
 
 /// Replicates' own facts are kept while they fit in this many bytes, and else worked out again.
 const CACHE_BYTES: usize = 256 << 20;

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::Plan;
-use crate::fishery::rule_notes;
-use crate::study::Study;
+use crate::model::fishery::rule_notes;
+use crate::model::study::Study;
 
 /// Notes on whatever a study's tables and operating models leave unused or had to assume.
 pub fn notes_on(study: &Study) -> Vec<String> {
@@ -48,8 +48,13 @@ impl Plan {
     /// What the user should know before trusting the results.
     pub fn warnings(&self) -> Vec<String> {
         let find = || {
-            [self.notes_on_past_catches(), self.notes_on_noise.clone(), notes_on(&self.study), self.notes_on_rules()]
-                .concat()
+            [
+                self.notes_on_past_catches(),
+                self.study.noise.as_ref().map_or(Vec::new(), |noise| noise.notes.clone()),
+                notes_on(&self.study),
+                self.notes_on_rules(),
+            ]
+            .concat()
         };
         self.warnings.get_or_init(find).clone()
     }

@@ -2,17 +2,14 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use rustc_hash::FxHashMap;
 
 use super::{Batch, Columns, ModelPlan};
-use crate::error::Result;
-use crate::fishery::{Evaluation, Facts, Measures, Procedure};
-use crate::noise::{Supplied, Wanted};
-use crate::study::{InputFile, Study};
-use crate::table::{ReadOptions, Table};
+use crate::ground::error::Result;
+use crate::model::fishery::{Evaluation, Facts, Measures, Procedure};
+use crate::model::study::Study;
 
 /// One candidate's measures over all replicates, and the operations of one replicate's projection.
 const MAX_CANDIDATE_BYTES: usize = 8 << 30;
@@ -36,9 +33,6 @@ pub struct Plan {
     pub study: Study,
     pub models: Vec<ModelPlan>,
     pub columns: Columns,
-    pub noise: Option<(Supplied, InputFile)>,
-    /// What had to be assumed in reading the noise.
-    pub(super) notes_on_noise: Vec<String>,
     /// [`Self::warnings`], once they have been found.
     pub(super) warnings: OnceLock<Vec<String>>,
     /// For each rule, its parameters that set the length of a window.
@@ -47,18 +41,13 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// `noise` is a table of draws, which also sets the number of replicates.
-    pub fn new(mut study: Study, noise: Option<&Path>) -> Result<Self> {
-        let mut notes_on_noise = Vec::new();
-        let noise = noise.map(|path| supply_noise(path, &mut study, &mut notes_on_noise)).transpose()?;
+    pub fn new(study: Study) -> Result<Self> {
         let measures =
             study.models.iter().map(|model| Measures::new(&study.measures, model)).collect::<Result<Vec<_>>>()?;
         let mut plan = Self {
             columns: Columns::new(&study),
             study,
             models: Vec::new(),
-            noise,
-            notes_on_noise,
             warnings: OnceLock::new(),
             structural: Vec::new(),
             variants: Mutex::default(),
@@ -219,51 +208,6 @@ impl Plan {
 
     /// A replicate's draws from a stream for each projected year, if the user supplied them.
     pub fn supplied(&self, model: usize, stream: usize, replicate: usize) -> Option<&[f64]> {
-        self.noise.as_ref()?.0.draws(model, stream, replicate)
+        self.study.noise.as_ref()?.draws.draws(model, stream, replicate)
     }
-}
-
-/// Reads a table of draws, which sets the study's replicates and may reach into its models' histories.
-fn supply_noise(path: &Path, study: &mut Study, notes: &mut Vec<String>) -> Result<(Supplied, InputFile)> {
-    let (file, name) = (InputFile::read_table(path)?, path.display().to_string());
-    let table = Table::from_bytes(&name, &file.bytes, &ReadOptions::default())?;
-    let wanted = study.models.iter().map(|model| Wanted {
-        name: &model.name,
-        streams: &model.streams,
-        random_from: model.first_random_year(),
-    });
-    let calendar = study.calendar();
-    let mut supplied = Supplied::new(&table, &name, &wanted.collect::<Vec<_>>(), calendar.first, calendar.years)?;
-    study.set_replicates(supplied.replicates);
-
-    let (mut kept_certain, mut drawn_as_usual) = (false, false);
-    for (model, past) in study.models.iter_mut().zip(std::mem::take(&mut supplied.past)) {
-        // Draws are supplied to reproduce a run exactly, so creel adds none that the study did not ask for.
-        kept_certain |= past.is_none() && model.keep_first_recruits_certain();
-        drawn_as_usual |= model.first_random_year() < past.as_ref().map_or(calendar.first, |past| past.first_year());
-        model.supplied_past = past;
-    }
-    if kept_certain {
-        let (last, first) = (calendar.first - 1, calendar.first);
-        notes.push(format!(
-            "{name} has no rows for {last}, whose draws make the recruits of {first}; those are not random"
-        ));
-    }
-    if drawn_as_usual {
-        notes.push(format!("{name} lacks random years of the history, which are drawn as usual"));
-    }
-    if !supplied.lacking.is_empty() {
-        notes.push(format!("{name} lacks these streams, which are drawn as usual: {}", supplied.lacking.join(", ")));
-    }
-    if !supplied.unused.is_empty() {
-        notes.push(format!("{name} has columns that are no stream: {}", supplied.unused.join(", ")));
-    }
-    if supplied.unused_rows > 0 {
-        notes.push(format!(
-            "{name} has {} rows for other operating models or years, which are not used",
-            supplied.unused_rows
-        ));
-    }
-    notes.extend(table.cautions());
-    Ok((supplied, file))
 }

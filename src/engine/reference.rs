@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::values::split_replicates;
 use super::{Evaluated, Job, Numbers, Plan, Values, Variant};
-use crate::error::Result;
-use crate::fishery::{ClosedLoop, Evaluation, Facts, Start, Year};
-use crate::stock::{Drivers, Dynamics};
+use crate::ground::error::Result;
+use crate::model::fishery::{ClosedLoop, Evaluation, Facts, Start, Year};
+use crate::model::stock::{Drivers, Dynamics};
 
 /// Replicates that one thread takes at a time.
 const BLOCK: usize = 16;

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::{Plan, Variant};
-use crate::fishery::{ClosedLoop, Start, Year};
-use crate::number::Real;
-use crate::program::{Input, Memory, Node, Program, Symbol, record};
-use crate::stock::{Dynamics, Outcome};
+use crate::ground::number::Real;
+use crate::language::program::{Input, Memory, Node, Program, Symbol, record};
+use crate::model::fishery::{ClosedLoop, Start, Year};
+use crate::model::stock::{Dynamics, Outcome};
 
 /// What becomes of the stock's step.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use crate::fishery::COUNTS;
-use crate::study::{Better, Rule, Study};
+use crate::model::fishery::COUNTS;
+use crate::model::rule::{Better, Rule};
+use crate::model::study::Study;
 
 /// Where a measure's values lie among a replicate's columns.
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ export default [
   { rules: { eqeqeq: ["error", "smart"], "prefer-const": "error", "no-var": "error" } },
   {
     // The page's scripts are joined into one, so their top-level names are shared. tsc checks that each exists.
-    files: ["src/report/web/*.js"],
+    files: ["src/views/report/web/*.js"],
     languageOptions: { sourceType: "script" },
     rules: {
       "no-undef": "off",

@@ -1,4 +1,4 @@
-// What the size-structured models share in a year. The twin of src/stock/size/fishing.rs, which has
+// What the size-structured models share in a year. The twin of src/model/stock/size/fishing.rs, which has
 // the equations. A model defines `at_size(i)`, the numbers in a class, and `spare(i, share)`.
 
 struct SizeLimits {

@@ -1,4 +1,4 @@
-// Reads a size-structured stock's coefficients and cells. src/stock/size/layout.rs says where each lies,
+// Reads a size-structured stock's coefficients and cells. src/model/stock/size/layout.rs says where each lies,
 // and gives the constants for it.
 //
 // `i` is a class (one size bin of one group), and `g` a gear.

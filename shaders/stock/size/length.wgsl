@@ -1,4 +1,4 @@
-// One year of the length model. The twin of src/stock/size/length.rs, which has the order of events.
+// One year of the length model. The twin of src/model/stock/size/length.rs, which has the order of events.
 
 fn at_size(i: u32) -> f32 { return cell(i); }
 fn spare(i: u32, share: f32) { set_cell(i, cell(i) * share); }

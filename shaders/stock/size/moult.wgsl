@@ -1,4 +1,4 @@
-// One year of the moult model. The twin of src/stock/size/moult.rs, which has the order of events.
+// One year of the moult model. The twin of src/model/stock/size/moult.rs, which has the order of events.
 
 // For each class: its numbers over all waits, and the share of them that fishing has spared.
 var<private> class_numbers: array<f32, CLASSES>;

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::instruction::{Op, Work};
 use super::select::select;
-use crate::program::{Id, Input, Node, Program, Varies};
+use crate::language::program::{Id, Input, Node, Program, Varies};
 
 /// A slot, or a position among the scalars.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -2,7 +2,7 @@
 //!
 //! A fused instruction rounds exactly as its parts would, so fusing never changes a result.
 
-use crate::number::{Binary, Reduce, Unary};
+use crate::ground::number::{Binary, Reduce, Unary};
 
 /// A register, which holds a number for each lane, or a scalar, which is one number for all.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -18,9 +18,9 @@ use rustc_hash::FxHashMap;
 use super::trace::{Step, trace};
 use super::values::split_replicates;
 use super::{Evaluated, Job, Values};
-use crate::error::Result;
-use crate::lanes::{LANES, Vector};
-use crate::program::Input;
+use crate::ground::error::Result;
+use crate::ground::lanes::{LANES, Vector};
+use crate::language::program::Input;
 use execute::{CHUNK, CHUNK_LANES, CHUNKS, execute};
 use unroll::Unrolled;
 

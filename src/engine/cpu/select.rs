@@ -1,8 +1,8 @@
 //! Chooses instructions for a set of nodes, fusing a node into its only user where one fits.
 
 use super::instruction::{Op, Pair, Term, Work};
-use crate::number::{Binary, Unary};
-use crate::program::{Graph, Id, Node, Program};
+use crate::ground::number::{Binary, Unary};
+use crate::language::program::{Graph, Id, Node, Program};
 
 /// Fewer terms than this are quicker one by one, unless each is a register or a multiple of one.
 const LONG_SUM: usize = 5;

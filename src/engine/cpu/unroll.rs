@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::compile::{Compiled, Instruction, Location, Stage};
 use super::instruction::{Code, Op, Operand, Step, Work};
-use crate::number::Reduce;
-use crate::program::{Id, Input, Node, Program};
+use crate::ground::number::Reduce;
+use crate::language::program::{Id, Input, Node, Program};
 
 /// A program as the processor runs it.
 pub struct Unrolled {

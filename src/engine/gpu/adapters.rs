@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use wgpu::DeviceType;
 
-use crate::error::{Error, Result};
+use crate::ground::error::{Error, Result};
 
 /// A GPU, or a driver that stands in for one, as one graphics interface sees it.
 #[derive(Clone)]

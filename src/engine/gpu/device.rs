@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use wgpu::{Buffer, BufferBindingType, BufferUsages};
 
 use super::adapters::Adapter;
-use crate::contain::contain;
-use crate::error::{Error, Result};
+use crate::ground::contain::contain;
+use crate::ground::error::{Error, Result};
 
 /// Invocations in a workgroup, as in `shaders/dispatch.wgsl`.
 pub const WORKGROUP: usize = 64;

@@ -10,8 +10,8 @@ use super::device::Device;
 use super::limits::Extent;
 use super::numbers::bits;
 use crate::engine::Plan;
-use crate::error::Result;
-use crate::noise::Shape;
+use crate::ground::error::Result;
+use crate::language::noise::Shape;
 
 pub const SOURCE: &str = concat!(
     include_str!("../../../shaders/dispatch.wgsl"),

@@ -6,9 +6,9 @@ use super::limits::Extent;
 use super::numbers::Numbers;
 use crate::engine::trace::{Step, Traced, trace};
 use crate::engine::{Plan, Variant};
-use crate::number::{Binary, Reduce, Unary};
-use crate::program::{Id, Input, Node, Program};
-use crate::stock::{CurveKind, Dynamics, wgsl_constants};
+use crate::ground::number::{Binary, Reduce, Unary};
+use crate::language::program::{Id, Input, Node, Program};
+use crate::model::stock::{CurveKind, Dynamics, wgsl_constants};
 
 const HAND_WRITTEN: &str = concat!(
     include_str!("../../../shaders/dispatch.wgsl"),

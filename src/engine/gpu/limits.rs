@@ -5,7 +5,7 @@ use super::device::BUFFER_WORDS;
 use super::generate::Shader;
 use super::numbers::MAX_OWN_FACTS;
 use crate::engine::{Plan, Variant};
-use crate::error::{Error, Result};
+use crate::ground::error::{Error, Result};
 
 /// The turns that an invocation's loops may make in one dispatch. lavapipe ends all loops after
 /// 65,535; on hardware the same bound keeps a dispatch short.

@@ -22,8 +22,8 @@ pub use adapters::{INSTALL, adapters, has_hardware};
 pub use reduce::{reduces_on_device, whole_weights};
 
 use super::{Evaluated, Job, Plan, Values};
-use crate::error::Result;
-use crate::statistics::Summary;
+use crate::engine::Summary;
+use crate::ground::error::Result;
 use device::{BUFFER_WORDS, Device};
 use generate::Shader;
 use limits::Extent;

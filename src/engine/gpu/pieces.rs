@@ -95,7 +95,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::testing::seeded(200))]
+        #![proptest_config(crate::ground::testing::seeded(200))]
         #[test]
         fn pieces_cover_a_batch_once(candidates in 1usize..9, replicates in 1usize..40, spare in 0usize..90, whole: bool, sizes in prop::collection::vec(0usize..150, 1..9)) {
             let room = spare + if whole { replicates } else { 1 };

@@ -5,11 +5,11 @@ use wgpu::Buffer;
 
 use super::device::{BUFFER_WORDS, Device, Kernel, Scratch, WORKGROUP};
 use super::limits::LOOP_TURNS;
-use crate::engine::{Plan, Position};
-use crate::error::Result;
-use crate::statistics::{PERCENTS, Statistics, Summary, counted};
-use crate::stock::wgsl_constants;
-use crate::study::Better;
+use crate::engine::{Plan, Position, Summary, counted};
+use crate::ground::error::Result;
+use crate::ground::statistics::{PERCENTS, Statistics};
+use crate::model::rule::Better;
+use crate::model::stock::wgsl_constants;
 
 /// One model's replicates are sorted in the 16 KiB of workgroup memory that WebGPU promises.
 const MOST_REPLICATES: usize = 4096;

@@ -15,9 +15,8 @@ use super::limits::Extent;
 use super::numbers::bits;
 use super::pieces::{Pace, Piece, Remaining};
 use super::reduce::{Reducer, Sizes};
-use crate::engine::Job;
-use crate::error::Result;
-use crate::statistics::Summary;
+use crate::engine::{Job, Summary};
+use crate::ground::error::Result;
 
 /// The device computes one piece while the one before is read.
 const IN_FLIGHT: usize = 2;

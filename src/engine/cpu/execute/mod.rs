@@ -8,8 +8,8 @@ use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
 use super::instruction::{Code, Op, Operand, Pair, Step, fused_pairs};
-use crate::lanes::{self, LANES, Vector, each, is_known, missing_if, one_if, with_simd};
-use crate::number::{Binary, Unary};
+use crate::ground::lanes::{self, LANES, Vector, each, is_known, missing_if, one_if, with_simd};
+use crate::ground::number::{Binary, Unary};
 use window::fill_gaps;
 
 /// Vectors that go through an operation together. Forty lanes divide the replicate counts that

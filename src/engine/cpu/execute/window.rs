@@ -4,8 +4,8 @@ use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
 use super::{CHUNK, Chunk, Machine, Operand, Read, Register, binary, store};
-use crate::lanes::{each, is_known, missing_if, one_if, with_simd};
-use crate::number::{Binary, Reduce};
+use crate::ground::lanes::{each, is_known, missing_if, one_if, with_simd};
+use crate::ground::number::{Binary, Reduce};
 
 /// The lanes in which `$mask` holds for any vector `$k` of `$chunk`.
 macro_rules! any_of {

@@ -10,11 +10,10 @@ use crate::engine::gpu::generate::{binary_name, unary_name};
 use crate::engine::gpu::limits::Extent;
 use crate::engine::gpu::numbers::bits;
 use crate::engine::gpu::reduce::{Reducer, Sizes};
-use crate::engine::{Backend, Engine, Values, Want};
-use crate::error::Result;
-use crate::noise::{Key, Shape};
-use crate::number::{Binary, Unary};
-use crate::statistics::summarise;
+use crate::engine::{Backend, Engine, Values, Want, summarise};
+use crate::ground::error::Result;
+use crate::ground::number::{Binary, Unary};
+use crate::language::noise::{Key, Shape};
 
 fn read(device: &mut Device, buffer: &Buffer, words: usize) -> Result<Vec<u32>> {
     let download = device.download(&[(buffer, words)]);

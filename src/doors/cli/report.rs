@@ -1,0 +1,35 @@
+//! `creel report`.
+
+use std::path::PathBuf;
+
+use super::print;
+use crate::ground::error::Result;
+use crate::views::report::{Options, write};
+
+/// Write a run's report, as one page that opens offline
+#[derive(clap::Args)]
+pub struct Args {
+    /// The directory of a finished run
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// Add bands, single futures and box plots for these candidates
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    candidates: Vec<usize>,
+    /// Drop the candidates that were added earlier
+    #[arg(long)]
+    reset: bool,
+    /// The replicates of each operating model that bands are taken from [default: up to 4,000 over all models]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    replicates: Option<u32>,
+    /// Replace the report even if it has been changed, or is not creel's
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let replicates = args.replicates.map(|count| count as usize);
+    let options = Options { candidates: args.candidates, keep_earlier: !args.reset, replicates };
+    let page = write(&args.directory, args.force, &options, &print::aside)?;
+    print::line(format!("Report: {}", page.display()));
+    Ok(())
+}

@@ -1,0 +1,81 @@
+//! One year's decision, as `advise` and `explain` show it.
+
+use serde_json::{Map, Value, json};
+
+use crate::model::fishery::Procedure;
+use crate::model::rule::Control;
+
+/// How a rule came to one year's advice. Missing values are NaN.
+#[derive(Clone, Debug)]
+pub struct Decision {
+    /// The series as the rule saw them, and its named lines.
+    pub seen: Vec<(String, f64)>,
+    pub lines: Vec<(String, f64)>,
+    /// The formula's result, and the advice after each constraint.
+    pub stages: Vec<(&'static str, f64)>,
+    /// The constraints that changed it.
+    pub bound_by: Vec<&'static str>,
+    pub levers: Vec<(String, f64)>,
+    pub advice: f64,
+    /// The advice in force, or what stood in for it.
+    pub last: f64,
+    /// Whether advice was due and the formula had no value.
+    pub missing: bool,
+    /// Whether nothing at all gave the advice, so that a simulation takes it as 0.
+    pub baseless: bool,
+    /// Whether the condition for closing, or for reopening, was needed and had no value.
+    pub missing_condition: bool,
+}
+
+impl Decision {
+    /// `values` are those of every node of `procedure` in the year of the decision.
+    pub fn new(procedure: &Procedure, values: &[f64]) -> Self {
+        let named =
+            |list: &[(String, u32)]| list.iter().map(|(name, id)| (name.clone(), values[*id as usize])).collect();
+        let stages: Vec<_> = procedure.stages.iter().map(|&(name, id)| (name, values[id as usize])).collect();
+        let changed = stages.windows(2).filter(|pair| pair[0].1 != pair[1].1 && !pair[1].1.is_nan());
+        Self {
+            seen: named(&procedure.reads),
+            lines: named(&procedure.lines),
+            levers: named(&procedure.levers),
+            bound_by: changed.map(|pair| pair[1].0).collect(),
+            advice: values[procedure.advice as usize],
+            last: values[procedure.last as usize],
+            missing: values[procedure.missing as usize] == 1.0,
+            baseless: values[procedure.baseless as usize] == 1.0,
+            missing_condition: values[procedure.missing_condition as usize] == 1.0,
+            stages,
+        }
+    }
+
+    /// The advice, unless it is [baseless](Self::baseless).
+    pub fn founded(&self) -> Option<f64> {
+        (!self.baseless).then_some(self.advice)
+    }
+
+    /// Whether `other` gives the same advice and sets the same levers.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let same = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs() || (a.is_nan() && b.is_nan());
+        let same_levers = self.levers.iter().zip(&other.levers).all(|(a, b)| same(a.1, b.1));
+        self.baseless == other.baseless && same(self.advice, other.advice) && same_levers
+    }
+
+    /// The advice goes under the name of its `control`; `tac` is always there, if only as null.
+    pub fn to_json(&self, control: Control) -> Map<String, Value> {
+        let mut object = Map::from_iter([("tac".to_owned(), Value::Null)]);
+        object.insert(control.name().into(), json!(self.advice));
+        object.insert("last".into(), json!(self.last));
+        object.insert("missing_condition".into(), json!(self.missing_condition));
+        object.insert("seen".into(), numbers(&self.seen));
+        object.insert("lines".into(), numbers(&self.lines));
+        object.insert("stages".into(), numbers(&self.stages));
+        object.insert("bound_by".into(), json!(self.bound_by));
+        object.extend((!self.levers.is_empty()).then(|| ("levers".into(), numbers(&self.levers))));
+        object
+    }
+}
+
+/// Named numbers as a JSON object, in which a missing one is null.
+pub fn numbers(list: &[(impl AsRef<str>, f64)]) -> Value {
+    list.iter().map(|(name, value)| (name.as_ref().to_owned(), json!(value))).collect()
+}

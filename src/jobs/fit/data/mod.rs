@@ -1,0 +1,293 @@
+//! `[fit.data]`: the observations, and how likely each set of them is under the model.
+
+mod composition;
+mod series;
+mod spread;
+mod tags;
+
+use std::sync::Arc;
+
+use rand::Rng;
+
+pub use composition::Composition;
+pub use series::{Catchability, Series, Target};
+
+use super::finding::{Finding, listed};
+use crate::ground::error::Result;
+use crate::ground::number::{Real, Scalar};
+use crate::language::document::Entry;
+use crate::model::fishery::{History, Model};
+use crate::model::setting::{Case, Data, Point, Setting, SettingReader};
+
+const KEYS: [&str; 4] = ["type", "weight", "years", "description"];
+
+/// One observation. Its value is kept apart, as refits replace the values.
+#[derive(Clone, Copy, Debug)]
+pub struct Observation {
+    pub point: Point,
+    /// Which of the set's measurements it is of.
+    pub target: usize,
+}
+
+/// How the model meets one observation, on the scale of its likelihood. All are missing for one left out.
+#[derive(Clone, Copy, Debug)]
+pub struct Fitted<N> {
+    /// For a composition, the proportion.
+    pub observed: f64,
+    pub expected: N,
+    pub sd: N,
+    /// In standard deviations.
+    pub residual: N,
+}
+
+/// One component of the objective.
+#[derive(Clone, Debug)]
+pub struct Score<N> {
+    /// The negative log-likelihood, less `constant`: the terms that no parameter changes.
+    pub objective: N,
+    pub constant: f64,
+    pub fitted: Vec<Fitted<N>>,
+    pub found: Vec<Found<N>>,
+}
+
+/// A catchability or a standard deviation found in closed form.
+#[derive(Clone, Debug)]
+pub struct Found<N> {
+    /// Within its data set.
+    pub name: String,
+    pub value: N,
+    pub form: Form<N>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Form<N> {
+    /// `precision` is Σ 1/σ² over its observations.
+    Catchability { precision: N },
+    /// `squares` is the sum of the `count` squared errors.
+    Sd { squares: f64, count: usize, floor: f64 },
+}
+
+impl<N: Real> Score<N> {
+    pub fn plain(objective: N) -> Self {
+        Self { objective, constant: 0.0, fitted: Vec::new(), found: Vec::new() }
+    }
+}
+
+#[derive(Debug)]
+pub enum Kind {
+    Series(Box<Series>),
+    Composition(Box<Composition>),
+    Tags(Box<tags::Tags>),
+}
+
+#[derive(Debug)]
+pub struct DataSet {
+    pub name: String,
+    pub entry: Entry,
+    pub weight: f64,
+    pub kind: Kind,
+    pub observations: Vec<Observation>,
+}
+
+/// What reading a data set needs and adds to.
+pub struct Reading<'r, 'a> {
+    pub model: &'r mut Model,
+    pub document: &'r Entry,
+    pub tables: &'r [Arc<Data>],
+    pub reader: &'r mut SettingReader<'a>,
+    /// Whether the values are still to be simulated.
+    pub simulating: bool,
+    pub findings: &'r mut Vec<Finding>,
+}
+
+/// The observations of a set, each with its value.
+type Observed = Vec<(Observation, f64)>;
+
+impl Reading<'_, '_> {
+    /// The years of the history that `entry` is fitted in.
+    fn years(&self, entry: &Entry) -> Result<std::ops::RangeInclusive<i32>> {
+        let past = (self.model.calendar.history_from, self.model.calendar.first - 1);
+        let (from, to) = entry.or("years", past, Entry::year_span)?;
+        if from < past.0 || to > past.1 {
+            return Err(entry.need("years", "")?.wrong_kind(&format!("within the history, {} to {}", past.0, past.1)));
+        }
+        Ok(from..=to)
+    }
+
+    /// A view in which to look data up.
+    fn case(&self) -> Case<'_, f64> {
+        let draws = vec![f64::NAN; self.reader.distributions.len()];
+        Case::new(Some(0), draws, &self.model.classes, self.model.calendar.first)
+    }
+
+    /// Refuses a set with no `observed`, unless it is to be simulated in given years.
+    fn allow_unobserved(&self, entry: &Entry) -> Result<()> {
+        let (key, meaning) = match self.simulating {
+            true => ("years", "the first and last years to simulate; or give `observed` values to replace"),
+            false => ("observed", "its values, as \"table.column\""),
+        };
+        entry.need(key, meaning).map(|_| ())
+    }
+
+    /// How many values the column that `entry` reads has in the years that are fitted, if it reads just one.
+    fn values_in_table(&self, entry: &Entry) -> Option<usize> {
+        let formula = entry.get("observed")?.formula().ok()?;
+        let columns: Vec<_> = formula.free_names().into_iter().filter_map(|(name, _)| name.split_once('.')).collect();
+        let [(name, column)] = columns[..] else { return None };
+        let table = &self.tables.iter().find(|data| data.name == name)?.table;
+        let (values, years) = (table.numbers(table.find(column)?).ok()?, table.years(table.find("year")?).ok()?);
+        let fitted = self.years(entry).ok()?;
+        Some(values.iter().zip(years).filter(|(value, year)| !value.is_nan() && fitted.contains(year)).count())
+    }
+
+    /// For a data set with one sample a year: warns if its error `varies_by_season`.
+    fn warn_of_one_season(&mut self, entry: &Entry, varies_by_season: bool) {
+        if varies_by_season {
+            self.findings.push(Finding::warning(format!(
+                "`{}` is not by season and its error is, so only the first season's error is used",
+                entry.key
+            )));
+        }
+    }
+
+    /// Warns of years outside the history in which `data` has a value at any of `points`. A data set that gives
+    /// `years` has left them out on purpose.
+    fn warn_of_years_outside(&mut self, entry: &Entry, data: &Setting, points: &[Point]) {
+        if entry.get("years").is_some() {
+            return;
+        }
+        let past = self.model.calendar.history_from..self.model.calendar.first;
+        let case = self.case();
+        let has_value = |year: i32| points.iter().any(|&point| !data.datum(Point { year, ..point }, &case).is_nan());
+        let mut years = years_listed(entry);
+        if let Some((first, last)) = data.table_years() {
+            years.extend((first..=last).filter(|&year| !past.contains(&year) && has_value(year)));
+        }
+        years.retain(|year| !past.contains(year));
+        if !years.is_empty() {
+            self.findings.push(Finding::warning(format!(
+                "the values of `{}` for {} lie outside the history, {} to {}, and are not fitted; change `first_year` or `history.from` to take them in",
+                entry.key,
+                listed(years),
+                past.start,
+                past.end - 1
+            )));
+        }
+    }
+}
+
+/// The keys of an `observed` that is written as `{ 1990 = 1.2, 1995 = 0.8 }`.
+fn years_listed(entry: &Entry) -> Vec<i32> {
+    entry.get("observed").map_or(&[][..], Entry::entries).iter().filter_map(|item| item.key.parse().ok()).collect()
+}
+
+impl DataSet {
+    /// Returns the set and its values.
+    pub fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Vec<f64>)> {
+        let kinds = ["index", "absolute", "catch", "ages", "sizes", "tags"].map(|kind| (kind, kind));
+        entry.table()?;
+        let (kind, observed) = match entry.or("type", "index", |kind| kind.choice(&kinds))? {
+            "tags" => tags::Tags::read(entry, reading).map(|(set, seen)| (Kind::Tags(set.into()), seen))?,
+            kind @ ("ages" | "sizes") => Composition::read(entry, kind == "sizes", reading)
+                .map(|(set, seen)| (Kind::Composition(set.into()), seen))?,
+            kind => Series::read(entry, kind, reading).map(|(set, seen)| (Kind::Series(set.into()), seen))?,
+        };
+        if observed.is_empty() {
+            let error = entry.key_error(format!("`{}` has no observation in the years of the history", entry.key));
+            return Err(
+                error.help("check its table's years, and that its ages or sizes are the model's (a bin's middle)")
+            );
+        }
+        let chosen = ["ages", "sizes"].iter().any(|key| entry.get(key).is_some());
+        match reading.values_in_table(entry) {
+            Some(held) if held < observed.len() => {
+                let error =
+                    entry.key_error(format!("`{}` would count its {held} values {} times", entry.key, observed.len()));
+                return Err(error.help("give `sexes` as the table has them, or add a `season` column to it"));
+            }
+            Some(held) if held > observed.len() && !chosen => reading.findings.push(Finding::warning(format!(
+                "{} of the {held} values of `{}` lie outside the model's ages or bins, or the chosen sexes, and are not fitted",
+                held - observed.len(),
+                entry.key
+            ))),
+            _ => {}
+        }
+        let written = years_listed(entry);
+        let is_held = |(seen, _): &&(Observation, f64)| !written.is_empty() && !written.contains(&seen.point.year);
+        if let Some((seen, _)) = observed.iter().find(is_held) {
+            reading.findings.push(Finding::warning(format!(
+                "each value of `{}` holds until the next year listed, so it is fitted again as an observation of {} and the like; for data with gaps, use a table with empty cells",
+                entry.key, seen.point.year
+            )));
+        }
+        entry.maybe("description", Entry::text)?;
+        let weight = entry.or("weight", 1.0, Entry::number)?;
+        if !(0.0..=1e9).contains(&weight) {
+            return Err(entry.need("weight", "")?.wrong_kind("from 0 to 1000000000"));
+        }
+        if weight == 0.0 {
+            reading
+                .findings
+                .push(Finding::note(format!("`{}` has no weight, so it is shown and not fitted", entry.key)));
+        }
+        let (observations, values) = observed.into_iter().unzip();
+        Ok((Self { name: entry.key.clone(), entry: entry.clone(), weight, kind, observations }, values))
+    }
+
+    /// The fit to `values`, leaving out the missing ones. It is not yet weighted.
+    pub fn score<N: Scalar>(&self, values: &[f64], model: &Model, history: &History<N>, case: &Case<N>) -> Score<N> {
+        let kept = self.observations.iter().copied().zip(values.iter().copied());
+        let kept: Observed = kept.filter(|(_, value)| !value.is_nan()).collect();
+        let mut score = match &self.kind {
+            _ if kept.is_empty() => return Score::plain(0.0.into()),
+            Kind::Series(series) => series.score(&kept, model, history, case),
+            Kind::Composition(composition) => composition.score(&kept, model, history, case),
+            Kind::Tags(tags) => tags.score(&kept, model, case),
+        };
+        let (mut fitted, missing) = (score.fitted.into_iter(), N::from(f64::NAN));
+        let left_out = Fitted { observed: f64::NAN, expected: missing, sd: missing, residual: missing };
+        score.fitted =
+            values.iter().map(|value| if value.is_nan() { None } else { fitted.next() }.unwrap_or(left_out)).collect();
+        score
+    }
+
+    /// New values from the model, in the pattern of `values`; with no `rng`, the expected ones.
+    pub fn simulate(
+        &self,
+        values: &[f64],
+        (model, history, case): (&Model, &History<f64>, &Case<f64>),
+        rng: Option<&mut impl Rng>,
+    ) -> Result<Vec<f64>> {
+        let observed: Observed = self.observations.iter().copied().zip(values.iter().copied()).collect();
+        let values = match &self.kind {
+            Kind::Series(series) => series.simulate(&observed, model, history, case, rng),
+            Kind::Composition(composition) => composition.simulate(&observed, model, history, case, rng),
+            Kind::Tags(tags) => Some(tags.simulate(&observed, model, case, rng)),
+        };
+        values.ok_or_else(|| {
+            let error = self.entry.key_error(format!("`{}` has no error to be simulated with", self.name));
+            error.help("give its `sd` or `sample_size`, with --set if the fit is to estimate it")
+        })
+    }
+
+    /// The headings and the cells that say which observation is meant, for a table.
+    pub fn keys(&self, observation: &Observation, model: &Model) -> Vec<(&'static str, String)> {
+        let (point, classes) = (observation.point, &model.classes);
+        let season = |by_season: bool| {
+            classes.seasons.get(point.season).filter(|_| by_season).map(|name| ("season", name.clone()))
+        };
+        let more = match &self.kind {
+            Kind::Series(series) => Vec::from_iter(season(series.targets.len() > 1)),
+            Kind::Composition(composition) => {
+                season(composition.by_season).into_iter().chain(composition.keys(observation)).collect()
+            }
+            Kind::Tags(tags) => return tags.keys(observation, model),
+        };
+        std::iter::once(("year", point.year.to_string())).chain(more).collect()
+    }
+}
+
+/// A standard normal draw, or 0.
+fn noise(rng: &mut Option<&mut impl Rng>) -> f64 {
+    rng.as_mut().map_or(0.0, |rng| rand::RngExt::sample(rng, rand_distr::StandardNormal))
+}

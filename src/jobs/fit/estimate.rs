@@ -1,0 +1,236 @@
+//! `[fit.estimate]`: which settings are estimated, and how the study is rewritten to read them.
+//!
+//! While fitting, each estimated number is a distribution whose draw the fit supplies. In the study
+//! that a fit writes, it is a column of the draws table.
+
+use std::ops::Range;
+
+use super::finding::Finding;
+use super::parameter::{Parameter, Prior};
+use super::tree::{self, find, table, text};
+use crate::ground::error::Result;
+use crate::language::document::{Entry, Value};
+use crate::model::fishery::{MODEL_KEYS, Model};
+use crate::model::setting::{Axes, Bounds, Point};
+
+pub const DEVIATIONS: &str = "recruitment.deviations";
+/// The Hessian is dense.
+const MAX_PARAMETERS: usize = 2000;
+const KEYS: [&str; 8] = ["start", "min", "max", "prior", "phase", "years", "blocks", "after"];
+
+/// What holds after the last of the estimated `years`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum After {
+    Study,
+    Last,
+    Mean,
+}
+
+/// The year in which the last yearly parameter stops holding, and whether their mean then takes over.
+type End = (i32, bool);
+
+/// One estimated setting.
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    pub path: String,
+    pub entry: Entry,
+    pub parameters: Range<usize>,
+    /// The year from which each parameter holds; none if there is one for all years.
+    pub years: Vec<i32>,
+    /// The first year of the history, if it comes before those.
+    before: Option<i32>,
+    end: Option<End>,
+}
+
+/// The entries under `estimate` by their dotted names, whether or not those were written in quotes.
+pub fn flatten(estimate: &Entry, prefix: &str, found: &mut Vec<Entry>) -> Result<()> {
+    for entry in estimate.table()? {
+        let path = format!("{prefix}{}", entry.key);
+        let nests =
+            |item: &Entry| matches!(item.value, Value::Table(_) | Value::Flag(_)) && !KEYS.contains(&&*item.key);
+        if !entry.entries().is_empty()
+            && entry.entries().iter().all(nests)
+            && entry.entries().iter().all(|item| item.get("distribution").is_none())
+        {
+            flatten(entry, &format!("{path}."), found)?;
+            continue;
+        }
+        let entry = Entry::keyed(&path, entry.clone());
+        match found.iter_mut().find(|known| known.key == path) {
+            Some(known) => known.merge(&entry)?,
+            None => found.push(entry),
+        }
+    }
+    Ok(())
+}
+
+impl Estimate {
+    /// Reads one of the flattened entries, and adds its `parameters`. `model` is the study's own.
+    pub fn read(
+        entry: &Entry,
+        document: &Entry,
+        (model, seed): (&Model, u64),
+        parameters: &mut Vec<Parameter>,
+    ) -> Result<Self> {
+        let path = entry.key.clone();
+        let entry = &if entry.flag().is_ok() { table(entry, []) } else { entry.clone() };
+        entry.table().map_err(|error| error.help("write { start = 0.5, min = 0, max = 1 }, true or false"))?;
+        entry.only(&KEYS)?;
+        let sections = || MODEL_KEYS.into_iter().chain(["fit"]);
+        let Some((section, _)) = path.split_once('.').filter(|(section, _)| sections().any(|known| known == *section))
+        else {
+            let error = entry.key_error(format!("`{path}` is not the dotted name of a setting"));
+            return Err(error
+                .note("write it as in \"stock.mortality\"")
+                .suggest(path.split('.').next().unwrap_or(""), sections()));
+        };
+        let (calendar, deviations) = (model.calendar, path == DEVIATIONS);
+        let past_end = calendar.first + if deviations { model.shape.recruits_lead } else { 0 };
+        let (years, end) = read_years(entry, calendar.history_from..past_end, deviations)?;
+
+        let (prior, allowed) = entry
+            .or("prior", (Prior::Uniform, (f64::NEG_INFINITY, f64::INFINITY)), |prior| Prior::read(prior, &path))?;
+        let low = entry.or("min", allowed.0, Entry::number)?.max(allowed.0);
+        let high = entry.or("max", allowed.1, Entry::number)?.min(allowed.1);
+        if low >= high {
+            return Err(entry.error(format!("`{path}` cannot be from {low} to {high}")).help("put `min` under `max`"));
+        }
+        let case = model.case(seed, Some(0))?;
+        let by_class = Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME;
+        let setting = model.setting(&path).filter(|setting| !setting.varies_with(by_class));
+        let first = parameters.len();
+        for year in years.iter().copied().map(Some).chain(years.is_empty().then_some(None)) {
+            let name = year.map_or(path.clone(), |year| format!("{path}.{year}"));
+            let written = find(document, &name).or(find(document, &path)).and_then(|entry| entry.number().ok());
+            let evaluated =
+                || setting.map(|setting| setting.datum(Point::year(year.unwrap_or(calendar.first - 1)), &case));
+            let given = written.or_else(evaluated).unwrap_or(f64::NAN);
+            let start = entry.or("start", if deviations { 0.0 } else { given }, Entry::number)?;
+            if start.is_nan() {
+                let error = entry.key_error(format!("the study has no one number for `{name}` to start from"));
+                let keys = find(document, path.rsplit_once('.').map_or(section, |(parent, _)| parent));
+                let keys: Vec<&str> = keys.map_or(&[][..], Entry::entries).iter().map(|key| key.key.as_str()).collect();
+                return Err(error
+                    .note(format!("beside it are: {}", keys.join(", ")))
+                    .help("check the name, or give a `start`"));
+            }
+            if !(low..=high).contains(&start) {
+                let error = entry.error(format!("`{name}` starts at {start}, outside its bounds of {low} and {high}"));
+                return Err(error.help("give a `start` within them"));
+            }
+            let unit = if start == 0.0 { 0.5 } else { start.abs().min(start.abs().sqrt()) / 4.0 };
+            let phase = entry.or("phase", 1, |phase| phase.count(1, 100))?;
+            parameters.push(Parameter { name, given, start, low, high, unit, prior, phase });
+        }
+        if parameters.len() > MAX_PARAMETERS {
+            return Err(entry.error(format!("a fit can have {MAX_PARAMETERS} parameters")).help("use blocks of years"));
+        }
+        let before = years.first().filter(|&&year| year > calendar.history_from).map(|_| calendar.history_from);
+        Ok(Self { path, entry: entry.clone(), parameters: first..parameters.len(), years, before, end })
+    }
+
+    /// The name of each number that the rewritten study reads, and the parameters whose mean it is.
+    pub fn slots(&self, parameters: &[Parameter]) -> Vec<(String, Range<usize>)> {
+        let own = self.parameters.clone().map(|p| (parameters[p].name.clone(), p..p + 1));
+        let mean = self.end.filter(|&(_, mean)| mean).map(|(year, _)| format!("{}.{year}", self.path));
+        own.chain(mean.map(|name| (name, self.parameters.clone()))).collect()
+    }
+
+    /// The first year after the estimates stop holding, if they do.
+    pub fn end_year(&self) -> Option<i32> {
+        self.end.map(|(year, _)| year)
+    }
+
+    /// Says so if the estimate takes the place of more than one number of `model`, the study's own.
+    pub fn replaced(&self, model: &Model) -> Option<Finding> {
+        let (path, setting) = (&self.path, model.setting(&self.path)?);
+        let by_class = Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME;
+        let text = if setting.varies_with(by_class) {
+            format!(
+                "`{path}` differs by class or time of year in the study, and its estimate is one number for all; estimate a part of it, or a parameter that it uses"
+            )
+        } else if self.years.is_empty() && setting.varies_with(Axes::YEAR) {
+            format!(
+                "`{path}` differs by year in the study, and its estimate is one number for all years, the future's too; give `years` or `blocks`"
+            )
+        } else if self.years.is_empty() && setting.varies_with(Axes::REPLICATE) && self.entry.get("prior").is_none() {
+            format!(
+                "`{path}` is uncertain in the study, and its estimate takes no account of that; give the distribution as its `prior`"
+            )
+        } else {
+            return None;
+        };
+        Some(Finding::warning(text))
+    }
+
+    /// Narrows the parameters' bounds to those of the setting itself.
+    pub fn confine(&self, parameters: &mut [Parameter], bounds: Bounds) -> Result<()> {
+        for key in ["min", "max"] {
+            let beyond = |bound: &&Entry| bound.number().is_ok_and(|x| x < bounds.low - 1e-4 || x > bounds.high);
+            if let Some(bound) = self.entry.get(key).filter(beyond) {
+                return Err(bound
+                    .error(format!("`{}` cannot reach this", self.path))
+                    .help(format!("it must be {}", bounds.words)));
+            }
+        }
+        for parameter in parameters[self.parameters.clone()].iter_mut().filter(|_| self.path != DEVIATIONS) {
+            if bounds.low > Bounds::ANY.low {
+                parameter.low = parameter.low.max(bounds.low);
+            }
+            if bounds.high < Bounds::ANY.high {
+                parameter.high = parameter.high.min(bounds.high);
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts what `slot` gives for each of [`Self::slots`] in place of the setting.
+    pub fn rewrite(&self, document: &mut Entry, slot: impl Fn(&str) -> Entry) -> Result<()> {
+        if self.years.is_empty() {
+            return tree::put(document, &self.path, slot(&self.path), &self.entry);
+        }
+        let own = |year: i32| (year.to_string(), slot(&format!("{}.{year}", self.path)));
+        let usual = |year: i32| match find(document, &self.path) {
+            // A missing deviation leaves recruitment on its curve, or to chance.
+            _ if self.path == DEVIATIONS => Ok((year.to_string(), text(&self.entry, "0 / 0"))),
+            Some(usual) => Ok((year.to_string(), usual.clone())),
+            None => Err(self
+                .entry
+                .error(format!("`{}` has no value in {year}", self.path))
+                .help("give it one in the study; or start with the history, and set `after = \"last\"`")),
+        };
+        let mut periods = Vec::from_iter(self.before.map(usual).transpose()?);
+        periods.extend(self.years.iter().map(|&year| own(year)));
+        periods.extend(self.end.map(|(year, mean)| if mean { Ok(own(year)) } else { usual(year) }).transpose()?);
+        tree::put(document, &self.path, table(&self.entry, periods), &self.entry)
+    }
+}
+
+/// The first year of each parameter, and how the last ends. All must lie in `past`.
+fn read_years(entry: &Entry, past: Range<i32>, deviations: bool) -> Result<(Vec<i32>, Option<End>)> {
+    if deviations {
+        entry.need("years", "the first and last years to have a deviation, as in [1985, 2015]")?;
+        entry.without(&["prior"], "on deviations, whose penalty comes from `recruitment.sd`")?;
+    }
+    if entry.get("years").is_none() {
+        entry.without(&["after"], "without `years`")?;
+    }
+    let Some(given) = entry.one_of(&["years", "blocks"])? else { return Ok((Vec::new(), None)) };
+    let years: Vec<i32> = if given.key == "years" {
+        given.year_span().map(|(from, to)| (from..=to).collect())?
+    } else {
+        given.list()?.iter().map(Entry::year).collect::<Result<_>>()?
+    };
+    if years.is_empty() || !years.is_sorted_by(|a, b| a < b) || !years.iter().all(|year| past.contains(year)) {
+        let error = given.error(format!("these are not years of the history of `{}`", entry.key));
+        return Err(error.help(format!("give years from {} to {}, in order", past.start, past.end - 1)));
+    }
+    let afters = [("study", After::Study), ("last", After::Last), ("mean", After::Mean)];
+    let usual = if given.key == "years" { After::Study } else { After::Last };
+    let next = years[years.len() - 1] + 1;
+    let end = match entry.or("after", usual, |after| after.choice(&afters[..if deviations { 2 } else { 3 }]))? {
+        After::Last => deviations.then_some((past.end, false)),
+        after => Some((next, after == After::Mean)),
+    };
+    Ok((years, end))
+}

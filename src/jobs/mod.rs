@@ -1,0 +1,10 @@
+//! The sixth layer: what is done with the engine and the store. A job knows nothing of terminals, flags or HTML.
+
+pub mod abundance;
+pub mod advice;
+pub mod compositions;
+pub mod fit;
+pub mod import;
+pub mod run;
+pub mod tune;
+pub mod validate;

@@ -1,0 +1,104 @@
+//! Simulates one batch while the one before is written.
+
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::time::{Duration, Instant};
+
+use super::schedule::Schedule;
+use super::{Pace, STOP};
+use crate::engine::{Batch, Engine, Evaluated, Plan, Want};
+use crate::ground::error::Result;
+use crate::model::study::Keep;
+use crate::store::{Checkpoint, SegmentWriter, Work};
+
+/// A batch on its way to the disk, with the run's totals so far.
+struct Done {
+    batch: Batch,
+    evaluated: Evaluated,
+    seconds: f64,
+    bytes_read_back: u64,
+}
+
+/// Adds to `work` until it is complete or is asked to stop, and returns its checkpoint.
+pub fn simulate(engine: &mut Engine, work: Work, pace: Pace, progress: &dyn Fn(u64, u64)) -> Result<Checkpoint> {
+    let plan = engine.plan();
+    let keep = plan.study.keep;
+    let span = work.checkpoint.span.clone();
+    let earlier_seconds = work.checkpoint.seconds;
+    let earlier_bytes = work.checkpoint.bytes_read_back;
+    let mut schedule = Schedule::new(engine, work.checkpoint.reached()..span.end, pace);
+
+    // Summaries are small enough for another batch to wait.
+    let (sender, receiver) = sync_channel::<Done>(usize::from(keep < Keep::Replicates));
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| write_batches(plan, work, receiver, pace));
+        let started = Instant::now();
+        let mut simulate = || -> Result<()> {
+            progress(schedule.position() - span.start, span.end - span.start);
+            while let Some(batch) = schedule.next().filter(|_| !STOP.load(Ordering::Relaxed)) {
+                let began = Instant::now();
+                let whole = batch.replicates.len() == plan.study.pooled();
+                let want = Want {
+                    summary: whole,
+                    by_model: keep >= Keep::Models,
+                    values: !whole || keep >= Keep::Replicates,
+                    trajectories: keep == Keep::Trajectories,
+                };
+                let evaluated = engine.evaluate(&batch, want)?;
+                schedule.took(&batch, began.elapsed());
+                let seconds = earlier_seconds + started.elapsed().as_secs_f64();
+                let bytes_read_back = earlier_bytes + engine.gpu().map_or(0, |gpu| gpu.bytes_read);
+                if sender.send(Done { batch, evaluated, seconds, bytes_read_back }).is_err() {
+                    break;
+                }
+                progress(schedule.position() - span.start, span.end - span.start);
+            }
+            Ok(())
+        };
+        let simulated = simulate();
+        drop(sender);
+        let written = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        simulated.and(written)
+    })
+}
+
+/// A segment that is still taking batches. It is as old as the first of them.
+struct Open<'a> {
+    writer: SegmentWriter<'a>,
+    since: Instant,
+}
+
+fn write_batches(plan: &Plan, mut work: Work, batches: Receiver<Done>, pace: Pace) -> Result<Checkpoint> {
+    let workspace = work.workspace;
+    let counted = work.checkpoint.setup.counted();
+    let mut open: Option<Open> = None;
+    for Done { batch, evaluated, seconds, bytes_read_back } in batches {
+        let split = evaluated.summaries.is_empty();
+        if split {
+            save(open.take(), &mut work)?;
+        }
+        let checkpoint = &mut work.checkpoint;
+        let segment = open.get_or_insert_with(|| {
+            let took = Duration::from_secs_f64((seconds - checkpoint.seconds).max(0.0));
+            Open {
+                writer: SegmentWriter::new(plan, workspace, counted, checkpoint.reached(), split),
+                since: Instant::now().checked_sub(took).unwrap_or_else(Instant::now),
+            }
+        });
+        segment.writer.write(&batch, evaluated)?;
+        checkpoint.seconds = seconds;
+        checkpoint.bytes_read_back = bytes_read_back;
+        if split || segment.since.elapsed().as_secs_f64() >= pace.save_seconds {
+            save(open.take(), &mut work)?;
+        }
+    }
+    save(open, &mut work)?;
+    Ok(work.checkpoint)
+}
+
+fn save(open: Option<Open>, work: &mut Work) -> Result<()> {
+    match open {
+        Some(open) => work.add(open.writer.close()?),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,115 @@
+//! Puts the shards of a run together.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use super::Size;
+use crate::engine::Plan;
+use crate::ground::error::{Error, Result};
+use crate::ground::files::{Inputs, same_file};
+use crate::store::{Checkpoint, Directory, JOURNAL, Note, Piece, UNFINISHED, finish};
+
+/// A shard's checkpoint, and the directory that was given for it.
+struct Given<'a> {
+    path: &'a Path,
+    checkpoint: Checkpoint,
+}
+
+/// Writes in `out` the run that the directories `shards` hold between them. Returns its plan, and `out` still locked.
+pub fn merge(shards: &[PathBuf], out: &Path, force: bool, note: Note) -> Result<(Plan, Directory)> {
+    let started = Instant::now();
+    let mut shards = read_all(shards, out)?;
+    let setup = shards[0].checkpoint.setup.clone();
+    let plan = setup.plan(&shards[0].path.join(UNFINISHED))?;
+    Size::of(&plan).check_disk(out, 0.0, true)?;
+    Size::check_memory(&plan, &setup.backend, 1)?;
+    for Given { path, checkpoint } in &mut shards {
+        if let Some(file) = checkpoint.drop_damaged(path) {
+            let (index, count) = checkpoint.shard;
+            let error = Error::new(format!(
+                "shard {index}/{count} in {} is damaged: {} is missing, or has changed since it was saved",
+                path.display(),
+                file.display()
+            ));
+            return Err(error.help("copy it again, or mend it by running it again with --resume"));
+        }
+    }
+
+    let directory = Directory::lock(out, force, Inputs::new(setup.originals(out)), note)?;
+    directory.check_spares(&setup)?;
+    directory.check_free(&[JOURNAL])?;
+    directory.claim()?;
+    let piece = |Given { path, checkpoint }| Piece { folder: path.join(UNFINISHED), checkpoint };
+    let pieces: Vec<Piece> = shards.into_iter().map(piece).collect();
+    finish(&plan, &directory, &pieces, Vec::new(), started.elapsed().as_secs_f64(), note)?;
+    Ok((plan, directory))
+}
+
+/// The shards in order, if they are all the finished shards of one run.
+fn read_all<'a>(paths: &'a [PathBuf], out: &Path) -> Result<Vec<Given<'a>>> {
+    let mut shards: BTreeMap<usize, Given> = BTreeMap::new();
+    for path in paths {
+        let lacking = || {
+            Error::new(format!("{} holds no shard", path.display()))
+                .help("give the directories of `creel run --shard I/N`")
+        };
+        let given = Given { path, checkpoint: Checkpoint::read(path)?.ok_or_else(lacking)? };
+        let (index, count) = given.checkpoint.shard;
+        given.checkpoint.setup.check_not_newer(path)?;
+        if let Some(other) = shards.values().next() {
+            check_same_run(&given, other)?;
+        }
+        if let Some(twin) = shards.get(&index) {
+            let both = format!("{} and {}", twin.path.display(), path.display());
+            return Err(
+                Error::new(format!("shard {index}/{count} is given twice: {both}")).help("give each shard once")
+            );
+        }
+        if !given.checkpoint.is_complete() {
+            let error = Error::new(format!("shard {index}/{count} in {} is unfinished or damaged", path.display()));
+            return Err(error.help("finish it by running it again with --resume"));
+        }
+        if same_file(path, out) {
+            return Err(Error::new(format!("{} is one of the shards", out.display())).help("choose another --out"));
+        }
+        shards.insert(index, given);
+    }
+
+    let count = shards.values().next().ok_or_else(|| Error::new("there are no shards to merge"))?.checkpoint.shard.1;
+    let missing: Vec<String> =
+        (1..=count).filter(|index| !shards.contains_key(index)).map(|index| format!("{index}/{count}")).collect();
+    if !missing.is_empty() {
+        let more = if missing.len() > 20 { ", ..." } else { "" };
+        let error = Error::new(format!(
+            "shards are missing ({} in all): {}{more}",
+            missing.len(),
+            missing[..missing.len().min(20)].join(", ")
+        ));
+        return Err(error.help("run them, and give their directories too"));
+    }
+    Ok(shards.into_values().collect())
+}
+
+fn check_same_run(given: &Given, other: &Given) -> Result<()> {
+    let (ours, theirs) = (&given.checkpoint, &other.checkpoint);
+    let difference = match ours.setup.difference(&theirs.setup) {
+        Some(difference) => difference,
+        None if ours.shard.1 != theirs.shard.1 => {
+            format!("the number of shards, {} against {}", ours.shard.1, theirs.shard.1)
+        }
+        None if ours.setup.version != theirs.setup.version => {
+            format!("the version of creel, {} against {}", ours.setup.version, theirs.setup.version)
+        }
+        None => return Ok(()),
+    };
+    let error = Error::new(format!(
+        "{} is of another run than {}: they differ in {difference}",
+        given.path.display(),
+        other.path.display()
+    ));
+    Err(error.help(match ours.setup.revision == theirs.setup.revision {
+        true => "merge only shards of one study, with the same flags",
+        false => "run the older shards again, with the same command and --resume",
+    }))
+}

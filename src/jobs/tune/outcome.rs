@@ -1,0 +1,250 @@
+//! The winners of a search, their figures with Monte Carlo error, and the files that hold them.
+
+use rand::RngExt;
+use rayon::prelude::*;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::goals::{Figure, Goals, Score};
+use super::ranking::{front, thin};
+use super::search::Point;
+use crate::engine::{Batch, Engine, Plan, Want, column_of};
+use crate::ground::error::{Error, Result};
+use crate::ground::files::Draft;
+use crate::ground::statistics::statistics;
+use crate::language::noise::Key;
+use crate::model::rule::{Rule, Values};
+use crate::store::parquet::write_all;
+use crate::store::{Rows, Setup};
+
+/// Resamples behind the error of a statistic other than the mean.
+const RESAMPLES: usize = 200;
+/// Rows of evaluations that are built at a time.
+const ROWS_AT_ONCE: usize = 4096;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Estimate {
+    #[serde(deserialize_with = "or_missing")]
+    pub value: f64,
+    /// Its Monte Carlo standard error.
+    #[serde(deserialize_with = "or_missing")]
+    pub se: f64,
+    /// Whether it meets its limit or target.
+    pub met: bool,
+}
+
+fn or_missing<'de, D: Deserializer<'de>>(number: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(number)?.unwrap_or(f64::NAN))
+}
+
+/// What a winner achieves on one figure.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Achieved {
+    pub figure: String,
+    pub aim: String,
+    /// The values at which it stops meeting its aim; none for an objective.
+    pub bounds: Vec<f64>,
+    /// On the noise that the search used, and on fresh noise.
+    pub tuned: Estimate,
+    pub fresh: Option<Estimate>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Winner {
+    /// Its name in the file of tuned rules, and that of the rule that it came from.
+    pub name: String,
+    pub rule: String,
+    pub parameters: Map<String, Value>,
+    /// Whether it meets every limit and target. If not, it is the nearest that was found.
+    pub reached: bool,
+    pub evaluations: usize,
+    /// Whether every candidate of its rule gave the same figures.
+    pub flat: bool,
+    /// The parameters that are at an end of their range.
+    pub at_bounds: Vec<String>,
+    pub figures: Vec<Achieved>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Tuned {
+    format: u32,
+    pub(super) fingerprint: String,
+    pub seed: u64,
+    pub fresh_seed: u64,
+    pub winners: Vec<Winner>,
+}
+
+impl Tuned {
+    pub(super) fn new(engine: &mut Engine, goals: &Goals, tried: &[Vec<Point>], fingerprint: String) -> Result<Self> {
+        let (plan, mut winners) = (engine.plan(), Vec::new());
+        for (r, (rule, points)) in plan.study.rules.iter().zip(tried).enumerate() {
+            let scores: Vec<Score> = points.iter().map(|point| goals.score(&point.values)).collect();
+            let chosen = thin(&scores, front(&scores, &(0..points.len()).collect::<Vec<_>>()), goals.points);
+            for (place, &i) in chosen.iter().enumerate() {
+                let parameters = rule.design.parameters.iter().zip(&points[i].parameters);
+                let at_bounds = parameters.clone().filter(
+                    |(p, value)| matches!(p.values, Values::Range(from, to) if from < to && [from, to].contains(value)),
+                );
+                let estimates = goals.figures.iter().zip(estimates(engine, goals, r, &points[i].parameters)?);
+                winners.push(Winner {
+                    name: if goals.objectives() < 2 {
+                        rule.name.clone()
+                    } else {
+                        format!("{} #{}", rule.name, place + 1)
+                    },
+                    rule: rule.name.clone(),
+                    at_bounds: at_bounds.map(|(parameter, _)| parameter.name.clone()).collect(),
+                    parameters: parameters.map(|(parameter, value)| (parameter.name.clone(), json!(value))).collect(),
+                    reached: scores[i].violation == 0.0,
+                    evaluations: points.len(),
+                    flat: points.len() > 1 && points.iter().all(|point| point.values == points[0].values),
+                    figures: estimates
+                        .map(|(figure, tuned)| Achieved {
+                            figure: figure.label.clone(),
+                            aim: figure.aim.words(),
+                            bounds: figure.aim.bounds(),
+                            tuned,
+                            fresh: None,
+                        })
+                        .collect(),
+                });
+            }
+        }
+        let seed = plan.study.seed;
+        Ok(Self { format: 1, fingerprint, seed, fresh_seed: (seed + 1) % (1 << 53), winners })
+    }
+
+    /// Adds each winner's figures in the plan of `engine`, whose rules are the winners.
+    pub(super) fn check_on(&mut self, engine: &mut Engine, goals: &Goals) -> Result<()> {
+        for (r, winner) in self.winners.iter_mut().enumerate() {
+            let parameters = engine.plan().study.rules[r].design.candidate(0);
+            winner
+                .figures
+                .iter_mut()
+                .zip(estimates(engine, goals, r, &parameters)?)
+                .for_each(|(figure, fresh)| figure.fresh = Some(fresh));
+        }
+        Ok(())
+    }
+
+    /// The winners as a file that `--rules` takes.
+    pub(super) fn rules_file(&self, plan: &Plan, setup: &Setup) -> Result<String> {
+        let mut text = String::new();
+        for winner in &self.winners {
+            let rule = plan.study.rules.iter().find(|rule| rule.name == winner.rule);
+            let table = toml::to_string(&json!({ "rule": [rule.map(|rule| fixed(rule, winner))] }));
+            text += if winner.reached {
+                ""
+            } else {
+                "# This misses its limits or its target, and is only the nearest that was found.\n"
+            };
+            text += &(table
+                .map_err(|cause| Error::new(format!("cannot write the rule `{}`: {cause}", winner.name)))?
+                + "\n");
+        }
+        Ok(text + &lookup_tables(plan, setup)?)
+    }
+}
+
+/// The `[tables]` that the rules look values up in, pointing at the run's copies; nothing if there are none.
+fn lookup_tables(plan: &Plan, setup: &Setup) -> Result<String> {
+    let mut tables = Map::new();
+    for (column, _) in plan.study.rules.iter().flat_map(|rule| &rule.lookups) {
+        if let Some((table, _)) = column.split_once('.') {
+            tables.insert(table.to_owned(), setup.study["tables"][table].clone());
+        }
+    }
+    if tables.is_empty() {
+        return Ok(String::new());
+    }
+    let text = toml::to_string(&json!({ "tables": tables }))
+        .map_err(|cause| Error::new(format!("cannot write the rules' tables: {cause}")))?;
+    Ok(format!("# Copies of the tables that the rules were tuned with. Keep them with this file.\n{text}"))
+}
+
+/// `rule` as the study wrote it, with the winner's values in place of its ranges and lists.
+fn fixed(rule: &Rule, winner: &Winner) -> Value {
+    let mut table = rule.entry.to_json();
+    table["name"] = json!(winner.name);
+    if let Some(table) = table.as_object_mut() {
+        table.retain(|key, _| !["sample", "candidates"].contains(&key.as_str()));
+    }
+    for (parameter, (name, value)) in rule.design.parameters.iter().zip(&winner.parameters) {
+        let is_own = |formula: &crate::language::formula::Formula| {
+            formula.text == *name && rule.entry.get("params").is_none_or(|params| params.get(name).is_none())
+        };
+        let place = match &parameter.values {
+            Values::Derived(_) => continue,
+            Values::Listed(_) if rule.entry.get("candidates").is_some() => &mut table["params"],
+            _ if rule.constraint(name).is_some_and(is_own) => &mut table,
+            _ if rule.levers.iter().any(|(lever, formula)| lever.key == *name && is_own(formula)) => {
+                &mut table["levers"]
+            }
+            _ => &mut table["params"],
+        };
+        place[name] = value.clone();
+    }
+    table
+}
+
+fn estimates(engine: &mut Engine, goals: &Goals, rule: usize, parameters: &[f64]) -> Result<Vec<Estimate>> {
+    let plan = engine.plan();
+    let study = &plan.study;
+    let batch = Batch { rule, candidates: 1, parameters: parameters.to_vec(), replicates: 0..study.pooled() };
+    let evaluated =
+        engine.evaluate(&batch, Want { summary: true, by_model: true, values: true, trajectories: false })?;
+    let (summary, values) = (&evaluated.summaries[0], evaluated.values.unwrap_or_default());
+    let estimate = |figure: &Figure| {
+        let (model, value) = figure.read(summary, study.measures.len());
+        let se = if figure.statistic == 0 {
+            summary.statistics[model.map_or(0, |model| model + 1) * study.measures.len() + figure.measure][1]
+        } else {
+            let models = model.map_or(0..study.models.len(), |model| model..model + 1);
+            let weights: Vec<f64> = study.models[models.clone()].iter().map(|model| model.weight).collect();
+            let replicates = models.start * study.replicates..models.end * study.replicates;
+            let of_models = |column| values.column(0, column)[replicates.clone()].to_vec();
+            let column = column_of(&plan.columns.measures[figure.measure], &weights, of_models);
+            bootstrap(&of_models(column), &weights, figure.statistic)
+        };
+        Estimate { value, se, met: figure.aim.violation(value) == 0.0 }
+    };
+    Ok(goals.figures.iter().map(estimate).collect())
+}
+
+/// The standard deviation of a statistic over resamples of each model's replicates.
+fn bootstrap(values: &[f64], weights: &[f64], statistic: usize) -> f64 {
+    let each = values.len() / weights.len();
+    let resampled = (0..RESAMPLES).into_par_iter().map(|resample| {
+        let mut rng = Key::new(0, "tuning", "bootstrap").rng(resample);
+        let drawn: Vec<f64> = (0..values.len()).map(|i| values[i / each * each + rng.random_range(0..each)]).collect();
+        statistics(&drawn, weights)[statistic]
+    });
+    statistics(&resampled.collect::<Vec<_>>(), &[1.0])[1] * (RESAMPLES as f64).sqrt()
+}
+
+/// A candidate, with its rule and its place in that rule's search, from 1.
+struct Tried<'a> {
+    rule: usize,
+    step: usize,
+    point: &'a Point,
+}
+
+/// A row for every candidate tried, in order.
+pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>], draft: Draft) -> Result<Draft> {
+    let mut all = Vec::new();
+    for (rule, points) in tried.iter().enumerate() {
+        all.extend((1..).zip(points).map(|(step, point)| Tried { rule, step, point }));
+    }
+    let distinct: Vec<usize> = (0..goals.figures.len())
+        .filter(|&f| goals.figures[..f].iter().all(|earlier| earlier.label != goals.figures[f].label))
+        .collect();
+    let rows = |some: &[Tried]| {
+        Rows::new(some.len())
+            .text("rule", |row| &plan.study.rules[some[row].rule].name)
+            .whole("tuning step", |row| some[row].step as i64)
+            .parameters(&plan.study, 1, some.iter().map(|tried| (tried.rule, &tried.point.parameters[..])))
+            .whole(super::WITHIN_LIMITS, |row| (goals.score(&some[row].point.values).violation == 0.0).into())
+            .results(distinct.iter().map(|&f| &goals.figures[f].label), |f, row| some[row].point.values[distinct[f]])
+    };
+    write_all(draft, all.chunks(ROWS_AT_ONCE).map(rows))
+}

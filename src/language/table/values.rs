@@ -1,0 +1,383 @@
+//! A column's cells as numbers, years, dates or text.
+
+use super::dates::{self, Date};
+use super::grid::{Source, UNSAVED};
+use super::marks::{plus_group, without_footnote, without_symbols, year_without_footnote};
+use super::names::is_one_of;
+use super::numbers::{self, Readings};
+use super::options::{DateOrder, Decimal, either, setting};
+use super::{Table, excerpt};
+use crate::ground::error::{Error, Result};
+
+/// What most of a column's cells hold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Numbers,
+    Years,
+    Dates,
+    Text,
+    Empty,
+}
+
+/// Whether `text` is one of the usual ways to leave a value out.
+pub(super) fn is_blank(text: &str) -> bool {
+    const BLANKS: [&str; 14] =
+        ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "-", "--", "\u{2013}", "\u{2014}", "."];
+    text.len() <= 4 && BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank))
+}
+
+/// Whether `text` is a number, a split year or a date, with or without a footnote.
+pub(super) fn is_value(text: &str) -> bool {
+    let bare = year_without_footnote(text);
+    loose_number(bare).is_some() || dates::split_year(bare).is_some() || dates::is_date(text) || text == UNSAVED
+}
+
+/// `text` as a number under either decimal mark, past any footnote or sign of a plus group.
+pub(super) fn loose_number(text: &str) -> Option<f64> {
+    let bare = without_footnote(text);
+    Readings::of(plus_group(bare).unwrap_or(bare)).any()
+}
+
+pub(super) fn unsaved_formula() -> Error {
+    Error::new("the cell holds a formula with no saved value")
+        .help("open the workbook in a spreadsheet, have it recalculate, and save it")
+}
+
+/// A column's numbers before any scale, and the cautions that go with them.
+pub(super) struct Parsed {
+    pub values: Vec<f64>,
+    pub cautions: Vec<String>,
+}
+
+/// The year that a cell names: `1995`, `1995.0`, `1995/96` or `1995*`.
+fn year_in(text: &str) -> Option<i32> {
+    let text = year_without_footnote(text);
+    let whole = |value: &f64| value.fract() == 0.0 && (0.0..=9999.0).contains(value);
+    let Readings { point, comma } = Readings::of(text);
+    // 2,000 is the year 2000 under either decimal mark.
+    let number = point.into_iter().chain(comma).filter(whole).map(|year| year as i32).max();
+    number.or_else(|| dates::split_year(text)).or_else(|| dates::heading_year(text))
+}
+
+impl Table {
+    /// Each cell's text, or `None` where it is missing.
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = Option<&str>> {
+        let codes = &self.options.missing;
+        let numeric: Vec<f64> = codes.iter().filter_map(|code| Readings::of(code).any()).collect();
+        self.columns[column].cells.iter().map(move |&cell| {
+            let text = self.grid.text(cell);
+            // The code -999 also covers -999.0.
+            let same_number = || Readings::of(text).any().is_some_and(|value| numeric.contains(&value));
+            let coded =
+                codes.iter().any(|code| code.eq_ignore_ascii_case(text)) || (!numeric.is_empty() && same_number());
+            (!is_blank(text) && !coded).then_some(text)
+        })
+    }
+
+    /// The row and text of each cell that is not missing.
+    fn present(&self, column: usize) -> impl Iterator<Item = (usize, &str)> {
+        self.cells(column).enumerate().filter_map(|(row, text)| Some((row, text?)))
+    }
+
+    /// The column as text. A missing cell is empty.
+    pub fn texts(&self, column: usize) -> Vec<String> {
+        self.cells(column).map(|text| text.unwrap_or("").to_owned()).collect()
+    }
+
+    pub fn kind(&self, column: usize) -> Kind {
+        if self.columns[column].joined.as_ref().is_some_and(|joined| joined.held_numbers) {
+            return Kind::Numbers;
+        }
+        let sample: Vec<&str> = self.present(column).map(|(_, text)| without_symbols(text)).take(1000).collect();
+        let count = |test: &dyn Fn(&str) -> bool| sample.iter().filter(|text| test(text)).count();
+        let is_plus_group = |text: &str| plus_group(text).is_some() && self.holds_classes(column);
+        let numbers = count(&|text| Readings::of(text).any().is_some() || text == UNSAVED || is_plus_group(text));
+        let split = count(&|text| dates::split_year(year_without_footnote(text)).is_some());
+        let is_day = |text: &str| dates::is_date(text) || dates::parse(text, DateOrder::Excel).is_some();
+        let named_date = self.names[column].split('_').any(|word| word == "date");
+        // 27.4.12 is more often an area than a day.
+        let is_code = |text: &str| text.contains('.') && text.split('.').all(|part| part.len() <= 2);
+        if sample.is_empty() {
+            Kind::Empty
+        } else if split > 0 && (split + numbers == sample.len() || split * 2 > sample.len()) {
+            Kind::Years
+        } else if named_date && count(&is_day) == sample.len() {
+            Kind::Dates
+        } else if numbers * 2 > sample.len() {
+            Kind::Numbers
+        } else if count(&|text| dates::is_date(text) && (named_date || !is_code(text))) * 2 > sample.len() {
+            Kind::Dates
+        } else {
+            Kind::Text
+        }
+    }
+
+    fn fault(&self, row: usize, column: usize, text: &str, what: &str) -> Error {
+        if text == UNSAVED && self.is_typed(row, column) {
+            return unsaved_formula().at(self.place(row, column));
+        }
+        Error::new(format!("`{}` {what}", excerpt(text))).at(self.place(row, column))
+    }
+
+    /// Refuses a column that holds a formula with no saved value. Reading it as numbers, years or dates does so too.
+    pub fn check_saved(&self, column: usize) -> Result<()> {
+        match self.present(column).find(|&(row, text)| text == UNSAVED && self.is_typed(row, column)) {
+            Some((row, _)) => Err(unsaved_formula().at(self.place(row, column))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the column may hold ages or sizes, so that `4+` is a plus group and not "at least 4".
+    fn holds_classes(&self, column: usize) -> bool {
+        const CLASSES: &str = "age ages size sizes length lengths len class bin group from âge alder alter edad idade";
+        column == 0 || self.names[column].split('_').any(|word| is_one_of(word, CLASSES))
+    }
+
+    /// Says how the first of `rows` was read, and how many more were read like it.
+    fn about_cells(&self, column: usize, rows: &[usize], reading: impl Fn(usize) -> String) -> Option<String> {
+        let &first = rows.first()?;
+        let cell = self.columns[column].cells[first];
+        let origin = self.grid.row_of(cell).unwrap_or(self.origins[first] as usize);
+        let (text, name) = (excerpt(self.grid.text(cell)), &self.names[column]);
+        let said = self.grid.about_rows(&format!("`{text}` in `{name}` is read as {}", reading(first)), &[origin])?;
+        Some(if rows.len() > 1 { format!("{said}, and {} more likewise", rows.len() - 1) } else { said })
+    }
+
+    pub(super) fn is_typed(&self, row: usize, column: usize) -> bool {
+        self.grid.is_typed(self.columns[column].cells[row])
+    }
+
+    /// The cells of `column` that are numbers under one decimal mark only.
+    fn proofs(&self, column: usize) -> impl Iterator<Item = Decimal> {
+        let marked = move |&(row, text): &(usize, &str)| text.contains(['.', ',']) && !self.is_typed(row, column);
+        self.present(column).filter(marked).filter_map(|(_, text)| Readings::of(without_footnote(text)).proves())
+    }
+
+    /// The column's decimal mark: as set, else as the column proves, else as all the other columns agree.
+    pub(super) fn decimal(&self, column: usize) -> Option<Decimal> {
+        if let Some(decimal) = self.options.decimal.or_else(|| self.proofs(column).next()) {
+            return Some(decimal);
+        }
+        let has = |mark| self.present(column).any(|(row, text)| text.contains(mark) && !self.is_typed(row, column));
+        let has_comma = has(',');
+        if !has_comma && !has('.') {
+            return Some(Decimal::Point);
+        }
+        // Semicolons come from the countries where 1.234 is over a thousand.
+        let usual = !has_comma && !matches!(self.grid.source, Source::Text { delimiter: b';' });
+        let proved = self.marks_proved.get_or_init(|| {
+            let proof = |c| self.proofs(c).next().filter(|_| self.kind(c) == Kind::Numbers);
+            (0..self.columns.len()).filter_map(proof).collect()
+        });
+        match proved.first() {
+            Some(&first) => proved.iter().all(|&other| other == first).then_some(first),
+            None => usual.then_some(Decimal::Point),
+        }
+    }
+
+    pub(super) fn parse_numbers(&self, column: usize) -> Result<Parsed> {
+        let decimal = self.decimal(column);
+        let is_borrowed = self.options.decimal.is_none() && self.proofs(column).next().is_none();
+        let holds_classes = self.holds_classes(column);
+        let mut values = vec![f64::NAN; self.rows()];
+        let (mut footnoted, mut plus_groups, mut guessed) = (Vec::new(), Vec::new(), Vec::new());
+        for (row, text) in self.present(column) {
+            let is_typed = self.is_typed(row, column);
+            let mut bare = without_footnote(text);
+            if bare.len() < text.len() {
+                footnoted.push(row);
+            }
+            if let Some(lowest) = plus_group(bare).filter(|_| holds_classes) {
+                bare = lowest;
+                plus_groups.push(row);
+            }
+            let value = match if is_typed { Some(Decimal::Point) } else { decimal } {
+                Some(decimal) => numbers::parse(bare, decimal),
+                None => Some(Readings::of(bare)).filter(|both| both.point == both.comma).and_then(Readings::any),
+            };
+            values[row] = value.ok_or_else(|| self.not_a_number(row, column, text))?;
+            if is_borrowed
+                && !is_typed
+                && (bare.contains(',') || (decimal == Some(Decimal::Comma) && bare.contains('.')))
+            {
+                guessed.push(row);
+            }
+        }
+        self.refuse_undeclared_code(column, &values)?;
+        let cautions = [
+            self.about_cells(column, &footnoted, |row| format!("{}, without its footnote", values[row])),
+            self.about_cells(column, &plus_groups, |row| format!("{}, a plus group", values[row])),
+            self.about_cells(column, &guessed, |row| format!("{}, by the other columns' decimal mark", values[row])),
+        ];
+        Ok(Parsed { values, cautions: cautions.into_iter().flatten().collect() })
+    }
+
+    /// The column as finite numbers, rescaled if the settings say so. NaN is missing.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+        let earlier = match &self.columns[column].joined {
+            Some(joined) => joined.cautions.clone()?,
+            None => Vec::new(),
+        };
+        let Parsed { mut values, cautions } = self.parse_numbers(column)?;
+        for caution in earlier.into_iter().chain(cautions) {
+            self.caution(caution);
+        }
+        self.log().read.insert(column);
+        // Dividing by 1000 gives the very number that a file in tonnes would hold; multiplying by 0.001 may not.
+        let scale = self.columns[column].scale;
+        let divisor = scale.recip().round();
+        values
+            .iter_mut()
+            .for_each(|value| *value = if divisor.recip() == scale { *value / divisor } else { *value * scale });
+        match values.iter().position(|value| value.is_infinite()) {
+            Some(row) => {
+                Err(Error::new(format!("the value is too large once scaled by {scale:e}")).at(self.place(row, column)))
+            }
+            None => Ok(values),
+        }
+    }
+
+    fn not_a_number(&self, row: usize, column: usize, text: &str) -> Error {
+        match Readings::of(without_footnote(text)) {
+            Readings { point: None, comma: None } if plus_group(text).is_some() => self
+                .fault(row, column, text, "is not a number")
+                .help("write the number alone; a plus group is read only in a column of ages or sizes"),
+            Readings { point: Some(point), comma: Some(comma) } => self
+                .fault(
+                    row,
+                    column,
+                    text,
+                    &format!("is ambiguous: {point} with a decimal point, {comma} with a decimal comma"),
+                )
+                .help(format!("{} (or `comma`)", setting("decimal", "point"))),
+            Readings { point: None, comma: None } => {
+                let code = excerpt(text);
+                let declare = either(&format!("missing = \"{code}\""), &format!("missing \"{code}\""));
+                self.fault(row, column, text, "is not a number")
+                    .help(format!("correct it or, if it means \"missing\", {declare}"))
+            }
+            _ => self
+                .fault(
+                    row,
+                    column,
+                    text,
+                    "does not have the decimal mark of this table's other numbers, or of its `decimal` setting",
+                )
+                .help("write all the numbers with one decimal mark"),
+        }
+    }
+
+    /// A lone -999 among positive numbers is nearly always a code for "missing".
+    fn refuse_undeclared_code(&self, column: usize, values: &[f64]) -> Result<()> {
+        let is_code = |value: &f64| [-99.0, -999.0, -9999.0, -99999.0].contains(value);
+        match values.iter().position(is_code) {
+            Some(row) if self.options.missing.is_empty() && !values.iter().any(|v| *v < 0.0 && !is_code(v)) => {
+                let code = values[row].to_string();
+                let declare = either(&format!("missing = {code}"), &format!("missing {code}"));
+                Err(self
+                    .fault(row, column, &code, "looks like a code for a missing value")
+                    .help(format!("{declare}. If it is a real value, set `missing` to NA")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The column as years. A split year such as 1995/96 is its first, and a date is its calendar year.
+    pub fn years(&self, column: usize) -> Result<Vec<i32>> {
+        let missing =
+            |row| Error::new("the year is missing").at(self.place(row, column)).help("fill it in, or remove the row");
+        self.years_or_missing(column)?
+            .into_iter()
+            .enumerate()
+            .map(|(row, year)| year.ok_or_else(|| missing(row)))
+            .collect()
+    }
+
+    /// As [`Self::years`], where a year may be missing.
+    pub fn years_or_missing(&self, column: usize) -> Result<Vec<Option<i32>>> {
+        if self.kind(column) == Kind::Dates {
+            return self.read_dates(column, |date| date.year);
+        }
+        let mut years = vec![None; self.rows()];
+        let mut footnoted = Vec::new();
+        for (row, text) in self.present(column) {
+            let help = "write a year as 1995, 1995/96 or a date; start a row with # to leave it out";
+            years[row] = Some(year_in(text).ok_or_else(|| self.fault(row, column, text, "is not a year").help(help))?);
+            if year_without_footnote(text) != text {
+                footnoted.push(row);
+            }
+        }
+        let reading = |row: usize| format!("{}, without its footnote", years[row].unwrap_or_default());
+        if let Some(caution) = self.about_cells(column, &footnoted, reading) {
+            self.caution(caution);
+        }
+        Ok(years)
+    }
+
+    /// A column that seems to hold the years, for a table that has no column `year`.
+    pub fn unnamed_years(&self) -> Option<usize> {
+        const YEARS: &str = "yr yrs years yy yyyy fishing_year fishyear fyear year_1 año ano anio année annee jahr jaar \
+            år aar ár anno vuosi rok год 年 年度";
+        const COUNTERS: &str = "replicate iteration iter draw sample sim";
+        let is_named = |&column: &usize| is_one_of(&self.names[column], YEARS);
+        let is_series = |&column: &usize| !is_one_of(&self.names[column], COUNTERS) && self.runs_as_years(column);
+        (0..self.columns.len()).find(is_named).or_else(|| (0..self.columns.len()).find(is_series))
+    }
+
+    /// Whether the column holds dates or split years, or years that are mostly in order and close together.
+    fn runs_as_years(&self, column: usize) -> bool {
+        const LONGEST_STEP: i32 = 5;
+        let year = |(_, text): (usize, &str)| year_in(text).filter(|year| (1800..=2200).contains(year));
+        let Some(years) = self.present(column).map(year).collect::<Option<Vec<i32>>>() else {
+            return self.present(column).all(|(_, text)| dates::is_date(text) && Readings::of(text).any().is_none());
+        };
+        let steps: Vec<i32> = years.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step != 0).collect();
+        let short = |sign: i32| steps.iter().filter(|&&step| (1..=LONGEST_STEP).contains(&(sign * step))).count();
+        let mut sorted = years.clone();
+        sorted.sort_unstable();
+        let is_each_year_once = sorted.len() > 1 && sorted.windows(2).all(|pair| pair[1] == pair[0] + 1);
+        let is_in_order = steps.len() > 1 && short(1).max(short(-1)) * 3 >= steps.len() * 2;
+        is_each_year_once || is_in_order || self.kind(column) == Kind::Years
+    }
+
+    pub fn dates(&self, column: usize) -> Result<Vec<Option<Date>>> {
+        self.read_dates(column, |date| date)
+    }
+
+    /// One `part` of each date. Day and month may come in either order so long as that part does not depend on it.
+    fn read_dates<T: PartialEq + Clone>(&self, column: usize, part: fn(Date) -> T) -> Result<Vec<Option<T>>> {
+        let read = |order| {
+            let mut parts = vec![None; self.rows()];
+            for (row, text) in self.present(column) {
+                parts[row] = Some(part(dates::parse(text, order).ok_or((row, text))?));
+            }
+            Ok::<_, (usize, &str)>(parts)
+        };
+        let (first, second) = match self.options.dates {
+            Some(order) => (read(order), Err((0, ""))),
+            None => (read(DateOrder::Dmy), read(DateOrder::Mdy)),
+        };
+        let help = format!("{} (day first), or `mdy` or `ymd`", setting("dates", "dmy"));
+        match (first, second) {
+            (Ok(first), Ok(second)) => match self.present(column).find(|&(row, _)| first[row] != second[row]) {
+                Some((row, text)) => {
+                    Err(self.fault(row, column, text, "is ambiguous: the day or the month may come first").help(help))
+                }
+                None => Ok(first),
+            },
+            (Ok(parts), Err(_)) | (Err(_), Ok(parts)) => Ok(parts),
+            (Err(first), Err(second)) => {
+                let (row, text) = first.max(second);
+                Err(if dates::is_date(text) {
+                    self.fault(row, column, text, "does not fit the order of this column's dates")
+                        .help(format!("correct it, or {help}"))
+                } else if dates::parse(text, DateOrder::Excel).is_some() {
+                    let help = format!("if it counts days as a spreadsheet does, {}", setting("dates", "excel"));
+                    self.fault(row, column, text, "is a number, not a date").help(help)
+                } else {
+                    self.fault(row, column, text, "is not a date").help("write it as 2020-03-25")
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Clean CSV files.
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+
+use super::numbers::Readings;
+use super::{Kind, Table};
+use crate::ground::error::{Error, Result};
+use crate::ground::files::{Draft, Output, Staged};
+
+/// `text`, with an apostrophe before it if a spreadsheet would run it as a formula.
+pub fn spreadsheet_safe(text: &str) -> Cow<'_, str> {
+    let runs = text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r']);
+    if runs && !text.parse::<f64>().is_ok_and(f64::is_finite) { format!("'{text}").into() } else { text.into() }
+}
+
+/// The shortest text that reads back as exactly `value`; empty if it is missing.
+pub fn csv_number(value: f64) -> String {
+    match value.abs() {
+        size if size.is_nan() => String::new(),
+        size if size == 0.0 || (1e-5..1e16).contains(&size) => value.to_string(),
+        _ => format!("{value:e}"),
+    }
+}
+
+impl Output {
+    /// Writes a CSV file that is safe to open in a spreadsheet, and returns its path.
+    pub fn write_csv<S: AsRef<str>>(
+        &self,
+        name: &str,
+        header: &[S],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Result<PathBuf> {
+        self.write_with(name, |draft| fill(draft, header, rows))
+    }
+
+    /// The same, for [`Output::replace_together`].
+    pub fn stage_csv(
+        &self,
+        name: &str,
+        header: &[String],
+        rows: impl IntoIterator<Item = Vec<String>>,
+    ) -> Result<Staged> {
+        self.stage(name, |draft| fill(draft, header, rows))
+    }
+}
+
+fn fill<S: AsRef<str>>(mut draft: Draft, header: &[S], rows: impl IntoIterator<Item = Vec<String>>) -> Result<Draft> {
+    write_rows(&mut draft, header, rows).map_err(|cause| Error::file("write", draft.path(), cause))?;
+    Ok(draft)
+}
+
+/// Writes CSV to standard output. A closed pipe is not an error.
+pub fn print_csv(header: &[String], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
+    write_rows(std::io::stdout().lock(), header, rows).or_else(|cause| match cause.kind() {
+        csv::ErrorKind::Io(cause) if cause.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        _ => Err(Error::new(format!("cannot write the table to standard output: {cause}"))),
+    })
+}
+
+fn write_rows<S: AsRef<str>>(
+    to: impl std::io::Write,
+    header: &[S],
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> csv::Result<()> {
+    let mut file = csv::Writer::from_writer(to);
+    for row in std::iter::once(header.iter().map(|name| name.as_ref().to_owned()).collect()).chain(rows) {
+        for (c, cell) in row.iter().enumerate() {
+            // A row that began with # would be read back as a comment.
+            let guarded =
+                if c == 0 && cell.starts_with('#') { format!("'{cell}").into() } else { spreadsheet_safe(cell) };
+            file.write_field(guarded.as_bytes())?;
+        }
+        file.write_record(None::<&[u8]>)?;
+    }
+    Ok(file.flush()?)
+}
+
+impl Table {
+    /// The column in standard spelling: decimal points, whole years, ISO dates, and nothing for a missing value.
+    pub fn clean(&self, column: usize) -> Result<Vec<String>> {
+        fn spelled<T: ToString>(values: Vec<Option<T>>) -> Vec<String> {
+            values.into_iter().map(|value| value.map(|value| value.to_string()).unwrap_or_default()).collect()
+        }
+        // 007 and very long numbers are codes, which a number would not keep.
+        let is_code = |text: &str| {
+            text.bytes().all(|b| b.is_ascii_digit()) && (text.len() > 15 || (text.len() > 1 && text.starts_with('0')))
+        };
+        let is_number = |text: &str| Readings::of(text).any().is_some();
+        Ok(match self.kind(column) {
+            Kind::Numbers | Kind::Text
+                if self.names[column] == "year" && !self.cells(column).flatten().all(is_number) =>
+            {
+                spelled(self.years_or_missing(column)?)
+            }
+            Kind::Numbers if self.columns[column].scale == 1.0 && self.cells(column).flatten().any(is_code) => {
+                self.texts(column)
+            }
+            Kind::Numbers => self.numbers(column)?.into_iter().map(csv_number).collect(),
+            Kind::Years => spelled(self.years_or_missing(column)?),
+            Kind::Dates => spelled(self.dates(column)?),
+            Kind::Text | Kind::Empty => self.texts(column),
+        })
+    }
+}

@@ -1,0 +1,201 @@
+//! A rule with its constraints, checked and lowered. Simulation and `creel advise` run the same one.
+
+mod constraints;
+mod notes;
+
+pub use notes::rule_notes;
+
+use super::Model;
+use crate::ground::error::Result;
+use crate::ground::number::Real;
+use crate::language::formula::{Lowering, Machine, Name, Purpose};
+use crate::language::program::Id;
+use crate::model::rule::Rule;
+use constraints::Constrained;
+
+/// What can reach a rule, and when.
+pub struct Outlook<'a> {
+    /// Each series' name and lag.
+    pub series: Vec<(&'a str, usize)>,
+    /// The lag of the reported catch, whether or not the rule reads it.
+    pub catch_lag: usize,
+    /// The true values, which it may not read.
+    pub hidden: Vec<&'a str>,
+    /// The first and last years that it is stepped through.
+    pub years: (i32, i32),
+}
+
+/// One year's numbers. The procedure holds each back until its lag has passed.
+pub struct Seen<'a, N> {
+    pub year: N,
+    pub history_end: N,
+    pub first_decision: N,
+    /// The advice that would repeat this year's fishing; missing if this year's catch is never reported.
+    pub status_quo: N,
+    pub tac: N,
+    /// The advice in force, in the rule's own units.
+    pub advice: N,
+    pub parameters: &'a [N],
+    pub series: &'a [N],
+}
+
+// The machine's inputs. The series follow the parameters.
+const YEAR: usize = 0;
+const HISTORY_END: usize = 1;
+const FIRST_DECISION: usize = 2;
+const STATUS_QUO: usize = 3;
+const TAC: usize = 4;
+const ADVICE: usize = 5;
+const PARAMETERS: usize = 6;
+
+/// Each [`Id`] is a place among the values that [`Procedure::step`] gives.
+#[derive(Debug)]
+pub struct Procedure {
+    machine: Machine,
+    /// The parameters that set the length of a window; other values need another procedure.
+    pub structural: Vec<usize>,
+    /// The series that the rule reads, as it sees them, and its named lines.
+    pub reads: Vec<(String, Id)>,
+    pub lines: Vec<(String, Id)>,
+    /// The advice as the formula gave it, and after each constraint.
+    pub stages: Vec<(&'static str, Id)>,
+    pub advice: Id,
+    /// The advice in force, or what stands in for it.
+    pub last: Id,
+    /// 1 when advice was due and the formula gave none.
+    pub missing: Id,
+    /// 1 when the advice rests on nothing: neither the formula, `if_missing`, the last advice nor a closure gave it.
+    pub baseless: Id,
+    /// 1 when the condition for closing, or for reopening, was needed and had no value.
+    pub missing_condition: Id,
+    /// The rule's values for the regulations that it sets.
+    pub levers: Vec<(String, Id)>,
+}
+
+impl Procedure {
+    pub fn for_model(rule: &Rule, parameters: &[f64], model: &Model) -> Result<Self> {
+        let (names, calendar) = (&model.names, model.calendar);
+        let true_values = names.columns.iter().chain(&names.constants).filter(|name| !name.is_empty());
+        let outlook = Outlook {
+            series: model.rule_series(),
+            catch_lag: model.series[0].lag,
+            hidden: true_values.map(String::as_str).collect(),
+            years: (calendar.history_from.min(calendar.first - 1), calendar.last()),
+        };
+        Self::new(rule, parameters, &outlook)
+    }
+
+    pub fn new(rule: &Rule, parameters: &[f64], outlook: &Outlook) -> Result<Self> {
+        let mut lowering = scope(rule, parameters, outlook)?;
+        let status_quo = lowering.yearly_input(STATUS_QUO);
+        let arrived = lowering.lagged(status_quo, outlook.catch_lag);
+        let last = lowering.snippet("or_else(advice, latest(arrived))", &[("arrived", arrived)])?;
+        let open = lowering.snippet("latest(if(last > 0, last, 0 / 0))", &[("last", last)])?;
+        lowering.define("open_advice", Name::Term(open));
+
+        let mut bound = Vec::new();
+        for (name, formula) in &rule.bindings {
+            bound.push((name, lowering.alias(formula)?));
+        }
+        let lowered = lowering.with(&bound, |lowering| {
+            let lowered = lowering.formula(&rule.formula)?;
+            let parts = lowering.parts(&rule.formula, &lowered);
+            Ok((lowered, parts))
+        });
+        let (lowered, parts) = lowered.map_err(|error| rule.blame(error))?;
+        for (name, line) in parts.lines {
+            // In a constraint, a line never hides a name that creel gives.
+            if matches!(lowering.meaning(&name), None | Some(Name::Refused(..))) {
+                lowering.define(&name, line);
+            }
+        }
+        lowering.define("proposed", parts.result);
+        let first_decision = lowering.constant_input(FIRST_DECISION);
+        let given = constraints::Given { proposed: lowered.result, last, open, first_decision };
+        let Constrained { stages, missing, baseless, missing_condition } =
+            constraints::apply(&mut lowering, rule, given)?;
+
+        let mut levers = Vec::new();
+        for (entry, formula) in &rule.levers {
+            let value = lowering.formula(formula)?.result;
+            let kept = lowering.snippet("or_else(x, latest(if(year >= history_end, x, 0 / 0)))", &[("x", value)])?;
+            levers.push((entry.key.clone(), kept));
+        }
+        let named = rule.free_names();
+        let mut reads = Vec::new();
+        for name in ["tac", "advice"].into_iter().chain(outlook.series.iter().map(|&(name, _)| name)) {
+            if named.contains(&name) {
+                reads.push((name.to_owned(), lowering.snippet(name, &[])?));
+            }
+        }
+        Ok(Self {
+            structural: lowering.structural().iter().map(|input| input - PARAMETERS).collect(),
+            machine: lowering.finish(),
+            reads,
+            lines: lowered.lines,
+            advice: stages[stages.len() - 1].1,
+            stages,
+            last,
+            missing,
+            baseless,
+            missing_condition,
+            levers,
+        })
+    }
+
+    pub fn blank<N: Real>(&self) -> Vec<N> {
+        self.machine.blank()
+    }
+
+    /// Takes in one year, and puts the value of every node in `values`.
+    pub fn step<N: Real>(&self, seen: &Seen<N>, memory: &mut [N], values: &mut Vec<N>) {
+        let fixed = [seen.year, seen.history_end, seen.first_decision, seen.status_quo, seen.tac, seen.advice];
+        let input = |input: usize| match input.checked_sub(PARAMETERS) {
+            None => fixed[input],
+            Some(i) => seen.parameters.get(i).copied().unwrap_or_else(|| seen.series[i - seen.parameters.len()]),
+        };
+        self.machine.step(input, memory, values);
+    }
+
+    /// Whether the year of the first decision can change the advice or a lever.
+    pub fn needs_first_decision(&self) -> bool {
+        self.needs(FIRST_DECISION)
+    }
+
+    /// Whether the last year of the history can change the advice or a lever.
+    pub fn needs_history_end(&self) -> bool {
+        self.needs(HISTORY_END)
+    }
+
+    fn needs(&self, input: usize) -> bool {
+        let results: Vec<Id> = self.levers.iter().map(|&(_, id)| id).chain([self.advice]).collect();
+        self.machine.depends_on(&results, input)
+    }
+}
+
+/// A lowering that knows the names that a rule can take from outside.
+fn scope(rule: &Rule, parameters: &[f64], outlook: &Outlook) -> Result<Lowering> {
+    let purpose =
+        Purpose::Rule { year: YEAR, first_decision: FIRST_DECISION, warm_up: rule.warm_up, all: outlook.years };
+    let mut lowering = Lowering::new(purpose, rule.lookups.clone());
+    for name in &outlook.hidden {
+        let reason = "is a true value, which no manager would see";
+        let remedy = "declare an [index] of it, with its error, and use that index in the rule";
+        lowering.define(name, Name::Refused(reason, remedy));
+    }
+    lowering.define("year", Name::Year(YEAR));
+    lowering.define("history_end", Name::Constant(HISTORY_END));
+    lowering.define("tac", Name::Series { input: TAC, lag: 0 });
+    lowering.define("advice", Name::Series { input: ADVICE, lag: 0 });
+    for (i, &(name, lag)) in outlook.series.iter().enumerate() {
+        lowering.define(name, Name::Series { input: PARAMETERS + parameters.len() + i, lag });
+    }
+    for (i, (parameter, &value)) in rule.design.parameters.iter().zip(parameters).enumerate() {
+        if !matches!(lowering.meaning(&parameter.name), None | Some(Name::Refused(..))) {
+            let message = format!("`{}` is already the name of a series or of the year", parameter.name);
+            return Err(parameter.entry.key_error(message).help("give the parameter another name"));
+        }
+        lowering.define(&parameter.name, Name::Parameter(PARAMETERS + i, value));
+    }
+    Ok(lowering)
+}

@@ -1,0 +1,7 @@
+//! The third layer: stocks, fleets, observation, rules and the checked study. It knows nothing of backends or directories.
+
+pub mod fishery;
+pub mod rule;
+pub mod setting;
+pub mod stock;
+pub mod study;

@@ -1,0 +1,204 @@
+//! Measurements of an age-structured stock or its catch: its own biomass and SSB, and the study's indices
+//! and quantities.
+
+use super::Age;
+use super::layout::{Fishing, ProbeRow};
+use super::settings::by_age_and_time;
+use crate::ground::error::Result;
+use crate::ground::number::Scalar;
+use crate::language::document::Entry;
+use crate::model::setting::{Bounds, Case, Point, Section, Setting};
+use crate::model::stock::Measurement;
+
+pub const KINDS: [&str; 3] = ["numbers", "biomass", "mean_length"];
+pub const KEYS: [&str; 6] = ["ages", "selectivity", "time", "after_fishing", "mass", "min_length"];
+
+/// A weighted sum of the numbers in each cell.
+#[derive(Debug)]
+pub struct Probe {
+    /// An animal's weight is the product of these.
+    pub factors: Vec<Setting>,
+    /// And of this, for each age.
+    pub ages: Vec<f64>,
+    pub females_only: bool,
+    pub moment: Moment,
+}
+
+/// When the animals are counted.
+#[derive(Debug)]
+pub enum Moment {
+    /// At `time`. The share of fishing that is over follows from the time, unless it is given.
+    InYear { time: f64, after_fishing: bool, fished: Option<Setting> },
+    /// When each age is fished: just before its pulse or just after, or at the start of continuous fishing.
+    WhenFished { after_fishing: bool },
+    /// In a gear's landings, among animals of at least this length.
+    InCatch { gear: usize, min_length: f64 },
+}
+
+impl Age {
+    /// Adds the measurement `of` that `section` describes; `gear` is that of its `fleet`, if any.
+    pub(super) fn read_measurement(
+        &mut self,
+        of: &str,
+        section: &mut Section,
+        gear: Option<usize>,
+    ) -> Result<Measurement> {
+        let entry = section.entry;
+        let ages = self.read_ages(section)?;
+        let own_selectivity = section.maybe("selectivity", by_age_and_time(), Bounds::NOT_NEGATIVE)?;
+        // A catch rate follows what its fleet can land, unless it has a selectivity of its own.
+        let followed = gear.filter(|_| own_selectivity.is_none());
+        section.assume("selectivity", if followed.is_some() { "its fleet's" } else { "1" });
+        let selectivity = own_selectivity.unwrap_or(1.0.into());
+        match (of, gear) {
+            // The numbers landed per unit of fishing, for a fit to the ages in the catch.
+            ("catch_rate", Some(gear)) => {
+                entry.without(&["time", "after_fishing", "mass", "min_length"], "on the ages in a catch")?;
+                let probe = self.add_probe(vec![selectivity], ages, Moment::InCatch { gear, min_length: 0.0 });
+                Ok(Measurement { probe, per: None })
+            }
+            ("mean_length", _) => self.add_mean_length(section, selectivity, ages, gear),
+            _ => {
+                let idle: &[&str] = if of == "biomass" { &["min_length"] } else { &["min_length", "mass"] };
+                entry.without(idle, &format!("on {of}"))?;
+                let factors = self.read_factors(section, selectivity, of == "biomass", followed)?;
+                let moment = self.read_moment(section, followed.is_some())?;
+                Ok(Measurement { probe: self.add_probe(factors, ages, moment), per: None })
+            }
+        }
+    }
+
+    /// For each age, 1 if it is counted.
+    fn read_ages(&self, section: &mut Section) -> Result<Vec<f64>> {
+        section.assume("ages", "all");
+        let Some(listed) = section.entry.get("ages") else { return Ok(vec![1.0; self.layout.ages]) };
+        if listed.one_or_more().is_empty() {
+            return Err(listed.error("`ages` is empty").help("list some, or leave it out to count all"));
+        }
+        let last_age = self.first_age + self.layout.ages - 1;
+        let mut counted = vec![0.0; self.layout.ages];
+        for age in listed.one_or_more() {
+            counted[age.count(self.first_age, last_age)? - self.first_age] = 1.0;
+        }
+        Ok(counted)
+    }
+
+    /// Σ length × the numbers landed, over Σ the numbers landed.
+    fn add_mean_length(
+        &mut self,
+        section: &mut Section,
+        selectivity: Setting,
+        ages: Vec<f64>,
+        gear: Option<usize>,
+    ) -> Result<Measurement> {
+        section.entry.without(&["time", "after_fishing", "mass"], "on a mean length")?;
+        let (Some(gear), Some(length)) = (gear, self.length.clone()) else {
+            let error = section.entry.key_error("a mean length needs a fleet and the lengths at age");
+            return Err(error.help("give `fleet` here, and `length` under [stock]"));
+        };
+        let min_length = section.plain("min_length", 0.0, Entry::number)?;
+        let landed = || Moment::InCatch { gear, min_length };
+        let numbers = self.add_probe(vec![selectivity.clone()], ages.clone(), landed());
+        let lengths = self.add_probe(vec![selectivity, length], ages, landed());
+        Ok(Measurement { probe: lengths, per: Some(numbers) })
+    }
+
+    /// What multiplies each animal in a count of numbers or of biomass. `followed` is the gear of a catch rate.
+    fn read_factors(
+        &self,
+        section: &mut Section,
+        selectivity: Setting,
+        by_mass: bool,
+        followed: Option<usize>,
+    ) -> Result<Vec<Setting>> {
+        let followed = followed.map(|gear| &self.gears[gear]);
+        let mut factors = vec![selectivity];
+        if let Some(gear) = followed {
+            factors.extend([gear.selectivity.clone(), gear.retention.clone()]);
+        } else if section.path.starts_with("quantity.") {
+            section.idle(&["fleet"], "beside a `selectivity` of its own");
+        }
+        if by_mass {
+            let usual = followed.map_or(&self.mass, |gear| &gear.mass);
+            section.assume("mass", if followed.is_some() { "its fleet's" } else { "stock.mass" });
+            let own = section.maybe("mass", by_age_and_time(), Bounds::NOT_NEGATIVE)?;
+            factors.push(own.unwrap_or_else(|| usual.clone()));
+        }
+        Ok(factors)
+    }
+
+    fn read_moment(&self, section: &mut Section, follows_fleet: bool) -> Result<Moment> {
+        let is_continuous = self.layout.fishing == Fishing::Continuous;
+        let moment = if follows_fleet && section.entry.get("time").is_none() {
+            section.assume("time", "when its fleet fishes");
+            Moment::WhenFished { after_fishing: section.plain("after_fishing", false, Entry::flag)? }
+        } else {
+            let time = section.plain("time", 0.0, Entry::time_of_year)?;
+            let after_fishing = section.plain("after_fishing", time > 0.0, Entry::flag)?;
+            if !is_continuous && self.fishing_time.number().is_some_and(|pulse| pulse != time) {
+                section.idle(&["after_fishing"], "unless `time` is the stock's `fishing_time`");
+            }
+            Moment::InYear { time, after_fishing, fished: None }
+        };
+        if is_continuous {
+            section.idle(&["after_fishing"], "under continuous fishing");
+        }
+        Ok(moment)
+    }
+
+    /// Adds a probe of both sexes, and returns its place among the study's.
+    fn add_probe(&mut self, factors: Vec<Setting>, ages: Vec<f64>, moment: Moment) -> usize {
+        let place = self.probes.len() - self.layout.first_study_probe();
+        self.probes.push(Probe { factors, ages, females_only: false, moment });
+        self.layout.probes = self.probes.len();
+        place
+    }
+
+    /// The coefficients of `probe` for the cell at `point`.
+    pub(super) fn probe_coefficients<N: Scalar>(
+        &self,
+        probe: &Probe,
+        point: Point,
+        case: &Case<N>,
+    ) -> [N; ProbeRow::COUNT] {
+        let is_male = point.group > 0;
+        let counted = if probe.females_only && is_male { 0.0 } else { probe.ages[point.class] };
+        let weight_at = |point: Point| match counted {
+            0.0 => 0.0.into(),
+            _ => probe.factors.iter().fold(N::from(counted), |weight, factor| weight * factor.at(point, case)),
+        };
+        let is_continuous = self.layout.fishing == Fishing::Continuous;
+        let (weight, time, fished) = match &probe.moment {
+            Moment::InYear { time, after_fishing, fished } => {
+                let pulse = self.fishing_time.at(point, case);
+                let point = Point { time: *time, ..point };
+                let fished = match fished {
+                    Some(fished) => fished.at(point, case),
+                    None if is_continuous => (*time).into(),
+                    None if *after_fishing => pulse.more(*time).rest(),
+                    None => pulse.less(*time),
+                };
+                (weight_at(point), (*time).into(), fished)
+            }
+            Moment::WhenFished { after_fishing } => {
+                let fished = f64::from(*after_fishing && !is_continuous);
+                (weight_at(self.when_caught(point, case)), self.fishing_time.at(point, case), fished.into())
+            }
+            Moment::InCatch { gear, min_length } => {
+                let (gear, point) = (&self.gears[*gear], self.when_caught(point, case));
+                let long_enough = match &self.length {
+                    Some(length) => length.at(point, case).less(*min_length).rest(),
+                    None => 1.0.into(),
+                };
+                let landed = gear.selectivity.at(point, case) * gear.retention.at(point, case);
+                (weight_at(point) * landed * long_enough, 0.0.into(), 0.0.into())
+            }
+        };
+        ProbeRow::ALL.map(|row| match row {
+            ProbeRow::Weight => weight,
+            ProbeRow::Time => time,
+            ProbeRow::Fished => fished,
+            ProbeRow::OfCatch => f64::from(matches!(probe.moment, Moment::InCatch { .. })).into(),
+        })
+    }
+}

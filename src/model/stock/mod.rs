@@ -1,0 +1,202 @@
+//! Stock models. Each steps a population through one year, here and in its twin under `shaders/stock/`.
+//!
+//! A model turns its settings into a flat row of *coefficients*, once for each run of years in which
+//! they do not change. Its step reads only those, its state and the year's [`Drivers`].
+
+mod age;
+mod exchange;
+mod places;
+mod production;
+mod recruitment;
+mod size;
+
+pub use exchange::{Demand, Drivers, Outcome};
+pub use places::wgsl_constants;
+pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
+pub use size::{Composition, Growth, SizeStock};
+
+use crate::ground::error::Result;
+use crate::ground::number::{Real, Scalar};
+use crate::language::document::Entry;
+use crate::model::setting::{Axes, Bounds, Case, Section, Setting, SettingReader};
+
+/// The sizes that a model's code is built around.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    /// The length of the state.
+    pub cells: usize,
+    /// Fleets that fish alike share a gear.
+    pub gears: usize,
+    pub seasons: usize,
+    /// The measurements that indices and quantities have asked for.
+    pub probes: usize,
+    /// 1 if a step makes next year's recruits, 0 if it makes its own year's.
+    pub recruits_lead: i32,
+    pub curve: CurveKind,
+    /// The highest fishing mortality that the model allows; its default, if the cap is not a plain number.
+    pub max_f: f64,
+    /// No fewer than the turns that all loops of the WGSL step make together.
+    pub loop_turns: usize,
+}
+
+/// A measurement of the stock: one probe, or the ratio of two.
+#[derive(Clone, Copy, Debug)]
+pub struct Measurement {
+    pub probe: usize,
+    pub per: Option<usize>,
+}
+
+/// What an index or a quantity can ask a stock to measure.
+pub struct Measurable {
+    /// The values of `of`, such as `biomass`.
+    pub kinds: &'static [&'static str],
+    /// The keys that go with them, such as `ages`.
+    pub keys: &'static [&'static str],
+}
+
+/// A regulation, such as a size limit, that `[management]` sets and a rule may change.
+#[derive(Clone, Debug)]
+pub struct Lever {
+    pub name: &'static str,
+    pub default: f64,
+    pub bounds: Bounds,
+}
+
+/// What every stock model provides.
+pub trait Dynamics {
+    fn shape(&self) -> Shape;
+
+    /// The keys of a fleet that say how it fishes.
+    fn gear_keys(&self) -> &'static [&'static str];
+
+    /// Adds the gear that `fleet` describes.
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()>;
+
+    fn measurements(&self) -> Measurable;
+
+    /// Adds the measurement `of` that `section` describes; `gear` is that of its `fleet`, if any.
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement>;
+
+    fn levers(&self) -> Vec<Lever> {
+        Vec::new()
+    }
+
+    /// If one season's values of the levers cannot hold together: the two at odds, and why.
+    fn lever_conflict(&self, _levers: &[f64]) -> Option<([usize; 2], String)> {
+        None
+    }
+
+    /// The highest fishing mortality that a replicate with these coefficients allows.
+    fn max_f(&self, c: &[f64]) -> f64;
+
+    /// What is allowed but suspect in the stock's settings for `year`.
+    fn notes(&self, _year: i32, _case: &Case<f64>) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N>;
+
+    /// The stock-recruitment curve, and the state at the start of `year`, the first of the history.
+    /// `unfished` has no fishing and a constant recruitment of 1.
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>);
+
+    /// The state that [`Self::step`] leaves unchanged under `drivers`, whose fishing is by effort.
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N>;
+
+    /// One year.
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N>;
+
+    /// The WGSL twin of the step, with the constants that it needs beyond those of [`Shape`].
+    fn shader(&self) -> String;
+}
+
+#[derive(Debug)]
+pub enum Stock {
+    Age(Box<age::Age>),
+    Production(Box<production::Production>),
+    Size(Box<SizeStock>),
+}
+
+impl Stock {
+    /// Reads `[stock]` and the curve in `[recruitment]`, and sets the reader's classes.
+    pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
+        type Read = fn(&Entry, &Entry, &mut SettingReader) -> Result<Stock>;
+        let kinds: [(&str, Read); 4] = [
+            ("age", |s, r, reader| Ok(Self::Age(Box::new(age::Age::read(s, r, reader)?)))),
+            ("production", |s, r, reader| Ok(Self::Production(Box::new(production::Production::read(s, r, reader)?)))),
+            ("length", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_length(s, r, reader)?)))),
+            ("moult", |s, r, reader| Ok(Self::Size(Box::new(SizeStock::read_moult(s, r, reader)?)))),
+        ];
+        stock.table()?;
+        let names = kinds.map(|(name, _)| format!("{name:?}")).join(", ");
+        stock.need("type", &format!("one of {names}"))?.choice(&kinds)?(stock, recruitment, reader)
+    }
+}
+
+macro_rules! each_model {
+    ($stock:expr, $model:ident => $call:expr) => {
+        match $stock {
+            Stock::Age($model) => $call,
+            Stock::Production($model) => $call,
+            Stock::Size($model) => $call,
+        }
+    };
+}
+
+impl Dynamics for Stock {
+    fn shape(&self) -> Shape {
+        each_model!(self, model => model.shape())
+    }
+    fn gear_keys(&self) -> &'static [&'static str] {
+        each_model!(self, model => model.gear_keys())
+    }
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
+        each_model!(self, model => model.add_gear(fleet))
+    }
+    fn measurements(&self) -> Measurable {
+        each_model!(self, model => model.measurements())
+    }
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
+        each_model!(self, model => model.add_measurement(of, section, gear))
+    }
+    fn levers(&self) -> Vec<Lever> {
+        each_model!(self, model => model.levers())
+    }
+    fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
+        each_model!(self, model => model.lever_conflict(levers))
+    }
+    fn max_f(&self, c: &[f64]) -> f64 {
+        each_model!(self, model => model.max_f(c))
+    }
+    fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
+        each_model!(self, model => model.notes(year, case))
+    }
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
+        each_model!(self, model => model.coefficients(year, case))
+    }
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
+        each_model!(self, model => model.start(c, unfished, year, case))
+    }
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
+        each_model!(self, model => model.equilibrium(c, drivers))
+    }
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
+        each_model!(self, model => model.step(c, state, drivers))
+    }
+    fn shader(&self) -> String {
+        each_model!(self, model => model.shader())
+    }
+}
+
+/// The starting stock as a share of the unfished one. The upper bound catches a percentage.
+fn read_initial_depletion(stock: &mut Section) -> Result<Setting> {
+    let words = "a share of the unfished stock, above 0 and at most 3, such as 0.4 for 40%";
+    let depletion = stock.or("initial_depletion", 1.0, Axes::NONE, Bounds { high: 3.0, words, ..Bounds::POSITIVE })?;
+    if let Some(share) = depletion.number().filter(|&share| share > 1.5) {
+        stock
+            .reader
+            .notes
+            .push(format!("`stock.initial_depletion` starts the stock at {share} times its unfished size"));
+    }
+    Ok(depletion)
+}

@@ -1,0 +1,330 @@
+//! The structure of a size-structured stock, which fixes where each coefficient and each cell of the
+//! state lies. The twin of `shaders/stock/size/layout.wgsl`.
+//!
+//! A *class* is one size bin of one group, counted bin by bin within each group. Group 0 is the males.
+//!
+//! The *coefficients* are, in order:
+//!
+//! 1. the cap on exploitation;
+//! 2. each bin's [`BinSize`]s;
+//! 3. for each season, its [`SeasonRow`]s, each with a value for every class;
+//! 4. the model's own rows;
+//! 5. the growth matrices, as [`Layout::grow`] reads them;
+//! 6. for each gear and season, its [`GearRow`]s;
+//! 7. the probes' rows of weights;
+//! 8. for the shader alone, each term's [`TermField`]s, and 1 for each gear that is size-limited.
+//!
+//! The *state* is the numbers, by class and within it by years since moult, and then the [`Remembered`] values.
+
+use super::bins::{Bins, Regulation};
+use crate::ground::number::Real;
+use crate::model::stock::Drivers;
+use crate::model::stock::places::{places, wgsl_constants};
+
+places! {
+    /// Which of a class's animals a measurement counts.
+    pub enum Part {
+        All,
+        Legal,
+        /// All that are not legal.
+        Released,
+        Undersized,
+    }
+}
+
+/// One weighted sum over the classes, which adds to a probe.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    /// As [`Layout::moment`] counts them.
+    pub moment: usize,
+    pub probe: usize,
+    /// Among the probes' rows of weights.
+    pub row: usize,
+    pub part: Part,
+    /// The gear whose exploitation rate multiplies the sum, making it a catch.
+    pub caught_by: Option<usize>,
+}
+
+places! {
+    /// A [`Term`] as the shader reads it.
+    pub enum TermField {
+        Moment,
+        Probe,
+        Row,
+        Part,
+        /// 1 + the gear, or 0 for none.
+        CaughtBy,
+    }
+}
+
+places! {
+    pub enum BinSize {
+        Lower,
+        Middle,
+        Upper,
+    }
+}
+
+places! {
+    pub enum SeasonRow {
+        /// Natural mortality over the whole season.
+        Mortality,
+        /// The share of the year's recruits that join the class.
+        Recruits,
+        /// The share that carry eggs.
+        Berried,
+    }
+}
+
+places! {
+    pub enum GearRow {
+        Vulnerability,
+        /// Vulnerability × tonnes per animal.
+        Mass,
+        DiscardMortality,
+    }
+}
+
+places! {
+    /// A growth matrix has a row for each bin grown into. It starts with these, and then has the share
+    /// that comes from every bin.
+    pub enum Band {
+        /// The first bin that reaches this one.
+        First,
+        /// The bin after the last that does.
+        End,
+    }
+}
+
+places! {
+    /// What follows the numbers in the state.
+    pub enum Remembered {
+        LastRecruits,
+        /// 1 if no year has yet been run.
+        IsFirstYear,
+        /// The SSBs that wait to give recruits, from last year's on.
+        WaitingSsb,
+    }
+}
+
+/// The place of the cap on exploitation among the coefficients.
+pub const CAP: usize = 0;
+const BINS_AT: usize = CAP + 1;
+/// The stock's own probes. The study's follow.
+pub const BIOMASS_PROBE: usize = 0;
+pub const SSB_PROBE: usize = 1;
+pub const OWN_PROBES: usize = 2;
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub bins: Bins,
+    pub groups: usize,
+    pub seasons: usize,
+    /// The equal parts in which a season's catch is taken.
+    pub steps: usize,
+    /// Classes of years since the last moult; 1 in the length model.
+    pub waits: usize,
+    /// Years from spawning to recruitment.
+    pub lag: usize,
+    pub own_rows: usize,
+    /// 1, or the number of seasons if growth differs between them.
+    pub growth_seasons: usize,
+    /// No fewer than the entries in the band of any growth matrix.
+    pub band: usize,
+    /// For each gear, whether it keeps to the regulations.
+    pub limited: Vec<bool>,
+    /// For each gear, the first with the same vulnerability and discard mortality.
+    pub families: Vec<usize>,
+    /// All probes: the stock's own and the study's.
+    pub probes: usize,
+    pub probe_rows: usize,
+    /// In order of their moments.
+    pub terms: Vec<Term>,
+}
+
+impl Layout {
+    pub fn classes(&self) -> usize {
+        self.groups * self.bins.count()
+    }
+
+    /// How many of the state's cells are numbers of animals.
+    pub fn numbers(&self) -> usize {
+        self.classes() * self.waits
+    }
+
+    pub fn state_len(&self) -> usize {
+        self.numbers() + Remembered::WaitingSsb as usize + self.lag
+    }
+
+    /// Stage 0 is the start of the season, stage 1 + k is just before fishing step k, and the last
+    /// is after all of them.
+    pub fn moment(&self, season: usize, stage: usize) -> usize {
+        season * (self.steps + 2) + stage
+    }
+
+    fn seasons_at(&self) -> usize {
+        BINS_AT + BinSize::COUNT * self.bins.count()
+    }
+
+    fn own_at(&self) -> usize {
+        self.seasons_at() + SeasonRow::COUNT * self.seasons * self.classes()
+    }
+
+    fn growth_at(&self) -> usize {
+        self.own_at() + self.own_rows * self.classes()
+    }
+
+    fn gears_at(&self) -> usize {
+        self.growth_at() + self.growth_seasons * self.classes() * (Band::COUNT + self.bins.count())
+    }
+
+    fn probes_at(&self) -> usize {
+        self.gears_at() + GearRow::COUNT * self.limited.len() * self.seasons * self.classes()
+    }
+
+    fn row<'c, N>(&self, c: &'c [N], block: usize, row: usize) -> &'c [N] {
+        &c[block + row * self.classes()..][..self.classes()]
+    }
+
+    pub fn season_row<'c, N>(&self, c: &'c [N], season: usize, row: SeasonRow) -> &'c [N] {
+        self.row(c, self.seasons_at(), SeasonRow::COUNT * season + row as usize)
+    }
+
+    pub fn own_row<'c, N>(&self, c: &'c [N], row: usize) -> &'c [N] {
+        self.row(c, self.own_at(), row)
+    }
+
+    pub fn gear_row<'c, N>(&self, c: &'c [N], gear: usize, season: usize, row: GearRow) -> &'c [N] {
+        self.row(c, self.gears_at(), GearRow::COUNT * (gear * self.seasons + season) + row as usize)
+    }
+
+    pub fn probe_row<'c, N>(&self, c: &'c [N], row: usize) -> &'c [N] {
+        self.row(c, self.probes_at(), row)
+    }
+
+    /// The numbers in each bin after `moulters` of one group have grown: N′ = G × moulters.
+    pub fn grow<N: Real>(&self, c: &[N], season: usize, group: usize, moulters: &[N]) -> Vec<N> {
+        let bins = self.bins.count();
+        let row_len = Band::COUNT + bins;
+        let matrix = (season % self.growth_seasons) * self.groups + group;
+        let arrivals = |row: &[N]| {
+            // Where the band differs between replicates, every bin is read.
+            let shared =
+                |edge: Band| row[edge as usize].constant().filter(|bin| bin.is_finite()).map(|bin| bin as usize);
+            let band = shared(Band::First).unwrap_or(0)..shared(Band::End).unwrap_or(bins);
+            dot(&row[Band::COUNT..][band.clone()], &moulters[band])
+        };
+        c[self.growth_at() + matrix * bins * row_len..].chunks(row_len).take(bins).map(arrivals).collect()
+    }
+
+    /// The share of each class that survives `part` of the season's natural mortality M: e^(−part × M).
+    pub fn survival<N: Real>(&self, c: &[N], season: usize, part: f64, drivers: &Drivers<N>) -> Vec<N> {
+        self.season_row(c, season, SeasonRow::Mortality)
+            .iter()
+            .map(|&m| (m * -part * drivers.mortality).exp())
+            .collect()
+    }
+
+    /// The coefficients that only the shader reads.
+    pub fn shader_table(&self) -> impl Iterator<Item = f64> {
+        let terms = self.terms.iter().flat_map(|term| {
+            TermField::ALL.map(|field| match field {
+                TermField::Moment => term.moment,
+                TermField::Probe => term.probe,
+                TermField::Row => term.row,
+                TermField::Part => term.part as usize,
+                TermField::CaughtBy => term.caught_by.map_or(0, |gear| gear + 1),
+            })
+        });
+        terms.chain(self.limited.iter().map(|&limited| limited.into())).map(|value| value as f64)
+    }
+
+    /// The WGSL that both models share.
+    pub fn shader(&self) -> String {
+        let constants = wgsl_constants(&[
+            ("BINS", self.bins.count()),
+            ("SPLIT_BINS", self.bins.split.into()),
+            ("SIZE_GROUPS", self.groups),
+            ("FISHING_STEPS", self.steps),
+            ("WAITS", self.waits),
+            ("GROWTH_SEASONS", self.growth_seasons),
+            ("TERMS", self.terms.len()),
+            ("BIOMASS_PROBE", BIOMASS_PROBE),
+            ("SSB_PROBE", SSB_PROBE),
+            ("OWN_PROBES", OWN_PROBES),
+            ("CAP_AT", CAP),
+            ("BINS_AT", BINS_AT),
+            ("SEASONS_AT", self.seasons_at()),
+            ("OWN_AT", self.own_at()),
+            ("GROWTH_AT", self.growth_at()),
+            ("GEARS_AT", self.gears_at()),
+            ("PROBES_AT", self.probes_at()),
+            ("TERMS_AT", self.probes_at() + self.probe_rows * self.classes()),
+        ]);
+        let places = [
+            Part::wgsl(),
+            TermField::wgsl(),
+            BinSize::wgsl(),
+            SeasonRow::wgsl(),
+            GearRow::wgsl(),
+            Band::wgsl(),
+            Remembered::wgsl(),
+            Regulation::wgsl(),
+        ];
+        constants
+            + &places.concat()
+            + include_str!("../../../../shaders/stock/size/layout.wgsl")
+            + include_str!("../../../../shaders/stock/size/fishing.wgsl")
+    }
+
+    /// Each loop is counted with one turn more, for its last test.
+    pub fn loop_turns(&self) -> usize {
+        let (classes, gears) = (self.classes() + 2, self.limited.len() + 2);
+        let fishing = self.steps * (2 * classes + 8) * gears + gears + 12;
+        let growth = self.groups * (self.band + 4 * (self.bins.count() + 2));
+        let numbers = 2 * classes * (self.waits + 2);
+        self.seasons * (fishing + growth + numbers) + (self.terms.len() + 1) * classes + self.probes + self.lag + gears
+    }
+}
+
+/// Whether `x` is 0 in every case that it stands for.
+pub fn is_zero<N: Real>(x: N) -> bool {
+    x.constant() == Some(0.0)
+}
+
+/// a × b, which stays a plain 0 when either is one.
+pub fn times<N: Real>(a: N, b: N) -> N {
+    if is_zero(a) || is_zero(b) { 0.0.into() } else { a * b }
+}
+
+pub fn dot<N: Real>(weights: &[N], values: &[N]) -> N {
+    let pairs = weights.iter().zip(values).filter(|&(&weight, &value)| !is_zero(weight) && !is_zero(value));
+    N::total(pairs.map(|(&weight, &value)| weight * value))
+}
+
+/// The numbers x = A x + `inflow`, where `fates[j]` is column j of A: what one animal in bin j
+/// leaves in each bin a year later. Less than one survives, so elimination needs no pivoting.
+pub fn steady_numbers<N: Real>(fates: &[Vec<N>], inflow: &[N]) -> Vec<N> {
+    let size = inflow.len();
+    let mut rows: Vec<Vec<N>> =
+        (0..size).map(|to| fates.iter().map(|fate| fate[to]).chain([inflow[to]]).collect()).collect();
+    for k in 0..size {
+        let (solved, later) = rows[k..].split_at_mut(1);
+        let row = &mut solved[0];
+        // An animal that reaches bin k is there for this many years on average.
+        let years_there = N::from(1.0) / row[k].rest();
+        for entry in &mut row[k + 1..] {
+            *entry = times(*entry, years_there);
+        }
+        for other in later.iter_mut().filter(|other| !is_zero(other[k])) {
+            for j in (k + 1..=size).filter(|&j| !is_zero(row[j])) {
+                other[j] = other[j] + other[k] * row[j];
+            }
+        }
+    }
+    let mut numbers = vec![N::from(0.0); size];
+    for k in (0..size).rev() {
+        numbers[k] = rows[k][size] + dot(&rows[k][k + 1..size], &numbers[k + 1..]);
+    }
+    numbers
+}

@@ -1,0 +1,361 @@
+//! Size-structured stocks: the length model and the moult model, which share their bins, growth,
+//! gears, regulations and measurements. This file turns their settings into coefficients.
+
+mod bins;
+mod fishing;
+mod gear;
+mod growth;
+mod layout;
+mod length;
+mod moult;
+mod probe;
+mod settings;
+mod transition;
+
+pub use fishing::Composition;
+pub use growth::Growth;
+pub use layout::Layout;
+
+use super::recruitment::CurveSettings;
+use super::{Curve, Drivers, Dynamics, Lever, Measurable, Measurement, Outcome, Shape};
+use crate::ground::error::Result;
+use crate::ground::number::{Real, Scalar};
+use crate::language::document::Entry;
+use crate::model::setting::{Case, Point, Section, Setting};
+use fishing::Tally;
+use gear::Gear;
+use layout::{BinSize, CAP, GearRow, OWN_PROBES, Remembered, SeasonRow, times};
+use length::LengthRow;
+use probe::Probe;
+
+#[derive(Debug)]
+enum Kind {
+    Length { moulting: Setting, maturation: Setting },
+    Moult { moulting: Moulting, mortality: Setting, maturity: Setting },
+}
+
+#[derive(Debug)]
+enum Moulting {
+    /// The years between moults are logistic.
+    Intermoult { mean: Setting, cv: Setting },
+    /// The chance of moulting, in which `age` is the years since the last moult.
+    Given(Setting),
+}
+
+#[derive(Debug)]
+pub struct SizeStock {
+    pub layout: Layout,
+    pub growth: Growth,
+    kind: Kind,
+    season_names: Vec<String>,
+    season_lengths: Setting,
+    cap: Setting,
+    mortality: Setting,
+    mass: Setting,
+    /// The share of mature females that carry eggs.
+    berried: Setting,
+    recruit_seasons: Setting,
+    recruit_sizes: Setting,
+    female_share: Setting,
+    curve: CurveSettings,
+    /// What `[stock]` says of gears.
+    usual_gear: Gear,
+    gears: Vec<Gear>,
+    /// Each with its season.
+    probe_rows: Vec<(Probe, usize)>,
+}
+
+impl SizeStock {
+    /// A point for each class.
+    fn points(&self, year: i32, season: usize) -> impl Iterator<Item = Point> + Clone {
+        let bins = &self.layout.bins;
+        (0..self.layout.classes()).map(move |at| {
+            let class = at % bins.count();
+            Point { class, group: at / bins.count(), size: bins.middle(class), season, ..Point::year(year) }
+        })
+    }
+
+    fn berried_at<N: Scalar>(&self, point: Point, case: &Case<N>) -> N {
+        match &self.kind {
+            _ if point.group + 1 < self.layout.groups => 0.0.into(),
+            Kind::Length { .. } => self.berried.at(point, case),
+            Kind::Moult { maturity, .. } => times(self.berried.at(point, case), maturity.at(point, case)),
+        }
+    }
+
+    /// `setting` in each season, which must share out the whole year.
+    fn season_shares<N: Scalar>(&self, setting: &Setting, year: i32, case: &Case<N>) -> Vec<N> {
+        let shares: Vec<N> =
+            (0..self.layout.seasons).map(|season| setting.at(Point { season, ..Point::year(year) }, case)).collect();
+        let sum: f64 = shares.iter().map(|share| share.value()).sum();
+        if (sum - 1.0).abs() > 1e-6 {
+            let message = format!("`{}` sums to {} over the seasons", setting.path(), (sum * 1e9).round() / 1e9);
+            case.fail(|| setting.error(message).help("make it sum to 1; a third can be written \"1/3\""));
+        }
+        shares
+    }
+
+    /// The share of a season's recruits that join each class. Females join the first female group.
+    fn recruit_shares<N: Scalar>(&self, year: i32, season: usize, case: &Case<N>) -> Vec<N> {
+        let (female, points) = (self.female_share.at(Point::year(year), case), self.points(year, season));
+        let mut shares = Vec::new();
+        for (group, part) in [female.rest(), female].into_iter().enumerate() {
+            let sizes: Vec<N> = points
+                .clone()
+                .filter(|point| point.group == group)
+                .map(|point| self.recruit_sizes.at(point, case))
+                .collect();
+            let total = N::total(sizes.iter().copied());
+            if total.value() <= 0.0 {
+                case.fail(|| {
+                    self.recruit_sizes.error("no bin takes any recruits").help("check `recruit_sizes` against `bins`")
+                });
+            }
+            // The far tail of a normal curve is not worth adding.
+            let share = |size: N| size.more(total * 1e-12).select(size / total * part, 0.0.into());
+            shares.extend(sizes.into_iter().map(share));
+        }
+        shares.resize(self.layout.classes(), 0.0.into());
+        shares
+    }
+
+    fn points_of_all_seasons(&self, year: i32) -> impl Iterator<Item = Point> {
+        (0..self.layout.seasons).flat_map(move |season| self.points(year, season))
+    }
+
+    /// The most F that can fall in one season without meeting this `cap` in any step: −steps × ln(1 − cap).
+    fn f_at_cap(&self, cap: f64) -> f64 {
+        -(1.0 - cap).ln() * self.layout.steps as f64
+    }
+
+    fn push_season_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
+        let lengths = self.season_shares(&self.season_lengths, year, case);
+        let recruits = self.season_shares(&self.recruit_seasons, year, case);
+        for season in 0..self.layout.seasons {
+            for row in SeasonRow::ALL {
+                let points = self.points(year, season);
+                match row {
+                    SeasonRow::Mortality => {
+                        c.extend(points.map(|point| self.mortality.at(point, case) * lengths[season]))
+                    }
+                    SeasonRow::Recruits => {
+                        let by_class = self.recruit_shares(year, season, case);
+                        c.extend(by_class.into_iter().map(|share| times(share, recruits[season])));
+                    }
+                    SeasonRow::Berried => c.extend(points.map(|point| self.berried_at(point, case))),
+                }
+            }
+        }
+    }
+
+    /// `mass` is by season and within it by class. Returns each gear's vulnerability in the same order.
+    fn push_gear_rows<N: Scalar>(&self, c: &mut Vec<N>, mass: &[N], year: i32, case: &Case<N>) -> Vec<Vec<N>> {
+        let classes = self.layout.classes();
+        let mut by_gear: Vec<Vec<N>> = Vec::new();
+        for (gear, &family) in self.gears.iter().zip(&self.layout.families) {
+            let vulnerable: Vec<N> = match by_gear.get(family) {
+                Some(of_its_family) => of_its_family.clone(),
+                None => self.points_of_all_seasons(year).map(|point| gear.vulnerable(point, case)).collect(),
+            };
+            for season in 0..self.layout.seasons {
+                for row in GearRow::ALL {
+                    c.extend(self.points(year, season).zip(season * classes..).map(|(point, at)| match row {
+                        GearRow::Vulnerability => vulnerable[at],
+                        GearRow::Mass => times(mass[at], vulnerable[at]),
+                        GearRow::DiscardMortality => gear.discard_mortality.at(point, case),
+                    }));
+                }
+            }
+            by_gear.push(vulnerable);
+        }
+        by_gear
+    }
+
+    /// The rows that `length` or `moult` reads.
+    fn push_own_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
+        match &self.kind {
+            Kind::Length { moulting, maturation } => {
+                let maturing = |point: Point| {
+                    let chance = if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() };
+                    if chance.value() > length::CERTAIN { 1.0.into() } else { chance }
+                };
+                for season in 0..self.layout.seasons {
+                    for row in LengthRow::ALL {
+                        c.extend(self.points(year, season).map(|point| match row {
+                            LengthRow::Moulting => moulting.at(point, case),
+                            LengthRow::Maturing => maturing(point),
+                        }));
+                    }
+                }
+            }
+            Kind::Moult { moulting: Moulting::Given(chance), .. } => {
+                for years in 1..=self.layout.waits {
+                    c.extend(self.points(year, 0).map(|point| chance.at(Point { age: years as f64, ..point }, case)));
+                }
+            }
+            Kind::Moult { moulting: Moulting::Intermoult { mean, cv }, .. } => {
+                let waits: Vec<(N, N)> =
+                    self.points(year, 0).map(|point| (mean.at(point, case), cv.at(point, case))).collect();
+                for years in 1..=self.layout.waits {
+                    c.extend(waits.iter().map(|&(mean, cv)| moult::hazard(years, mean, cv)));
+                }
+            }
+        }
+        if let Kind::Moult { mortality, .. } = &self.kind {
+            c.extend(self.points(year, 0).map(|point| (-mortality.at(point, case)).exp()));
+        }
+    }
+
+    fn run<N: Real>(&self, state: &mut [N], tally: Tally<N>) -> Outcome<N> {
+        match self.kind {
+            Kind::Length { .. } => length::step(&self.layout, state, tally),
+            Kind::Moult { .. } => moult::step(&self.layout, state, tally),
+        }
+    }
+
+    /// One year, as [`Dynamics::step`], with the numbers at size in the stock and in each gear's catch.
+    pub fn compose<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> (Outcome<N>, Composition<N>) {
+        let blank = vec![N::from(0.0); self.layout.seasons * self.layout.classes()];
+        let by_gear = vec![blank.clone(); self.gears.len()];
+        let mut composition = Composition { stock: blank, landed: by_gear.clone(), released: by_gear };
+        let mut tally = Tally::new(&self.layout, c, drivers);
+        tally.composition = Some(&mut composition);
+        (self.run(state, tally), composition)
+    }
+
+    /// The steady state of the recruitment that `recruits` gives for what one recruit spawns.
+    fn steady<N: Real>(&self, c: &[N], drivers: &Drivers<N>, recruits: impl FnOnce(N) -> N) -> Vec<N> {
+        let tally = Tally::new(&self.layout, c, drivers);
+        let mut state = match self.kind {
+            Kind::Length { .. } => length::per_recruit(&self.layout, tally),
+            Kind::Moult { .. } => moult::per_recruit(&self.layout, tally),
+        };
+        state.resize(self.layout.state_len(), 1.0.into());
+        state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 0.0.into();
+        let waiting = self.layout.numbers() + Remembered::WaitingSsb as usize;
+        let ssb = self.step(c, &mut state.clone(), &Drivers { curve: Curve::one_recruit(), ..drivers.clone() }).ssb;
+        state[waiting..].fill(ssb);
+        let recruits = recruits(ssb);
+        state.into_iter().map(|n| times(n, recruits)).collect()
+    }
+}
+
+impl Dynamics for SizeStock {
+    fn shape(&self) -> Shape {
+        let layout = &self.layout;
+        Shape {
+            cells: layout.state_len(),
+            gears: self.gears.len(),
+            seasons: layout.seasons,
+            probes: layout.probes - OWN_PROBES,
+            recruits_lead: 0,
+            curve: self.curve.kind,
+            max_f: self.f_at_cap(self.cap.number().unwrap_or(settings::USUAL_MAX_HARVEST)),
+            loop_turns: layout.loop_turns(),
+        }
+    }
+
+    fn gear_keys(&self) -> &'static [&'static str] {
+        &gear::GEAR_KEYS
+    }
+
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
+        let (gear, limited) = (self.usual_gear.with(fleet)?, fleet.plain("size_limited", true, Entry::flag)?);
+        if gear.selectivity.is_none() {
+            fleet.entry.need("selectivity", "a curve, or a value from 0 to 1 for each size; here or under [stock]")?;
+        }
+        if !limited {
+            fleet.entry.without(&["discard_mortality"], "on a fleet that keeps all it catches")?;
+            fleet.idle(&["discard_mortality"], "on a fleet that keeps all it catches");
+        }
+        let family = self.gears.iter().position(|other| other.usual && gear.usual);
+        self.layout.families.push(family.unwrap_or(self.gears.len()));
+        self.gears.push(gear);
+        self.layout.limited.push(limited);
+        Ok(())
+    }
+
+    fn measurements(&self) -> Measurable {
+        Measurable { kinds: &probe::KINDS, keys: &probe::KEYS }
+    }
+
+    fn add_measurement(&mut self, of: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
+        self.read_measurement(of, section, gear)
+    }
+
+    fn levers(&self) -> Vec<Lever> {
+        self.layout.bins.levers().into()
+    }
+
+    fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
+        self.layout.bins.conflict(levers)
+    }
+
+    fn max_f(&self, c: &[f64]) -> f64 {
+        self.f_at_cap(c[CAP])
+    }
+
+    fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
+        let mut points = (0..self.layout.seasons).flat_map(|season| self.points(year, season));
+        let weightless = points.find(|&point| self.mass.at(point, case) == 0.0);
+        let note = |point: Point| {
+            format!("`stock.mass` is 0 at size {}, so those animals add nothing to biomass or catch", point.size)
+        };
+        weightless.map(note).into_iter().collect()
+    }
+
+    fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
+        let (layout, bins) = (&self.layout, &self.layout.bins);
+        let mut c = vec![self.cap.at(Point::year(year), case)];
+        for bin in 0..bins.count() {
+            c.extend(BinSize::ALL.map(|size| match size {
+                BinSize::Lower => N::from(bins.edges[bin]),
+                BinSize::Middle => N::from(bins.middle(bin)),
+                BinSize::Upper => N::from(bins.edges[bin + 1]),
+            }));
+        }
+        self.push_season_rows(&mut c, year, case);
+        self.push_own_rows(&mut c, year, case);
+        for season in 0..layout.growth_seasons {
+            for group in 0..layout.groups {
+                self.growth.push_matrix(&mut c, bins, Point { season, group, ..Point::year(year) }, case);
+            }
+        }
+        let mass: Vec<N> = self.points_of_all_seasons(year).map(|point| self.mass.at(point, case)).collect();
+        let vulnerable = self.push_gear_rows(&mut c, &mass, year, case);
+        for (probe, season) in &self.probe_rows {
+            for (point, at) in self.points(year, *season).zip(season * layout.classes()..) {
+                let to_its_gear = probe.gear.map(|gear| vulnerable[gear][at]);
+                c.push(self.weight(probe, point, mass[at], to_its_gear, case));
+            }
+        }
+        c.extend(layout.shader_table().map(N::from));
+        c
+    }
+
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, _: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
+        let mut curve = Curve::one_recruit();
+        let mut state = self.steady(c, unfished, |per_recruit| {
+            curve = self.curve.curve(per_recruit, case);
+            curve.recruits0
+        });
+        state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 1.0.into();
+        (curve, state)
+    }
+
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
+        self.steady(c, drivers, |per_recruit| drivers.curve.equilibrium(per_recruit))
+    }
+
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
+        self.run(state, Tally::new(&self.layout, c, drivers))
+    }
+
+    fn shader(&self) -> String {
+        let own = match self.kind {
+            Kind::Length { .. } => LengthRow::wgsl() + include_str!("../../../../shaders/stock/size/length.wgsl"),
+            Kind::Moult { .. } => include_str!("../../../../shaders/stock/size/moult.wgsl").to_owned(),
+        };
+        self.layout.shader() + &own
+    }
+}

@@ -1,0 +1,3 @@
+//! The seventh layer: pages for people to read. They know nothing of the command line.
+
+pub mod report;

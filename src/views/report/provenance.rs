@@ -1,0 +1,124 @@
+//! The sections that say what was run: the rules, the measures, the operating models and the record.
+
+use super::course::groups;
+use super::page::{Cell, Page};
+use super::sample::Sample;
+use crate::engine::Plan;
+use crate::ground::words::{count, short};
+use crate::model::rule::{Parameter, Rule, Values};
+use crate::store::Record;
+
+/// The page gives this many rules, and this many bytes of their formulas; run.json has all.
+const RULES: (usize, usize) = (300, 300_000);
+
+pub fn rules(page: &mut Page, plan: &Plan) {
+    let (mut first, mut bytes) = (1, 0);
+    for (r, rule) in plan.study.rules.iter().enumerate() {
+        if r == RULES.0 || bytes > RULES.1 {
+            page.text(format!("The other {} rules are in run.json.", count((plan.study.rules.len() - r) as u64)));
+            break;
+        }
+        let (last, text) = (first + rule.design.len() - 1, statement(rule));
+        let numbers =
+            if last == first { format!("Candidate {first}") } else { format!("Candidates {first} to {last}") };
+        let advice = match rule.control.name() {
+            "tac" => "TAC",
+            "harvest" => "harvest rate",
+            other => other,
+        };
+        page.heading(&rule.name);
+        page.text(format!("{numbers}. The formula sets the {advice}. {}", rule.description.trim())).code(&text);
+        (first, bytes) = (last + 1, bytes + text.len());
+    }
+}
+
+/// A rule's formula, then what its names stand for.
+fn statement(rule: &Rule) -> String {
+    let named = rule.bindings.iter().map(|(name, formula)| (name.as_str(), formula));
+    let named = named.chain(rule.constraints.iter().map(|(name, formula)| (*name, formula)));
+    let named = named.chain(rule.levers.iter().map(|(entry, formula)| (entry.key.as_str(), formula)));
+    let formulas =
+        named.filter(|(name, formula)| *name != formula.text).map(|(name, f)| format!("{name}: {}", f.text.trim()));
+    let parameters =
+        rule.design.parameters.iter().map(|parameter| format!("{}: {}", parameter.name, values(parameter)));
+    let others = ["where", "missing_condition", "warm_up", "source"].into_iter().filter_map(|key| {
+        let entry = rule.entry.get(key)?;
+        let value = entry.text().map_or_else(|_| entry.to_json().to_string(), String::from);
+        Some(format!("{key}: {value}"))
+    });
+    let settings = Vec::from_iter(formulas.chain(parameters).chain(others));
+    format!("{}\n\n{}", rule.formula.text.trim(), settings.join("\n")).trim().to_owned()
+}
+
+fn values(parameter: &Parameter) -> String {
+    let values: &[f64] = match &parameter.values {
+        Values::Levels(levels) => levels,
+        Values::Listed(rows) => rows,
+        Values::Range(from, to) => return format!("from {from} to {to}"),
+        Values::Derived(_) => return parameter.entry.text().unwrap_or("").trim().to_owned(),
+    };
+    let [low, high] = [f64::min, f64::max].map(|pick| short(values.iter().copied().fold(f64::NAN, pick)));
+    // Twelve digits keep all that was typed, and drop the rounding error of a grid's steps.
+    let typed = |value: &f64| format!("{value:.11e}").parse().unwrap_or(*value).to_string();
+    match values.len() {
+        ..=12 => Vec::from_iter(values.iter().map(typed)).join(", "),
+        many => format!("{} values from {low} to {high}", count(many as u64)),
+    }
+}
+
+pub fn measures(page: &mut Page, plan: &Plan) {
+    let rows = plan.study.measures.iter().map(|measure| {
+        let with = measure.with.iter().map(|(name, formula)| format!(", with {name} = {}", formula.text.trim()));
+        let formula = measure.formula.text.trim().replace('\n', "; ") + &String::from_iter(with);
+        let (from, to) = measure.years.unwrap_or((plan.study.calendar().first, plan.study.calendar().last()));
+        let years = format!("{}{from} to {to}", if measure.worst_year.is_some() { "the worst of " } else { "" });
+        let texts =
+            [&measure.name, &measure.description, &measure.unit, &formula, &years].map(|text| text.as_str().into());
+        texts.into_iter().chain([measure.at_least, measure.at_most].map(Cell::from)).collect()
+    });
+    page.table("Measures", &["measure", "description", "unit", "formula", "years", "at least", "at most"], rows);
+}
+
+pub fn models(page: &mut Page, plan: &Plan, sample: &Sample) {
+    let known = sample.constants.iter().filter(|(_, values)| values.iter().any(|value| value.is_finite()));
+    let (names, statistics): (Vec<&str>, Vec<_>) = known.map(|(name, v)| (name.as_str(), sample.statistics(v))).unzip();
+    let (total, first) = (sample.weights.iter().sum::<f64>(), usize::from(groups(plan).len() > 1));
+    let rows = plan.study.models.iter().enumerate().map(|(m, model)| {
+        let entry = plan.study.document.get("model").and_then(|models| models.get(&model.name)?.get("description"));
+        let description = entry.and_then(|entry| entry.text().ok()).unwrap_or("");
+        let medians = statistics.iter().map(|groups| groups[first + m][5].into());
+        [model.name.as_str().into(), description.into(), (model.weight / total).into()]
+            .into_iter()
+            .chain(medians)
+            .collect()
+    });
+    let header = [&["model", "description", "weight"], &names[..]].concat();
+    page.table("Operating models and their median reference points", &header, rows);
+}
+
+pub fn record(page: &mut Page, record: &Record) {
+    let setup = &record.setup;
+    let finished = arrow::temporal_conversions::timestamp_s_to_datetime(record.finished_at as i64);
+    let adapter = record.adapter.as_ref().map_or(String::new(), |adapter| format!(" ({adapter})"));
+    let noise = match (&setup.noise, setup.streams_drawn.is_empty()) {
+        (None, _) => "drawn from the seed".into(),
+        (Some(_), true) => "supplied in a file".into(),
+        (Some(_), false) => format!("supplied in a file, except for {}", setup.streams_drawn.join(", ")),
+    };
+    let facts = [
+        ("creel", setup.version.clone()),
+        ("revision of the simulation", setup.revision.to_string()),
+        ("finished", finished.map_or(String::new(), |time| format!("{time} UTC"))),
+        ("backend", format!("{}{adapter}", setup.backend)),
+        ("seed", setup.seed.to_string()),
+        ("noise", noise),
+        ("replicates for each model", count(setup.replicates as u64)),
+        ("replicate-years", count(record.replicate_years)),
+        ("seconds", short(record.timings.total)),
+        ("kept", setup.keep.clone()),
+        ("fingerprint", setup.fingerprint.clone()),
+    ];
+    page.table("The run", &["item", "value"], facts.map(|(item, value)| vec![item.into(), value.into()]));
+    let inputs = setup.inputs.iter().map(|input| vec![input.path.as_str().into(), input.sha256.as_str().into()]);
+    page.table("Input files", &["file", "SHA-256"], inputs);
+}
