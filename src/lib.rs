@@ -43,9 +43,10 @@ mod views;
 
 mod doors;
 
-pub use doors::api::{Results, Run, SummaryRow};
+pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;
 pub use engine::Backend;
 pub use ground::error::{Error, Result};
+pub use ground::watch::{Event, Watch};
 pub use model::study::Keep;

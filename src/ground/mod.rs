@@ -8,4 +8,5 @@ pub mod number;
 pub mod statistics;
 #[cfg(test)]
 pub mod testing;
+pub mod watch;
 pub mod words;

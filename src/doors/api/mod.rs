@@ -1,5 +1,9 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
+mod study;
+
+pub use study::Study;
+
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
