@@ -1,0 +1,4 @@
+//! The library gives what the command line gives.
+
+#[path = "../common/mod.rs"]
+mod common;
