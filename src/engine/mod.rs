@@ -110,11 +110,14 @@ impl Job<'_> {
     }
 }
 
-enum Worker {
+enum Opened {
     Gpu(Box<gpu::Gpu>),
     Cpu(cpu::Cpu),
     Reference,
 }
+
+/// An opened backend apart from its plan, with the code that it has compiled so far.
+pub struct Worker(Opened);
 
 /// A backend, opened for one plan.
 pub struct Engine<'p> {
@@ -128,20 +131,30 @@ impl<'p> Engine<'p> {
     /// `adapters` are numbers in the list of `creel devices`; with none, the best is taken.
     pub fn open(plan: &'p Plan, backend: Backend, adapters: &[usize]) -> Result<Self> {
         let mut notes = Vec::new();
-        let worker = match backend {
-            Backend::Reference => Worker::Reference,
-            Backend::Cpu => Worker::Cpu(cpu::Cpu::default()),
-            Backend::Gpu => Worker::Gpu(Box::new(gpu::Gpu::open(plan, adapters, &mut notes)?)),
-            Backend::Auto if adapters.is_empty() && !gpu::has_hardware() => Worker::Cpu(cpu::Cpu::default()),
+        let opened = match backend {
+            Backend::Reference => Opened::Reference,
+            Backend::Cpu => Opened::Cpu(cpu::Cpu::default()),
+            Backend::Gpu => Opened::Gpu(Box::new(gpu::Gpu::open(plan, adapters, &mut notes)?)),
+            Backend::Auto if adapters.is_empty() && !gpu::has_hardware() => Opened::Cpu(cpu::Cpu::default()),
             Backend::Auto => match gpu::Gpu::open(plan, adapters, &mut notes) {
-                Ok(gpu) => Worker::Gpu(Box::new(gpu)),
+                Ok(gpu) => Opened::Gpu(Box::new(gpu)),
                 Err(error) => {
                     notes.push(format!("running on the CPU, because {}", error.message()));
-                    Worker::Cpu(cpu::Cpu::default())
+                    Opened::Cpu(cpu::Cpu::default())
                 }
             },
         };
-        Ok(Self { plan, worker, notes })
+        Ok(Self { plan, worker: Worker(opened), notes })
+    }
+
+    /// Lets go of the plan, and keeps the backend for [`Engine::with_worker`].
+    pub fn into_worker(self) -> Worker {
+        self.worker
+    }
+
+    /// Takes up a backend again, with no notes. `plan` must be the one that it was opened for.
+    pub fn with_worker(plan: &'p Plan, worker: Worker) -> Self {
+        Self { plan, worker, notes: Vec::new() }
     }
 
     pub fn plan(&self) -> &'p Plan {
@@ -150,15 +163,15 @@ impl<'p> Engine<'p> {
 
     /// The backend in use, never `Auto`.
     pub fn backend(&self) -> Backend {
-        match self.worker {
-            Worker::Gpu(_) => Backend::Gpu,
-            Worker::Cpu(_) => Backend::Cpu,
-            Worker::Reference => Backend::Reference,
+        match self.worker.0 {
+            Opened::Gpu(_) => Backend::Gpu,
+            Opened::Cpu(_) => Backend::Cpu,
+            Opened::Reference => Backend::Reference,
         }
     }
 
     pub fn gpu(&self) -> Option<&gpu::Gpu> {
-        if let Worker::Gpu(gpu) = &self.worker { Some(gpu) } else { None }
+        if let Opened::Gpu(gpu) = &self.worker.0 { Some(gpu) } else { None }
     }
 
     /// A candidate's results do not depend on what else is in the batch.
@@ -184,10 +197,10 @@ impl<'p> Engine<'p> {
 
     fn run(&mut self, variant: &Arc<Variant>, batch: &Batch, want: Want) -> Result<Evaluated> {
         let job = Job { plan: self.plan, variant, batch, want };
-        match &mut self.worker {
-            Worker::Gpu(gpu) => gpu.evaluate(&job),
-            Worker::Cpu(cpu) => cpu.evaluate(&job),
-            Worker::Reference => reference::evaluate(&job),
+        match &mut self.worker.0 {
+            Opened::Gpu(gpu) => gpu.evaluate(&job),
+            Opened::Cpu(cpu) => cpu.evaluate(&job),
+            Opened::Reference => reference::evaluate(&job),
         }
     }
 }

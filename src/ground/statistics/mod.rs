@@ -8,19 +8,17 @@
 //! those are the values of rank j and j + 1, which is R's type 7.
 
 mod network;
+mod statistic;
 
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use crate::ground::lanes::{each, with_simd};
 pub use network::Sorter;
+pub use statistic::{STATISTICS, Statistic, Statistics};
 
 /// The minimum, the five quantiles and the maximum, in percent.
 pub const PERCENTS: [usize; 7] = [0, 5, 25, 50, 75, 95, 100];
-/// The names of a [`Statistics`]' numbers.
-pub const STATISTICS: [&str; 9] = ["mean", "se", "min", "q05", "q25", "q50", "q75", "q95", "max"];
-/// In the order of [`STATISTICS`]; NaN where there are too few values.
-pub type Statistics = [f64; 9];
 
 /// The quantile `p` of finite `values`, by R's type 7. Reorders them.
 pub fn quantile(values: &mut [f64], p: f64) -> f64 {
