@@ -43,6 +43,9 @@ mod views;
 
 mod doors;
 
+/// The version of Arrow whose batches creel takes and gives.
+pub use arrow;
+
 pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;

@@ -2,17 +2,20 @@
 
 use std::sync::atomic::Ordering;
 
+use crate::ground::watch::Watch;
 use crate::jobs::run::STOP;
 
-/// From now on the first signal sets [`STOP`], and one that finds it set ends the program at once.
-pub fn listen() {
+/// From now on the first signal cancels `watch`, and one that finds it cancelled ends the program at once.
+pub fn listen(watch: &Watch) {
+    let for_ctrl_c = watch.clone();
     // Without a handler the program just ends, and the work goes on from its last save.
-    let _ = ctrlc::set_handler(stop);
+    let _ = ctrlc::set_handler(move || stop(&for_ctrl_c));
     #[cfg(unix)]
-    listen_for_termination();
+    listen_for_termination(watch.clone());
 }
 
-fn stop() {
+fn stop(watch: &Watch) {
+    watch.cancel();
     if STOP.swap(true, Ordering::Relaxed) {
         std::process::exit(130);
     }
@@ -20,7 +23,7 @@ fn stop() {
 
 /// Slurm sends SIGTERM at its time limit, and a terminal sends SIGHUP as it closes.
 #[cfg(unix)]
-fn listen_for_termination() {
+fn listen_for_termination(watch: Watch) {
     use signal_hook::consts::{SIGHUP, SIGTERM};
 
     // `nohup` works by leaving SIGHUP ignored, and a handler would undo that. Where it cannot be told, it is left alone.
@@ -28,7 +31,7 @@ fn listen_for_termination() {
     if let Ok(mut signals) = signal_hook::iterator::Signals::new(hang_up.into_iter().chain([SIGTERM])) {
         std::thread::spawn(move || {
             for _ in signals.forever() {
-                stop();
+                stop(&watch);
             }
         });
     }

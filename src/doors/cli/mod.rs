@@ -4,6 +4,7 @@ mod interrupt;
 pub(crate) mod overview;
 pub(crate) mod print;
 mod study_args;
+mod terminal;
 
 use std::process::ExitCode;
 

@@ -10,6 +10,7 @@ static FAILURE: OnceLock<std::io::Error> = OnceLock::new();
 
 /// Prints a line. If that fails, [`check_written`] says so when the command ends.
 pub fn line(text: impl AsRef<str>) {
+    super::terminal::clear_bar();
     remember_failure(writeln!(std::io::stdout(), "{}", text.as_ref()));
 }
 
@@ -39,6 +40,7 @@ pub fn aside(text: &str) {
 
 /// Prints a line on standard error, where it stays out of piped results.
 pub fn note(text: impl AsRef<str>) {
+    super::terminal::clear_bar();
     let _ = writeln!(std::io::stderr(), "{}", text.as_ref());
 }
 

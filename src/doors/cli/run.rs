@@ -95,7 +95,7 @@ pub fn present(plan: &Plan, Finished { directory, is_new }: &Finished, report: b
 
 /// Does `work` under a progress bar. Meanwhile Ctrl-C asks it to save and stop, and a second one stops it at once.
 pub fn watched<T>(work: impl FnOnce(Watch) -> T) -> T {
-    interrupt::listen();
+    interrupt::listen(&Default::default());
     let bar = progress_bar();
     let progress = |done, all| {
         bar.set_length(all);

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::doors::api::Study;
 use crate::engine::{Backend, Engine, Plan};
 use crate::ground::error::{Error, Result};
 use crate::model::study::{Keep, MAX_REPLICATES, Overrides};
-use crate::store::{check_columns, plan_of, warnings};
 
-use super::print;
+use super::{print, terminal};
 
 #[derive(clap::Args, Clone, Debug)]
 pub struct StudyArgs {
@@ -31,6 +31,15 @@ pub struct StudyArgs {
 }
 
 impl StudyArgs {
+    /// The study with every flag applied.
+    pub fn study(&self) -> Study {
+        let mut study = Study::from_file(&self.study);
+        study.overrides = self.overrides(None);
+        study.noise.clone_from(&self.noise);
+        study.replicates_flag = self.replicates;
+        study
+    }
+
     pub fn overrides(&self, keep: Option<Keep>) -> Overrides {
         let sets = self.set.iter().map(|assignment| ("--set", assignment.clone()));
         let flags = [
@@ -43,17 +52,9 @@ impl StudyArgs {
 
     /// Reads and checks the study, and prints its warnings.
     pub fn plan(&self, keep: Option<Keep>) -> Result<Plan> {
-        let plan = plan_of(&self.study, &self.overrides(keep), self.noise.as_deref())?;
-        if let (Some(asked), Some(noise)) =
-            (self.replicates.filter(|&asked| asked != plan.study.replicates as u64), &self.noise)
-        {
-            let error =
-                Error::new(format!("--replicates is {asked}, and {} has {}", noise.display(), plan.study.replicates));
-            return Err(error.help("leave out --replicates: the noise sets their number"));
-        }
-        check_columns(&plan.study)?;
-        warnings(&plan).iter().for_each(|warning| print::note(format!("warning: {warning}")));
-        Ok(plan)
+        let mut study = self.study();
+        study.overrides = self.overrides(keep);
+        study.plan(&terminal::watch())
     }
 }
 
