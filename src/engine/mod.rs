@@ -2,6 +2,7 @@
 
 mod cpu;
 pub mod gpu;
+mod label;
 mod model_plan;
 mod notes;
 mod plan;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::print;
 use crate::ground::error::Result;
-use crate::views::report::{Options, write};
+use crate::views::report::{Options, write_stored};
 
 /// Write a run's report, as one page that opens offline
 #[derive(clap::Args)]
@@ -28,8 +28,8 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let replicates = args.replicates.map(|count| count as usize);
-    let options = Options { candidates: args.candidates, keep_earlier: !args.reset, replicates };
-    let page = write(&args.directory, args.force, &options, &print::aside)?;
+    let options = Options { candidates: args.candidates, keep_earlier: !args.reset, replicates, force: args.force };
+    let page = write_stored(&args.directory, &options, &super::terminal::watch())?;
     print::line(format!("Report: {}", page.display()));
     Ok(())
 }

@@ -9,7 +9,6 @@ use super::page::{Cell, Page};
 use super::sample::Sample;
 use super::shortlist::Held;
 use super::summary::Summary;
-use crate::doors::cli::overview::label;
 use crate::engine::{COUNTED, Plan};
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
@@ -129,7 +128,7 @@ pub fn counts(page: &mut Page, plan: &Plan, summary: &Summary, record: &Record) 
             _ => "Counts of the candidates that have any".into(),
         };
         let rows = most.into_sorted_vec().into_iter().map(|(_, candidate, counts)| {
-            [(candidate + 1).into(), label(plan, candidate).into()]
+            [(candidate + 1).into(), plan.label(candidate).into()]
                 .into_iter()
                 .chain(counts.into_iter().map(Cell::from))
                 .collect()

@@ -23,15 +23,14 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::AsArray;
 use arrow::datatypes::Int32Type;
-use clap::ValueEnum;
 
-use crate::doors::cli::overview::label;
 use crate::engine::{Backend, Engine, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Inputs;
+use crate::ground::watch::Watch;
 use crate::ground::words::count;
 use crate::store::parquet::write_all;
-use crate::store::{BANDS, Directory, FUTURES, Note, REPORT, REPORT_FILES, Stored};
+use crate::store::{BANDS, Directory, FUTURES, REPORT, REPORT_FILES, Stored};
 use census::Census;
 use course::Course;
 use page::Page;
@@ -60,6 +59,8 @@ pub struct Options {
     pub keep_earlier: bool,
     /// For each operating model, the replicates that bands are taken from.
     pub replicates: Option<usize>,
+    /// Whether to replace files that have been changed, or are not creel's.
+    pub force: bool,
 }
 
 /// All that is worked out for the page.
@@ -78,23 +79,41 @@ struct Findings<'a> {
 }
 
 /// Writes the report of the finished run in the directory `path`, and returns the page's path.
-pub fn write(path: &Path, force: bool, options: &Options, note: Note) -> Result<PathBuf> {
+pub fn write_stored(path: &Path, options: &Options, watch: &Watch) -> Result<PathBuf> {
     // Opened before the lock, which would make the directory, and again under it, lest the run was replaced meanwhile.
     let inputs = Inputs::new(Stored::open(path)?.inputs());
-    let directory = Directory::lock(path, force, inputs, note)?;
+    let directory = Directory::lock(path, options.force, inputs, &|note| watch.note(note))?;
     let stored = Stored::open(path)?;
-    write_in(&directory, &stored, &stored.plan()?, options, note)
+    write_files(&directory, &stored, &stored.plan()?, None, options, watch)
 }
 
 /// The same, for a command that holds the directory and the run's plan already.
-pub fn write_in(directory: &Directory, stored: &Stored, plan: &Plan, options: &Options, note: Note) -> Result<PathBuf> {
+pub fn write_after_run<'p>(
+    directory: &Directory,
+    stored: &Stored,
+    plan: &'p Plan,
+    engine: Option<&mut Engine<'p>>,
+    watch: &Watch,
+) -> Result<PathBuf> {
+    write_files(directory, stored, plan, engine, &Options::default(), watch)
+}
+
+fn write_files<'p>(
+    directory: &Directory,
+    stored: &Stored,
+    plan: &'p Plan,
+    engine: Option<&mut Engine<'p>>,
+    options: &Options,
+    watch: &Watch,
+) -> Result<PathBuf> {
     let asked = asked(stored, plan, options)?;
     let output = directory.report_output(&stored.record);
     output.claim(REPORT_FILES)?;
-    let findings = Findings::new(stored, plan, asked, options)?;
+    let findings = Findings::new(stored, plan, engine, asked, options)?;
     for warning in &findings.warnings {
-        note(warning);
+        watch.note(warning);
     }
+    watch.go_on()?;
     let Findings { sample, history, courses, .. } = &findings;
     let page = lay_out(stored, plan, &findings)?.html();
     let bands = courses.iter().chain([history]).map(|course| course.band_rows(plan, sample));
@@ -109,7 +128,13 @@ pub fn write_in(directory: &Directory, stored: &Stored, plan: &Plan, options: &O
 }
 
 impl<'a> Findings<'a> {
-    fn new(stored: &'a Stored, plan: &Plan, asked: Vec<usize>, options: &Options) -> Result<Self> {
+    fn new<'p>(
+        stored: &'a Stored,
+        plan: &'p Plan,
+        engine: Option<&mut Engine<'p>>,
+        asked: Vec<usize>,
+        options: &Options,
+    ) -> Result<Self> {
         let (summary, sample) = (Summary::new(stored, plan), Sample::new(plan, options.replicates)?);
         let mut census = Census::take(plan, &summary, &asked)?;
         let candidates = std::mem::take(&mut census.held);
@@ -119,8 +144,16 @@ impl<'a> Findings<'a> {
         let mut reasons = BTreeMap::from_iter(asked.into_iter().map(|candidate| (candidate, "asked for".to_owned())));
         reasons.extend(held.shortlist(plan, (YEARLY_ROOM.saturating_sub(past.0) / each.0).max(2)));
         let groups = if past.1 + reasons.len() * each.1 <= YEARLY_ROOM { course::groups(plan).len() } else { 1 };
-        let (mut engine, warnings) = reopen(stored, plan)?;
-        let courses = reasons.keys().map(|&c| Course::project(&mut engine, &sample, c)).collect::<Result<_>>()?;
+        let mut reopened;
+        let engine = match engine {
+            Some(engine) => engine,
+            None => {
+                reopened = reopen(stored, plan)?;
+                &mut reopened
+            }
+        };
+        let warnings = cautions(stored, engine);
+        let courses = reasons.keys().map(|&c| Course::project(engine, &sample, c)).collect::<Result<_>>()?;
         let history = Course::history(plan, &sample);
         Ok(Self { summary, census, held, reasons, sample, history, courses, groups, warnings })
     }
@@ -154,11 +187,15 @@ fn asked(stored: &Stored, plan: &Plan, options: &Options) -> Result<Vec<usize>> 
     Ok(asked.into_iter().map(|number| number - 1).collect())
 }
 
-/// The run's own backend, on which its replicates come out the same, or else the CPU; and what a reader should know.
-fn reopen<'p>(stored: &Stored, plan: &'p Plan) -> Result<(Engine<'p>, Vec<String>)> {
+/// The run's own backend, on which its replicates come out the same, or else the CPU.
+fn reopen<'p>(stored: &Stored, plan: &'p Plan) -> Result<Engine<'p>> {
+    let own =
+        [Backend::Gpu, Backend::Reference].into_iter().find(|backend| backend.name() == stored.record.setup.backend);
+    Engine::open(plan, own.unwrap_or(Backend::Cpu), &[]).or_else(|_| Engine::open(plan, Backend::Cpu, &[]))
+}
+
+fn cautions(stored: &Stored, engine: &Engine) -> Vec<String> {
     let (setup, mut warnings) = (&stored.record.setup, Vec::new());
-    let backend = Backend::from_str(&setup.backend, true).unwrap_or(Backend::Cpu);
-    let engine = Engine::open(plan, backend, &[]).or_else(|_| Engine::open(plan, Backend::Cpu, &[]))?;
     if engine.backend().name() != setup.backend {
         warnings.push(format!(
             "The run's backend, {}, is not available here, so bands and single futures were simulated on the CPU. They \
@@ -172,7 +209,7 @@ fn reopen<'p>(stored: &Stored, plan: &'p Plan) -> Result<(Engine<'p>, Vec<String
         let (then, now) = (&setup.version, env!("CARGO_PKG_VERSION"));
         warnings.push(format!("The run was made by creel {then}, and its bands and single futures by creel {now}."));
     }
-    Ok((engine, warnings))
+    warnings
 }
 
 fn lay_out(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Page> {
@@ -267,7 +304,29 @@ fn years(page: &mut Page, plan: &Plan, Findings { sample, reasons, groups, warni
     page.view("years");
     if reasons.len() < plan.candidates() {
         let rows =
-            reasons.iter().map(|(&c, reason)| vec![(c + 1).into(), label(plan, c).into(), reason.as_str().into()]);
+            reasons.iter().map(|(&c, reason)| vec![(c + 1).into(), plan.label(c).into(), reason.as_str().into()]);
         page.table("Candidates with detail", &["candidate", "rule", "why"], rows);
     }
+}
+
+pub fn write(path: &Path, force: bool, _: &Options, _: crate::store::Note) -> Result<PathBuf> {
+    write_stored(path, &Options { force, ..Options::default() }, &Watch::default())
+}
+
+pub fn write_in(
+    directory: &Directory,
+    stored: &Stored,
+    plan: &Plan,
+    _: &Options,
+    note: crate::store::Note,
+) -> Result<PathBuf> {
+    let (sender, notes) = std::sync::mpsc::channel();
+    let watch = Watch::new(move |event| {
+        if let crate::ground::watch::Event::Note(text) = event {
+            _ = sender.send(text.to_owned());
+        }
+    });
+    let page = write_after_run(directory, stored, plan, None, &watch);
+    notes.try_iter().for_each(|text| note(&text));
+    page
 }
