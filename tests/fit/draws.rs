@@ -93,21 +93,33 @@ fn draws_that_would_leave_a_curved_ridge_are_sampled() {
         0.04,
     );
 
-    // A milder bend is mended by weights.
-    let cpue = one_way_trip(0.01);
-    write_study(&scratch, &cpue, BOUNDED);
-    let drawn =
-        fit(&scratch, "fit.toml", "--draws 2000").says(&["reweighted"]).table("draws").numbers("depletion_2019");
-    common::assert_close(
-        "depletion",
-        &[quantile(&drawn, 0.05), quantile(&drawn, 0.95)],
-        &depletion_on_a_grid(&cpue),
-        0.003,
-    );
-
     // Precise data leave a ridge too short to bend.
     write_study(&scratch, &one_way_trip(0.0005), BOUNDED);
     assert_eq!(fit(&scratch, "fit.toml", "--draws 10").findings(), "");
+}
+
+/// A survey of a stock that stays at K leaves the growth rates to their priors. With so many they are not sampled unasked.
+#[test]
+fn a_mild_skew_in_many_parameters_is_mended_by_weights() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "fit.toml",
+        "format = 1
+        first_year = 2013
+        years = 1
+        history = { from = 2000, catch = 0 }
+        stock = { type = 'production', growth_rate = 0.1, capacity = 100 }
+        fleet.all = {}
+        fit.msy = false
+        fit.data.survey = { type = 'absolute', of = 'ssb', sd = 0.2, observed = 100 }
+        fit.estimate.'stock.capacity' = {}
+        fit.estimate.'stock.growth_rate' = { years = [2000, 2012], prior = { distribution = 'gamma', mean = 0.1, sd = 0.033 } }",
+    );
+    let fitted = fit(&scratch, "fit.toml", "--draws 2000");
+    let draws = fitted.says(&["reweighted by the objective"]).table("draws");
+    let rates: Vec<f64> = (2000..=2012).flat_map(|year| draws.numbers(&format!("stock_growth_rate_{year}"))).collect();
+    // In the logarithm the objective is that of a gamma of one less shape, whose mean is the prior's mode. The normal's is 6% more.
+    near("mean", mean(&rates), 0.1 - 0.033f64.powi(2) / 0.1, 0.015);
 }
 
 #[test]
@@ -128,7 +140,7 @@ fn a_fit_at_a_catch_cap_has_no_errors_from_the_hessian() {
 #[test]
 fn an_improper_posterior_is_refused_unless_its_plateau_is_out_of_reach() {
     let scratch = Scratch::new();
-    write_study(&scratch, &one_way_trip(0.6), OPEN);
+    write_study(&scratch, &one_way_trip(1.3), OPEN);
     let words = ["the posterior is improper", "`stock.capacity` (no `max`)", "`prior`"];
     scratch.refuses(&arguments("fit", "fit.toml", "fit", "--sample"), &words);
     assert!(!scratch.path("fit/estimates.csv").exists());

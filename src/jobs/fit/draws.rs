@@ -114,7 +114,7 @@ impl Drawing<'_> {
         points.par_iter().enumerate().map(|(i, point)| problem.drawn_summary(point, grid, &mut key.rng(i))).collect()
     }
 
-    /// Normal draws; or where they will not do as they are, those reweighted, or a sample of the posterior.
+    /// Normal draws; or where they will not do as they are, a sample of the posterior, or those reweighted.
     fn approximate(&self, draws: &mut Draws) {
         let normal = Normal { problem: self.problem, best: self.best, key: self.key() };
         let at_cap = self.best.at_catch_cap.then(|| Misfit { words: "the fit is at a catch cap".into(), floor: None });
@@ -125,13 +125,6 @@ impl Drawing<'_> {
             if let Some(harm) = harm {
                 poor += &format!(", and {harm}");
             }
-            // Reweighting drops draws that stray, and cannot add any where the normal has none.
-            if let Some(floor) = misfit.floor.filter(|_| !is_harmful) {
-                let mut rng = Key::new(self.seed, &self.problem.model.name, "fit's weights").rng(0);
-                draws.findings.push(Finding::note(format!("{poor}. So the draws are reweighted by the objective")));
-                draws.keep(self.summaries(&normal.reweighted(self.count, floor, &mut rng)), MAX_FAILED);
-                return;
-            }
             if self.best.function.operations() <= MAX_OPERATIONS && (self.is_small() || is_harmful) {
                 if self.sample_instead(&poor, draws) {
                     return;
@@ -140,6 +133,13 @@ impl Drawing<'_> {
             }
             if is_harmful {
                 draws.findings.push(Finding::fatal(format!("{poor}. Run the fit again with --sample")));
+                return;
+            }
+            // Reweighting comes second, as it cannot add draws where the normal has none.
+            if let Some(floor) = misfit.floor {
+                let mut rng = Key::new(self.seed, &self.problem.model.name, "fit's weights").rng(0);
+                draws.findings.push(Finding::note(format!("{poor}. So the draws are reweighted by the objective")));
+                draws.keep(self.summaries(&normal.reweighted(self.count, floor, &mut rng)), MAX_FAILED);
                 return;
             }
             draws.findings.push(Finding::warning(format!(

@@ -28,6 +28,8 @@ const LEAST_EFFECTIVE_SHARE: f64 = 0.8;
 /// In reweighting: the share of the draws whose weight is capped, and the least share that must be kept.
 const CAPPED_SHARE: f64 = 0.01;
 const LEAST_KEPT_SHARE: f64 = 0.1;
+/// The least share of its standard deviation that each axis must keep then.
+const LEAST_KEPT_SPREAD: f64 = 0.85;
 /// How far the draws' 5% or 95% quantile may lie from the end of the 90% interval, as a share of its width.
 const MAX_SHIFT: f64 = 0.25;
 /// The greatest share of draws that may fail, or be unable to give the past catches.
@@ -80,7 +82,16 @@ impl Normal<'_> {
         // A few great weights would otherwise decide how many draws are kept.
         let floor = quantile(&mut excesses.iter().map(|excess| excess.min(f64::MAX)).collect::<Vec<_>>(), CAPPED_SHARE);
         let kept_share = excesses.iter().map(|excess| (floor - excess).exp().min(1.0)).sum::<f64>() / TESTED as f64;
-        let can_reweight = kept_share >= LEAST_KEPT_SHARE && floor < STRAY_EXCESS;
+        // The draws that stray from a curved ridge are those furthest along it, and dropping them would shorten it.
+        let mut variances: Vec<f64> = vec![0.0; self.best.curvature.axes.len()];
+        for (draw, excess) in excesses.iter().enumerate() {
+            let share = (floor - excess).exp().min(1.0) / (kept_share * TESTED as f64);
+            for (variance, score) in variances.iter_mut().zip(self.scores(draw)) {
+                *variance += share * score * score;
+            }
+        }
+        let keeps_spread = variances.iter().all(|variance| variance.sqrt() >= LEAST_KEPT_SPREAD);
+        let can_reweight = kept_share >= LEAST_KEPT_SHARE && floor < STRAY_EXCESS && keeps_spread;
         Some(Misfit { words, floor: can_reweight.then_some(floor) })
     }
 

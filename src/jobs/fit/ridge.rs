@@ -1,8 +1,8 @@
 //! The sampler's coordinates along a curved ridge.
 //!
 //! An index that only falls fixes a combination of r and K and leaves each nearly free. In their coordinates that ridge is
-//! thin and bent like an L, and chains crawl round the bend. So creel finds the ridge first: for each value u of the
-//! least certain coordinate, the best values m(u) of the others. The sampler then takes each of those less its m(u), in
+//! thin and bent like an L, and chains crawl round the bend. So creel finds the ridge first: for each value u of an
+//! uncertain coordinate, the best values m(u) of the others. The sampler then takes each of those less its m(u), in
 //! which the ridge is straight. That is a shear, and leaves the density as it is.
 
 use super::minimise::{Curvature, minimise, moved};
@@ -33,19 +33,27 @@ impl Ridge {
         if !(2..=MAX_COORDINATES).contains(&mode.len()) || !curvature.undetermined.is_empty() {
             return None;
         }
-        let along =
-            (0..mode.len()).max_by(|&a, &b| curvature.standard_error(a).total_cmp(&curvature.standard_error(b)))?;
-        let step = (curvature.standard_error(along) / 3.0).min(0.3);
-        let below = follow(function, mode, along, -step);
-        let above = follow(function, mode, along, step);
-        let tangent = moved(above.first()?, below.first()?, -1.0);
+        // The least certain coordinate may have nothing to do with the others, as an added error has not.
+        let mut order: Vec<usize> = (0..mode.len()).collect();
+        order.sort_by(|&a, &b| curvature.standard_error(b).total_cmp(&curvature.standard_error(a)));
+        order.into_iter().find_map(|along| Self::bent_along(function, mode, curvature, along))
+    }
+
+    fn bent_along(function: &Function, mode: &[f64], curvature: &Curvature, along: usize) -> Option<Self> {
+        let error = curvature.standard_error(along);
+        let step = (error / 3.0).min(0.3);
+        // How each coordinate moves with this one, by the covariance.
+        let tangent =
+            curvature.displace(&vec![0.0; mode.len()], curvature.axes.iter().map(|axis| axis[along] / (error * error)));
+        let below = follow(function, mode, along, &tangent, -step);
+        let above = follow(function, mode, along, &tangent, step);
 
         let mut sweeps = function.sweeps();
         let peak = sweeps.value(mode);
         let mut is_bent = false;
         for point in below.iter().chain(&above) {
             let on_ridge = sweeps.value(point);
-            let on_tangent = sweeps.value(&moved(mode, &tangent, (point[along] - mode[along]) / tangent[along]));
+            let on_tangent = sweeps.value(&moved(mode, &tangent, point[along] - mode[along]));
             is_bent |= on_ridge < peak + 3.0 && on_tangent > on_ridge + LEAST_BEND;
         }
         let first = mode[along] - step * below.len() as f64;
@@ -86,17 +94,18 @@ impl Ridge {
 }
 
 /// The best point at each `step` of the coordinate `along`, outward from the `mode`.
-fn follow(function: &Function, mode: &[f64], along: usize, step: f64) -> Vec<Vec<f64>> {
+fn follow(function: &Function, mode: &[f64], along: usize, tangent: &[f64], step: f64) -> Vec<Vec<f64>> {
     let free: Vec<bool> = (0..mode.len()).map(|i| i != along).collect();
     let mut sweeps = function.sweeps();
     let peak = sweeps.value(mode);
     let mut points: Vec<Vec<f64>> = Vec::new();
     let mut here = mode.to_vec();
-    let mut heading = vec![0.0; mode.len()];
-    heading[along] = step;
+    let mut heading: Vec<f64> = tangent.iter().map(|slope| slope * step).collect();
+    // Without the ridge's width to go by, a search would take a first step far beyond it.
+    let across = Curvature::at(function, mode, &free);
     while points.len() < MAX_KNOTS {
         let guess = moved(&here, &heading, 1.0);
-        let spot = minimise(&mut sweeps, &guess, &free, None, ITERATIONS);
+        let spot = minimise(&mut sweeps, &guess, &free, Some(&across), ITERATIONS);
         // A leap is to another valley, and would put a wall in the sampler's way.
         let has_leapt = spot.point.iter().zip(&guess).any(|(found, guessed)| (found - guessed).abs() > 1.0);
         if has_leapt || !spot.value.is_finite() {
