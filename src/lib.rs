@@ -46,6 +46,7 @@ mod doors;
 /// The version of Arrow whose batches creel takes and gives.
 pub use arrow;
 
+pub use doors::api::DataTable;
 pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;

@@ -1,7 +1,9 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
+mod data_table;
 mod study;
 
+pub use data_table::DataTable;
 pub use study::Study;
 
 use std::cell::RefCell;

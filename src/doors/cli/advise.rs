@@ -9,7 +9,7 @@ use super::print;
 use crate::ground::error::{Error, Result};
 use crate::ground::words;
 use crate::jobs::advice::{Advice, Adviser, Background, Data, Futures, Observation, Timing, numbers, reading};
-use crate::language::table::{ReadOptions, Table};
+use crate::language::table::Table;
 use crate::model::rule::{Control, Rule};
 use crate::model::study::{Overrides, Study, read_extended, read_tables};
 use crate::store::Stored;
@@ -49,7 +49,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten, next_help_heading = "Reading the table")]
-    read: ReadOptions,
+    read: super::table_flags::TableFlags,
 }
 
 fn lag(text: &str) -> Result<(String, usize), String> {
@@ -128,7 +128,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let background = study.map(|study| Background::of(study, args.model.as_deref())).transpose()?;
     let stored_tables = run.as_ref().map_or(&[][..], |plan| &plan.study.tables);
-    let reading = reading(&args.data, &args.read, args.table.as_deref(), source.tables(), stored_tables)?;
+    let reading = reading(&args.data, &args.read.options(), args.table.as_deref(), source.tables(), stored_tables)?;
     let table = Table::read(&args.data, &reading.options)?;
     // What the reader skipped or turned down may be why a column or a year is not there.
     let with_cautions = |error: Error| table.cautions().into_iter().fold(error, Error::note);

@@ -7,7 +7,7 @@ use crate::ground::error::{Error, Result};
 use crate::ground::files;
 use crate::ground::words;
 use crate::jobs::abundance::{Cell, Output, cpue, effort, nowcast, survey};
-use crate::language::table::{ReadOptions, Table};
+use crate::language::table::Table;
 
 /// Make an abundance index, or a series of effort, from raw data
 #[derive(clap::Args)]
@@ -76,7 +76,7 @@ struct Files {
     #[arg(long, requires = "out")]
     force: bool,
     #[command(flatten)]
-    read: ReadOptions,
+    read: super::table_flags::TableFlags,
 }
 
 fn finite(text: &str) -> Result<f64, String> {
@@ -142,7 +142,7 @@ impl Files {
     }
 
     fn read(&self, path: &Path) -> Result<Table> {
-        let table = Table::read(path, &self.read)?;
+        let table = Table::read(path, &self.read.options())?;
         print::line(format!("{}: {} rows", table.file(), words::count(table.rows() as u64)));
         print_notes(table.notes());
         Ok(table)

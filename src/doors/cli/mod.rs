@@ -2,8 +2,10 @@
 
 mod interrupt;
 pub(crate) mod overview;
+mod pipe;
 pub(crate) mod print;
 mod study_args;
+mod table_flags;
 mod terminal;
 
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use super::print;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Output, same_file};
 use crate::ground::words;
-use crate::language::table::{Kind, ReadOptions, Table};
+use crate::language::table::{Kind, Table};
 
 /// The most columns that are described, and the most whose cells are shown.
 const DESCRIBED: usize = 60;
@@ -29,13 +29,13 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 10)]
     rows: usize,
     #[command(flatten)]
-    read: ReadOptions,
+    read: super::table_flags::TableFlags,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let piped = args.out.as_ref().is_some_and(|out| out.as_os_str() == "-");
     let file = args.out.as_ref().filter(|_| !piped).map(|out| claim(out, &args)).transpose()?;
-    let table = Table::read_stacked(&args.files, &args.read)?;
+    let table = Table::read_stacked(&args.files, &args.read.options())?;
     let clean = |c: usize| table.check_saved(c).and_then(|()| table.clean(c));
     let columns: Vec<Result<Vec<String>>> = (0..table.names().len()).map(clean).collect();
     if piped {
@@ -52,7 +52,7 @@ pub fn run(args: Args) -> Result<()> {
             let path = output.reading(table.companions()).write_csv(&name, table.names(), rows)?;
             print::line(format!("\nWrote {}", path.display()));
         }
-        None if piped => crate::language::table::print_csv(table.names(), rows)?,
+        None if piped => super::pipe::print_csv(table.names(), rows)?,
         None => preview(&table, &columns, args.rows),
     }
     Ok(())

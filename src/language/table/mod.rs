@@ -12,6 +12,7 @@ mod encoding;
 mod grid;
 mod header;
 mod headings;
+mod input;
 mod marks;
 mod names;
 mod numbers;
@@ -29,14 +30,18 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
+pub use columnar::parquet_bytes;
 pub use dates::{Date, month_named};
 pub use encoding::decode_text;
+pub use input::{Content, Input};
 pub use marks::without_footnote;
 pub use names::{label_key, normalise};
 pub use numbers::Readings;
-pub use options::{Decimal, ReadOptions};
+pub use options::{DateOrder, Decimal, HashRows, Layout, ReadOptions, Repeats, Totals};
 pub use values::Kind;
-pub use write::{csv_number, print_csv};
+pub use write::{csv_number, print_csv, write_rows};
+
+use arrow::array::RecordBatch;
 
 use crate::ground::error::{Error, Result};
 use grid::{CellId, Grid};
@@ -109,6 +114,12 @@ impl Table {
     /// Reads the content of the file `name`. The companions of a CODA or ADMB file are looked for beside `name`.
     pub fn from_bytes(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
         let read = || Self::as_stored(name, bytes, options)?.reshaped();
+        read().map_err(|error| error.at(name))
+    }
+
+    /// Reads a table that is held in memory, just as if it were a Parquet file. Errors call it `name`.
+    pub fn from_batch(name: &str, batch: &RecordBatch, options: &ReadOptions) -> Result<Self> {
+        let read = || columnar::read_batch(name, batch, options)?.reshaped();
         read().map_err(|error| error.at(name))
     }
 

@@ -2,110 +2,90 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use super::normalise;
+use crate::ground::error::Error;
 
-// How to read a table. (A doc comment here would replace the description of each command that has these flags.)
-#[derive(Clone, Debug, Default, PartialEq, Deserialize, clap::Args)]
+/// How to read a table. Each field is a key of a study's table, and a flag of the commands that read one.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[command(next_help_heading = "Reading the table")]
 pub struct ReadOptions {
-    /// The workbook's sheet, by name or by number from 1
-    #[arg(long)]
+    /// The workbook's sheet, by name or by number from 1.
     #[serde(deserialize_with = "one_text")]
     pub sheet: Option<String>,
-    /// The code page of a text file, such as windows-1250
-    #[arg(long)]
+    /// The code page of a text file, such as windows-1250.
     pub encoding: Option<String>,
-    /// What separates cells: one character, `tab` or `space`
-    #[arg(long)]
+    /// What separates cells: one character, `tab` or `space`.
     pub delimiter: Option<String>,
-    /// The decimal mark, which settles 1,234
-    #[arg(long)]
+    /// The decimal mark, which settles 1,234.
     pub decimal: Option<Decimal>,
-    /// The order within a date, which settles 03/04/2020
-    #[arg(long)]
+    /// The order within a date, which settles 03/04/2020.
     pub dates: Option<DateOrder>,
-    /// A code that means "missing", such as -999 (may be repeated)
-    #[arg(long, value_name = "CODE", allow_hyphen_values = true)]
+    /// A code that means "missing", such as -999.
     #[serde(deserialize_with = "texts")]
     pub missing: Vec<String>,
-    /// The line on which the header starts; 0 if there is no header
-    #[arg(long, value_name = "LINE")]
+    /// The line on which the header starts; 0 if there is no header.
     pub header: Option<u32>,
-    /// How many rows the header has, with --header
-    #[arg(long, value_name = "N")]
+    /// How many rows the header has, with `header`.
     pub header_rows: Option<u32>,
-    /// How the series are laid out
-    #[arg(long)]
+    /// How the series are laid out.
     pub layout: Option<Layout>,
-    /// In a long table, the column that names each row's series
-    #[arg(long, value_name = "COLUMN")]
+    /// In a long table, the column that names each row's series.
     pub names_from: Option<String>,
-    /// In a long table, the column of values (may be repeated)
-    #[arg(long, value_name = "COLUMN")]
+    /// In a long table, the column of values.
     #[serde(deserialize_with = "texts")]
     pub values_from: Vec<String>,
-    /// Gives a column a new name, as in catch="Landings (kg)" (may be repeated)
-    #[arg(long = "column", value_name = "NAME=HEADING", value_parser = pair)]
+    /// Gives a column a new name, as in catch="Landings (kg)".
     #[serde(deserialize_with = "pairs")]
     pub columns: Vec<(String, String)>,
-    /// Multiplies a column, as in catch=0.001 from kg to t (may be repeated)
-    #[arg(long, value_name = "COLUMN=FACTOR", value_parser = pair)]
+    /// Multiplies a column, as in catch=0.001 from kg to t.
     #[serde(deserialize_with = "pairs")]
     pub scale: Vec<(String, String)>,
-    /// Keeps only the rows with this value, as in zone=North (may be repeated)
-    #[arg(long, value_name = "COLUMN=VALUE", value_parser = pair)]
+    /// Keeps only the rows with this value, as in zone=North.
     #[serde(deserialize_with = "pairs")]
     pub only: Vec<(String, String)>,
-    /// Makes one row of the rows that share a year
-    #[arg(long, value_name = "HOW")]
+    /// Makes one row of the rows that share a year.
     pub repeats: Option<Repeats>,
-    /// What to do with rows that look like totals of other rows
-    #[arg(long, value_name = "HOW")]
+    /// What to do with rows that look like totals of other rows.
     pub totals: Option<Totals>,
-    /// What rows of values that start with # are
-    #[arg(long, value_name = "WHAT")]
+    /// What rows of values that start with # are.
     pub hash_rows: Option<HashRows>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Decimal {
     #[serde(alias = ".")]
-    #[value(alias = ".")]
     Point,
     #[serde(alias = ",")]
-    #[value(alias = ",")]
     Comma,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum DateOrder {
     Dmy,
     Mdy,
     Ymd,
-    /// A spreadsheet's count of days, in which 43831 is 1 January 2020
+    /// A spreadsheet's count of days, in which 43831 is 1 January 2020.
     Excel,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Layout {
-    /// Take the columns as they are
+    /// Take the columns as they are.
     Plain,
-    /// A column for each year and a row for each series
+    /// A column for each year and a row for each series.
     Wide,
-    /// A row for each year of each series
+    /// A row for each year of each series.
     Long,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Repeats {
     Sum,
@@ -114,16 +94,16 @@ pub enum Repeats {
     Last,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Totals {
-    /// Leave them out, whether or not they add up
+    /// Leave them out, whether or not they add up.
     Skip,
-    /// Read them as data
+    /// Read them as data.
     Keep,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum HashRows {
     Data,
@@ -151,6 +131,25 @@ impl ReadOptions {
         "totals",
         "hash_rows",
     ];
+
+    /// One setting, such as `missing` or `only.zone`. The value is read as TOML, or failing that as text.
+    pub fn of_key(key: &str, value: &str) -> Result<Self, Error> {
+        let parsed = toml::from_str::<Value>(&format!("value = {value}")).ok();
+        // A date or a mistyped list stays the text that it was.
+        let parsed = parsed.map(|mut document| document["value"].take());
+        let parsed =
+            parsed.filter(|parsed| !parsed.is_null() && (!parsed.is_object() || value.trim().starts_with('{')));
+        let value = parsed.unwrap_or_else(|| value.into());
+        let (name, value) = match key.split_once('.') {
+            Some((name, column)) => (name, serde_json::json!({ column: value })),
+            None => (key, value),
+        };
+        if !Self::KEYS.contains(&name) {
+            return Err(Error::new(format!("a table has no setting `{name}`")).suggest(name, Self::KEYS));
+        }
+        serde_json::from_value(serde_json::json!({ name: value }))
+            .map_err(|cause| Error::new(format!("cannot use the table's setting `{key}`: {cause}")))
+    }
 
     /// These settings laid over `base`. Codes for missing values join; `columns`, `scale` and `only` are replaced
     /// column by column.
@@ -203,11 +202,6 @@ pub(super) fn setting(key: &str, value: &str) -> String {
 /// Advice to use one setting, as a study and as the command line spell it.
 pub(super) fn either(in_study: &str, flag: &str) -> String {
     format!("give the table `{in_study}` in a study, or pass `--{flag}`")
-}
-
-fn pair(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
 fn text_of(value: Value) -> Result<String, String> {

@@ -58,7 +58,8 @@ pub fn print_csv(header: &[String], rows: impl IntoIterator<Item = Vec<String>>)
     })
 }
 
-fn write_rows<S: AsRef<str>>(
+/// Writes CSV that is safe to open in a spreadsheet.
+pub fn write_rows<S: AsRef<str>>(
     to: impl std::io::Write,
     header: &[S],
     rows: impl IntoIterator<Item = Vec<String>>,
