@@ -2,6 +2,7 @@
 
 pub mod fishery;
 pub mod rule;
+pub mod schema;
 pub mod setting;
 pub mod stock;
 pub mod study;

@@ -1,6 +1,7 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
 mod data_table;
+mod schema;
 mod study;
 
 pub use data_table::DataTable;

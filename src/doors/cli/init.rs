@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 use include_dir::{Dir, File, include_dir};
 
 use super::print;
+use crate::Study;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Output;
 
 static CONFIGS: Dir = include_dir!("$CARGO_MANIFEST_DIR/configs");
+const SCHEMA_FILE: &str = "creel.schema.json";
 
 /// Write out an example study to start from
 #[derive(clap::Args)]
@@ -23,45 +25,78 @@ pub struct Args {
     force: bool,
 }
 
-/// Each example's name, its folder and the study to start with.
-fn examples() -> impl Iterator<Item = (&'static str, &'static Dir<'static>, &'static File<'static>)> {
-    CONFIGS.dirs().filter_map(|example| {
-        let main =
-            ["study.toml", "fit.toml"].into_iter().find_map(|name| example.get_file(example.path().join(name)))?;
-        Some((example.path().to_str()?, example, main))
-    })
+/// A folder of `configs` that has a study.
+struct Example {
+    name: &'static str,
+    folder: &'static Dir<'static>,
+    /// The study to start with.
+    main: &'static File<'static>,
+}
+
+impl Example {
+    fn all() -> impl Iterator<Item = Self> {
+        CONFIGS.dirs().filter_map(|folder| {
+            let file_named = |name| folder.get_file(folder.path().join(name));
+            let main = file_named("study.toml").or(file_named("fit.toml"))?;
+            Some(Self { name: folder.path().to_str()?, folder, main })
+        })
+    }
+
+    /// Each study opens with a comment that says what it is.
+    fn about(&self) -> &'static str {
+        let first_line = self.main.contents_utf8().and_then(|text| text.lines().next());
+        first_line.unwrap_or("").trim_start_matches(['#', ' '])
+    }
 }
 
 pub fn run(args: Args) -> Result<()> {
     let Some(name) = args.example else {
-        // Each study opens with a line that says what it is.
-        let about = |text: Option<&str>| {
-            text.and_then(|text| text.lines().next()).unwrap_or("").trim_start_matches(['#', ' ']).to_owned()
-        };
-        let rows: Vec<_> =
-            examples().map(|(name, _, file)| vec![name.to_owned(), about(file.contents_utf8())]).collect();
+        let rows: Vec<_> = Example::all().map(|example| vec![example.name.into(), example.about().into()]).collect();
         print::table(&["example".into(), "what it is".into()], &rows, 2);
         return Ok(());
     };
-    let (files, main) = write_example(&name, &args.directory.unwrap_or_else(|| name.clone().into()), args.force)?;
-    files.iter().for_each(|file| print::line(file.display().to_string()));
-    print::line(format!("Next: creel {} {}", if main.ends_with("fit.toml") { "fit" } else { "run" }, main.display()));
+    let directory = args.directory.unwrap_or_else(|| name.clone().into());
+    let (files, main) = write_example(&name, &directory, args.force)?;
+    for file in files {
+        print::line(file.display().to_string());
+    }
+    let command = if main.ends_with("fit.toml") { "fit" } else { "run" };
+    print::line(format!("Next: creel {command} {}", main.display()));
     Ok(())
 }
 
-/// Returns the files written, and the one to start with.
+/// Writes an example, and the schema that its studies point to. Returns the files written, and the one to start with.
 pub fn write_example(name: &str, directory: &Path, force: bool) -> Result<(Vec<PathBuf>, PathBuf)> {
-    let Some((_, example, main)) = examples().find(|(known, ..)| *known == name) else {
-        return Err(
-            Error::new(format!("there is no example `{name}`")).suggest(name, examples().map(|(name, ..)| name))
-        );
+    let Some(example) = Example::all().find(|example| example.name == name) else {
+        let error = Error::new(format!("there is no example `{name}`"));
+        return Err(error.suggest(name, Example::all().map(|example| example.name)));
     };
-    let name_of = |file: &File| file.path().file_name().unwrap_or_default().to_string_lossy().into_owned();
     let output = Output::new("init", directory, force);
-    output.claim_new(example.files().map(name_of))?;
-    let mut written = Vec::new();
-    for file in example.files() {
-        written.push(output.write(&name_of(file), file.contents())?);
+    output.claim_new(example.folder.files().map(name_of))?;
+    // The folder may have this very schema already, for another study.
+    let schema = Study::schema() + "\n";
+    let lacks_schema = !std::fs::read(output.path(SCHEMA_FILE)).is_ok_and(|there| there == schema.as_bytes());
+    if lacks_schema {
+        output.claim_new([SCHEMA_FILE])?;
     }
-    Ok((written, output.path(&name_of(main))))
+
+    let mut written = Vec::new();
+    for file in example.folder.files() {
+        written.push(output.write(&name_of(file), pointed_at_schema(file))?);
+    }
+    if lacks_schema {
+        written.push(output.write(SCHEMA_FILE, schema)?);
+    }
+    Ok((written, output.path(&name_of(example.main))))
+}
+
+fn name_of(file: &File) -> String {
+    file.path().file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// The file's contents. Those of a study start with the comment by which editors find its schema.
+fn pointed_at_schema(file: &File) -> Vec<u8> {
+    let is_study = file.path().extension().is_some_and(|extension| extension == "toml");
+    let directive = if is_study { format!("#:schema ./{SCHEMA_FILE}\n") } else { String::new() };
+    [directive.as_bytes(), file.contents()].concat()
 }

@@ -34,6 +34,7 @@ mod advise;
 mod bench;
 mod check;
 mod compare;
+mod completions;
 mod compositions;
 mod devices;
 mod explain;
@@ -47,6 +48,7 @@ mod refpoints;
 mod report;
 mod rules;
 mod run;
+mod schema;
 mod simulate_data;
 mod submit;
 mod table;
@@ -57,6 +59,7 @@ commands! {
     "Evaluate rules": Init init, Rules rules, Check check, Refpoints refpoints, Run run, Tune tune;
     "Use a run": Report report, Export export, Compare compare, Explain explain, Compositions compositions, Advise advise;
     "From data to a study": Table table, Index index, Import import, Fit fit, SimulateData simulate_data;
+    "Editors and shells": Schema schema, Completions completions;
     "Machines": Devices devices, Validate validate, Bench bench, Submit submit, Merge merge;
 }
 

@@ -1,0 +1,62 @@
+//! The manual's paths and links lead somewhere.
+
+use std::path::{Path, PathBuf};
+
+use crate::common::project;
+
+fn pages() -> Vec<PathBuf> {
+    let docs = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let mut pages: Vec<PathBuf> = docs.filter(|path| path.extension().is_some_and(|kind| kind == "md")).collect();
+    pages.push(project("README.md").into());
+    pages
+}
+
+#[test]
+fn every_path_in_the_manual_exists() {
+    let folders = ["src/", "shaders/", "tests/", "configs/", "scripts/", "benches/", "examples/"];
+    let mut missing = Vec::new();
+    let mut cited = 0;
+    for page in pages() {
+        let text = std::fs::read_to_string(&page).unwrap();
+        for word in text.split(|c: char| !c.is_alphanumeric() && !"/._-".contains(c)) {
+            // NAME stands for a file that the reader is to make.
+            if folders.iter().any(|folder| word.starts_with(folder)) && !word.contains("NAME") {
+                cited += 1;
+                if !Path::new(&project(word.trim_end_matches('.'))).exists() {
+                    missing.push(format!("{}: {word}", page.display()));
+                }
+            }
+        }
+    }
+    assert!(cited > 50 && missing.is_empty(), "{missing:#?}");
+}
+
+/// The anchor of each heading, as GitHub makes it.
+fn anchors(page: &Path) -> Vec<String> {
+    let text = std::fs::read_to_string(page).unwrap();
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+    };
+    text.lines().filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
+#[test]
+fn every_link_in_the_manual_leads_to_a_file_and_a_heading() {
+    let mut broken = Vec::new();
+    let mut followed = 0;
+    for page in pages() {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let is_there = target.exists() && (anchor.is_empty() || anchors(&target).contains(&anchor.to_owned()));
+            if !is_there {
+                broken.push(format!("{}: {link}", page.display()));
+            }
+            followed += 1;
+        }
+    }
+    assert!(followed > 50 && broken.is_empty(), "{broken:#?}");
+}
