@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::common::project;
+use crate::common::{Scratch, assert_near, project};
 
 fn pages() -> Vec<PathBuf> {
     let docs = std::fs::read_dir(project("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -59,4 +59,31 @@ fn every_link_in_the_manual_leads_to_a_file_and_a_heading() {
         }
     }
     assert!(followed > 50 && broken.is_empty(), "{broken:#?}");
+}
+
+/// The first block of TOML on a page.
+fn first_study(page: &str) -> String {
+    let text = std::fs::read_to_string(project(page)).unwrap();
+    text.split("```toml").nth(1).unwrap().split("```").next().unwrap().to_owned()
+}
+
+#[test]
+fn the_pages_first_examples_give_the_numbers_beside_them() {
+    let scratch = Scratch::new();
+    scratch.write("study.toml", first_study("docs/study.md"));
+    let small = scratch.run("study.toml", "reference", "small", &[]);
+    assert_near("catch", &small.pooled("mean_catch", "mean"), &[741.0, 1060.0, 766.0], 0.5);
+    assert_near("depletion", &small.pooled("final_depletion", "mean"), &[0.73, 0.47, 0.08], 0.005);
+
+    let year = scratch.ok(&["explain", "small", "--candidate", "2", "--replicate", "1"]);
+    assert!(["6578", "8261", "1456", "1521", "5523"].iter().all(|number| year.contains(number)), "{year}");
+
+    scratch.write("tune.toml", first_study("docs/tuning.md"));
+    let tuned = scratch.ok(&["tune", "tune.toml", "--backend", "cpu"]);
+    assert!(tuned.contains("rate=0.1696"), "{tuned}");
+
+    scratch.write("sizes.toml", first_study("docs/size-models.md"));
+    let sizes = scratch.run("sizes.toml", "cpu", "sizes", &[]);
+    assert_near("legal", &sizes.pooled("legal_biomass", "mean"), &[3354.0, 3020.0], 0.5);
+    assert_near("returned", &sizes.pooled("returned", "mean"), &[40.0, 70.0], 0.5);
 }
