@@ -1,4 +1,8 @@
 //! Runs batches of candidates on one of three backends.
+//!
+//! A [`Plan`] is a study made ready to run. An [`Engine`] takes a [`Batch`] of its candidates, and gives each
+//! replicate's [`Values`], each candidate's [`Summary`], or both. `reference` runs the closed loop as it is written.
+//! `cpu` and `gpu` compile the recording that `trace` makes of it.
 
 mod cpu;
 pub mod gpu;
@@ -43,7 +47,12 @@ pub enum Backend {
 
 impl Backend {
     pub(crate) fn name(self) -> &'static str {
-        ["auto", "gpu", "cpu", "reference"][self as usize]
+        match self {
+            Self::Auto => "auto",
+            Self::Gpu => "gpu",
+            Self::Cpu => "cpu",
+            Self::Reference => "reference",
+        }
     }
 }
 
@@ -63,16 +72,24 @@ impl Batch {
         let width = self.parameters.len() / self.candidates;
         &self.parameters[candidate * width..][..width]
     }
+
+    /// A batch of some of these candidates, on the same replicates.
+    fn only(&self, candidates: &[usize]) -> Self {
+        let parameters = candidates.iter().flat_map(|&candidate| self.row(candidate)).copied().collect();
+        Self { rule: self.rule, candidates: candidates.len(), parameters, replicates: self.replicates.clone() }
+    }
 }
 
 /// What to bring back from a batch.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Want {
-    /// Statistics over the pool, which need a batch of all replicates; and for each model too.
+    /// Statistics over the pool, which need a batch of all replicates.
     pub summary: bool,
+    /// With `summary`, those of each operating model too.
     pub by_model: bool,
-    /// Each replicate's measures, and its years too.
+    /// Each replicate's measures.
     pub values: bool,
+    /// Each replicate's measures, and its years too.
     pub trajectories: bool,
 }
 
@@ -98,16 +115,24 @@ impl Job<'_> {
 
     /// The operating models in the batch, each with its replicates counted from 0.
     pub fn models(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
-        let (each, Range { start, end }) = (self.plan.study.replicates, self.batch.replicates.clone());
+        let each = self.plan.study.replicates;
+        let Range { start, end } = self.batch.replicates;
         (start / each..end.div_ceil(each)).map(move |model| {
-            (model, start.max(model * each) - model * each..end.min((model + 1) * each) - model * each)
+            let first = model * each;
+            let own = start.max(first) - first..end.min(first + each) - first;
+            (model, own)
         })
     }
 
     /// Summarises on the host. Takes `values` if they are wanted, and else leaves them for reuse.
     pub fn finish(&self, values: &mut Values) -> Evaluated {
         let summaries = if self.want.summary { summarise(self.plan, values, self.want.by_model) } else { Vec::new() };
-        Evaluated { summaries, values: (self.want.values || self.want.trajectories).then(|| std::mem::take(values)) }
+        let values = self.keeps_values().then(|| std::mem::take(values));
+        Evaluated { summaries, values }
+    }
+
+    fn keeps_values(&self) -> bool {
+        self.want.values || self.want.trajectories
     }
 }
 
@@ -178,19 +203,21 @@ impl<'p> Engine<'p> {
     /// A candidate's results do not depend on what else is in the batch.
     pub fn evaluate(&mut self, batch: &Batch, want: Want) -> Result<Evaluated> {
         let groups = self.plan.variants(batch)?;
-        if let [(variant, _)] = &groups[..] {
-            return self.run(variant, batch, want);
+        if let [only] = &groups[..] {
+            return self.run(&only.variant, batch, want);
         }
         let mut whole = Evaluated::default();
-        whole.summaries.resize(if want.summary { batch.candidates } else { 0 }, Summary::default());
-        for (variant, members) in &groups {
-            let parameters = members.iter().flat_map(|&candidate| batch.row(candidate)).copied().collect();
-            let part =
-                Batch { rule: batch.rule, candidates: members.len(), parameters, replicates: batch.replicates.clone() };
-            let Evaluated { summaries, values } = self.run(variant, &part, want)?;
-            members.iter().zip(summaries).for_each(|(&candidate, summary)| whole.summaries[candidate] = summary);
-            if let Some(values) = values {
-                whole.values.get_or_insert_with(|| values.blank(batch.candidates)).scatter(&values, members);
+        if want.summary {
+            whole.summaries.resize(batch.candidates, Summary::default());
+        }
+        for group in &groups {
+            let part = self.run(&group.variant, &batch.only(&group.candidates), want)?;
+            for (&candidate, summary) in group.candidates.iter().zip(part.summaries) {
+                whole.summaries[candidate] = summary;
+            }
+            if let Some(values) = part.values {
+                let all = whole.values.get_or_insert_with(|| values.blank(batch.candidates));
+                all.scatter(&values, &group.candidates);
             }
         }
         Ok(whole)

@@ -30,6 +30,7 @@ pub struct ModelPlan {
     /// The replicates, counted from 0, that could not have given the past catch, each with the
     /// first such year.
     pub impossible: Vec<(usize, i32)>,
+    /// Whether the facts include the MSY reference points, which are slow to find.
     with_msy: bool,
     /// If replicates differ only in the recruits that the history's last step makes, that step.
     first_recruits: Option<FirstRecruits>,
@@ -70,7 +71,9 @@ impl ModelPlan {
             plan.run_histories(study, model, fits_in_cache)?;
             return Ok(plan);
         }
-        plan.impossible.extend(model.impossible_years(plan.shared.records()).first().map(|&year| (0, year)));
+        if let Some(&year) = model.impossible_years(plan.shared.records()).first() {
+            plan.impossible.push((0, year));
+        }
         if plan.first_recruits.is_some() {
             plan.find_median_of_last_year(study, model);
         }
@@ -78,6 +81,11 @@ impl ModelPlan {
             plan.cached = Some(plan.varying_facts(study, model, 0..study.replicates)?.into_owned());
         }
         Ok(plan)
+    }
+
+    /// The place of the fact at `position` among a replicate's own, unless replicates share it.
+    pub(super) fn own_place(&self, position: usize) -> Option<usize> {
+        self.varying.binary_search(&position).ok()
     }
 
     /// All the facts of a replicate, counted from 0.
@@ -151,13 +159,17 @@ impl ModelPlan {
             for (replicate, facts) in (first..).zip(all) {
                 let facts = facts?;
                 self.check_shared(&facts, replicate).map_err(|error| model.blame(error))?;
-                self.impossible.extend(model.impossible_years(facts.records()).first().map(|&year| (replicate, year)));
+                if let Some(&year) = model.impossible_years(facts.records()).first() {
+                    self.impossible.push((replicate, year));
+                }
                 if keep {
                     cached.extend(self.pick(&facts).into_iter().map(|value| value as f32));
                 }
                 if replicate < HISTORY_REPLICATES {
                     for (seen, &value) in past.iter_mut().flatten().zip(facts.records().flatten()) {
-                        seen.extend(value.is_finite().then_some(value));
+                        if value.is_finite() {
+                            seen.push(value);
+                        }
                     }
                 }
             }

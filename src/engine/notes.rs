@@ -47,16 +47,17 @@ fn notes_on_models(study: &Study) -> Vec<String> {
 impl Plan {
     /// What the user should know before trusting the results.
     pub fn warnings(&self) -> Vec<String> {
-        let find = || {
-            [
-                self.notes_on_past_catches(),
-                self.study.noise.as_ref().map_or(Vec::new(), |noise| noise.notes.clone()),
-                notes_on(&self.study),
-                self.notes_on_rules(),
-            ]
-            .concat()
-        };
-        self.warnings.get_or_init(find).clone()
+        self.warnings.get_or_init(|| self.find_warnings()).clone()
+    }
+
+    fn find_warnings(&self) -> Vec<String> {
+        let mut warnings = self.notes_on_past_catches();
+        if let Some(noise) = &self.study.noise {
+            warnings.extend_from_slice(&noise.notes);
+        }
+        warnings.extend(notes_on(&self.study));
+        warnings.extend(self.notes_on_rules());
+        warnings
     }
 
     fn notes_on_rules(&self) -> Vec<String> {
@@ -70,12 +71,11 @@ impl Plan {
         let mut notes = Vec::new();
         for (model, own) in self.study.models.iter().zip(&self.models) {
             let Some(&(replicate, year)) = own.impossible.first() else { continue };
-            let draws = match model.is_uncertain() {
-                false => String::new(),
-                true => {
-                    let (count, all) = (own.impossible.len(), self.study.replicates);
-                    format!("{count} of {all} draws (the first is replicate {}) of ", replicate + 1)
-                }
+            let draws = if model.is_uncertain() {
+                let count = own.impossible.len();
+                format!("{count} of {} draws (the first is replicate {}) of ", self.study.replicates, replicate + 1)
+            } else {
+                String::new()
             };
             notes.push(format!(
                 "{draws}operating model {} could not have given the historical catch, first in {year}; the catch was capped",

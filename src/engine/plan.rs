@@ -26,8 +26,20 @@ pub struct Variant {
     pub procedures: Vec<Procedure>,
 }
 
-/// By rule, and the bits of its parameters that set the length of a window.
-type Variants = FxHashMap<(usize, Vec<u64>), Arc<Variant>>;
+/// What tells one variant from another.
+#[derive(PartialEq, Eq, Hash)]
+struct VariantKey {
+    rule: usize,
+    /// The bits of the rule's parameters that set the length of a window.
+    lengths: Vec<u64>,
+}
+
+/// The candidates of a batch that share one compiled form.
+pub(super) struct VariantGroup {
+    pub variant: Arc<Variant>,
+    /// Their positions in the batch.
+    pub candidates: Vec<usize>,
+}
 
 pub struct Plan {
     pub study: Study,
@@ -37,7 +49,8 @@ pub struct Plan {
     pub(super) warnings: OnceLock<Vec<String>>,
     /// For each rule, its parameters that set the length of a window.
     structural: Vec<Vec<usize>>,
-    variants: Mutex<Variants>,
+    /// Those that have been asked for so far.
+    variants: Mutex<FxHashMap<VariantKey, Arc<Variant>>>,
 }
 
 impl Plan {
@@ -63,19 +76,16 @@ impl Plan {
                 }
             }
         }
-        let models = plan
-            .study
-            .models
-            .iter()
-            .zip(measures)
-            .map(|(model, measures)| ModelPlan::new(&plan.study, model, measures));
-        plan.models = models.collect::<Result<_>>()?;
+        for (model, measures) in plan.study.models.iter().zip(measures) {
+            plan.models.push(ModelPlan::new(&plan.study, model, measures)?);
+        }
         Ok(plan)
     }
 
     fn check_size(&self) -> Result<()> {
-        let (study, years) = (&self.study, self.study.document.need("years", "")?);
-        let bytes = 8 * study.pooled() * self.columns.count(false);
+        let study = &self.study;
+        let years = study.document.need("years", "")?;
+        let bytes = size_of::<f64>() * study.pooled() * self.columns.count(false);
         if bytes > MAX_CANDIDATE_BYTES {
             let message = format!(
                 "one candidate's measures over {} replicates need {} GB of memory; the limit is {}",
@@ -83,38 +93,36 @@ impl Plan {
                 bytes >> 30,
                 MAX_CANDIDATE_BYTES >> 30
             );
-            return Err(study
-                .document
-                .get("replicates")
-                .unwrap_or(years)
-                .error(message)
-                .help("run fewer replicates or measures"));
+            let replicates = study.document.get("replicates").unwrap_or(years);
+            return Err(replicates.error(message).help("run fewer replicates or measures"));
         }
-        let Some(model) =
-            study.models.iter().find(|model| model.shape.loop_turns * self.columns.years > MAX_OPERATIONS)
-        else {
-            return Ok(());
-        };
-        let message = format!(
-            "a projection takes {} operations; the limit is {MAX_OPERATIONS}",
-            model.shape.loop_turns * self.columns.years
-        );
-        Err(model.blame(years.error(message).help("project fewer years, or use fewer classes or unlike fleets")))
+        for model in &study.models {
+            let operations = model.shape.loop_turns * self.columns.years;
+            if operations > MAX_OPERATIONS {
+                let message = format!("a projection takes {operations} operations; the limit is {MAX_OPERATIONS}");
+                let error = years.error(message).help("project fewer years, or use fewer classes or unlike fleets");
+                return Err(model.blame(error));
+            }
+        }
+        Ok(())
     }
 
     fn check_levers(&self, rule: usize) -> Result<()> {
-        for (model, (entry, _)) in
-            self.study.models.iter().flat_map(|m| self.study.rules[rule].levers.iter().map(move |lever| (m, lever)))
-        {
+        let rule = &self.study.rules[rule];
+        for model in &self.study.models {
             let known = || model.levers.iter().map(|(lever, _)| lever.name);
-            if !known().any(|name| name == entry.key) {
-                let error =
-                    entry.key_error(format!("the stock has no lever `{}`", entry.key)).suggest(&entry.key, known());
-                return Err(model.blame(error.help("only size-structured stocks have levers")));
+            for (entry, _) in &rule.levers {
+                if !known().any(|name| name == entry.key) {
+                    let error = entry.key_error(format!("the stock has no lever `{}`", entry.key));
+                    let error = error.suggest(&entry.key, known()).help("only size-structured stocks have levers");
+                    return Err(model.blame(error));
+                }
             }
         }
-        let rule = &self.study.rules[rule];
-        self.study.models.iter().try_for_each(|model| model.check_rule_levers(rule).map_err(|error| model.blame(error)))
+        for model in &self.study.models {
+            model.check_rule_levers(rule).map_err(|error| model.blame(error))?;
+        }
+        Ok(())
     }
 
     /// Refuses a study that has no fixed list of candidates to run.
@@ -139,12 +147,13 @@ impl Plan {
 
     /// The compiled form of `rule` for a candidate with these parameters.
     pub fn variant(&self, rule: usize, parameters: &[f64]) -> Result<Arc<Variant>> {
-        let key = (rule, self.structural[rule].iter().map(|&p| parameters[p].to_bits()).collect());
+        let lengths = self.structural[rule].iter().map(|&p| parameters[p].to_bits()).collect();
+        let key = VariantKey { rule, lengths };
         let mut variants = self.variants.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
         if let Some(variant) = variants.get(&key) {
             return Ok(variant.clone());
         }
-        if !key.1.is_empty() && variants.keys().filter(|(r, _)| *r == rule).count() == MAX_VARIANTS {
+        if !key.lengths.is_empty() && variants.keys().filter(|known| known.rule == rule).count() == MAX_VARIANTS {
             let error = self.study.rules[rule]
                 .entry
                 .error(format!("this rule has over {MAX_VARIANTS} combinations of window lengths"));
@@ -155,23 +164,26 @@ impl Plan {
     }
 
     /// The batch's candidates, grouped by compiled form.
-    pub(super) fn variants(&self, batch: &Batch) -> Result<Vec<(Arc<Variant>, Vec<usize>)>> {
+    pub(super) fn variants(&self, batch: &Batch) -> Result<Vec<VariantGroup>> {
         if self.structural[batch.rule].is_empty() {
-            return Ok(vec![(self.variant(batch.rule, batch.row(0))?, (0..batch.candidates).collect())]);
+            let variant = self.variant(batch.rule, batch.row(0))?;
+            return Ok(vec![VariantGroup { variant, candidates: (0..batch.candidates).collect() }]);
         }
-        let mut groups: Vec<(Arc<Variant>, Vec<usize>)> = Vec::new();
+        let mut groups: Vec<VariantGroup> = Vec::new();
         for candidate in 0..batch.candidates {
             let variant = self.variant(batch.rule, batch.row(candidate))?;
-            match groups.iter_mut().find(|(known, _)| known.id == variant.id) {
-                Some((_, members)) => members.push(candidate),
-                None => groups.push((variant, vec![candidate])),
+            match groups.iter_mut().find(|group| group.variant.id == variant.id) {
+                Some(group) => group.candidates.push(candidate),
+                None => groups.push(VariantGroup { variant, candidates: vec![candidate] }),
             }
         }
         Ok(groups)
     }
 
+    /// All that the closed loop needs to run `variant` in `model`.
     pub fn evaluation<'a>(&'a self, variant: &'a Variant, model: usize) -> Evaluation<'a> {
-        let (control, procedure) = (self.study.rules[variant.rule].control, &variant.procedures[model]);
+        let control = self.study.rules[variant.rule].control;
+        let procedure = &variant.procedures[model];
         Evaluation { model: &self.study.models[model], measures: &self.models[model].measures, procedure, control }
     }
 
@@ -182,11 +194,13 @@ impl Plan {
 
     /// The rule of a candidate, counted from 0 through all rules, and its position in that rule.
     pub fn locate(&self, mut candidate: usize) -> Option<(usize, usize)> {
-        self.study.rules.iter().enumerate().find_map(|(r, rule)| {
-            let within = (candidate < rule.design.len()).then_some((r, candidate));
-            candidate = candidate.saturating_sub(rule.design.len());
-            within
-        })
+        for (r, rule) in self.study.rules.iter().enumerate() {
+            if candidate < rule.design.len() {
+                return Some((r, candidate));
+            }
+            candidate -= rule.design.len();
+        }
+        None
     }
 
     /// A batch of a rule's own candidates on all replicates.

@@ -1,5 +1,8 @@
 //! The reference backend: the closed loop run directly on `f64`, with nothing compiled or simplified.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::values::split_replicates;
@@ -11,42 +14,83 @@ use crate::model::stock::{Drivers, Dynamics};
 /// Replicates that one thread takes at a time.
 const BLOCK: usize = 16;
 
+/// Some replicates of one operating model, counted from 0.
+struct Block {
+    model: usize,
+    replicates: Range<usize>,
+}
+
+/// What one replicate brings to every candidate.
+struct Future<'a> {
+    facts: Cow<'a, Facts>,
+    /// For each projected year, a draw from each stream.
+    draws: Vec<Vec<f64>>,
+}
+
+impl<'a> Future<'a> {
+    fn new(plan: &'a Plan, model: usize, replicate: usize) -> Result<Self> {
+        let facts = plan.facts(model, replicate)?;
+        let calendar = plan.study.calendar();
+        let keys = &plan.models[model].keys;
+        let mut by_stream = Vec::new();
+        for (s, stream) in plan.study.models[model].streams.iter().enumerate() {
+            by_stream.push(match plan.supplied(model, s, replicate) {
+                Some(supplied) => supplied.to_vec(),
+                None => keys[s].draws(stream.shape, replicate, calendar.first, calendar.years),
+            });
+        }
+        let draws = (0..calendar.years).map(|y| by_stream.iter().map(|draws| draws[y]).collect()).collect();
+        Ok(Self { facts, draws })
+    }
+}
+
 pub fn evaluate(job: &Job) -> Result<Evaluated> {
-    let (plan, batch, columns) = (job.plan, job.batch, job.columns());
-    let mut numbers = vec![0.0; batch.candidates * columns * batch.replicates.len()];
-    let blocks = job.models().flat_map(|(model, all)| {
-        all.clone().step_by(BLOCK).map(move |first| (model, first..all.end.min(first + BLOCK)))
-    });
-    let blocks: Vec<_> = blocks.collect();
-    let pieces = split_replicates(&mut numbers, &blocks.iter().map(|(_, block)| block.len()).collect::<Vec<_>>());
-    blocks.into_par_iter().zip(pieces).try_for_each(|((model, block), mut rows)| -> Result<()> {
-        let on = plan.evaluation(job.variant, model);
-        let outputs = if job.want.trajectories { on.model.output_columns() } else { Vec::new() };
-        let futures = block
-            .map(|replicate| Ok((plan.facts(model, replicate)?, draws(plan, model, replicate))))
-            .collect::<Result<Vec<_>>>()?;
+    let mut blocks = Vec::new();
+    for (model, all) in job.models() {
+        for first in all.clone().step_by(BLOCK) {
+            blocks.push(Block { model, replicates: first..all.end.min(first + BLOCK) });
+        }
+    }
+    let candidates = job.batch.candidates;
+    let columns = job.columns();
+    let replicates = job.batch.replicates.len();
+    let mut numbers = vec![0.0; candidates * columns * replicates];
+    let widths: Vec<usize> = blocks.iter().map(|block| block.replicates.len()).collect();
+    let rows_by_block = split_replicates(&mut numbers, &widths);
+    blocks.into_par_iter().zip(rows_by_block).try_for_each(|(block, mut rows)| -> Result<()> {
+        let futures = block.replicates.map(|replicate| Future::new(job.plan, block.model, replicate));
+        let futures = futures.collect::<Result<Vec<_>>>()?;
         rows.par_chunks_mut(columns).enumerate().for_each(|(candidate, rows)| {
-            let (parameters, mut started) = (batch.row(candidate), None);
-            for (lane, (facts, draws)) in futures.iter().enumerate() {
-                if !plan.models[model].varying.is_empty() {
-                    started = None;
-                }
-                let state = started.get_or_insert_with(|| start(on, facts, parameters)).clone();
-                let finals = project(on, state, facts, draws, parameters, |y, record, state, _| {
-                    let yearly = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
-                    for (i, value) in yearly.chain(outputs.iter().map(|&column| record[column])).enumerate() {
-                        rows[plan.columns.counts.end + i * plan.columns.years + y][lane] = value;
-                    }
-                });
-                for (column, &value) in finals[..plan.columns.counts.end].iter().enumerate() {
-                    rows[column][lane] = value;
-                }
-            }
+            run_candidate(job, block.model, candidate, &futures, rows);
         });
         Ok(())
     })?;
-    let (candidates, replicates) = (batch.candidates, batch.replicates.len());
     Ok(job.finish(&mut Values { candidates, columns, replicates, numbers: Numbers::Double(numbers) }))
+}
+
+/// Projects one candidate in each of `futures`. `rows` has a row for each column, with a place for each future.
+fn run_candidate(job: &Job, model: usize, candidate: usize, futures: &[Future], rows: &mut [&mut [f64]]) {
+    let on = job.plan.evaluation(job.variant, model);
+    let parameters = job.batch.row(candidate);
+    let outputs = if job.want.trajectories { on.model.output_columns() } else { Vec::new() };
+    let years = job.plan.columns.years;
+    let (final_rows, yearly_rows) = rows.split_at_mut(job.plan.columns.counts.end);
+    // Replicates with the same facts all start alike.
+    let start_alike = job.plan.models[model].varying.is_empty();
+    let shared_start = start_alike.then(|| start(on, &futures[0].facts, parameters));
+    for (place, future) in futures.iter().enumerate() {
+        let state = shared_start.clone().unwrap_or_else(|| start(on, &future.facts, parameters));
+        let finals = project(on, state, future, parameters, |y, record, state, _| {
+            let measures = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
+            let trajectories = outputs.iter().map(|&column| record[column]);
+            for (series, value) in measures.chain(trajectories).enumerate() {
+                yearly_rows[series * years + y][place] = value;
+            }
+        });
+        for (row, value) in final_rows.iter_mut().zip(finals) {
+            row[place] = value;
+        }
+    }
 }
 
 /// One year of a replayed replicate.
@@ -67,46 +111,36 @@ pub fn replay(
     (model, replicate): (usize, usize),
     parameters: &[f64],
 ) -> Result<Vec<Replayed>> {
-    let (on, facts) = (plan.evaluation(variant, model), plan.facts(model, replicate)?);
-    let draws = draws(plan, model, replicate);
+    let on = plan.evaluation(variant, model);
+    let future = Future::new(plan, model, replicate)?;
     let year = |record: &[f64], state: &ClosedLoop<f64>, drivers| Replayed {
         drivers,
         record: record.to_vec(),
         rule: state.rule_values.clone(),
     };
-    let state = start(on, &facts, parameters);
-    let mut years = vec![year(facts.records().last().unwrap_or(&[]), &state, None)];
-    project(on, state, &facts, &draws, parameters, |_, record, state, drivers| {
-        years.push(year(record, state, drivers))
-    });
+    let state = start(on, &future.facts, parameters);
+    let mut years = vec![year(future.facts.records().last().unwrap_or(&[]), &state, None)];
+    project(on, state, &future, parameters, |_, record, state, drivers| years.push(year(record, state, drivers)));
     Ok(years)
 }
 
-/// For each projected year, a draw from each stream.
-fn draws(plan: &Plan, model: usize, replicate: usize) -> Vec<Vec<f64>> {
-    let (calendar, streams) = (plan.study.calendar(), &plan.study.models[model].streams);
-    let by_stream = streams.iter().zip(&plan.models[model].keys).enumerate().map(|(s, (stream, key))| {
-        plan.supplied(model, s, replicate)
-            .map_or_else(|| key.draws(stream.shape, replicate, calendar.first, calendar.years), <[f64]>::to_vec)
-    });
-    let by_stream: Vec<Vec<f64>> = by_stream.collect();
-    (0..calendar.years).map(|y| by_stream.iter().map(|draws| draws[y]).collect()).collect()
-}
-
+/// The closed loop as the history leaves it.
 fn start(on: Evaluation, facts: &Facts, parameters: &[f64]) -> ClosedLoop<f64> {
     ClosedLoop::new(on, &Start::new(&facts.values, &facts.layout), parameters)
 }
 
+/// Steps `state` through the projection, and returns the measures with one value and then the counts. `each_year`
+/// sees the year's number from 0, its record, the state after it, and the drivers of the fished stock.
 fn project(
     on: Evaluation,
     mut state: ClosedLoop<f64>,
-    Facts { values, layout }: &Facts,
-    draws: &[Vec<f64>],
+    future: &Future,
     parameters: &[f64],
     mut each_year: impl FnMut(usize, &[f64], &ClosedLoop<f64>, Option<Drivers<f64>>),
 ) -> Vec<f64> {
+    let Facts { values, layout } = &*future.facts;
     let constants = &values[layout.constants.clone()];
-    for (y, draws) in draws.iter().enumerate() {
+    for (y, draws) in future.draws.iter().enumerate() {
         let year = Year {
             year: f64::from(on.model.calendar.first + y as i32),
             settings: &values[layout.settings[y].clone()],

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Numbers, Plan, Values, column_of};
 use crate::ground::lanes::with_simd;
-use crate::ground::statistics::{Moments, Sorter, Statistics, join, percentiles, pool, total};
+use crate::ground::statistics::{Moments, Percentiles, Sorter, Statistics, join, percentiles, pool, total};
 
 /// The engine's counts, and the replicates' measures that were not finite numbers.
 pub const COUNTED: [&str; 5] = ["capped_catch", "missing_advice", "closures", "non_finite", "missing_condition"];
@@ -37,71 +37,105 @@ pub fn summarise(plan: &Plan, values: &Values, by_model: bool) -> Vec<Summary> {
     // The sorting network takes eight columns at a time.
     const TOGETHER: usize = 8;
     let weights: Vec<f64> = plan.study.models.iter().map(|model| model.weight).collect();
-    let groups =
-        (0..values.candidates.div_ceil(TOGETHER)).into_par_iter().map_init(Sorter::default, |sorter, group| {
-            let candidates = group * TOGETHER..values.candidates.min((group + 1) * TOGETHER);
-            let group = Group { plan, values, weights: &weights, by_model, candidates };
-            match &values.numbers {
-                Numbers::Double(numbers) => group.summarise(numbers, |_| None),
-                Numbers::Single(numbers) => group.summarise(numbers, |columns| sorter.percentiles(columns)),
+    let teams = (0..values.candidates.div_ceil(TOGETHER)).into_par_iter();
+    let summaries = teams.map_init(Sorter::default, |sorter, team| {
+        let first = team * TOGETHER;
+        let candidates = first..values.candidates.min(first + TOGETHER);
+        match &values.numbers {
+            Numbers::Double(numbers) => {
+                Team { plan, values, numbers, weights: &weights, candidates }.summarise(by_model, |_| None)
             }
-        });
-    groups.flatten_iter().collect()
+            Numbers::Single(numbers) => Team { plan, values, numbers, weights: &weights, candidates }
+                .summarise(by_model, |columns| sorter.percentiles(columns)),
+        }
+    });
+    summaries.flatten_iter().collect()
 }
 
-struct Group<'a> {
+/// A few candidates that are summarised together.
+struct Team<'a, T> {
     plan: &'a Plan,
     values: &'a Values,
+    /// Those of `values`, in their own precision.
+    numbers: &'a [T],
+    /// One for each operating model.
     weights: &'a [f64],
-    by_model: bool,
     candidates: Range<usize>,
 }
 
-impl Group<'_> {
+/// The statistics of one measure of one candidate, over some operating models.
+struct Measured {
+    /// The column that they come from.
+    column: usize,
+    /// How many of its values were not finite.
+    missing: usize,
+    statistics: Statistics,
+}
+
+impl<T: Copy + Into<f64> + Sync> Team<'_, T> {
     /// `sort` may give the percentiles of several equally weighted columns with no missing value.
-    fn summarise<T: Copy + Into<f64> + Sync>(
-        &self,
-        numbers: &[T],
-        mut sort: impl FnMut(&[&[T]]) -> Option<Vec<[f64; 7]>>,
-    ) -> Vec<Summary> {
-        let (columns, each) = (&self.plan.columns, self.plan.study.replicates);
-        let mut summaries = vec![Summary::default(); self.candidates.len()];
-        let alone = (0..self.weights.len()).filter(|_| self.by_model).map(|model| model..model + 1);
-        for (g, models) in std::iter::once(0..self.weights.len()).chain(alone).enumerate() {
-            let weights = &self.weights[models.clone()];
-            let slice = |candidate, column| {
-                &numbers[self.values.range(candidate, column)][models.start * each..models.end * each]
-            };
-            let moments = |values: &[T]| values.chunks(each).map(Moments::of).collect::<Vec<_>>();
-            let (mut slices, mut found) = (Vec::new(), Vec::new());
-            let mut complete = weights.iter().all(|&weight| weight == weights[0]);
-            for (candidate, summary) in self.candidates.clone().zip(&mut summaries) {
-                let mut non_finite = 0;
-                for position in &columns.measures {
-                    let column = column_of(position, weights, |column| slice(candidate, column));
-                    let moments = moments(slice(candidate, column));
-                    let missing = moments.iter().map(|model| each - model.count).sum::<usize>();
-                    complete &= missing == 0;
-                    if g == 0 {
-                        non_finite += missing as u64;
-                        summary.columns.push(column);
-                    }
-                    slices.push(slice(candidate, column));
-                    found.push(pool(&moments, weights));
+    fn summarise(&self, by_model: bool, mut sort: impl FnMut(&[&[T]]) -> Option<Vec<Percentiles>>) -> Vec<Summary> {
+        let measures = self.plan.columns.measures.len();
+        let all_models = 0..self.weights.len();
+        let pooled = self.measure(&all_models, &mut sort);
+        let mut summaries = Vec::with_capacity(self.candidates.len());
+        for (i, candidate) in self.candidates.clone().enumerate() {
+            let own = &pooled[i * measures..][..measures];
+            let non_finite = own.iter().map(|measured| measured.missing as u64).sum();
+            let total_of = |column| with_simd!(_simd => total(self.replicates(candidate, column, &all_models)));
+            summaries.push(Summary {
+                statistics: own.iter().map(|measured| measured.statistics).collect(),
+                counts: counted(self.plan.columns.counts.clone().map(total_of), non_finite),
+                columns: own.iter().map(|measured| measured.column).collect(),
+            });
+        }
+        if by_model {
+            for model in all_models {
+                for (i, measured) in self.measure(&(model..model + 1), &mut sort).into_iter().enumerate() {
+                    summaries[i / measures].statistics.push(measured.statistics);
                 }
-                if g == 0 {
-                    let totals =
-                        columns.counts.clone().map(|column| with_simd!(_simd => total(slice(candidate, column))));
-                    summary.counts = counted(totals, non_finite);
-                }
-            }
-            let sorted = complete.then(|| sort(&slices)).flatten();
-            let sorted =
-                sorted.unwrap_or_else(|| slices.par_iter().map(|values| percentiles(values, weights)).collect());
-            for (i, (moments, percentiles)) in found.into_iter().zip(sorted).enumerate() {
-                summaries[i / columns.measures.len()].statistics.push(join(moments, percentiles));
             }
         }
         summaries
+    }
+
+    /// A candidate's values in one column, for the replicates of `models`.
+    fn replicates(&self, candidate: usize, column: usize, models: &Range<usize>) -> &[T] {
+        let each = self.plan.study.replicates;
+        &self.numbers[self.values.range(candidate, column)][models.start * each..models.end * each]
+    }
+
+    /// Each measure of each candidate in turn, over `models`.
+    fn measure(
+        &self,
+        models: &Range<usize>,
+        sort: &mut impl FnMut(&[&[T]]) -> Option<Vec<Percentiles>>,
+    ) -> Vec<Measured> {
+        let each = self.plan.study.replicates;
+        let weights = &self.weights[models.clone()];
+        let mut samples = Vec::new();
+        let mut measured = Vec::new();
+        let mut means = Vec::new();
+        for candidate in self.candidates.clone() {
+            for position in &self.plan.columns.measures {
+                let column = column_of(position, weights, |column| self.replicates(candidate, column, models));
+                let sample = self.replicates(candidate, column, models);
+                let moments: Vec<Moments> = sample.chunks(each).map(Moments::of).collect();
+                let missing = moments.iter().map(|model| each - model.count).sum();
+                samples.push(sample);
+                means.push(pool(&moments, weights));
+                measured.push(Measured { column, missing, statistics: Statistics::default() });
+            }
+        }
+
+        // The percentiles come last, so that the samples can be sorted together.
+        let equally_weighted = weights.iter().all(|&weight| weight == weights[0]);
+        let complete = measured.iter().all(|measured| measured.missing == 0);
+        let sorted = if equally_weighted && complete { sort(&samples) } else { None };
+        let sorted = sorted.unwrap_or_else(|| samples.par_iter().map(|sample| percentiles(sample, weights)).collect());
+        for (i, percentiles) in sorted.into_iter().enumerate() {
+            measured[i].statistics = join(means[i], percentiles);
+        }
+        measured
     }
 }

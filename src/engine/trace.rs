@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Plan, Variant};
+use super::{ModelPlan, Plan, Variant};
 use crate::ground::number::Real;
-use crate::language::program::{Input, Memory, Node, Program, Symbol, record};
+use crate::language::program::{Id, Input, Memory, Node, Program, Recording, Symbol, record};
 use crate::model::fishery::{ClosedLoop, Start, Year};
 use crate::model::stock::{Dynamics, Outcome};
 
@@ -22,34 +22,56 @@ pub struct Traced {
     /// Its `finals` and then its `yearly` values are a replicate's [`Columns`](super::Columns).
     /// After those, `yearly` holds the drivers.
     pub program: Program,
-    /// With an external step: for each driver, its stock and its path in the WGSL struct.
-    pub drivers: Vec<(usize, String)>,
+    /// Empty unless the step is external.
+    pub drivers: Vec<Driver>,
 }
 
+/// One number that the program hands to an external step.
+pub struct Driver {
+    pub stock: usize,
+    /// Its path in the WGSL struct `Drivers`.
+    pub path: String,
+}
+
+/// The nodes that a [`Program`] is there to compute.
+struct Roots {
+    memories: Vec<Memory>,
+    yearly: Vec<Id>,
+    finals: Vec<Id>,
+}
+
+/// Runs one year of `variant` in `model` on symbols. With `trajectories`, the year's outputs are among its results.
 pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, step: Step) -> Traced {
-    let (on, own) = (plan.evaluation(variant, model), &plan.models[model]);
-    let (calendar, layout) = (on.model.calendar, &own.shared.layout);
-    let mut inputs = Inputs { list: Vec::new(), shared: &own.shared.values, varying: &own.varying };
+    let on = plan.evaluation(variant, model);
+    let calendar = on.model.calendar;
+    let layout = &plan.models[model].shared.layout;
+    let mut inputs = Inputs { list: Vec::new(), model: &plan.models[model] };
     let mut drivers = Vec::new();
-    let ((memories, yearly, finals), graph, sure) = record(|| {
+    let Recording { result: roots, graph, sure } = record(|| {
+        // The loop as the history leaves it.
         let parameters = 0..plan.study.rules[variant.rule].design.parameters.len();
         let parameters: Vec<Symbol> = parameters.map(|p| inputs.add(Input::Parameter(p)).sure()).collect();
         let before: Vec<Symbol> = (0..layout.settings[0].start).map(|at| inputs.fact(vec![at])).collect();
         let start = Start::new(&before, layout);
-        start.constants.iter().chain(start.state).chain(start.memory).for_each(|fact| _ = fact.sure());
+        for fact in start.constants.iter().chain(start.state).chain(start.memory) {
+            fact.sure();
+        }
         let mut state = ClosedLoop::new(on, &start, &parameters);
         if step == Step::External {
             state.stocks = Default::default();
         }
 
+        // All that it carries becomes a memory, so that the one year recorded stands for any.
         let mut initial = Vec::new();
         for (m, (number, sure)) in state.carried().enumerate() {
             let memory = Symbol::leaf(Node::Memory(m as u32));
-            initial.push(std::mem::replace(number, if sure { memory.sure() } else { memory }));
+            initial.push(*number);
+            *number = if sure { memory.sure() } else { memory };
         }
         let mut finals = state.finals(on, start.constants);
         finals.truncate(plan.columns.counts.end);
 
+        // The year itself.
         let settings = inputs.rows(&layout.settings);
         let coefficients = if step == Step::Recorded { inputs.rows(&layout.coefficients) } else { Vec::new() };
         let draws: Vec<Symbol> =
@@ -61,7 +83,7 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
             Step::Recorded => on.model.stock.step(&coefficients, cells, given),
             Step::External => {
                 for (path, value) in given.fields() {
-                    drivers.push((stock, path));
+                    drivers.push(Driver { stock, path });
                     driver_values.push(value);
                 }
                 Outcome::from_fields(&on.model.shape, |path| inputs.add(Input::Outcome(stock, path)))
@@ -69,22 +91,28 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
         });
 
         let outputs = if trajectories { on.model.output_columns() } else { Vec::new() };
-        let yearly = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
-        let yearly = yearly.chain(outputs.iter().map(|&column| record[column])).chain(driver_values);
-        let yearly = yearly.map(|symbol| symbol.0).collect();
-        let memories =
-            initial.iter().zip(state.carried()).map(|(initial, (next, _))| Memory { initial: initial.0, next: next.0 });
-        (memories.collect(), yearly, finals.iter().map(|symbol| symbol.0).collect())
+        let mut yearly: Vec<Symbol> = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]).collect();
+        yearly.extend(outputs.iter().map(|&column| record[column]));
+        yearly.extend(driver_values);
+        let mut memories = Vec::new();
+        for (initial, (next, _)) in initial.iter().zip(state.carried()) {
+            memories.push(Memory { initial: initial.0, next: next.0 });
+        }
+        Roots { memories, yearly: ids(&yearly), finals: ids(&finals) }
     });
+    let Roots { memories, yearly, finals } = roots;
     let program = Program { graph, sure, inputs: inputs.list, memories, yearly, finals, years: calendar.years };
     Traced { program: program.simplified(), drivers }
 }
 
+fn ids(symbols: &[Symbol]) -> Vec<Id> {
+    symbols.iter().map(|symbol| symbol.0).collect()
+}
+
+/// The inputs that the recording has asked for so far.
 struct Inputs<'a> {
     list: Vec<Input>,
-    shared: &'a [f64],
-    /// The positions of the facts that differ between replicates, in rising order.
-    varying: &'a [usize],
+    model: &'a ModelPlan,
 }
 
 impl Inputs<'_> {
@@ -98,10 +126,10 @@ impl Inputs<'_> {
         if positions.iter().all(|&at| at == positions[0]) {
             positions.truncate(1);
         }
-        if positions.iter().any(|at| self.varying.binary_search(at).is_ok()) {
+        if positions.iter().any(|&at| self.model.own_place(at).is_some()) {
             return self.add(Input::Fact(positions.into()));
         }
-        Symbol::yearly(positions.iter().chain(positions.last()).map(|&at| self.shared[at]))
+        Symbol::yearly(positions.iter().chain(positions.last()).map(|&at| self.model.shared.values[at]))
     }
 
     /// A symbol for each place in a row that has a copy for each year.

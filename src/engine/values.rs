@@ -16,6 +16,9 @@ pub enum Position {
 
 /// A replicate's columns are the measures with one value, then the counts, then a column for each
 /// year of each yearly measure and, if trajectories are kept, of each output.
+///
+/// With two plain measures, three counts, one `worst_year` measure and ten years, columns 0 and 1 are the plain
+/// measures, 2 to 4 the counts, and 5 to 14 the third measure's years. The first output starts at 15.
 #[derive(Clone, Debug)]
 pub struct Columns {
     pub measures: Vec<Position>,
@@ -31,27 +34,30 @@ impl Columns {
     pub fn new(study: &Study) -> Self {
         let calendar = study.calendar();
         let finals = study.measures.iter().filter(|measure| measure.worst_year.is_none()).count();
-        let counts = COUNTS.len() - usize::from(!study.rules.iter().any(Rule::has_condition));
-        let (mut one, mut yearly) = (0.., (finals + counts..).step_by(calendar.years));
-        let measures = study.measures.iter().map(|measure| match measure.worst_year {
-            None => Position::One(one.next().unwrap_or(0)),
-            Some(better) => {
+        // The last count is of missing conditions, and is kept only if some rule has a condition.
+        let has_condition = study.rules.iter().any(Rule::has_condition);
+        let counts = finals..finals + COUNTS.len() - usize::from(!has_condition);
+
+        let mut measures = Vec::new();
+        let mut next_final = 0;
+        let mut next_yearly = counts.end;
+        for measure in &study.measures {
+            if let Some(better) = measure.worst_year {
                 let (from, to) = measure.years.unwrap_or((calendar.first, calendar.last()));
-                let first = yearly.next().unwrap_or(0) + (from - calendar.first) as usize;
-                Position::WorstOf(first..first + (to - from + 1) as usize, better)
+                let first = next_yearly + (from - calendar.first) as usize;
+                measures.push(Position::WorstOf(first..first + (to - from + 1) as usize, better));
+                next_yearly += calendar.years;
+            } else {
+                measures.push(Position::One(next_final));
+                next_final += 1;
             }
-        });
-        let (measures, model) = (measures.collect(), &study.models[0]);
-        let outputs = model.output_columns().into_iter().map(|column| model.names.columns[column].clone()).collect();
-        Self {
-            measures,
-            counts: finals..finals + counts,
-            years: calendar.years,
-            outputs,
-            first_output: yearly.next().unwrap_or(0),
         }
+        let model = &study.models[0];
+        let outputs = model.output_columns().into_iter().map(|column| model.names.columns[column].clone()).collect();
+        Self { measures, counts, years: calendar.years, outputs, first_output: next_yearly }
     }
 
+    /// How many columns a replicate has, with or without its trajectories.
     pub fn count(&self, trajectories: bool) -> usize {
         self.first_output + if trajectories { self.outputs.len() * self.years } else { 0 }
     }
@@ -85,6 +91,7 @@ pub struct Values {
 }
 
 impl Values {
+    /// Where the replicates of one candidate's column lie among the numbers.
     pub fn range(&self, candidate: usize, column: usize) -> Range<usize> {
         let start = (candidate * self.columns + column) * self.replicates;
         start..start + self.replicates
@@ -149,7 +156,9 @@ pub fn split_replicates<'a, T>(numbers: &'a mut [T], lengths: &[usize]) -> Vec<V
         lengths.iter().map(|_| Vec::with_capacity(numbers.len() / replicates)).collect();
     for mut row in numbers.chunks_mut(replicates) {
         for (piece, &length) in pieces.iter_mut().zip(lengths) {
-            piece.extend(row.split_off_mut(..length));
+            let (own, rest) = row.split_at_mut(length);
+            piece.push(own);
+            row = rest;
         }
     }
     pieces

@@ -22,7 +22,7 @@ pub fn column_of<T: Copy + Into<f64>, V: AsRef<[T]>>(
         let values = values(column);
         let values = values.as_ref();
         let moments: Vec<Moments> = values.chunks(values.len() / weights.len()).map(Moments::of).collect();
-        let [mean, _] = pool(&moments, weights);
+        let mean = pool(&moments, weights).value;
         let harm = if better == Better::Lower { mean } else { -mean };
         if harm > greatest_harm {
             worst = column;

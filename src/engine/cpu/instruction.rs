@@ -11,7 +11,7 @@ pub struct Operand(u32);
 impl Operand {
     const SCALAR: u32 = 1 << 31;
 
-    pub fn register(index: usize) -> Self {
+    pub const fn register(index: usize) -> Self {
         Self(index as u32)
     }
 
@@ -22,6 +22,10 @@ impl Operand {
     #[inline(always)]
     pub fn index(self) -> usize {
         (self.0 & !Self::SCALAR) as usize
+    }
+
+    pub fn is_scalar(self) -> bool {
+        self.as_scalar().is_some()
     }
 
     #[inline(always)]
@@ -62,12 +66,14 @@ macro_rules! declare_pairs {
 }
 fused_pairs!(declare_pairs);
 
+/// What an instruction computes from its operands a, b and c.
 #[derive(Clone, Copy, Debug)]
 pub enum Op {
     Copy,
     Unary(Unary),
     Binary(Binary),
     Pair(Pair),
+    /// b unless a is 0, and else c
     Select,
     /// |a − b|
     Distance,
@@ -102,6 +108,7 @@ pub enum Op {
     WindowWithGaps(Reduce),
 }
 
+/// An instruction as it is run.
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     pub op: Op,
@@ -113,11 +120,30 @@ pub struct Step {
 #[derive(Debug, Default)]
 pub struct Code {
     pub steps: Vec<Step>,
+    /// The operands of the steps that have a list of them, end to end.
     pub lists: Vec<Operand>,
 }
 
+impl Code {
+    /// Adds a step whose first two operands mark where `list` starts and ends in `lists`.
+    pub fn push_with_list(&mut self, op: Op, out: u32, list: &[Operand], third: Operand) {
+        let start = Operand::register(self.lists.len());
+        self.lists.extend_from_slice(list);
+        let end = Operand::register(self.lists.len());
+        self.steps.push(Step { op, out, operands: [start, end, third] });
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.steps[..]) + size_of_val(&self.lists[..])
+    }
+}
+
 /// One term of a sum: a value, or a product of two.
-pub type Term<T> = (T, Option<T>);
+#[derive(Clone, Copy, Debug)]
+pub struct Term<T> {
+    pub value: T,
+    pub factor: Option<T>,
+}
 
 /// What to compute from operands of type `T`, before they have registers.
 #[derive(Clone, Debug)]
@@ -129,10 +155,21 @@ pub enum Work<T> {
 }
 
 impl<T: Copy> Work<T> {
+    pub fn operands(&self) -> Vec<T> {
+        match self {
+            Self::Simple(_, operands) => operands.clone(),
+            Self::Sum(terms) => terms.iter().flat_map(|term| std::iter::once(term.value).chain(term.factor)).collect(),
+            Self::Reduce(_, window, fallback) => window.iter().chain(fallback).copied().collect(),
+        }
+    }
+
+    /// The same work on other operands. `f` sees them in the order of [`Self::operands`].
     pub fn map<U>(&self, mut f: impl FnMut(T) -> U) -> Work<U> {
         match self {
             Self::Simple(op, operands) => Work::Simple(*op, operands.iter().map(|&a| f(a)).collect()),
-            Self::Sum(terms) => Work::Sum(terms.iter().map(|&(a, b)| (f(a), b.map(&mut f))).collect()),
+            Self::Sum(terms) => Work::Sum(
+                terms.iter().map(|term| Term { value: f(term.value), factor: term.factor.map(&mut f) }).collect(),
+            ),
             Self::Reduce(op, window, fallback) => {
                 Work::Reduce(*op, window.iter().map(|&a| f(a)).collect(), fallback.map(f))
             }

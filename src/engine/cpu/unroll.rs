@@ -2,26 +2,34 @@
 
 use rustc_hash::FxHashMap;
 
-use super::compile::{Compiled, Instruction, Location, Stage};
-use super::instruction::{Code, Op, Operand, Step, Work};
+use super::compile::{Compiled, Stage};
+use super::instruction::{Code, Op, Operand, Step, Term, Work};
+use super::phase::Instruction;
+use super::slots::{LoadedInput, Location};
 use crate::ground::number::Reduce;
 use crate::language::program::{Id, Input, Node, Program};
 
+/// Stands in the operands that an instruction does not read.
+const UNUSED: Operand = Operand::register(0);
+
 /// A program as the processor runs it.
 pub struct Unrolled {
-    /// What does not depend on the candidate, and what does.
+    /// What does not depend on the candidate.
     pub futures: Code,
+    /// What does.
     pub main: Code,
+    /// How many registers there are.
     pub registers: usize,
-    /// How many registers the main code works in.
+    /// How many of them the main code works in.
     pub working: usize,
-    /// The inputs to load, each with its first register; and the register of each of a replicate's columns.
-    pub inputs: Vec<(Input, u32)>,
+    pub inputs: Vec<LoadedInput>,
+    /// The register of each of a replicate's columns.
     pub columns: Vec<u32>,
     /// The scalars, of which the first are the candidate's to set.
     pub scalars: Vec<f32>,
+    /// The nodes of those first scalars.
     of_candidate: Vec<Id>,
-    /// The nodes to evaluate for those, in order.
+    /// The nodes to evaluate for them, in order.
     per_candidate: Vec<Id>,
     program: Program,
 }
@@ -33,15 +41,16 @@ impl Unrolled {
         let of_candidate: Vec<Id> = compiled.scalars.iter().copied().filter(|&id| !is_fixed(id)).collect();
         let needed = program.needed(of_candidate.iter().copied(), |_| false);
         let per_candidate = (0..program.graph.len() as Id).filter(|&id| needed[id as usize]).collect();
-        let scalars = vec![f32::NAN; of_candidate.len()];
         let mut writer = Writer {
             program: &program,
             compiled: &compiled,
-            of_candidate: &of_candidate,
-            scalars,
+            candidate_scalars: of_candidate.len(),
+            scalars: vec![f32::NAN; of_candidate.len()],
             numbers: FxHashMap::default(),
             registers: compiled.registers,
             stand_ins: FxHashMap::default(),
+            slot_registers: Vec::new(),
+            year_scalars: Vec::new(),
         };
         let mut futures = writer.stage(&compiled.futures, None);
         let main = writer.stage(&compiled.main, Some(&mut futures));
@@ -55,80 +64,122 @@ impl Unrolled {
         values.resize(self.per_candidate.last().map_or(0, |&id| id as usize + 1), 0.0);
         for &id in &self.per_candidate {
             let node = &self.program.graph[id];
-            let input = if let Node::Input(input) = node { Some(&self.program.inputs[*input as usize]) } else { None };
-            let parameter = if let Some(Input::Parameter(p)) = input { parameters[*p] } else { f64::NAN };
-            values[id as usize] = node.apply(|id| values[id as usize]).unwrap_or(parameter);
+            values[id as usize] = if let Node::Input(input) = *node
+                && let Input::Parameter(parameter) = self.program.inputs[input as usize]
+            {
+                parameters[parameter]
+            } else {
+                node.apply(|operand| values[operand as usize]).unwrap_or(f64::NAN)
+            };
         }
-        scalars.iter_mut().zip(&self.of_candidate).for_each(|(scalar, &id)| *scalar = values[id as usize] as f32);
+        for (scalar, &id) in scalars.iter_mut().zip(&self.of_candidate) {
+            *scalar = values[id as usize] as f32;
+        }
     }
 
+    /// About how much memory it takes.
     pub fn bytes(&self) -> usize {
-        [&self.futures, &self.main]
-            .map(|code| size_of_val(&code.steps[..]) + size_of_val(&code.lists[..]))
-            .iter()
-            .sum::<usize>()
-            + 100 * self.program.graph.len()
+        const BYTES_PER_NODE: usize = 100;
+        self.futures.bytes() + self.main.bytes() + BYTES_PER_NODE * self.program.graph.len()
     }
 }
 
 struct Writer<'a> {
     program: &'a Program,
     compiled: &'a Compiled,
-    of_candidate: &'a [Id],
+    /// How many of the first `scalars` the candidate sets.
+    candidate_scalars: usize,
     scalars: Vec<f32>,
+    /// The scalar that holds each plain number, by its bits.
     numbers: FxHashMap<u32, Operand>,
+    /// How many registers there are.
     registers: usize,
     /// The register to read in place of another, until that one is written.
     stand_ins: FxHashMap<u32, u32>,
+    /// Each slot's register in the year being written.
+    slot_registers: Vec<u32>,
+    /// What each [`Location::Scalar`] stands for in that year.
+    year_scalars: Vec<Operand>,
 }
 
 impl Writer<'_> {
     /// `earlier` is code that runs once, before all runs of this stage.
     fn stage(&mut self, stage: &Stage, mut earlier: Option<&mut Code>) -> Code {
-        let (mut code, mut map) = (Code::default(), self.compiled.slots.clone());
-        let mut scalars = self.scalars_in(0);
+        let mut code = Code::default();
+        self.slot_registers = self.compiled.first_registers.clone();
+        self.year_scalars = self.scalars_in(0);
         for instruction in &stage.start {
-            // A memory that starts at the same number for every candidate is set once, in a register apart.
-            match (earlier.as_deref_mut(), self.fixed_start(instruction, &map, &scalars)) {
-                (Some(earlier), Some(number)) => {
-                    let own = self.registers as u32;
-                    earlier.steps.push(Step { op: Op::Copy, out: own, operands: [number; 3] });
-                    self.stand_ins.insert(map[instruction.out as usize], own);
-                    self.registers += 1;
-                }
-                _ => self.write(instruction, &map, &scalars, &mut code),
+            if let Some(earlier) = earlier.as_deref_mut()
+                && let Some(number) = self.fixed_start(instruction)
+            {
+                self.set_once(instruction, number, earlier);
+            } else {
+                self.write(instruction, &mut code);
             }
         }
-        for year in 1..=self.program.years {
-            stage.year.iter().for_each(|instruction| self.write(instruction, &map, &scalars, &mut code));
-            let moved: Vec<u32> = stage.moves.iter().map(|&(_, from)| map[from as usize]).collect();
-            stage.moves.iter().zip(moved).for_each(|(&(to, _), register)| map[to as usize] = register);
-            stage.tables.iter().for_each(|&slot| map[slot as usize] += 1);
-            scalars = self.scalars_in(year);
+        for year in 0..self.program.years {
+            for instruction in &stage.year {
+                self.write(instruction, &mut code);
+            }
+            self.move_slots_on(stage);
+            self.year_scalars = self.scalars_in(year + 1);
         }
-        stage.end.iter().for_each(|instruction| self.write(instruction, &map, &scalars, &mut code));
+        for instruction in &stage.end {
+            self.write(instruction, &mut code);
+        }
         code
     }
 
+    /// Changes the slots' registers as a year ends.
+    fn move_slots_on(&mut self, stage: &Stage) {
+        let taken: Vec<u32> = stage.moves.iter().map(|moved| self.slot_registers[moved.from as usize]).collect();
+        for (moved, register) in stage.moves.iter().zip(taken) {
+            self.slot_registers[moved.to as usize] = register;
+        }
+        for &table in &stage.tables {
+            self.slot_registers[table as usize] += 1;
+        }
+    }
+
+    fn result_register(&self, instruction: &Instruction) -> u32 {
+        self.slot_registers[instruction.out as usize]
+    }
+
     /// The number that `instruction` copies, if all candidates share it and it is no result.
-    fn fixed_start(&self, instruction: &Instruction, map: &[u32], scalars: &[Operand]) -> Option<Operand> {
+    fn fixed_start(&self, instruction: &Instruction) -> Option<Operand> {
         let Work::Simple(Op::Copy, from) = &instruction.work else { return None };
         let Location::Scalar(scalar) = from[0] else { return None };
-        let (number, is_result) =
-            (scalars[scalar as usize], self.compiled.columns.contains(&map[instruction.out as usize]));
-        (number.index() >= self.of_candidate.len() && !is_result).then_some(number)
+        let number = self.year_scalars[scalar as usize];
+        let is_shared = number.index() >= self.candidate_scalars;
+        let is_result = self.compiled.columns.contains(&self.result_register(instruction));
+        (is_shared && !is_result).then_some(number)
+    }
+
+    /// A memory that starts at the same number for every candidate is set once, in a register apart.
+    fn set_once(&mut self, instruction: &Instruction, number: Operand, earlier: &mut Code) {
+        let stand_in = self.registers as u32;
+        self.registers += 1;
+        earlier.steps.push(Step { op: Op::Copy, out: stand_in, operands: [number; 3] });
+        self.stand_ins.insert(self.result_register(instruction), stand_in);
     }
 
     fn scalars_in(&mut self, year: usize) -> Vec<Operand> {
-        let (mut of_candidate, compiled) = (0..self.of_candidate.len(), self.compiled);
-        let operand = |&id: &Id| match &self.program.graph[id] {
-            Node::Number(bits) => self.number(f64::from_bits(*bits) as f32),
-            Node::Yearly(bits) => self.number(f64::from_bits(bits[year]) as f32),
-            _ => Operand::scalar(of_candidate.next().unwrap_or(0)),
-        };
-        compiled.scalars.iter().map(operand).collect()
+        let mut operands = Vec::new();
+        let mut next_of_candidate = 0;
+        for &id in &self.compiled.scalars {
+            match &self.program.graph[id] {
+                Node::Number(bits) => operands.push(self.number(f64::from_bits(*bits) as f32)),
+                Node::Yearly(bits) => operands.push(self.number(f64::from_bits(bits[year]) as f32)),
+                _ => {
+                    operands.push(Operand::scalar(next_of_candidate));
+                    next_of_candidate += 1;
+                }
+            }
+        }
+        operands
     }
 
+    /// The scalar that holds `value`, which is added if there is none.
     fn number(&mut self, value: f32) -> Operand {
         *self.numbers.entry(value.to_bits()).or_insert_with(|| {
             self.scalars.push(value);
@@ -136,48 +187,55 @@ impl Writer<'_> {
         })
     }
 
-    fn write(&mut self, instruction: &Instruction, map: &[u32], scalars: &[Operand], code: &mut Code) {
-        let work = instruction.work.map(|location| match location {
+    fn operand(&self, location: Location) -> Operand {
+        match location {
             Location::Slot(slot) => {
-                let register = &map[slot as usize];
+                let register = &self.slot_registers[slot as usize];
                 Operand::register(*self.stand_ins.get(register).unwrap_or(register) as usize)
             }
-            Location::Scalar(scalar) => scalars[scalar as usize],
-        });
-        self.stand_ins.remove(&map[instruction.out as usize]);
-        let (first, none) = (code.lists.len(), Operand::register(0));
-        let list = |code: &Code, last| [Operand::register(first), Operand::register(code.lists.len()), last];
-        let (op, operands) = match work {
-            Work::Simple(op, operands) => {
-                // ln(a) + c comes with no b.
-                match (op, &operands[..]) {
-                    (Op::LnPlus, &[a, c]) => (op, [a, self.number(1.0), c]),
-                    (_, [_, _, _, _, ..]) => {
-                        code.lists.extend(&operands);
-                        (op, list(code, none))
-                    }
-                    _ => (op, std::array::from_fn(|i| operands.get(i).copied().unwrap_or(none))),
-                }
-            }
-            Work::Sum(terms) => {
-                let one = self.number(1.0);
-                code.lists.extend(terms.into_iter().flat_map(|(a, b)| match (a, b.unwrap_or(one)) {
-                    (a, b) if b.as_scalar().is_some() => [b, a],
-                    (a, b) => [a, b],
-                }));
-                let weighted = code.lists[first..]
-                    .chunks(2)
-                    .all(|term| term[0].as_scalar().is_some() && term[1].as_scalar().is_none());
-                (if weighted { Op::WeightedSum } else { Op::SumOfProducts }, list(code, none))
-            }
+            Location::Scalar(scalar) => self.year_scalars[scalar as usize],
+        }
+    }
+
+    fn write(&mut self, instruction: &Instruction, code: &mut Code) {
+        let work = instruction.work.map(|location| self.operand(location));
+        let out = self.result_register(instruction);
+        self.stand_ins.remove(&out);
+        match work {
+            Work::Simple(op, operands) => self.write_simple(op, &operands, out, code),
+            Work::Sum(terms) => self.write_sum(&terms, out, code),
             Work::Reduce(op, window, fallback) => {
-                code.lists.extend(window);
-                let quick = !matches!(op, Reduce::Lowest | Reduce::Highest)
-                    && code.lists[first..].iter().all(|year| year.as_scalar().is_none());
+                let all_registers = window.iter().all(|year| !year.is_scalar());
+                let is_quick = all_registers && !matches!(op, Reduce::Lowest | Reduce::Highest);
+                let op = if is_quick { Op::Window(op) } else { Op::WindowWithGaps(op) };
                 let fallback = fallback.unwrap_or_else(|| self.number(f32::NAN));
-                (if quick { Op::Window(op) } else { Op::WindowWithGaps(op) }, list(code, fallback))
+                code.push_with_list(op, out, &window, fallback);
             }
+        }
+    }
+
+    fn write_simple(&mut self, op: Op, operands: &[Operand], out: u32, code: &mut Code) {
+        let operands = match (op, operands) {
+            // ln(a) + c is ln(a × 1) + c.
+            (Op::LnPlus, &[a, c]) => [a, self.number(1.0), c],
+            (_, &[a]) => [a, UNUSED, UNUSED],
+            (_, &[a, b]) => [a, b, UNUSED],
+            (_, &[a, b, c]) => [a, b, c],
+            (_, list) => return code.push_with_list(op, out, list, UNUSED),
         };
-        code.steps.push(Step { op, out: map[instruction.out as usize], operands });
+        code.steps.push(Step { op, out, operands });
+    }
+
+    /// Writes every term as a product, with a scalar first if it has one.
+    fn write_sum(&mut self, terms: &[Term<Operand>], out: u32, code: &mut Code) {
+        let one = self.number(1.0);
+        let mut products = Vec::new();
+        for term in terms {
+            let factor = term.factor.unwrap_or(one);
+            products.push(if factor.is_scalar() { [factor, term.value] } else { [term.value, factor] });
+        }
+        let is_weighted = products.iter().all(|[weight, value]| weight.is_scalar() && !value.is_scalar());
+        let op = if is_weighted { Op::WeightedSum } else { Op::SumOfProducts };
+        code.push_with_list(op, out, products.as_flattened(), UNUSED);
     }
 }

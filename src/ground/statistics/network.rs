@@ -7,7 +7,7 @@ use std::cell::Cell;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
-use super::{PERCENTS, between, rank};
+use super::quantiles::{PERCENTS, Percentiles, Rank, between};
 use crate::ground::lanes::{LANES, Vector, each, with_simd};
 
 /// Past this many values, selecting in each column alone is quicker.
@@ -15,12 +15,13 @@ const LONGEST: usize = 8192;
 
 #[derive(Default)]
 pub struct Sorter {
+    /// Room to sort in: a row for each replicate, with a lane for each column.
     rows: Vec<Vector>,
 }
 
 impl Sorter {
     /// The [`PERCENTS`] of each of `columns`, which are equally long and hold no missing value.
-    pub fn percentiles(&mut self, columns: &[&[f32]]) -> Option<Vec<[f64; 7]>> {
+    pub fn percentiles(&mut self, columns: &[&[f32]]) -> Option<Vec<Percentiles>> {
         let n = columns.first().map(|column| column.len()).filter(|&n| n <= LONGEST)?;
         let mut all = Vec::with_capacity(columns.len());
         for group in columns.chunks(LANES) {
@@ -32,9 +33,9 @@ impl Sorter {
             });
             all.extend((0..group.len()).map(|lane| {
                 PERCENTS.map(|percent| {
-                    let (rank, share) = rank(n, percent);
+                    let Rank { below, share } = Rank::of(percent, n);
                     let value = |rank: usize| ordered(self.rows[rank].0[lane]).into();
-                    between(value(rank), value((rank + 1).min(n - 1)), share)
+                    between(value(below), value((below + 1).min(n - 1)), share)
                 })
             }));
         }
@@ -73,6 +74,7 @@ fn transpose<S: Simd>(simd: S, columns: [&[f32]; LANES], rows: &mut [Vector]) {
 /// of two can be left out. Each pass holds eight rows in registers for up to three steps.
 #[inline(always)]
 fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
+    // Each list is of the pairs to put in order, among eight rows. The first sorts them outright.
     const SORT_EIGHT: [(usize, usize); 19] = [
         (0, 2),
         (1, 3),
@@ -149,6 +151,7 @@ fn sort<S: Simd>(simd: S, rows: &mut [Vector]) {
         }};
     }
     pass!(8, false, SORT_EIGHT);
+    // Each turn merges sorted runs in pairs, into runs of `size` rows.
     let mut size = 16;
     while size / 2 < n {
         pass!(size, true, FOLD, TWOS, ONES);

@@ -15,12 +15,16 @@ pub enum Node {
     Number(u64),
     /// A number for each year, and one more for the end.
     Yearly(Arc<[u64]>),
+    /// A value from outside, by its position among the inputs.
     Input(u32),
+    /// A value carried over from the year before, by its position among the memories.
     Memory(u32),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
     Pow(Id, Id),
+    /// A condition, the value if it holds, and the value if it is 0.
     Select(Id, Id, Id),
+    /// A statistic of a window of years, the newest first.
     Reduce(Reduce, Arc<[Id]>),
 }
 
@@ -39,6 +43,11 @@ impl Node {
             _ => ([0; 3], 0, &[]),
         };
         few.into_iter().take(count).chain(many.iter().copied())
+    }
+
+    /// Whether it has no operands.
+    pub fn is_leaf(&self) -> bool {
+        self.operands().next().is_none()
     }
 
     /// The same operation on other operands.

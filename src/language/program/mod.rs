@@ -8,12 +8,14 @@ mod symbol;
 use std::sync::Arc;
 
 pub use graph::{Graph, Id, Node};
-pub use symbol::{Symbol, record};
+pub use symbol::{Recording, Symbol, record};
 
 /// A value carried from one year to the next.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Memory {
+    /// Its value in the first year.
     pub initial: Id,
+    /// What it becomes for the year after.
     pub next: Id,
 }
 
@@ -108,7 +110,8 @@ impl Program {
             let mut changed = false;
             for (id, node) in self.graph.iter() {
                 let new = rule(id, node, &known);
-                changed |= std::mem::replace(&mut known[id as usize], new) != new;
+                changed |= known[id as usize] != new;
+                known[id as usize] = new;
             }
             if !changed {
                 return known;

@@ -1,4 +1,7 @@
 //! A number that records what is done to it, folding what can be known in advance.
+//!
+//! The closed loop is written once, for any [`Real`]. Run on `f64` it gives numbers; run on [`Symbol`] it gives the
+//! graph of its own arithmetic. With `x` an input, `2 * (3 * x) + 0` is recorded as the one operation `6 * x`.
 
 use std::cell::RefCell;
 
@@ -16,6 +19,7 @@ struct Recorder {
     graph: Graph,
     /// Nodes that cannot be missing.
     sure: Vec<bool>,
+    /// For a node whose logarithm the model has given, the node of that logarithm.
     logarithms: FxHashMap<Id, Id>,
 }
 
@@ -23,13 +27,27 @@ thread_local! {
     static RECORDER: RefCell<Recorder> = RefCell::default();
 }
 
-/// Runs `work`, and returns with its result the graph of all its symbols and which of them are
-/// never missing.
-pub fn record<T>(work: impl FnOnce() -> T) -> (T, Graph, Vec<bool>) {
+/// What some work on symbols gave.
+pub struct Recording<T> {
+    pub result: T,
+    /// The graph of all its symbols.
+    pub graph: Graph,
+    /// Which of them are never missing.
+    pub sure: Vec<bool>,
+}
+
+/// Runs `work`, and records all that it does with symbols.
+pub fn record<T>(work: impl FnOnce() -> T) -> Recording<T> {
     let outer = RECORDER.take();
     let result = work();
     let Recorder { graph, sure, .. } = RECORDER.replace(outer);
-    (result, graph, sure)
+    Recording { result, graph, sure }
+}
+
+/// Whether `x` is ±2ⁿ, so that its inverse is exact.
+fn is_power_of_two(x: f64) -> bool {
+    const SIGN_AND_EXPONENT_BITS: u32 = 12;
+    x.is_normal() && x.to_bits() << SIGN_AND_EXPONENT_BITS == 0
 }
 
 /// Whether an operation can never give a missing value, given which of its operands cannot.
@@ -43,7 +61,10 @@ pub(super) fn is_sure(graph: &Graph, node: &Node, sure: impl Fn(Id) -> bool) -> 
         Node::Unary(Unary::Known, _) => true,
         Node::Binary(Binary::OrElse, a, b) => sure(*a) || sure(*b),
         Node::Binary(Binary::Ratio, a, b) => sure(*a) && sure(*b) && graph.number(*b).is_some_and(|b| b != 0.0),
-        Node::Reduce(op, window) => window.iter().filter(|&&id| sure(id)).count() > usize::from(*op == Reduce::Slope),
+        Node::Reduce(op, window) => {
+            let fewest = if *op == Reduce::Slope { 2 } else { 1 };
+            window.iter().filter(|&&id| sure(id)).count() >= fewest
+        }
         _ => node.operands().all(sure),
     }
 }
@@ -62,14 +83,14 @@ impl Recorder {
         self.push(Node::number(value))
     }
 
-    fn yearly(&mut self, values: impl Iterator<Item = f64>) -> Id {
-        let values: Vec<f64> = values.collect();
+    fn yearly(&mut self, values: &[f64]) -> Id {
         if values.iter().all(|&v| Node::number(v) == Node::number(values[0])) {
             return self.number(values[0]);
         }
         self.push(Node::Yearly(values.iter().map(|v| v.to_bits()).collect()))
     }
 
+    /// Whether the node is known before the run: a number, or one for each year.
     fn is_fixed(&self, id: Id) -> bool {
         matches!(self.graph[id], Node::Number(_) | Node::Yearly(_))
     }
@@ -84,11 +105,12 @@ impl Recorder {
             Node::Yearly(values) => f64::from_bits(values[year]),
             _ => self.graph.number(id).unwrap_or(f64::NAN),
         };
-        let values: Option<Vec<f64>> =
-            (0..node.operands().map(years).max()?).map(|year| node.apply(|id| value(id, year))).collect();
-        Some(self.yearly(values?.into_iter()))
+        let years = node.operands().map(years).max()?;
+        let values: Option<Vec<f64>> = (0..years).map(|year| node.apply(|id| value(id, year))).collect();
+        Some(self.yearly(&values?))
     }
 
+    /// Records `node`, or something simpler with its value. `unary`, `binary` and `select` give that, if there is one.
     fn operation(&mut self, node: Node) -> Id {
         let simpler = self.folded(&node).or_else(|| match node {
             Node::Unary(op, a) => self.unary(op, a),
@@ -113,6 +135,7 @@ impl Recorder {
 
     fn binary(&mut self, op: Binary, a: Id, b: Id) -> Option<Id> {
         use Binary::*;
+        // Where the order is free, a fixed operand goes first, so that the rules below need look only there.
         if matches!(op, Add | Mul | Min | Max | Equal) && self.is_fixed(b) {
             return Some(self.operation(Node::Binary(op, b, a)));
         }
@@ -128,12 +151,14 @@ impl Recorder {
             (Min | Max, ..) if a == b => a,
             (Mul | Div, Some(0.0), _) if self.sure[b as usize] => a,
             // A formula's own division stays exact, as in floor(x / 5), so only by a power of two.
-            (Ratio, _, Some(y)) if y.is_normal() && y.to_bits() << 12 == 0 => self.operation(Node::Binary(Div, a, b)),
+            (Ratio, _, Some(y)) if is_power_of_two(y) => self.operation(Node::Binary(Div, a, b)),
+            // a / b = (1 / b) a
             (Div, ..) if self.is_fixed(b) => {
                 let one = self.number(1.0);
                 let inverse = self.operation(Node::Binary(Div, one, b));
                 self.operation(Node::Binary(Mul, inverse, a))
             }
+            // a (inner × rest) = (a × inner) rest
             (Mul, ..) if self.is_fixed(a) => match self.graph[b] {
                 Node::Binary(Mul, inner, rest) if self.is_fixed(inner) => {
                     let factor = self.operation(Node::Binary(Mul, a, inner));
@@ -152,6 +177,7 @@ impl Recorder {
             (_, Some(0.0)) => Some(no),
             (_, Some(value)) => Some(if value.is_nan() { condition } else { yes }),
             _ if sure && yes == no => Some(yes),
+            // if(flag, yes, 0) = flag × yes
             (Node::Yearly(flags), _) if is_flag(flags) && self.sure[yes as usize] => {
                 (self.graph.number(no) == Some(0.0)).then(|| self.operation(Node::Binary(Binary::Mul, condition, yes)))
             }
@@ -164,7 +190,7 @@ impl Symbol {
     /// A number for each year and one for the end; a plain number if they are all the same.
     pub fn yearly(values: impl Iterator<Item = f64>) -> Self {
         let values: Vec<f64> = values.collect();
-        Self(RECORDER.with_borrow_mut(|r| r.yearly(values.into_iter())))
+        Self(RECORDER.with_borrow_mut(|r| r.yearly(&values)))
     }
 
     /// An input or a memory.

@@ -1,4 +1,8 @@
 //! Runs instructions on a block of replicates, with the best SIMD that the processor has.
+//!
+//! A lane holds one replicate's number. Eight lanes make a vector, five vectors a chunk, and five chunks a register,
+//! so one instruction works on up to 200 replicates. A run spends nearly all its time here, and small changes of form
+//! change what the compiler makes of it: measure any edit with `creel bench`.
 
 mod window;
 
@@ -36,11 +40,13 @@ pub fn execute(code: &Code, memory: &mut [Vector], chunks: usize, scalars: &[f32
     });
 }
 
+/// What every instruction works on.
 #[derive(Clone, Copy)]
 struct Machine<'a, S> {
     simd: S,
     /// Chunks, of which each register has [`CHUNKS`].
     registers: &'a Register,
+    /// How many of each register's chunks are in use.
     chunks: usize,
     scalars: &'a [f32],
 }
@@ -76,6 +82,7 @@ macro_rules! each_chunk {
     };
 }
 
+/// An operand that gives a chunk at a time: a register, or a scalar spread over the lanes.
 trait Read<S: Simd>: Copy {
     fn read(self, simd: S, chunk: usize) -> Chunk<S>;
 }
@@ -139,6 +146,7 @@ impl<'a, S: Simd> Machine<'a, S> {
         reading!(self, [operand], operand.read(self.simd, chunk))
     }
 
+    /// Runs one instruction. [`Op`] gives the formula of each.
     #[inline(always)]
     fn step(self, step: &Step, lists: &[Operand]) {
         let (m, simd, [a, b, c]) = (self, self.simd, step.operands);
