@@ -30,16 +30,23 @@ struct Projection {
 // A row for each cell of the stocks and then each memory, with a place for each invocation.
 @group(0) @binding(6) var<storage, read_write> carried_state: array<u32>;
 
-// An entry of `shared_numbers` from here up is no number, but points to a replicate's own fact.
-const OWN_FACT = 0xffc00000u;
 const STOCK_CELLS = STOCKS * CELLS;
+// Where each part of `shared_numbers` starts.
+const COEFFICIENT_STARTS = 0u;
+const FIRST_STATE = PROJECTED_YEARS;
+// The row of `replicate_futures` that holds a replicate's first own fact.
+const FIRST_FACT_ROW = STREAMS * PROJECTED_YEARS;
 
+// What this invocation is working on. All are counted from 0 within the dispatch, but the year, which is
+// counted within the projection.
 struct Whereabouts {
     invocation: u32,
     candidate: u32,
     replicate: u32,
     year: u32,
+    // Where this year's coefficients start in `shared_numbers`.
     first_coefficient: u32,
+    // Where the stock being stepped starts among the cells.
     first_cell: u32,
 }
 
@@ -50,17 +57,18 @@ fn future_bits(row: u32) -> u32 {
     return replicate_futures[row * projection.futures_width + projection.futures_offset + whereabouts.replicate];
 }
 
+// An entry of `shared_numbers` from OWN_FACT up is no number, but points to a replicate's own fact.
 fn fact_bits(slot: u32) -> u32 {
     let bits = shared_numbers[slot];
     if bits >= OWN_FACT {
-        return future_bits(STREAMS * PROJECTED_YEARS + bits - OWN_FACT);
+        return future_bits(FIRST_FACT_ROW + bits - OWN_FACT);
     }
     return bits;
 }
 
 fn load_number(slot: u32) -> Value { return op_sure(bitcast<f32>(shared_numbers[slot])); }
 fn load_fact(slot: u32) -> Value { return value_from_bits(fact_bits(slot)); }
-fn load_own_fact(place: u32) -> Value { return value_from_bits(future_bits(STREAMS * PROJECTED_YEARS + place)); }
+fn load_own_fact(place: u32) -> Value { return value_from_bits(future_bits(FIRST_FACT_ROW + place)); }
 fn load_draw(stream: u32) -> Value { return op_sure(bitcast<f32>(future_bits(stream * PROJECTED_YEARS + whereabouts.year))); }
 fn load_parameter(i: u32) -> Value { return value_from_bits(candidate_parameters[whereabouts.candidate * RULE_PARAMETERS + i]); }
 
@@ -107,8 +115,12 @@ fn project(id: Invocation) {
     if index >= projection.invocations {
         return;
     }
-    whereabouts = Whereabouts(index, index / projection.replicates, index % projection.replicates, 0u, 0u, 0u);
+    let candidate = index / projection.replicates;
+    let replicate = index % projection.replicates;
+    whereabouts = Whereabouts(index, candidate, replicate, 0u, 0u, 0u);
     program_prepare();
+
+    // Go on from where the last dispatch stopped, or start from the end of the history.
     if SPREAD_YEARS == 1u && projection.first_year > 0u {
         for (var i = 0u; i < PRIVATE_CELLS; i++) {
             set_cell(i, bitcast<f32>(carried_state[carried_at(i)]));
@@ -116,7 +128,7 @@ fn project(id: Invocation) {
         program_resume();
     } else {
         for (var i = 0u; i < STOCK_CELLS; i++) {
-            set_cell(i, bitcast<f32>(fact_bits(PROJECTED_YEARS + i % CELLS)));
+            set_cell(i, bitcast<f32>(fact_bits(FIRST_STATE + i % CELLS)));
         }
         program_begin();
     }
@@ -124,10 +136,11 @@ fn project(id: Invocation) {
     var year = projection.first_year;
     for (; year < projection.end_year; year++) {
         whereabouts.year = year;
-        whereabouts.first_coefficient = shared_numbers[year];
+        whereabouts.first_coefficient = shared_numbers[COEFFICIENT_STARTS + year];
         program_year();
     }
 
+    // Save the state for the next dispatch, or write the results.
     if SPREAD_YEARS == 1u && projection.end_year < PROJECTED_YEARS {
         whereabouts.first_cell = 0u;
         for (var i = 0u; i < PRIVATE_CELLS; i++) {

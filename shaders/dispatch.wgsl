@@ -1,8 +1,11 @@
 // What every kernel shares: its place in a dispatch, and the proof that it ran to its end.
+//
+// src/engine/gpu/device.rs puts two constants before it: WORKGROUP, the invocations in a workgroup, and
+// MISSING_BITS, a missing number as it lies in a buffer. Buffers hold bits, as WGSL need not preserve NaN.
 
-const WORKGROUP = 64u;
-// A missing number as it lies in a buffer. Buffers hold bits, as WGSL need not preserve NaN.
-const MISSING_BITS = 0x7fc00000u;
+// The bits of a number's exponent. They are all set in an infinity or a NaN.
+const EXPONENT_BITS = 0x7f800000u;
+const SIGN_BIT = 0x80000000u;
 
 struct Proof {
     finished: atomic<u32>,
@@ -24,7 +27,7 @@ fn invocation_index(id: Invocation) -> u32 {
 }
 
 fn is_finite_bits(bits: u32) -> bool {
-    return (bits & 0x7f800000u) != 0x7f800000u;
+    return (bits & EXPONENT_BITS) != EXPONENT_BITS;
 }
 
 // Counts this invocation as finished. Once lavapipe has cut one loop short it ends every later loop

@@ -11,7 +11,7 @@ fn op_sure(x: f32) -> Value { return Value(x, true); }
 fn op_missing() -> Value { return Value(0.0, false); }
 
 fn value_from_bits(bits: u32) -> Value {
-    let known = (bits & 0x7fffffffu) <= 0x7f800000u;
+    let known = (bits & ~SIGN_BIT) <= EXPONENT_BITS;
     return Value(bitcast<f32>(select(0u, bits, known)), known);
 }
 
@@ -105,6 +105,7 @@ fn tally_slope(sums: Trend, a: Value) -> Trend {
     return Trend(sums.count + f32(counts), now, origin, sums.t + t, sums.tt + t * t, sums.y + y, sums.ty + t * y);
 }
 
+// slope = (n Σty − Σt Σy) / (n Σt² − (Σt)²), for each year.
 fn op_slope(sums: Trend) -> Value {
     let spread = op_sure(sums.count * sums.tt - sums.t * sums.t);
     return op_ratio(op_sure(sums.count * sums.ty - sums.t * sums.y), spread);

@@ -2,9 +2,12 @@
 
 // The natural logarithm of a positive number. WGSL's own may be wrong by 2^-21 near 1, which is all
 // of a small logarithm.
+//
+// With x = m 2^exponent and m between √½ and √2, ln x = exponent ln 2 + 2 artanh s, where s = (m − 1) / (m + 1).
 fn precise_log(x: f32) -> f32 {
+    const ROOT_HALF_BITS = 0x3f3504f3;
     let bits = bitcast<i32>(x);
-    let exponent = (bits - 0x3f3504f3) >> 23u;
+    let exponent = (bits - ROOT_HALF_BITS) >> 23u;
     let m = bitcast<f32>(bits - (exponent << 23u));
     let s = (m - 1.0) / (m + 1.0);
     let q = s * s;

@@ -1,6 +1,7 @@
 // Draws the noise of a block of replicates. The twin of src/language/noise/mod.rs, which describes the
 // generator. An invocation draws one pair of years of one stream for one replicate.
 
+// src/engine/gpu/futures.rs describes the fields of these two structs.
 struct Drawing {
     invocations: u32,
     replicates: u32,
@@ -41,6 +42,7 @@ fn threefry(key: vec2u, counter: vec2u) -> vec2u {
     return mix_four(x, ODD) + keys.zx + vec2u(0u, 5u);
 }
 
+// The middle of one of 2^23 equal steps between 0 and 1.
 fn uniform_draw(bits: u32) -> f32 {
     return (f32(bits >> 9u) + 0.5) * (1.0 / 8388608.0);
 }
@@ -67,6 +69,7 @@ fn normal_draw(bits: u32) -> f32 {
     return scale * (f32(k) * 0x1p-23f) * 1.4142135;
 }
 
+// A pair may have one year outside the projection, which is dropped.
 fn store_draw(stream: Stream, year: i32, replicate: u32, bits: u32) {
     let y = year - drawing.first_year;
     if y >= 0 && y < i32(drawing.years) {

@@ -1,8 +1,14 @@
-// Reduces each candidate's replicates to its statistics. The twin of src/ground/statistics/mod.rs, which
+// Reduces each candidate's replicates to its statistics. The twin of src/ground/statistics, which
 // has the definitions. src/engine/gpu/reduce.rs runs the four kernels in turn, and reads the result.
 //
 // A group is the pool (0) or one operating model (1 and on). A run is the replicates of one model
 // in one column.
+//
+// The host puts these constants first:
+//   MODELS, MEASURES, COUNTS   how many the study has of each
+//   EACH, PADDED               the replicates of one model, and the power of two that holds them
+//   FIRST_COUNT, TOTALLED      the first column that `add_up` sums, and how many it sums
+//   RECORD, SUM, WEIGHT, ...   the length of a record and the places in it, from src/engine/gpu/record.rs
 
 struct Reduction {
     invocations: u32,
@@ -56,31 +62,59 @@ struct Design {
 // For each candidate: the counts, and then a record for each group and measure.
 @group(0) @binding(7) var<storage, read_write> summaries: array<u32>;
 
-// A record holds the column and the number of values, in one word; the two sides of the mean's
-// division; its error; the extremes; and the two values that each quantile lies between.
-const COUNT_BITS = 13u;
-const QUANTILES = 5u;
-const SUM = 1u;
-const WEIGHT = 2u;
-const ERROR = 3u;
-const LEAST = 4u;
-const GREATEST = 5u;
-const FIRST_BOUND = 6u;
-const RECORD = FIRST_BOUND + 2u * QUANTILES;
 // Keeps a sum of 4,096 numbers from overflowing, and loses no digit.
 const SHRINK = 0x1p-13f;
+// The key of a missing value.
 const LAST_KEY = 0xffffffffu;
+const LOWEST_NUMBER = -0x1.fffffep127f;
 
-fn first_summary(candidate: u32) -> u32 { return candidate * (COUNTS + reduction.groups * MEASURES * RECORD); }
-fn record(candidate: u32, group: u32, measure: u32) -> u32 { return first_summary(candidate) + COUNTS + (group * MEASURES + measure) * RECORD; }
-fn first_value(candidate: u32, column: u32, model: u32) -> u32 { return ((candidate * reduction.columns + column) * MODELS + model) * EACH; }
-fn total(candidate: u32, column: u32, model: u32) -> Total { return totals[(candidate * TOTALLED + column - FIRST_COUNT) * MODELS + model]; }
-fn models_of(group: u32) -> vec2u { return select(vec2u(group - 1u, group), vec2u(0u, MODELS), group == 0u); }
+// The operating models from `first` up to, but not including, `end`.
+struct Models {
+    first: u32,
+    end: u32,
+}
 
-// Keys are ordered as their numbers are, with the missing ones last.
-fn key_of(bits: u32) -> u32 { return select(LAST_KEY, select(bits | 0x80000000u, ~bits, bits >= 0x80000000u), is_finite_bits(bits)); }
-fn bits_of(key: u32) -> u32 { return select(~key, key & 0x7fffffffu, key >= 0x80000000u); }
-fn number_of(key: u32) -> f32 { return bitcast<f32>(bits_of(key)); }
+fn models_of(group: u32) -> Models {
+    let is_pool = group == 0u;
+    return Models(select(group - 1u, 0u, is_pool), select(group, MODELS, is_pool));
+}
+
+fn is_one_model(models: Models) -> bool {
+    return models.end - models.first == 1u;
+}
+
+// Where a candidate starts in `summaries`.
+fn first_summary(candidate: u32) -> u32 {
+    return candidate * (COUNTS + reduction.groups * MEASURES * RECORD);
+}
+
+// Where a record starts in `summaries`.
+fn record(candidate: u32, group: u32, measure: u32) -> u32 {
+    return first_summary(candidate) + COUNTS + (group * MEASURES + measure) * RECORD;
+}
+
+// Where a run starts in `values`.
+fn first_value(candidate: u32, column: u32, model: u32) -> u32 {
+    return ((candidate * reduction.columns + column) * MODELS + model) * EACH;
+}
+
+fn total(candidate: u32, column: u32, model: u32) -> Total {
+    return totals[(candidate * TOTALLED + column - FIRST_COUNT) * MODELS + model];
+}
+
+// Keys are whole numbers that are ordered as their values are, with the missing ones last.
+fn key_of(bits: u32) -> u32 {
+    let is_negative = bits >= SIGN_BIT;
+    return select(LAST_KEY, select(bits | SIGN_BIT, ~bits, is_negative), is_finite_bits(bits));
+}
+
+fn bits_of(key: u32) -> u32 {
+    return select(~key, key & ~SIGN_BIT, key >= SIGN_BIT);
+}
+
+fn number_of(key: u32) -> f32 {
+    return bitcast<f32>(bits_of(key));
+}
 
 // Sums each run of the counts and of the yearly measures. Sums of whole numbers are exact.
 @compute @workgroup_size(WORKGROUP)
@@ -89,8 +123,12 @@ fn add_up(id: Invocation) {
     if index >= reduction.invocations {
         return;
     }
-    let first = first_value(index / MODELS / TOTALLED, FIRST_COUNT + index / MODELS % TOTALLED, index % MODELS);
+    let model = index % MODELS;
+    let column = FIRST_COUNT + index / MODELS % TOTALLED;
+    let candidate = index / MODELS / TOTALLED;
+    let first = first_value(candidate, column, model);
     var all = Total();
+    // Adding in parts loses fewer digits than one long sum would.
     for (var start = 0u; start < EACH; start += 64u) {
         var part = 0.0;
         for (var i = start; i < min(start + 64u, EACH); i++) {
@@ -114,11 +152,13 @@ fn choose(id: Invocation) {
     let candidate = index / MEASURES / reduction.groups;
     let group = index / MEASURES % reduction.groups;
     let measure = design.measures[index % MEASURES];
+    let models = models_of(group);
     var chosen = measure.first;
-    var worst = -0x1.fffffep127f;
+    var worst = LOWEST_NUMBER;
     for (var column = measure.first; measure.count > 1u && column < measure.first + measure.count; column++) {
+        // x is the weighted sum of the values, and y the sum of their weights.
         var sums = vec2f();
-        for (var model = models_of(group).x; model < models_of(group).y; model++) {
+        for (var model = models.first; model < models.end; model++) {
             let run = total(candidate, column, model);
             sums += select(1.0, design.weights[model].relative, group == 0u) * vec2f(run.sum, f32(run.count));
         }
@@ -127,7 +167,8 @@ fn choose(id: Invocation) {
             chosen = column;
         }
     }
-    summaries[record(candidate, group, index % MEASURES)] = chosen << COUNT_BITS;
+    summaries[record(candidate, group, index % MEASURES) + COLUMN_AND_COUNT] = chosen << COUNT_BITS;
+    // The invocation of a candidate's first record also totals its counts.
     if group == 0u && index % MEASURES == 0u {
         for (var count = 0u; count < COUNTS; count++) {
             var events = 0u;
@@ -160,6 +201,7 @@ fn sort_keys(thread: u32) {
     workgroupBarrier();
 }
 
+// How many of the sorted keys are not missing, by bisection.
 fn known_keys() -> u32 {
     var count = 0u;
     for (var stride = PADDED; stride > 0u; stride /= 2u) {
@@ -180,30 +222,36 @@ fn sort(@builtin(workgroup_id) place: vec3u, @builtin(num_workgroups) places: ve
     }
     let model = run % MODELS;
     let measure = run / MODELS % MEASURES;
+    // 0 to sort the pool's worst year, and 1 the model's own.
     let own = run / MODELS / MEASURES % reduction.sortings;
     let candidate = run / MODELS / MEASURES / reduction.sortings;
     if own == 1u && design.measures[measure].count == 1u {
         prove_finished();
         return;
     }
-    let first = first_value(candidate, summaries[record(candidate, own * (1u + model), measure)] >> COUNT_BITS, model);
+    let group = own * (1u + model);
+    let column = summaries[record(candidate, group, measure) + COLUMN_AND_COUNT] >> COUNT_BITS;
+    let first = first_value(candidate, column, model);
     for (var i = thread; i < PADDED; i += WORKGROUP) {
         keys[i] = select(LAST_KEY, key_of(values[first + min(i, EACH - 1u)]), i < EACH);
     }
     sort_keys(thread);
 
     let count = known_keys();
-    let largest = max(bits_of(keys[0]) & 0x7f800000u, bits_of(keys[max(count, 1u) - 1u]) & 0x7f800000u);
+    // The unit is the power of two at or below the largest size, so scaling by it is exact.
+    let largest = max(bits_of(keys[0]) & EXPONENT_BITS, bits_of(keys[max(count, 1u) - 1u]) & EXPONENT_BITS);
     let exponent = clamp(largest >> 23u, 1u, 253u);
     let unit = bitcast<f32>(exponent << 23u);
     let per_unit = bitcast<f32>((254u - exponent) << 23u);
     let median = number_of(keys[count / 2u]);
+    // x is the sum of the differences, and y the sum of their squares.
     var sums = vec2f();
     for (var i = thread; i < count; i += WORKGROUP) {
         sorted[run * EACH + i] = keys[i];
         let difference = number_of(keys[i]) * per_unit - median * per_unit;
         sums += vec2f(difference, difference * difference);
     }
+    // Each thread leaves its sums in `keys`, for the first to add up.
     workgroupBarrier();
     keys[2u * thread] = bitcast<u32>(sums.x);
     keys[2u * thread + 1u] = bitcast<u32>(sums.y);
@@ -222,7 +270,7 @@ fn sort(@builtin(workgroup_id) place: vec3u, @builtin(num_workgroups) places: ve
 // The sorted runs of one record: `first + model`, for each of its models.
 struct Runs {
     first: u32,
-    models: vec2u,
+    models: Models,
 }
 
 // Weighted counts are whole numbers in four parts of 16 bits, so that comparing them is exact.
@@ -239,18 +287,20 @@ fn carry(parts: vec4i) -> vec4i {
 
 // The key at which the weighted distribution of n values reaches (rank + 1/2) / n, by bisection
 // between the least and the greatest. Each turn closes in on a key that is really there.
+// Each pair here has its lower end in x and its upper end in y.
 fn order_statistic(runs: Runs, rank: u32, n: u32, weight: vec4i, extremes: vec2u) -> u32 {
-    if runs.models.y - runs.models.x == 1u {
-        return sorted[(runs.first + runs.models.x) * EACH + rank];
+    if is_one_model(runs.models) {
+        return sorted[(runs.first + runs.models.first) * EACH + rank];
     }
     // The slack covers the rounding of the weights, so that an exact tie counts as reached.
     let aim = carry(weight) * i32(2u * rank + 1u) - vec4i(i32(16u * n * n), 0, 0, 0);
     var bounds = extremes;
     while bounds.x < bounds.y {
         let middle = bounds.x + (bounds.y - bounds.x) / 2u;
+        // The nearest keys on either side of the middle, and the weight of all keys up to it.
         var beside = bounds;
         var reached = vec4i();
-        for (var model = runs.models.x; model < runs.models.y; model++) {
+        for (var model = runs.models.first; model < runs.models.end; model++) {
             var range = vec2u(0u, moments[runs.first + model].count);
             while range.x < range.y {
                 let at = (range.x + range.y) / 2u;
@@ -260,7 +310,8 @@ fn order_statistic(runs: Runs, rank: u32, n: u32, weight: vec4i, extremes: vec2u
             }
             reached += weigh(model, range.x);
         }
-        bounds = select(vec2u(beside.y, bounds.y), vec2u(bounds.x, beside.x), carry(carry(reached) * i32(2u * n) - aim).w >= 0);
+        let is_reached = carry(carry(reached) * i32(2u * n) - aim).w >= 0;
+        bounds = select(vec2u(beside.y, bounds.y), vec2u(bounds.x, beside.x), is_reached);
     }
     return bounds.x;
 }
@@ -270,15 +321,16 @@ fn order_statistic(runs: Runs, rank: u32, n: u32, weight: vec4i, extremes: vec2u
 fn write_moments(at: u32, runs: Runs, origin: f32) {
     var largest = 1e-30;
     var lone_value = false;
-    for (var model = runs.models.x; model < runs.models.y; model++) {
+    for (var model = runs.models.first; model < runs.models.end; model++) {
         largest = max(largest, moments[runs.first + model].error);
         lone_value |= moments[runs.first + model].count == 1u;
     }
+    // x is the weighted sum about the origin, y the sum of the weights, and z that of the squared errors.
     var sums = vec3f();
-    for (var model = runs.models.x; model < runs.models.y; model++) {
+    for (var model = runs.models.first; model < runs.models.end; model++) {
         let run = moments[runs.first + model];
         if run.count > 0u {
-            let weight = select(design.weights[model].relative, 1.0, runs.models.y - runs.models.x == 1u);
+            let weight = select(design.weights[model].relative, 1.0, is_one_model(runs.models));
             let n = f32(run.count) * SHRINK;
             let error = weight * n * (run.error / largest);
             sums += vec3f(weight * (run.excess + n * (run.median - origin)), weight * n, error * error);
@@ -296,7 +348,6 @@ fn summarise(id: Invocation) {
     if index >= reduction.invocations {
         return;
     }
-    const TASKS = 2u * QUANTILES + 1u;
     let task = index % TASKS;
     let measure = index / TASKS % MEASURES;
     let group = index / TASKS / MEASURES % reduction.groups;
@@ -306,8 +357,9 @@ fn summarise(id: Invocation) {
 
     var n = 0u;
     var weight = vec4i();
+    // The least key and the greatest.
     var extremes = vec2u(LAST_KEY, 0u);
-    for (var model = runs.models.x; model < runs.models.y; model++) {
+    for (var model = runs.models.first; model < runs.models.end; model++) {
         let count = moments[runs.first + model].count;
         if count > 0u {
             let first = (runs.first + model) * EACH;
@@ -318,11 +370,11 @@ fn summarise(id: Invocation) {
     }
     let at = record(candidate, group, measure);
     if n > 0u && task < 2u * QUANTILES {
-        let percent = array(5u, 25u, 50u, 75u, 95u)[task / 2u];
+        let percent = QUANTILE_PERCENTS[task / 2u];
         let rank = min((n - 1u) * percent / 100u + task % 2u, n - 1u);
         summaries[at + FIRST_BOUND + task] = bits_of(order_statistic(runs, rank, n, weight, extremes));
     } else if n > 0u {
-        summaries[at] |= n;
+        summaries[at + COLUMN_AND_COUNT] |= n;
         write_moments(at, runs, clamp(0.0, number_of(extremes.x), number_of(extremes.y)));
         summaries[at + LEAST] = bits_of(extremes.x);
         summaries[at + GREATEST] = bits_of(extremes.y);

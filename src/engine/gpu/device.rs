@@ -3,52 +3,138 @@
 use std::sync::mpsc::{Receiver, channel};
 use std::sync::{Arc, OnceLock};
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 use rustc_hash::FxHashMap;
 use wgpu::{Buffer, BufferBindingType, BufferUsages};
 
 use super::adapters::Adapter;
+use super::numbers::MISSING_BITS;
 use crate::ground::contain::contain;
 use crate::ground::error::{Error, Result};
+use crate::model::stock::wgsl_constants;
 
-/// Invocations in a workgroup, as in `shaders/dispatch.wgsl`.
+/// Invocations in a workgroup.
 pub const WORKGROUP: usize = 64;
 /// The most 32-bit words that WebGPU lets a shader see of one buffer, on any adapter.
 pub const BUFFER_WORDS: usize = (128 << 20) / 4;
+/// The most workgroups in one dimension of a dispatch.
 const MOST_WORKGROUPS: usize = 65_535;
 /// Compiled kernels that are kept at once.
 const MAX_KEPT: usize = 256;
 
-/// A compiled entry point. Its bindings are its settings, the proof, the buffers that it reads,
-/// and those that it writes.
+/// What every shader starts with: `shaders/dispatch.wgsl`, and the constants that it shares with the host.
+pub fn prelude() -> String {
+    let constants = wgsl_constants(&[("WORKGROUP", WORKGROUP), ("MISSING_BITS", MISSING_BITS as usize)]);
+    constants + include_str!("../../../shaders/dispatch.wgsl")
+}
+
+/// How many buffers a kernel reads, and how many it writes. They are bound in that order, after its settings at
+/// binding 0 and the proof at binding 1.
+#[derive(Clone, Copy)]
+pub struct Bindings {
+    pub reads: usize,
+    pub writes: usize,
+}
+
+impl Bindings {
+    fn entries(self) -> Vec<wgpu::BindGroupLayoutEntry> {
+        let read = BufferBindingType::Storage { read_only: true };
+        let written = BufferBindingType::Storage { read_only: false };
+        let mut kinds = vec![BufferBindingType::Uniform, written];
+        kinds.extend(std::iter::repeat_n(read, self.reads));
+        kinds.extend(std::iter::repeat_n(written, self.writes));
+        let entry = |(binding, ty)| {
+            let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+            wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
+        };
+        (0..).zip(kinds).map(entry).collect()
+    }
+}
+
+/// A compiled entry point.
 #[derive(Clone)]
 pub struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
 }
 
+/// How a device shows that its invocations ran to their end. The twin of `Proof` in `shaders/dispatch.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Proof {
+    /// The invocations that have finished since the device was opened.
+    pub finished: u32,
+    /// The turns of the loop that each must get through to count itself.
+    pub turns: u32,
+}
+
+/// What the driver has reported.
+#[derive(Default)]
+struct Failures {
+    /// The device's loss, which causes other failures in its wake.
+    loss: OnceLock<String>,
+    /// The first failure of any other kind.
+    other: OnceLock<String>,
+}
+
+impl Failures {
+    /// Listens to `device`'s driver.
+    fn of(device: &wgpu::Device) -> Arc<Self> {
+        let failures = Arc::new(Self::default());
+        let on_error = failures.clone();
+        device.on_uncaptured_error(Arc::new(move |error| {
+            let out_of_memory = matches!(error, wgpu::Error::OutOfMemory { .. });
+            let what = if out_of_memory { "ran out of memory".into() } else { format!("failed: {error}") };
+            let _ = on_error.other.set(what);
+        }));
+        let on_loss = failures.clone();
+        device.set_device_lost_callback(move |reason, message| {
+            let _ = on_loss.loss.set(format!("was lost ({reason:?}) {message}"));
+        });
+        failures
+    }
+
+    fn cause(&self) -> Option<&String> {
+        self.loss.get().or(self.other.get())
+    }
+}
+
 pub struct Device {
+    /// As `creel devices` gives it.
     pub name: String,
     device: wgpu::Device,
     queue: wgpu::Queue,
-    /// The device's loss, which causes other failures in its wake, and the first of those.
-    failures: Arc<[OnceLock<String>; 2]>,
+    failures: Arc<Failures>,
     /// By source text and entry point.
     kernels: FxHashMap<(String, &'static str), Kernel>,
     /// The commands not yet submitted.
     encoder: Option<wgpu::CommandEncoder>,
-    /// Counts the invocations that reached their end; `launched` is what it should come to.
+    /// Holds the [`Proof`].
     proof: Buffer,
+    /// The invocations dispatched so far, which is what the proof should come to.
     launched: u32,
+    /// All that has come back so far.
     pub bytes_read: u64,
+}
+
+/// The first so many words of a buffer.
+#[derive(Clone, Copy)]
+pub struct Head<'a> {
+    pub buffer: &'a Buffer,
+    pub words: usize,
 }
 
 /// Words on their way back from the device.
 pub struct Download {
+    /// Takes the proof's count, and then the words asked for.
     buffer: Buffer,
+    /// How many that makes.
     words: usize,
+    /// The submission to wait for.
     submission: Option<wgpu::SubmissionIndex>,
+    /// Says when the host may read the buffer.
     mapped: Receiver<Result<(), wgpu::BufferAsyncError>>,
+    /// What the proof's count must be.
     launched: u32,
 }
 
@@ -65,7 +151,8 @@ impl Scratch {
 
 fn create(device: &wgpu::Device, words: usize, usage: BufferUsages) -> Buffer {
     // A binding cannot be empty, nor smaller than one element of its array.
-    let (size, usage) = (4 * words.max(4) as u64, usage | BufferUsages::COPY_DST);
+    let size = 4 * words.max(4) as u64;
+    let usage = usage | BufferUsages::COPY_DST;
     device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
 }
 
@@ -76,18 +163,9 @@ impl Device {
         let refused = |cause| Error::new(format!("{name} cannot be opened: {cause}")).help("use --backend cpu");
         let (device, queue) =
             pollster::block_on(adapter.handle.request_device(&Default::default())).map_err(refused)?;
-        let failures: Arc<[OnceLock<String>; 2]> = Arc::default();
-        let (on_error, on_loss) = (failures.clone(), failures.clone());
-        device.on_uncaptured_error(Arc::new(move |error| {
-            let out_of_memory = matches!(error, wgpu::Error::OutOfMemory { .. });
-            let _ =
-                on_error[1].set(if out_of_memory { "ran out of memory".into() } else { format!("failed: {error}") });
-        }));
-        device.set_device_lost_callback(move |reason, message| {
-            _ = on_loss[0].set(format!("was lost ({reason:?}) {message}"))
-        });
-        let proof = create(&device, 2, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
-        queue.write_buffer(&proof, 0, bytemuck::bytes_of(&[0u32, 3]));
+        let failures = Failures::of(&device);
+        let proof = create(&device, size_of::<Proof>() / 4, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+        queue.write_buffer(&proof, 0, bytemuck::bytes_of(&Proof { finished: 0, turns: 3 }));
         Ok(Self {
             name,
             device,
@@ -103,12 +181,12 @@ impl Device {
 
     /// An error that blames this device for `what`, or for what the driver reported.
     pub fn error(&self, what: impl Into<String>) -> Error {
-        let what = self.failures.iter().find_map(OnceLock::get).cloned().unwrap_or_else(|| what.into());
+        let what = self.failures.cause().cloned().unwrap_or_else(|| what.into());
         Error::new(format!("the GPU, {}, {}", self.name, what.trim_end())).help("try again, or use --backend cpu")
     }
 
     fn check(&self) -> Result<()> {
-        self.failures.iter().find_map(OnceLock::get).map_or(Ok(()), |failure| Err(self.error(failure)))
+        self.failures.cause().map_or(Ok(()), |failure| Err(self.error(failure)))
     }
 
     pub fn storage(&self, words: usize) -> Buffer {
@@ -128,18 +206,13 @@ impl Device {
         buffer
     }
 
-    /// Compiles `entry`, which reads so many buffers and writes so many, unless that is done already.
-    pub fn kernel(&mut self, source: &str, entry: &'static str, (reads, writes): (usize, usize)) -> Result<Kernel> {
+    /// Compiles the function `entry` of `source`, unless that is done already.
+    pub fn kernel(&mut self, source: &str, entry: &'static str, bindings: Bindings) -> Result<Kernel> {
         let key = (source.to_owned(), entry);
         if let Some(kernel) = self.kernels.get(&key) {
             return Ok(kernel.clone());
         }
-        let storage = (0..=reads + writes).map(|i| BufferBindingType::Storage { read_only: (1..=reads).contains(&i) });
-        let entries = (0..).zip([BufferBindingType::Uniform].into_iter().chain(storage)).map(|(binding, ty)| {
-            let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-            wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
-        });
-        let entries: Vec<_> = entries.collect();
+        let entries = bindings.entries();
         let layout =
             self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
         let whole = wgpu::PipelineLayoutDescriptor { bind_group_layouts: &[Some(&layout)], ..Default::default() };
@@ -194,26 +267,30 @@ impl Device {
         self.queue.submit(self.encoder.take().map(wgpu::CommandEncoder::finish))
     }
 
-    /// Submits, and starts to bring back the first so many words of each buffer, end to end.
-    pub fn download(&mut self, parts: &[(&Buffer, usize)]) -> Download {
+    /// Submits, and starts to bring back `parts`, end to end.
+    pub fn download(&mut self, parts: &[Head]) -> Download {
         let proof = self.proof.clone();
-        let buffer =
-            create(&self.device, 1 + parts.iter().map(|(_, words)| words).sum::<usize>(), BufferUsages::MAP_READ);
+        let mut all = vec![Head { buffer: &proof, words: 1 }];
+        all.extend_from_slice(parts);
+        let words = all.iter().map(|part| part.words).sum();
+        let buffer = create(&self.device, words, BufferUsages::MAP_READ);
         let mut at = 0;
-        for &(source, words) in [(&proof, 1)].iter().chain(parts) {
-            self.encoder().copy_buffer_to_buffer(source, 0, &buffer, at, 4 * words as u64);
-            at += 4 * words as u64;
+        for part in all {
+            let bytes = 4 * part.words as u64;
+            self.encoder().copy_buffer_to_buffer(part.buffer, 0, &buffer, at, bytes);
+            at += bytes;
         }
-        let (submission, (sender, mapped)) = (self.submit(), channel());
+        let submission = self.submit();
+        let (sender, mapped) = channel();
         buffer.map_async(wgpu::MapMode::Read, .., move |result| _ = sender.send(result));
-        Download { buffer, words: at as usize / 4, submission, mapped, launched: self.launched }
+        Download { buffer, words, submission, mapped, launched: self.launched }
     }
 
     /// Waits for `download`, checks its proof, and lends its words to `take`.
     pub fn receive<T>(&mut self, download: Download, take: impl FnOnce(&[u32]) -> T) -> Result<T> {
         let wait = wgpu::PollType::Wait { submission_index: download.submission, timeout: None };
         let silent = |cause: &dyn std::fmt::Display| self.error(format!("gave no results: {cause}"));
-        if self.failures[0].get().is_none() {
+        if self.failures.loss.get().is_none() {
             // wgpu panics if the device is lost during the wait.
             let waited = contain(|| self.device.poll(wait)).ok_or_else(|| self.error("was lost"))?;
             waited.map_err(|cause| silent(&cause))?;
@@ -222,8 +299,9 @@ impl Device {
         self.check()?;
         let view = download.buffer.get_mapped_range(..).map_err(|cause| silent(&cause))?;
         let words: &[u32] = bytemuck::cast_slice(&view);
-        if words[0] != download.launched {
-            let short = download.launched.wrapping_sub(words[0]);
+        let finished = words[0];
+        if finished != download.launched {
+            let short = download.launched.wrapping_sub(finished);
             return Err(self.error(format!("cut short {short} of its invocations, so their results cannot be trusted")));
         }
         self.bytes_read += 4 * download.words as u64;

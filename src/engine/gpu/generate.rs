@@ -1,17 +1,19 @@
 //! Writes the shader of one rule in one operating model.
 //!
 //! The text holds only operations and positions. Names and numbers from the study never enter it.
+//! Node 7, as the product of nodes 3 and 5, becomes `let v7 = op_mul(v3, v5);`. The lines go into functions named
+//! `program_...`, which `shaders/closed_loop.wgsl` calls.
 
+use super::device::prelude;
 use super::limits::Extent;
-use super::numbers::Numbers;
-use crate::engine::trace::{Step, Traced, trace};
-use crate::engine::{Plan, Variant};
+use super::numbers::{Numbers, OWN_FACT, Table};
+use crate::engine::trace::{Driver, Step, Traced, trace};
+use crate::engine::{Columns, ModelPlan, Plan, Variant};
 use crate::ground::number::{Binary, Reduce, Unary};
 use crate::language::program::{Id, Input, Node, Program};
 use crate::model::stock::{CurveKind, Dynamics, wgsl_constants};
 
 const HAND_WRITTEN: &str = concat!(
-    include_str!("../../../shaders/dispatch.wgsl"),
     include_str!("../../../shaders/functions.wgsl"),
     include_str!("../../../shaders/formula.wgsl"),
     include_str!("../../../shaders/closed_loop.wgsl"),
@@ -20,6 +22,7 @@ const HAND_WRITTEN: &str = concat!(
 );
 
 pub struct Shader {
+    /// Its whole WGSL text.
     pub source: String,
     /// The content of `shared_numbers`.
     pub numbers: Vec<u32>,
@@ -34,52 +37,57 @@ impl Shader {
     /// driver may round differently in two shaders, and results must not depend on what is kept.
     pub fn new(plan: &Plan, variant: &Variant, model: usize, extent: &Extent) -> Self {
         let Traced { program, drivers } = trace(plan, variant, model, true, Step::External);
-        let fixed = program
-            .variation()
-            .iter()
-            .zip(program.graph.iter())
-            .map(|(varies, (_, node))| !varies.year && node.operands().next().is_some())
-            .collect();
-        let mut writer = Writer {
-            program: &program,
-            numbers: Numbers::new(&plan.models[model]),
-            slots: vec![None; program.graph.len()],
-            written: Vec::new(),
-            fixed,
-            hoisted: vec![false; program.graph.len()],
-            text: String::new(),
-            operations: 0,
-        };
-        writer.year(plan, &drivers);
+        let mut writer = Writer::new(&program, &plan.models[model]);
+        writer.year(&plan.columns, &drivers);
         writer.finish();
         writer.begin();
         writer.prepare();
         writer.memories(extent.is_spread());
 
-        let (of, (numbers, own_coefficients)) = (&plan.study.models[model], writer.numbers.finish());
-        let constants = CurveKind::wgsl()
-            + &wgsl_constants(&[
-                ("GEARS", of.shape.gears),
-                ("SEASONS", of.shape.seasons),
-                ("PROBES", of.shape.probes),
-                ("LEVERS", of.levers.len()),
-                ("CELLS", of.shape.cells),
-                ("CURVE", of.shape.curve as usize),
-                ("STOCKS", extent.stocks),
-                ("PRIVATE_CELLS", if extent.cells_are_private() { extent.cells } else { 0 }),
-                ("STREAMS", of.streams.len()),
-                ("PROJECTED_YEARS", program.years),
-                ("SPREAD_YEARS", extent.is_spread().into()),
-                ("RULE_PARAMETERS", plan.study.rules[variant.rule].design.parameters.len()),
-                ("OWN_COEFFICIENTS", own_coefficients.into()),
-            ]);
-        let carried = match (extent.is_spread(), extent.cells_are_private()) {
-            (true, _) => extent.cells + program.memories.len(),
-            (false, private) => extent.cells * usize::from(!private),
+        let table = writer.numbers.finish();
+        let constants = constants(plan, variant, model, extent, &table);
+        let stock = plan.study.models[model].stock.shader();
+        let source = constants + &prelude() + HAND_WRITTEN + &stock + &writer.text;
+        let carried = if extent.is_spread() {
+            extent.cells + program.memories.len()
+        } else if extent.cells_are_private() {
+            0
+        } else {
+            extent.cells
         };
-        let source = [&constants, HAND_WRITTEN, &of.stock.shader(), &writer.text].concat();
-        Self { source, numbers, carried, operations: writer.operations }
+        Self { source, numbers: table.words, carried, operations: writer.operations }
     }
+}
+
+/// The sizes and switches that the hand-written shaders read.
+fn constants(plan: &Plan, variant: &Variant, model: usize, extent: &Extent, table: &Table) -> String {
+    let model = &plan.study.models[model];
+    let sizes = wgsl_constants(&[
+        ("GEARS", model.shape.gears),
+        ("SEASONS", model.shape.seasons),
+        ("PROBES", model.shape.probes),
+        ("LEVERS", model.levers.len()),
+        ("CELLS", model.shape.cells),
+        ("CURVE", model.shape.curve as usize),
+        ("STOCKS", extent.stocks),
+        ("PRIVATE_CELLS", if extent.cells_are_private() { extent.cells } else { 0 }),
+        ("STREAMS", model.streams.len()),
+        ("PROJECTED_YEARS", extent.years),
+        ("SPREAD_YEARS", extent.is_spread().into()),
+        ("RULE_PARAMETERS", plan.study.rules[variant.rule].design.parameters.len()),
+        ("OWN_COEFFICIENTS", table.has_own_coefficients.into()),
+        ("OWN_FACT", OWN_FACT as usize),
+    ]);
+    CurveKind::wgsl() + &sizes
+}
+
+/// What a function does about the operations whose result is the same in every year.
+#[derive(Clone, Copy, PartialEq)]
+enum Fixed {
+    /// It computes them itself.
+    Computed,
+    /// It reads them from variables that `program_prepare` has set.
+    Hoisted,
 }
 
 struct Writer<'a> {
@@ -89,42 +97,67 @@ struct Writer<'a> {
     slots: Vec<Option<usize>>,
     /// The nodes that have a name in the function being written.
     written: Vec<bool>,
-    /// The operations whose result is the same in every year, and those of them that a year uses.
+    /// The operations whose result is the same in every year.
     fixed: Vec<bool>,
+    /// Those of them that a year uses.
     hoisted: Vec<bool>,
+    /// The WGSL so far.
     text: String,
+    /// The calls of formula operations in it.
     operations: usize,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(program: &'a Program, model: &'a ModelPlan) -> Self {
+        let nodes = program.graph.len();
+        let varies = program.variation();
+        Self {
+            program,
+            numbers: Numbers::new(model),
+            slots: vec![None; nodes],
+            written: Vec::new(),
+            fixed: program.graph.iter().map(|(id, node)| !varies[id as usize].year && !node.is_leaf()).collect(),
+            hoisted: vec![false; nodes],
+            text: String::new(),
+            operations: 0,
+        }
+    }
+
     fn line(&mut self, line: impl AsRef<str>) {
         self.text.extend(["    ", line.as_ref(), "\n"]);
     }
 
-    fn function(&mut self, name: &str, body: impl FnOnce(&mut Self)) {
+    fn open_function(&mut self, name: &str) {
         self.written = vec![false; self.program.graph.len()];
         self.text += &format!("\nfn program_{name}() {{\n");
-        body(self);
+    }
+
+    fn close_function(&mut self) {
         self.text += "}\n";
     }
 
-    /// Gives the name `v{id}` to each of `roots` and to all that they need. With `hoist`, what is the
-    /// same in every year is left to `program_prepare`.
-    fn values(&mut self, roots: impl IntoIterator<Item = Id>, hoist: bool) {
+    /// Gives the name `v{id}` to each of `roots` and to all that they need.
+    fn values(&mut self, roots: impl IntoIterator<Item = Id>, fixed: Fixed) {
         let program = self.program;
+        let hoists = fixed == Fixed::Hoisted;
         let given = |id: Id| {
             self.written[id as usize]
-                || (hoist && self.fixed[id as usize])
+                || (hoists && self.fixed[id as usize])
                 || matches!(program.graph[id], Node::Memory(_))
         };
         let needed = program.needed(roots, given);
-        for (id, node) in program.graph.iter().filter(|&(id, _)| needed[id as usize]) {
-            if std::mem::replace(&mut self.written[id as usize], true) {
+        for (id, node) in program.graph.iter() {
+            let at = id as usize;
+            if !needed[at] || self.written[at] {
                 continue;
             }
-            let hoisted = hoist && self.fixed[id as usize];
-            self.hoisted[id as usize] |= hoisted;
-            let expression = if hoisted { format!("fixed_{id}") } else { self.expression(id, node) };
+            self.written[at] = true;
+            let expression = if hoists && self.fixed[at] {
+                self.hoisted[at] = true;
+                format!("fixed_{id}")
+            } else {
+                self.expression(id, node)
+            };
             self.line(format!("let v{id} = {expression};"));
         }
     }
@@ -143,109 +176,152 @@ impl Writer<'_> {
                 let load = if values().any(f64::is_nan) { "load_fact" } else { "load_number" };
                 format!("{load}({}u + whereabouts.year)", self.slot(id, |numbers| numbers.add(values())))
             }
-            Node::Input(input) => match &self.program.inputs[*input as usize] {
-                Input::Parameter(parameter) => format!("load_parameter({parameter}u)"),
-                Input::Draw(stream) => format!("load_draw({stream}u)"),
-                Input::Fact(positions) => {
-                    // An uncertain history has hundreds of these, and going straight to them saves a read each.
-                    if let Some(place) = self.numbers.own_place(positions[0]).filter(|_| positions.len() == 1) {
-                        return format!("load_own_fact({place}u)");
-                    }
-                    let slot = self.slot(id, |numbers| numbers.add_facts(positions.iter().copied()));
-                    format!("load_fact({slot}u{})", if positions.len() > 1 { " + whereabouts.year" } else { "" })
-                }
-                Input::Outcome(stock, path) => format!("op_sure(outcome_{stock}.{path})"),
-            },
+            Node::Input(input) => self.input(id, &self.program.inputs[*input as usize]),
             Node::Memory(memory) => format!("memory_{memory}"),
             Node::Unary(op, a) => format!("op_{}(v{a})", unary_name(*op)),
             Node::Binary(op, a, b) => format!("op_{}(v{a}, v{b})", binary_name(*op)),
             Node::Select(condition, yes, no) => format!("op_select(v{condition}, v{yes}, v{no})"),
             Node::Pow(..) => unreachable!("a power is recorded as simpler operations"),
-            Node::Reduce(op, window) => {
-                let (start, take, end) = match op {
-                    Reduce::Mean => ("Tally", "sum", "mean"),
-                    Reduce::Sum => ("Tally", "sum", "tally"),
-                    Reduce::Lowest => ("Tally", "lowest", "tally"),
-                    Reduce::Highest => ("Tally", "highest", "tally"),
-                    Reduce::Slope => ("Trend", "slope", "slope"),
-                };
-                self.line(format!("let w{id}_0 = {start}();"));
-                for (i, year) in window.iter().enumerate() {
-                    self.line(format!("let w{id}_{} = tally_{take}(w{id}_{i}, v{year});", i + 1));
-                }
-                self.operations += window.len();
-                format!("op_{end}(w{id}_{})", window.len())
-            }
+            Node::Reduce(op, window) => self.window(id, *op, window),
         }
     }
 
+    fn input(&mut self, id: Id, input: &Input) -> String {
+        match input {
+            Input::Parameter(parameter) => format!("load_parameter({parameter}u)"),
+            Input::Draw(stream) => format!("load_draw({stream}u)"),
+            Input::Fact(positions) => {
+                // An uncertain history has hundreds of these, and going straight to them saves a read each.
+                if let [position] = positions[..]
+                    && let Some(place) = self.numbers.own_place(position)
+                {
+                    return format!("load_own_fact({place}u)");
+                }
+                let slot = self.slot(id, |numbers| numbers.add_facts(positions.iter().copied()));
+                format!("load_fact({slot}u{})", if positions.len() > 1 { " + whereabouts.year" } else { "" })
+            }
+            Input::Outcome(stock, path) => format!("op_sure(outcome_{stock}.{path})"),
+        }
+    }
+
+    /// Writes the lines that take in a window's years one at a time, and returns the call that gives its statistic.
+    fn window(&mut self, id: Id, op: Reduce, window: &[Id]) -> String {
+        let (start, take, end) = match op {
+            Reduce::Mean => ("Tally", "sum", "mean"),
+            Reduce::Sum => ("Tally", "sum", "tally"),
+            Reduce::Lowest => ("Tally", "lowest", "tally"),
+            Reduce::Highest => ("Tally", "highest", "tally"),
+            Reduce::Slope => ("Trend", "slope", "slope"),
+        };
+        self.line(format!("let w{id}_0 = {start}();"));
+        for (i, year) in window.iter().enumerate() {
+            self.line(format!("let w{id}_{} = tally_{take}(w{id}_{i}, v{year});", i + 1));
+        }
+        self.operations += window.len();
+        format!("op_{end}(w{id}_{})", window.len())
+    }
+
+    /// Where a node's numbers lie in the table. `add` puts them there, the first time.
     fn slot(&mut self, id: Id, add: impl FnOnce(&mut Numbers) -> usize) -> usize {
         *self.slots[id as usize].get_or_insert_with(|| add(&mut self.numbers))
     }
 
-    fn year(&mut self, plan: &Plan, drivers: &[(usize, String)]) {
-        let (program, columns) = (self.program, &plan.columns);
-        let (stored, driver_ids) = program.yearly.split_at(program.yearly.len() - drivers.len());
+    /// One year: the stocks' steps, the yearly results, and the memories' next values.
+    fn year(&mut self, columns: &Columns, drivers: &[Driver]) {
+        let program = self.program;
+        let (stored, mut driver_ids) = program.yearly.split_at(program.yearly.len() - drivers.len());
         let (measures, outputs) = stored.split_at(stored.len() - columns.outputs.len());
-        let store = |this: &mut Self, first: usize, ids: &[Id]| {
-            this.values(ids.iter().copied(), true);
-            for (i, id) in ids.iter().enumerate() {
-                this.line(format!("store_column({}u + whereabouts.year, v{id});", first + i * columns.years));
-            }
-        };
-        self.function("year", |this| {
-            let drivers: Vec<_> = drivers.iter().zip(driver_ids).collect();
-            for (stock, own) in drivers.chunk_by(|a, b| a.0.0 == b.0.0).enumerate() {
-                this.values(own.iter().map(|&(_, &id)| id), true);
-                this.line(format!("var drivers_{stock}: Drivers;"));
-                own.iter().for_each(|((_, path), id)| this.line(format!("drivers_{stock}.{path} = v{id}.x;")));
-                this.line(format!("let outcome_{stock} = step_stock({stock}u, drivers_{stock});"));
-            }
-            store(this, columns.counts.end, measures);
-            this.values(program.memories.iter().map(|memory| memory.next), true);
-            this.line(format!("if projection.columns > {}u {{", columns.count(false)));
-            store(this, columns.count(false), outputs);
-            this.line("}");
-            program
-                .memories
-                .iter()
-                .enumerate()
-                .for_each(|(m, memory)| this.line(format!("memory_{m} = v{};", memory.next)));
-        });
+        let first_output = columns.count(false);
+
+        self.open_function("year");
+        for own in drivers.chunk_by(|a, b| a.stock == b.stock) {
+            let (own_ids, later_ids) = driver_ids.split_at(own.len());
+            self.step_stock(own, own_ids);
+            driver_ids = later_ids;
+        }
+        self.store_yearly(measures, columns.counts.end, columns.years);
+        self.values(program.memories.iter().map(|memory| memory.next), Fixed::Hoisted);
+        self.line(format!("if projection.columns > {first_output}u {{"));
+        self.store_yearly(outputs, first_output, columns.years);
+        self.line("}");
+        for (m, memory) in program.memories.iter().enumerate() {
+            self.line(format!("memory_{m} = v{};", memory.next));
+        }
+        self.close_function();
     }
 
+    /// Hands one stock's `drivers`, whose values are the nodes `ids`, to its hand-written step.
+    fn step_stock(&mut self, drivers: &[Driver], ids: &[Id]) {
+        let stock = drivers[0].stock;
+        self.values(ids.iter().copied(), Fixed::Hoisted);
+        self.line(format!("var drivers_{stock}: Drivers;"));
+        for (driver, id) in drivers.iter().zip(ids) {
+            self.line(format!("drivers_{stock}.{} = v{id}.x;", driver.path));
+        }
+        self.line(format!("let outcome_{stock} = step_stock({stock}u, drivers_{stock});"));
+    }
+
+    /// Stores this year's value of each of `ids`, which have `years` columns each from `first_column` on.
+    fn store_yearly(&mut self, ids: &[Id], first_column: usize, years: usize) {
+        self.values(ids.iter().copied(), Fixed::Hoisted);
+        for (i, id) in ids.iter().enumerate() {
+            self.line(format!("store_column({}u + whereabouts.year, v{id});", first_column + i * years));
+        }
+    }
+
+    /// After the last year: the measures with one value, and the counts.
     fn finish(&mut self) {
         let finals = &self.program.finals;
-        self.function("finish", |this| {
-            this.values(finals.iter().copied(), false);
-            finals.iter().enumerate().for_each(|(column, id)| this.line(format!("store_column({column}u, v{id});")));
-        });
+        self.open_function("finish");
+        self.values(finals.iter().copied(), Fixed::Computed);
+        for (column, id) in finals.iter().enumerate() {
+            self.line(format!("store_column({column}u, v{id});"));
+        }
+        self.close_function();
     }
 
+    /// Before the first year: the memories' first values.
     fn begin(&mut self) {
         let memories = &self.program.memories;
-        self.function("begin", |this| {
-            this.values(memories.iter().map(|memory| memory.initial), false);
-            memories.iter().enumerate().for_each(|(m, memory)| this.line(format!("memory_{m} = v{};", memory.initial)));
-        });
+        self.open_function("begin");
+        self.values(memories.iter().map(|memory| memory.initial), Fixed::Computed);
+        for (m, memory) in memories.iter().enumerate() {
+            self.line(format!("memory_{m} = v{};", memory.initial));
+        }
+        self.close_function();
     }
 
+    /// Before each dispatch's years: what [`Self::year`] left to be computed once.
     fn prepare(&mut self) {
         let hoisted: Vec<Id> = (0..self.hoisted.len() as Id).filter(|&id| self.hoisted[id as usize]).collect();
-        self.function("prepare", |this| {
-            this.values(hoisted.iter().copied(), false);
-            hoisted.iter().for_each(|id| this.line(format!("fixed_{id} = v{id};")));
-        });
-        self.text.extend(hoisted.iter().map(|id| format!("var<private> fixed_{id}: Value;\n")));
+        self.open_function("prepare");
+        self.values(hoisted.iter().copied(), Fixed::Computed);
+        for id in &hoisted {
+            self.line(format!("fixed_{id} = v{id};"));
+        }
+        self.close_function();
+        for id in &hoisted {
+            self.text += &format!("var<private> fixed_{id}: Value;\n");
+        }
     }
 
     /// Declares the memories, and how they last from one dispatch to the next if years are `spread`.
     fn memories(&mut self, spread: bool) {
         let count = self.program.memories.len();
-        self.text.extend((0..count).map(|m| format!("var<private> memory_{m}: Value;\n")));
-        let saved = || (0..count).filter(|_| spread);
-        self.function("suspend", |this| saved().for_each(|m| this.line(format!("store_memory({m}u, memory_{m});"))));
-        self.function("resume", |this| saved().for_each(|m| this.line(format!("memory_{m} = load_memory({m}u);"))));
+        for m in 0..count {
+            self.text += &format!("var<private> memory_{m}: Value;\n");
+        }
+        let saved = if spread { count } else { 0 };
+        self.open_function("suspend");
+        for m in 0..saved {
+            self.line(format!("store_memory({m}u, memory_{m});"));
+        }
+        self.close_function();
+        self.open_function("resume");
+        for m in 0..saved {
+            self.line(format!("memory_{m} = load_memory({m}u);"));
+        }
+        self.close_function();
     }
 }
 

@@ -22,26 +22,43 @@ const BLOCK: usize = 1 << 16;
 /// The sizes of one operating model on a device. They do not depend on the device.
 #[derive(Clone, Debug)]
 pub struct Extent {
-    /// 2 with an unfished twin, else 1; and the cells of them all.
+    /// 2 with an unfished twin, else 1.
     pub stocks: usize,
+    /// The cells of all those stocks.
     pub cells: usize,
-    /// The loop turns of one year, and the years of one dispatch.
+    /// The loop turns of one year.
     pub turns: usize,
+    /// The years of one dispatch.
     pub span: usize,
+    /// The years of the projection.
     pub years: usize,
-    /// The draws and own facts of one replicate, and the replicates in a block of them.
+    /// The draws and own facts of one replicate.
     pub futures: usize,
+    /// The replicates whose draws and facts share a buffer.
     pub block: usize,
+}
+
+/// A size that has a limit.
+struct Need {
+    size: usize,
+    limit: usize,
+    /// What is counted, in a message's words.
+    unit: &'static str,
 }
 
 impl Extent {
     pub fn of(plan: &Plan, model: usize) -> Self {
-        let (of, own, years) = (&plan.study.models[model], &plan.models[model], plan.columns.years);
+        let shape = &plan.study.models[model].shape;
+        let own = &plan.models[model];
+        let years = plan.columns.years;
         let stocks = 1 + usize::from(own.measures.with_unfished);
-        let (cells, turns) = (stocks * of.shape.cells, stocks * of.shape.loop_turns + 1);
+        let cells = stocks * shape.cells;
+        let turns = stocks * shape.loop_turns + 1;
+        // A dispatch also loops over the cells once to load them, and once to save them.
         let span = (LOOP_TURNS.saturating_sub(2 * cells) / turns).clamp(1, years);
-        let futures = of.streams.len() * years + own.varying.len();
-        Self { stocks, cells, turns, span, years, futures, block: (BUFFER_WORDS / futures.max(1)).clamp(1, BLOCK) }
+        let futures = plan.study.models[model].streams.len() * years + own.varying.len();
+        let block = (BUFFER_WORDS / futures.max(1)).clamp(1, BLOCK);
+        Self { stocks, cells, turns, span, years, futures, block }
     }
 
     /// Whether the projection takes several dispatches.
@@ -49,6 +66,7 @@ impl Extent {
         self.span < self.years
     }
 
+    /// Whether the stocks lie in an invocation's own variables, and not in a buffer.
     pub fn cells_are_private(&self) -> bool {
         self.cells <= PRIVATE_CELLS
     }
@@ -56,33 +74,37 @@ impl Extent {
     /// Refuses a model that `adapter` cannot run.
     pub fn check(&self, plan: &Plan, model: usize, adapter: &Adapter) -> Result<()> {
         let turns = if adapter.is_software() { LOOP_TURNS } else { HARDWARE_YEAR_TURNS };
-        let sizes = [
-            (self.turns + 2 * self.cells, turns, "turns of its loops in one year"),
-            (plan.models[model].varying.len(), MAX_OWN_FACTS, "numbers that differ between replicates"),
-            (self.futures, BUFFER_WORDS, "draws and numbers of its own for one replicate"),
-            (plan.columns.count(true), BUFFER_WORDS, "results for one replicate"),
+        let needs = [
+            Need { size: self.turns + 2 * self.cells, limit: turns, unit: "turns of its loops in one year" },
+            Need {
+                size: plan.models[model].varying.len(),
+                limit: MAX_OWN_FACTS,
+                unit: "numbers that differ between replicates",
+            },
+            Need { size: self.futures, limit: BUFFER_WORDS, unit: "draws and numbers of its own for one replicate" },
+            Need { size: plan.columns.count(true), limit: BUFFER_WORDS, unit: "results for one replicate" },
         ];
-        within(&format!("operating model {}", plan.study.models[model].name), &adapter.name(), &sizes)
+        within(&format!("operating model {}", plan.study.models[model].name), &adapter.name(), &needs)
     }
 
     /// The shader of `variant` in `model`, unless it is too large.
     pub fn shader(&self, plan: &Plan, variant: &Variant, model: usize) -> Result<Shader> {
         let shader = Shader::new(plan, variant, model, self);
-        let sizes = [
-            (shader.operations, MAX_OPERATIONS, "operations"),
-            (shader.numbers.len(), BUFFER_WORDS, "coefficients"),
-            (shader.carried, BUFFER_WORDS, "numbers of state for one replicate"),
+        let needs = [
+            Need { size: shader.operations, limit: MAX_OPERATIONS, unit: "operations" },
+            Need { size: shader.numbers.len(), limit: BUFFER_WORDS, unit: "coefficients" },
+            Need { size: shader.carried, limit: BUFFER_WORDS, unit: "numbers of state for one replicate" },
         ];
         let what = format!(
             "rule {} in operating model {}",
             plan.study.rules[variant.rule].name, plan.study.models[model].name
         );
-        within(&what, "a GPU", &sizes).map(|()| shader)
+        within(&what, "a GPU", &needs).map(|()| shader)
     }
 }
 
-fn within(what: &str, adapter: &str, sizes: &[(usize, usize, &str)]) -> Result<()> {
-    let Some((size, limit, unit)) = sizes.iter().find(|(size, limit, _)| size > limit) else { return Ok(()) };
+fn within(what: &str, adapter: &str, needs: &[Need]) -> Result<()> {
+    let Some(Need { size, limit, unit }) = needs.iter().find(|need| need.size > need.limit) else { return Ok(()) };
     let error =
         Error::new(format!("{what} is too large for {adapter}: it needs {size} {unit}, and the limit is {limit}"));
     Err(error.help("use --backend cpu"))

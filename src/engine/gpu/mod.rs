@@ -8,6 +8,7 @@ mod generate;
 mod limits;
 mod numbers;
 mod pieces;
+mod record;
 mod reduce;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use reduce::{reduces_on_device, whole_weights};
 use super::{Evaluated, Job, Plan, Values};
 use crate::engine::Summary;
 use crate::ground::error::Result;
+use adapters::Adapter;
 use device::{BUFFER_WORDS, Device};
 use generate::Shader;
 use limits::Extent;
@@ -42,11 +44,13 @@ pub struct Gpu {
     pub adapter: String,
     /// All that has come back from the devices so far.
     pub bytes_read: u64,
+    /// One for each adapter.
     workers: Vec<Worker>,
     /// For each operating model.
     extents: Vec<Extent>,
     /// By variant.
     shaders: FxHashMap<usize, Shaders>,
+    /// The last batch's results, whose memory the next one uses again.
     values: Values,
 }
 
@@ -56,30 +60,15 @@ impl Gpu {
         let adapters = adapters::choose(adapters)?;
         let extents: Vec<Extent> = (0..plan.models.len()).map(|model| Extent::of(plan, model)).collect();
         for (model, extent) in extents.iter().enumerate() {
-            adapters.iter().try_for_each(|adapter| extent.check(plan, model, adapter))?;
+            for adapter in &adapters {
+                extent.check(plan, model, adapter)?;
+            }
         }
-        // A rule that is too large is refused now, and not when its turn comes. Its last candidate
-        // has the longest windows of a grid.
-        let widest = (0..extents.len()).max_by_key(|&model| extents[model].futures).unwrap_or(0);
-        plan.study.rules.par_iter().enumerate().try_for_each(|(r, rule)| {
-            let variant = plan.variant(r, &rule.design.candidate(rule.design.len().saturating_sub(1)))?;
-            extents[widest].shader(plan, &variant, widest).map(|_| ())
-        })?;
+        check_rules(plan, &extents)?;
         let workers =
             adapters.iter().map(|adapter| Device::open(adapter).map(Worker::new)).collect::<Result<Vec<_>>>()?;
-
-        if let Some(software) = adapters.iter().find(|adapter| adapter.is_software()) {
-            notes.push(format!(
-                "{} is a software adapter: it runs the shaders on the CPU, more slowly than --backend cpu",
-                software.name()
-            ));
-        }
+        notes.extend(notes_on(&adapters));
         let names: Vec<String> = adapters.iter().map(|adapter| adapter.name()).collect();
-        if names.iter().any(|name| *name != names[0]) {
-            notes.push(
-                "these adapters differ, so the last digits of a result depend on which of them computed it".into(),
-            );
-        }
         Ok(Self {
             adapter: names.join(" + "),
             bytes_read: 0,
@@ -91,9 +80,11 @@ impl Gpu {
     }
 
     pub fn evaluate(&mut self, job: &Job) -> Result<Evaluated> {
-        let (plan, batch, want) = (job.plan, job.batch, job.want);
+        let Job { plan, batch, want, .. } = *job;
         let mut values = std::mem::take(&mut self.values);
-        let (candidates, columns, replicates) = (batch.candidates, job.columns(), batch.replicates.len());
+        let candidates = batch.candidates;
+        let columns = job.columns();
+        let replicates = batch.replicates.len();
         if !(want.summary && reduces_on_device(plan)) {
             self.run(job, columns, &mut [], values.reshape_single(candidates, columns, replicates))?;
             let evaluated = job.finish(&mut values);
@@ -101,7 +92,7 @@ impl Gpu {
             return Ok(evaluated);
         }
         let mut summaries = vec![Summary::default(); candidates];
-        let keeps_values = want.values || want.trajectories;
+        let keeps_values = job.keeps_values();
         let numbers = values.reshape_single(if keeps_values { candidates } else { 0 }, columns, replicates);
         if columns * replicates <= BUFFER_WORDS {
             self.run(job, columns, &mut summaries, numbers)?;
@@ -119,7 +110,9 @@ impl Gpu {
         }
         if self.shaders.len() * self.extents.len() >= MAX_KEPT {
             self.shaders.clear();
-            self.workers.iter_mut().for_each(Worker::forget_variants);
+            for worker in &mut self.workers {
+                worker.forget_variants();
+            }
         }
         let shaders =
             self.extents.par_iter().enumerate().map(|(model, extent)| extent.shader(job.plan, job.variant, model));
@@ -131,21 +124,16 @@ impl Gpu {
     fn run(&mut self, job: &Job, columns: usize, summaries: &mut [Summary], values: &mut [f32]) -> Result<()> {
         let shaders = self.shaders(job)?;
         let reduction = (!summaries.is_empty()).then(|| Sizes::new(job.plan, job.want.by_model));
-        let (candidates, replicates) = (job.batch.candidates, job.batch.replicates.clone());
-        let each =
-            shaders.iter().map(|shader| shader.carried).chain([columns, job.batch.row(0).len()]).max().unwrap_or(1);
-        let reducible =
-            reduction.iter().flat_map(Sizes::buffers).map(|words| (BUFFER_WORDS / words).max(1) * replicates.len());
-        // Each device gets a share, however fast the first one is.
-        let share = (candidates * replicates.len()).div_ceil(self.workers.len());
-        let room = reducible.fold(share.min(BUFFER_WORDS / each), usize::min);
-        // The noise and facts of a piece's replicates are all on the device at once.
-        let futures = self.extents.iter().map(|extent| extent.futures).fold(1, usize::max);
-        let widest = reduction.is_none().then_some(BUFFER_WORDS / futures);
-        let remaining = Mutex::new(Remaining::new(Piece { candidates: 0..candidates, replicates }, room, widest));
-        let (summaries, values) = (Mutex::new(summaries), Mutex::new(values));
-        let task =
-            Task { job, extents: &self.extents, shaders: &shaders, columns, reduction, remaining, summaries, values };
+        let task = Task {
+            job,
+            extents: &self.extents,
+            shaders: &shaders,
+            columns,
+            reduction,
+            remaining: Mutex::new(self.pieces(job, &shaders, columns, reduction)),
+            summaries: Mutex::new(summaries),
+            values: Mutex::new(values),
+        };
 
         let ended: Vec<_> = std::thread::scope(|scope| {
             let work = |worker: &mut Worker| worker.work(&task).inspect_err(|_| lock(&task.remaining).abandon());
@@ -153,10 +141,58 @@ impl Gpu {
             threads.into_iter().map(|thread| thread.join()).collect()
         });
         self.bytes_read = self.workers.iter().map(|worker| worker.device.bytes_read).sum();
-        // wgpu panics on some failures of a driver, which must not cost the run its saved work.
-        self.workers
-            .iter()
-            .zip(ended)
-            .try_for_each(|(worker, ended)| ended.unwrap_or_else(|_| Err(worker.device.error("failed in its driver"))))
+        for (worker, ended) in self.workers.iter().zip(ended) {
+            // wgpu panics on some failures of a driver, which must not cost the run its saved work.
+            ended.unwrap_or_else(|_| Err(worker.device.error("failed in its driver")))?;
+        }
+        Ok(())
     }
+
+    /// The whole of a job, to be taken in pieces that fit the buffers.
+    fn pieces(&self, job: &Job, shaders: &Shaders, columns: usize, reduction: Option<Sizes>) -> Remaining {
+        let all = Piece { candidates: 0..job.batch.candidates, replicates: job.batch.replicates.clone() };
+        let carried = shaders.iter().map(|shader| shader.carried).max().unwrap_or(0);
+        let words_each = carried.max(columns).max(job.batch.row(0).len());
+        // Each device gets a share, however fast the first one is.
+        let share = all.invocations().div_ceil(self.workers.len());
+        let room = share.min(BUFFER_WORDS / words_each);
+        match reduction {
+            // A candidate is reduced over all its replicates at once.
+            Some(sizes) => {
+                let reducible = sizes.most_candidates() * all.replicates.len();
+                Remaining::new(all, room.min(reducible), None)
+            }
+            // The noise and facts of a piece's replicates are all on the device at once.
+            None => {
+                let futures = self.extents.iter().map(|extent| extent.futures).fold(1, usize::max);
+                Remaining::new(all, room, Some(BUFFER_WORDS / futures))
+            }
+        }
+    }
+}
+
+/// Refuses a rule that is too large now, and not when its turn comes.
+fn check_rules(plan: &Plan, extents: &[Extent]) -> Result<()> {
+    let widest = (0..extents.len()).max_by_key(|&model| extents[model].futures).unwrap_or(0);
+    plan.study.rules.par_iter().enumerate().try_for_each(|(r, rule)| {
+        // The last candidate of a grid has its longest windows.
+        let last = rule.design.candidate(rule.design.len().saturating_sub(1));
+        let variant = plan.variant(r, &last)?;
+        extents[widest].shader(plan, &variant, widest).map(|_| ())
+    })
+}
+
+/// What the user should know of the adapters chosen.
+fn notes_on(adapters: &[Adapter]) -> Vec<String> {
+    let mut notes = Vec::new();
+    if let Some(software) = adapters.iter().find(|adapter| adapter.is_software()) {
+        notes.push(format!(
+            "{} is a software adapter: it runs the shaders on the CPU, more slowly than --backend cpu",
+            software.name()
+        ));
+    }
+    if adapters.iter().any(|adapter| adapter.name() != adapters[0].name()) {
+        notes.push("these adapters differ, so the last digits of a result depend on which of them computed it".into());
+    }
+    notes
 }

@@ -5,9 +5,10 @@
 
 use crate::engine::ModelPlan;
 
-/// As in `shaders/dispatch.wgsl` and `shaders/closed_loop.wgsl`.
-const MISSING_BITS: u32 = 0x7fc0_0000;
-const OWN_FACT: u32 = 0xffc0_0000;
+/// A missing number as it lies in a buffer: one NaN among the many.
+pub const MISSING_BITS: u32 = 0x7fc0_0000;
+/// An entry of the table from here up is no number. Its lower bits are a place among a replicate's own facts.
+pub const OWN_FACT: u32 = 0xffc0_0000;
 /// The most facts that may differ between replicates: their places lie in the bits of a NaN.
 pub const MAX_OWN_FACTS: usize = !OWN_FACT as usize;
 
@@ -16,6 +17,14 @@ pub fn bits(value: f64) -> u32 {
     if value.is_nan() { MISSING_BITS } else { (value as f32).to_bits() }
 }
 
+/// A finished table.
+pub struct Table {
+    pub words: Vec<u32>,
+    /// Whether any coefficient differs between replicates.
+    pub has_own_coefficients: bool,
+}
+
+/// A table that is being written.
 pub struct Numbers<'a> {
     model: &'a ModelPlan,
     words: Vec<u32>,
@@ -38,30 +47,32 @@ impl<'a> Numbers<'a> {
 
     /// The place of the fact at `position` among a replicate's own, unless replicates share it.
     pub fn own_place(&self, position: usize) -> Option<usize> {
-        self.model.varying.binary_search(&position).ok()
+        self.model.own_place(position)
     }
 
-    /// Adds the facts at `positions`: each a number if replicates share it, and else a pointer.
+    /// Adds the facts at `positions`: each a number if replicates share it, and else a pointer. Returns the slot of
+    /// the first.
     pub fn add_facts(&mut self, positions: impl IntoIterator<Item = usize>) -> usize {
-        let (first, model) = (self.words.len(), self.model);
-        let word = |at| {
-            model
-                .varying
-                .binary_search(&at)
-                .map_or_else(|_| bits(model.shared.values[at]), |place| OWN_FACT | place as u32)
-        };
-        self.words.extend(positions.into_iter().map(word));
+        let first = self.words.len();
+        for position in positions {
+            let word = match self.own_place(position) {
+                Some(place) => OWN_FACT | place as u32,
+                None => bits(self.model.shared.values[position]),
+            };
+            self.words.push(word);
+        }
         first
     }
 
-    /// The whole table, and whether any coefficient differs between replicates.
-    pub fn finish(mut self) -> (Vec<u32>, bool) {
-        let (by_year, first) = (&self.model.shared.layout.coefficients, self.words.len());
+    /// Adds the coefficients, which come last.
+    pub fn finish(mut self) -> Table {
+        let by_year = &self.model.shared.layout.coefficients;
+        let first = self.words.len();
         for (year, row) in by_year.iter().enumerate() {
             let same_era = year > 0 && by_year[year - 1] == *row;
             self.words[year] = if same_era { self.words[year - 1] } else { self.add_facts(row.clone()) as u32 };
         }
-        let own = self.words[first..].iter().any(|&word| word >= OWN_FACT);
-        (self.words, own)
+        let has_own_coefficients = self.words[first..].iter().any(|&word| word >= OWN_FACT);
+        Table { words: self.words, has_own_coefficients }
     }
 }

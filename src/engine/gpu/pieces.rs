@@ -7,6 +7,7 @@ use std::time::Duration;
 const AIM_SECONDS: f64 = 0.2;
 /// The first piece makes about this many loop turns and operations, which the slowest GPU can.
 const FIRST_WORK: f64 = 2e8;
+/// No piece aims at fewer invocations than this.
 const FEWEST: f64 = 256.0;
 
 /// Candidates of a batch, and some of its pooled replicates.
@@ -25,6 +26,7 @@ impl Piece {
 /// What is left of a batch. It goes through all candidates for one stretch of replicates before
 /// the next, so that the stretch's noise is drawn once.
 pub struct Remaining {
+    /// The whole batch.
     all: Piece,
     /// The most invocations that the buffers hold.
     room: usize,
@@ -44,16 +46,26 @@ impl Remaining {
     pub fn take(&mut self, size: usize) -> Option<Piece> {
         let size = size.min(self.room).max(1);
         if self.stretch.candidates.is_empty() {
-            let (first, end) = (self.stretch.replicates.end, self.all.replicates.end);
-            self.stretch = Piece {
-                candidates: self.all.candidates.clone(),
-                replicates: first..self.widest.map_or(end, |widest| end.min(first + size.min(widest))),
-            };
+            self.start_stretch(size);
         }
         let Piece { candidates, replicates } = &mut self.stretch;
-        let (first, fit) = (candidates.start, size.checked_div(replicates.len())?);
-        candidates.start = candidates.end.min(first + fit.max(1));
-        Some(Piece { candidates: first..candidates.start, replicates: replicates.clone() })
+        if Range::is_empty(replicates) {
+            return None;
+        }
+        let count = (size / replicates.len()).max(1);
+        let taken = candidates.start..candidates.end.min(candidates.start + count);
+        candidates.start = taken.end;
+        Some(Piece { candidates: taken, replicates: replicates.clone() })
+    }
+
+    /// Moves on to the next replicates, as many as fit in a piece of `size`. At the batch's end there are none.
+    fn start_stretch(&mut self, size: usize) {
+        let first = self.stretch.replicates.end;
+        let end = match self.widest {
+            Some(widest) => self.all.replicates.end.min(first + size.min(widest)),
+            None => self.all.replicates.end,
+        };
+        self.stretch = Piece { candidates: self.all.candidates.clone(), replicates: first..end };
     }
 
     /// Leaves nothing for other devices to take.

@@ -1,27 +1,27 @@
 //! Statistics on the device: runs `shaders/statistics.wgsl`, and reads its records.
+//!
+//! A group is the pool or one operating model. A run is the replicates of one model in one column.
 
 use bytemuck::{Pod, Zeroable};
 use wgpu::Buffer;
 
-use super::device::{BUFFER_WORDS, Device, Kernel, Scratch, WORKGROUP};
+use super::device::{BUFFER_WORDS, Bindings, Device, Kernel, Scratch, WORKGROUP, prelude};
 use super::limits::LOOP_TURNS;
+use super::record::Record;
 use crate::engine::{Plan, Position, Summary, counted};
 use crate::ground::error::Result;
-use crate::ground::statistics::{PERCENTS, Statistics};
 use crate::model::rule::Better;
 use crate::model::stock::wgsl_constants;
 
 /// One model's replicates are sorted in the 16 KiB of workgroup memory that WebGPU promises.
 const MOST_REPLICATES: usize = 4096;
-/// As in the shader.
-const RECORD: usize = 16;
-const COUNT_BITS: u32 = 13;
-const TASKS: usize = 11;
 
 /// Whether the statistics of `plan` are reduced on the device. The last digits of its means then
 /// differ from the host's, so a run never splits a candidate's replicates.
 pub fn reduces_on_device(plan: &Plan) -> bool {
-    let (pooled, columns) = (plan.study.pooled(), &plan.columns);
+    let pooled = plan.study.pooled();
+    let columns = &plan.columns;
+    // The loop turns that it takes to choose a worst year.
     let choosing = if has_worst_year(plan) { columns.years * (plan.models.len() + 2) } else { 0 };
     pooled <= MOST_REPLICATES
         && !columns.measures.is_empty()
@@ -33,30 +33,89 @@ fn has_worst_year(plan: &Plan) -> bool {
     plan.columns.measures.iter().any(|position| matches!(position, Position::WorstOf(..)))
 }
 
+/// The settings of each dispatch. This and the next four structs have twins of their names in the shader.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Reduction {
+    /// Those of this dispatch.
     pub invocations: u32,
+    /// The rows of values for each candidate.
     pub columns: u32,
+    /// 1 for the pool, and one for each model if those are wanted.
     pub groups: u32,
+    /// 2 if a model's own worst year must be sorted beside the pool's, else 1.
     pub sortings: u32,
 }
 
+/// The columns that a measure's worst is chosen from.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Measure {
+    /// The first of them.
     pub first: u32,
+    /// How many there are: 1 unless it is a `worst_year` measure.
     pub count: u32,
+    /// 1 if higher is worse, and −1 if lower is.
     pub sign: f32,
 }
 
+/// An operating model's weight, as a whole number of 48 bits so that sums of weights compare exactly.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Weight {
+    /// Bits 0 to 15.
     pub low: u32,
+    /// Bits 16 to 31.
     pub middle: u32,
+    /// Bits 32 to 47.
     pub high: u32,
+    /// The whole number over 2⁴⁷, which is at most 1.
     pub relative: f32,
+}
+
+/// What `add_up` leaves for a run. The host only makes room for it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Total {
+    /// The finite values.
+    pub count: u32,
+    /// Their sum.
+    pub sum: f32,
+}
+
+/// What `sort` leaves for a run. The host only makes room for it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Moments {
+    /// The finite values.
+    pub count: u32,
+    /// The middle one.
+    pub median: f32,
+    /// The sum of their differences from it, scaled down so that it cannot overflow.
+    pub excess: f32,
+    /// The standard error of their mean.
+    pub error: f32,
+}
+
+impl Measure {
+    fn at(position: &Position) -> Self {
+        match position {
+            Position::One(column) => Self { first: *column as u32, count: 1, sign: 1.0 },
+            Position::WorstOf(years, better) => Self {
+                first: years.start as u32,
+                count: years.len() as u32,
+                sign: if *better == Better::Lower { 1.0 } else { -1.0 },
+            },
+        }
+    }
+}
+
+impl Weight {
+    fn new(relative: f64) -> Self {
+        let whole = ((relative * (1u64 << 47) as f64).round() as u64).max(1);
+        let [low, middle, high] = [0, 16, 32].map(|shift| (whole >> shift) as u32 & 0xffff);
+        Self { low, middle, high, relative: relative as f32 }
+    }
 }
 
 /// The sizes of one candidate's reduction.
@@ -64,86 +123,103 @@ pub struct Weight {
 pub struct Sizes {
     /// The engine's counts that the study keeps.
     counts: usize,
+    /// As in [`Reduction`].
     groups: usize,
+    /// As in [`Reduction`].
     sortings: usize,
+    /// The study's measures.
     measures: usize,
+    /// The replicates of all models.
     pooled: usize,
+    /// The replicates of one.
     each: usize,
-    /// The runs that are summed, and those that are sorted.
-    totals: usize,
-    runs: usize,
+    /// The runs that are summed: those of the counts and of the yearly measures.
+    summed_runs: usize,
+    /// The runs that are sorted.
+    sorted_runs: usize,
 }
 
 impl Sizes {
     pub fn new(plan: &Plan, by_model: bool) -> Self {
-        let (columns, models) = (&plan.columns, plan.models.len());
-        let (measures, sortings) = (columns.measures.len(), 1 + usize::from(by_model && has_worst_year(plan)));
+        let columns = &plan.columns;
+        let models = plan.models.len();
+        let measures = columns.measures.len();
+        let sortings = if by_model && has_worst_year(plan) { 2 } else { 1 };
         Self {
-            groups: 1 + if by_model { models } else { 0 },
             counts: columns.counts.len(),
+            groups: if by_model { 1 + models } else { 1 },
             sortings,
             measures,
             pooled: plan.study.pooled(),
             each: plan.study.replicates,
-            totals: (columns.count(false) - columns.counts.start) * models,
-            runs: sortings * measures * models,
+            summed_runs: (columns.count(false) - columns.counts.start) * models,
+            sorted_runs: sortings * measures * models,
         }
     }
 
-    /// The words that come back.
-    pub fn summary(&self) -> usize {
-        self.counts + self.groups * self.measures * RECORD
+    fn records(&self) -> usize {
+        self.groups * self.measures
     }
 
-    /// The words of the buffers `totals`, `sorted`, `moments` and `summaries`.
-    pub fn buffers(&self) -> [usize; 4] {
-        [2 * self.totals, self.runs * self.each, 4 * self.runs, self.summary()]
+    /// The words of the buffer `totals`.
+    fn totals(&self) -> usize {
+        self.summed_runs * size_of::<Total>() / 4
+    }
+
+    /// The words of the buffer `sorted`.
+    fn sorted(&self) -> usize {
+        self.sorted_runs * self.each
+    }
+
+    /// The words of the buffer `moments`.
+    fn moments(&self) -> usize {
+        self.sorted_runs * size_of::<Moments>() / 4
+    }
+
+    /// The words that come back: the counts, and then a record for each group and measure.
+    pub fn summary(&self) -> usize {
+        self.counts + self.records() * Record::WORDS
+    }
+
+    /// The most candidates that the buffers hold at once.
+    pub fn most_candidates(&self) -> usize {
+        let largest = self.totals().max(self.sorted()).max(self.moments()).max(self.summary());
+        (BUFFER_WORDS / largest).max(1)
     }
 
     /// One candidate's summary, from its words.
     pub fn read(&self, words: &[u32]) -> Summary {
         let (counts, records) = words.split_at(self.counts);
-        let records = records.as_chunks::<RECORD>().0;
+        let records: &[Record] = bytemuck::cast_slice(records);
         let pool = &records[..self.measures];
-        let missing = pool.iter().map(|record| (self.pooled - count(record)) as u64).sum();
+        let missing = pool.iter().map(|record| (self.pooled - record.count()) as u64).sum();
         Summary {
-            statistics: records.iter().map(statistics).collect(),
+            statistics: records.iter().map(Record::statistics).collect(),
             counts: counted(counts.iter().map(|&count| count.into()), missing),
-            columns: pool.iter().map(|record| (record[0] >> COUNT_BITS) as usize).collect(),
+            columns: pool.iter().map(Record::column).collect(),
         }
     }
-}
-
-fn count(record: &[u32; RECORD]) -> usize {
-    (record[0] % (1 << COUNT_BITS)) as usize
-}
-
-/// The device finds the values that a quantile lies between. The way between them is taken here, in
-/// double precision, so that quantiles are the host's to the last bit.
-fn statistics(record: &[u32; RECORD]) -> Statistics {
-    let Some(last) = count(record).checked_sub(1) else { return [f64::NAN; 9] };
-    let [_, sum, weight, error, least, greatest, bounds @ ..] = record.map(|bits| f64::from(f32::from_bits(bits)));
-    let [q05, q25, q50, q75, q95] = std::array::from_fn(|i| {
-        let share = (last * PERCENTS[i + 1] % 100) as f64 / 100.0;
-        bounds[2 * i] + share * (bounds[2 * i + 1] - bounds[2 * i])
-    });
-    let mean = least.max(0.0).min(greatest) + sum / weight;
-    [mean.max(least).min(greatest), error, least, q05, q25, q50, q75, q95, greatest]
 }
 
 /// The models' weights as whole numbers, if they are in a simple ratio. A quantile can fall exactly
 /// between two values, and sums of 0.1 and 0.3 would then choose by their own rounding.
 pub fn whole_weights(plan: &Plan) -> Vec<f64> {
-    let weights = || plan.study.models.iter().map(|model| model.weight);
-    let least = weights().fold(f64::INFINITY, f64::min);
-    let scaled = |times: u32| weights().map(move |weight| weight / least * f64::from(times));
-    let times = (1..=10_000).find(|&times| scaled(times).all(|weight| (weight / weight.round() - 1.0).abs() < 1e-14));
-    times.map_or_else(|| weights().collect(), |times| scaled(times).map(f64::round).collect())
+    let weights: Vec<f64> = plan.study.models.iter().map(|model| model.weight).collect();
+    let least = weights.iter().copied().fold(f64::INFINITY, f64::min);
+    let is_whole = |weight: f64| (weight / weight.round() - 1.0).abs() < 1e-14;
+    for times in 1..=10_000 {
+        let scaled = weights.iter().map(|weight| weight / least * f64::from(times));
+        if scaled.clone().all(is_whole) {
+            return scaled.map(f64::round).collect();
+        }
+    }
+    weights
 }
 
 pub fn source(plan: &Plan) -> String {
-    let (columns, each) = (&plan.columns, plan.study.replicates);
-    let constants = wgsl_constants(&[
+    let columns = &plan.columns;
+    let each = plan.study.replicates;
+    let sizes = wgsl_constants(&[
         ("MODELS", plan.models.len()),
         ("EACH", each),
         ("PADDED", each.next_power_of_two()),
@@ -152,41 +228,48 @@ pub fn source(plan: &Plan) -> String {
         ("FIRST_COUNT", columns.counts.start),
         ("TOTALLED", columns.count(false) - columns.counts.start),
     ]);
-    constants + include_str!("../../../shaders/dispatch.wgsl") + include_str!("../../../shaders/statistics.wgsl")
+    sizes + &Record::wgsl() + &prelude() + include_str!("../../../shaders/statistics.wgsl")
 }
 
+/// The shader's `Design`: each measure's columns, and then each model's weight.
+fn design(plan: &Plan) -> Vec<u32> {
+    let measures: Vec<Measure> = plan.columns.measures.iter().map(Measure::at).collect();
+    let weights = whole_weights(plan);
+    // Dividing by a power of two keeps whole weights exact.
+    let unit = weights.iter().copied().fold(0.0, f64::max).log2().ceil().exp2();
+    let weights: Vec<Weight> = weights.iter().map(|weight| Weight::new(weight / unit)).collect();
+    let measures: &[u32] = bytemuck::cast_slice(&measures);
+    [measures, bytemuck::cast_slice(&weights)].concat()
+}
+
+/// The shader's four kernels and five buffers on one device, under the names that they have there.
 pub struct Reducer {
-    kernels: Vec<Kernel>,
+    add_up: Kernel,
+    choose: Kernel,
+    sort: Kernel,
+    summarise: Kernel,
     design: Buffer,
-    scratch: [Scratch; 4],
+    totals: Scratch,
+    sorted: Scratch,
+    moments: Scratch,
+    summaries: Scratch,
 }
 
 impl Reducer {
     pub fn new(device: &mut Device, plan: &Plan) -> Result<Self> {
         let source = source(plan);
-        let kernels =
-            ["add_up", "choose", "sort", "summarise"].into_iter().map(|entry| device.kernel(&source, entry, (2, 4)));
-        let kernels = kernels.collect::<Result<_>>()?;
-        let measures = plan.columns.measures.iter().map(|position| match position {
-            Position::One(column) => Measure { first: *column as u32, count: 1, sign: 1.0 },
-            Position::WorstOf(years, better) => Measure {
-                first: years.start as u32,
-                count: years.len() as u32,
-                sign: if *better == Better::Lower { 1.0 } else { -1.0 },
-            },
-        });
-        // Dividing by a power of two keeps whole weights exact.
-        let weights = whole_weights(plan);
-        let unit = weights.iter().copied().fold(0.0, f64::max).log2().ceil().exp2();
-        let weights = weights.iter().map(|weight| {
-            let relative = weight / unit;
-            let whole = ((relative * (1u64 << 47) as f64).round() as u64).max(1);
-            let [low, middle, high] = [0, 16, 32].map(|shift| (whole >> shift) as u32 & 0xffff);
-            Weight { low, middle, high, relative: relative as f32 }
-        });
-        let words =
-            measures.flat_map(bytemuck::cast::<_, [u32; 3]>).chain(weights.flat_map(bytemuck::cast::<_, [u32; 4]>));
-        Ok(Self { kernels, design: device.upload(&words.collect::<Vec<_>>()), scratch: Default::default() })
+        let bindings = Bindings { reads: 2, writes: 4 };
+        Ok(Self {
+            add_up: device.kernel(&source, "add_up", bindings)?,
+            choose: device.kernel(&source, "choose", bindings)?,
+            sort: device.kernel(&source, "sort", bindings)?,
+            summarise: device.kernel(&source, "summarise", bindings)?,
+            design: device.upload(&design(plan)),
+            totals: Scratch::default(),
+            sorted: Scratch::default(),
+            moments: Scratch::default(),
+            summaries: Scratch::default(),
+        })
     }
 
     /// Records the reduction of `values`, and returns the buffer that will hold the summaries.
@@ -198,16 +281,25 @@ impl Reducer {
         candidates: usize,
         columns: usize,
     ) -> Buffer {
-        let [totals, sorted, moments, summaries] =
-            std::array::from_fn(|i| self.scratch[i].at_least(device, candidates * sizes.buffers()[i]));
-        let records = sizes.groups * sizes.measures;
-        for (kernel, each) in self.kernels.iter().zip([sizes.totals, records, sizes.runs * WORKGROUP, records * TASKS])
-        {
-            let [invocations, columns, groups, sortings] =
-                [candidates * each, columns, sizes.groups, sizes.sortings].map(|size| size as u32);
-            let buffers = [&self.design, values, &totals, &sorted, &moments, &summaries];
-            device.dispatch(kernel, candidates * each, &Reduction { invocations, columns, groups, sortings }, &buffers);
-        }
+        let totals = self.totals.at_least(device, candidates * sizes.totals());
+        let sorted = self.sorted.at_least(device, candidates * sizes.sorted());
+        let moments = self.moments.at_least(device, candidates * sizes.moments());
+        let summaries = self.summaries.at_least(device, candidates * sizes.summary());
+        let buffers = [&self.design, values, &totals, &sorted, &moments, &summaries];
+        let mut dispatch = |kernel: &Kernel, per_candidate: usize| {
+            let invocations = candidates * per_candidate;
+            let reduction = Reduction {
+                invocations: invocations as u32,
+                columns: columns as u32,
+                groups: sizes.groups as u32,
+                sortings: sizes.sortings as u32,
+            };
+            device.dispatch(kernel, invocations, &reduction, &buffers);
+        };
+        dispatch(&self.add_up, sizes.summed_runs);
+        dispatch(&self.choose, sizes.records());
+        dispatch(&self.sort, sizes.sorted_runs * WORKGROUP);
+        dispatch(&self.summarise, sizes.records() * Record::TASKS);
         summaries
     }
 }

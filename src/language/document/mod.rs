@@ -1,6 +1,7 @@
 //! A TOML or JSON file as a tree in which every value remembers where it was written.
 
 mod input;
+mod parse;
 mod reading;
 
 pub use input::{InputFile, sha256};
@@ -9,15 +10,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use jsonc_parser::ast;
-use jsonc_parser::common::Ranged;
-use toml::de::{DeTable, DeValue};
-
 use crate::ground::error::{Error, Place, Result};
 use crate::language::formula::Formula;
-
-const MAX_NESTING: usize = 32;
-const JSON_HELP: &str = "write { \"key\": value, ... }, with commas between entries; a comment starts with //";
 
 /// The text of a file, or of a flag.
 #[derive(Debug)]
@@ -44,119 +38,13 @@ pub struct Entry {
     pub key: String,
     pub value: Value,
     pub source: Arc<Source>,
+    /// The byte offset of its key in the source's text.
     key_at: usize,
+    /// The bytes of its value there.
     span: Range<usize>,
 }
 
 impl Entry {
-    /// Parses JSON if the text starts with a brace, after any comments, and TOML otherwise.
-    pub fn parse(source: Source) -> Result<Self> {
-        let source = Arc::new(source);
-        let fault = |at, message: String| Error::new(message).at(Place::in_text(&source.name, &source.text, at));
-        if past_comments(&source.text).starts_with('{') {
-            let options = jsonc_parser::ParseOptions { allow_missing_commas: false, ..Default::default() };
-            let parsed = jsonc_parser::parse_to_ast(&source.text, &Default::default(), &options).map_err(|error| {
-                fault(error.range().start, format!("this is not valid JSON: {}", error.kind())).help(JSON_HELP)
-            })?;
-            let root = parsed.value.ok_or_else(|| fault(0, "the file is empty".into()))?;
-            return Self::from_json(&root, &source, 0);
-        }
-        let root = DeTable::parse(&source.text).map_err(|error| {
-            let at = error.span().map_or(0, |span| span.start);
-            if source.name.to_lowercase().ends_with(".json") {
-                let start = source.text.len() - past_comments(&source.text).len();
-                return fault(start, "this is not valid JSON: it does not start with `{`".into()).help(JSON_HELP);
-            }
-            let error = fault(at, format!("this is not valid TOML: {}", error.message()));
-            let line = source.text.get(at..).and_then(|rest| rest.lines().next()).unwrap_or("");
-            error.help(match line.chars().find(|c| "“”‘’\u{a0}".contains(*c)) {
-                Some('\u{a0}') => "retype the no-break space as a plain one",
-                Some(_) => "retype the curly quotes as plain ones",
-                None if line.starts_with("//") || source.text.trim_start().starts_with('/') => "start a comment with #",
-                None => "write key = value, with text and formulas in quotes, and each key and [table] once",
-            })
-        })?;
-        Self::from_toml(&DeValue::Table(root.into_inner()), 0..0, &source, 0)
-    }
-
-    fn placed(source: &Arc<Source>, span: Range<usize>, depth: usize) -> Result<Self> {
-        let entry =
-            Self { key: String::new(), value: Value::Flag(false), source: source.clone(), key_at: span.start, span };
-        if depth > MAX_NESTING {
-            return Err(entry.error(format!("tables and lists are nested more than {MAX_NESTING} deep")));
-        }
-        Ok(entry)
-    }
-
-    fn with_number(mut self, number: Option<f64>) -> Result<Self> {
-        let fault = || self.error("this is not a finite number").help("leave the key out to set no value");
-        self.value = Value::Number(number.filter(|number| number.is_finite()).ok_or_else(fault)?);
-        Ok(self)
-    }
-
-    fn from_toml(value: &DeValue, span: Range<usize>, source: &Arc<Source>, depth: usize) -> Result<Self> {
-        let mut entry = Self::placed(source, span, depth)?;
-        let child = |item: &toml::Spanned<DeValue>| Self::from_toml(item.get_ref(), item.span(), source, depth + 1);
-        entry.value = match value {
-            DeValue::Integer(n) => {
-                return entry.with_number(i64::from_str_radix(n.as_str(), n.radix()).ok().map(|n| n as f64));
-            }
-            DeValue::Float(x) => return entry.with_number(x.as_str().parse().ok()),
-            DeValue::String(text) => Value::Text(text.to_string()),
-            DeValue::Boolean(flag) => Value::Flag(*flag),
-            DeValue::Datetime(date) => Value::Text(date.to_string()),
-            DeValue::Array(items) => Value::List(items.iter().map(child).collect::<Result<_>>()?),
-            DeValue::Table(items) => {
-                let keyed = items.iter().map(|(key, item)| {
-                    Ok(Self { key: key.get_ref().to_string(), key_at: key.span().start, ..child(item)? })
-                });
-                Value::Table(keyed.collect::<Result<_>>()?)
-            }
-        };
-        Ok(entry)
-    }
-
-    fn from_json(value: &ast::Value, source: &Arc<Source>, depth: usize) -> Result<Self> {
-        let mut entry = Self::placed(source, value.start()..value.end(), depth)?;
-        entry.value = match value {
-            ast::Value::NumberLit(number) => return entry.with_number(number.value.parse().ok()),
-            ast::Value::NullKeyword(_) => return entry.with_number(None),
-            ast::Value::StringLit(text) => Value::Text(text.value.to_string()),
-            ast::Value::BooleanLit(flag) => Value::Flag(flag.value),
-            ast::Value::Array(list) => Value::List(
-                list.elements.iter().map(|item| Self::from_json(item, source, depth + 1)).collect::<Result<_>>()?,
-            ),
-            ast::Value::Object(object) => {
-                let mut keys = std::collections::HashSet::new();
-                let keyed = object.properties.iter().map(|item| {
-                    let child = Self::from_json(&item.value, source, depth + 1)?;
-                    let child = Self { key: item.name.as_str().to_owned(), key_at: item.start(), ..child };
-                    if keys.insert(child.key.clone()) {
-                        return Ok(child);
-                    }
-                    Err(child.key_error(format!("`{}` is given twice", child.key)).help("keep one of them"))
-                });
-                Value::Table(keyed.collect::<Result<_>>()?)
-            }
-        };
-        Ok(entry)
-    }
-
-    /// Parses `KEY=VALUE`, as given to `--set`, into a tree of one value. Text needs no quotes.
-    pub fn from_assignment(label: &str, assignment: &str) -> Result<Self> {
-        let Some((key, value)) = assignment.split_once('=') else {
-            let error = Error::new(format!("`{assignment}` has no `=`")).at(label);
-            return Err(error.help("write KEY=VALUE, as in recruitment.steepness=0.6"));
-        };
-        let parse = |value: &str| {
-            Self::parse(Source { name: label.to_owned(), folder: PathBuf::new(), text: format!("{key}={value}") })
-        };
-        match parse(value) {
-            Err(_) if !value.starts_with(['[', '{', '"']) => parse(&serde_json::Value::from(value).to_string()),
-            parsed => parsed,
-        }
-    }
-
     /// A value that stands where `self` does, under the same key.
     pub fn replaced(&self, value: Value) -> Self {
         Self { value, key: self.key.clone(), source: self.source.clone(), key_at: self.key_at, span: self.span.clone() }
@@ -256,7 +144,9 @@ impl Entry {
             Value::Text(text) => text.clone(),
             _ => return Err(self.wrong_kind("a formula in quotes")),
         };
-        let (source, span, decoded) = (self.source.clone(), self.span.clone(), text.clone());
+        let source = self.source.clone();
+        let span = self.span.clone();
+        let decoded = text.clone();
         let locate = move |offset| {
             let written = source.text.get(span.clone()).unwrap_or("");
             Place::in_text(&source.name, &source.text, span.start + written_offset(written, &decoded, offset))
@@ -265,30 +155,18 @@ impl Entry {
     }
 }
 
-/// `text` from its first character that is neither space nor part of a comment, in TOML's style or JSON's.
-fn past_comments(mut text: &str) -> &str {
-    loop {
-        text = text.trim_start();
-        let end = if text.starts_with("//") || text.starts_with('#') {
-            "\n"
-        } else if text.starts_with("/*") {
-            "*/"
-        } else {
-            return text;
-        };
-        text = text.split_once(end).map_or("", |(_, rest)| rest);
-    }
-}
-
 /// Where byte `offset` of a string's `decoded` value lies in the string as `written`.
 fn written_offset(written: &str, decoded: &str, offset: usize) -> usize {
     let openings = ["\"\"\"\n", "'''\n", "\"\"\"", "'''", "\"", "'"];
     let Some(opening) = openings.into_iter().find(|opening| written.starts_with(opening)) else { return 0 };
-    decoded.get(..offset).unwrap_or("").chars().fold(opening.len(), |at, c| {
-        at + match written.as_bytes().get(at..at + 2) {
-            Some(b"\\u") if opening.starts_with('"') => 6,
-            Some([b'\\', _]) if opening.starts_with('"') => 2,
-            _ => c.len_utf8(),
-        }
-    })
+    let has_escapes = opening.starts_with('"');
+    let mut at = opening.len();
+    for character in decoded.get(..offset).unwrap_or("").chars() {
+        at += match written.as_bytes().get(at..at + 2) {
+            Some(b"\\u") if has_escapes => "\\u0000".len(),
+            Some([b'\\', _]) if has_escapes => 2,
+            _ => character.len_utf8(),
+        };
+    }
+    at
 }

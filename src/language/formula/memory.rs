@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use super::Memory;
 use super::lower::{Lowering, Purpose, Traits};
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Id, Node};
@@ -62,7 +63,9 @@ impl Lowering {
         let mut open = vec![x];
         while let Some(id) = open.pop() {
             if !self.is_holding(id) {
-                cut.parts.extend(self.is_yearly(id).then_some(id));
+                if self.is_yearly(id) {
+                    cut.parts.insert(id);
+                }
             } else if !self.holds.contains_key(&id) && cut.holding.insert(id) {
                 open.extend(self.machine.graph[id].operands());
             }
@@ -102,14 +105,20 @@ impl Lowering {
             return self.rebuilt(x, &cut, replaced);
         }
         for _ in 0..years {
-            x = self.delays.get(&x).copied().unwrap_or_else(|| {
-                let delayed = self.memory(f64::NAN, Traits { yearly: true, ..self.traits[x as usize] });
-                self.tie(delayed, x);
-                self.delays.insert(x, delayed);
-                delayed
-            });
+            x = self.delayed(x);
         }
         x
+    }
+
+    /// The memory that holds last year's `x`. All lags and windows of `x` share it.
+    fn delayed(&mut self, x: Id) -> Id {
+        if let Some(&delayed) = self.delays.get(&x) {
+            return delayed;
+        }
+        let delayed = self.memory(f64::NAN, Traits { yearly: true, ..self.traits[x as usize] });
+        self.tie(delayed, x);
+        self.delays.insert(x, delayed);
+        delayed
     }
 
     /// The last `length` values that `x` had in years when `moves` was 1, newest first.
@@ -151,14 +160,14 @@ impl Lowering {
     /// A new memory, which is `initial` in the first year. [`Self::tie`] says what it becomes.
     pub(super) fn memory(&mut self, initial: f64, traits: Traits) -> Id {
         let id = self.add(Node::Memory(self.machine.memories.len() as u32));
-        self.machine.memories.push((initial, id));
+        self.machine.memories.push(Memory { initial, next: id });
         self.traits[id as usize] = traits;
         id
     }
 
     pub(super) fn tie(&mut self, memory: Id, next: Id) {
         if let Node::Memory(m) = self.machine.graph[memory] {
-            self.machine.memories[m as usize].1 = next;
+            self.machine.memories[m as usize].next = next;
         }
     }
 }

@@ -25,14 +25,22 @@ pub type Locate = Arc<dyn Fn(usize) -> Place + Send + Sync>;
 #[derive(Clone, Debug, Default)]
 pub struct Machine {
     graph: Graph,
-    /// For each memory: its value before the first year, and the node that it takes on each year.
-    memories: Vec<(f64, Id)>,
+    memories: Vec<Memory>,
+}
+
+/// A value that a machine carries from one year to the next.
+#[derive(Clone, Copy, Debug)]
+struct Memory {
+    /// Its value before the first year.
+    initial: f64,
+    /// The node that it takes on each year.
+    next: Id,
 }
 
 impl Machine {
     /// The memories before any year has been seen.
     pub fn blank<N: Real>(&self) -> Vec<N> {
-        self.memories.iter().map(|&(initial, _)| initial.into()).collect()
+        self.memories.iter().map(|memory| memory.initial.into()).collect()
     }
 
     /// Puts the value of every node in `values`, leaving the memories as they are.
@@ -47,8 +55,8 @@ impl Machine {
     /// Evaluates one year and remembers what later years need.
     pub fn step<N: Real>(&self, input: impl Fn(usize) -> N, memory: &mut [N], values: &mut Vec<N>) {
         self.evaluate(input, memory, values);
-        for (slot, &(_, next)) in memory.iter_mut().zip(&self.memories) {
-            *slot = values[next as usize];
+        for (held, Memory { next, .. }) in memory.iter_mut().zip(&self.memories) {
+            *held = values[*next as usize];
         }
     }
 
@@ -67,7 +75,7 @@ impl Machine {
             }
             match &self.graph[id] {
                 Node::Input(i) if *i as usize == input => return true,
-                Node::Memory(m) => open.push(self.memories[*m as usize].1),
+                Node::Memory(m) => open.push(self.memories[*m as usize].next),
                 node => open.extend(node.operands()),
             }
         }

@@ -169,6 +169,7 @@ impl Lowering {
         self.snippet("sqrt(max(squares, 0) / max(n - 1, 0))", &terms)
     }
 
+    /// The least-squares slope for each year, (n Σtx − Σt Σx) / (n Σt² − (Σt)²), from the sums of [`SLOPE_TERMS`].
     fn slope_from(&mut self, sums: &[Id]) -> Result<Id> {
         let terms: Vec<(&str, Id)> = ["n", "t", "x", "tt", "tx"].into_iter().zip(sums.iter().copied()).collect();
         self.snippet("(n * tx - t * x) / (n * tt - t * t)", &terms)

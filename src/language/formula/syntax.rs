@@ -16,6 +16,7 @@ pub struct Expr {
     pub kind: Kind,
     /// Byte offset in the formula.
     pub at: usize,
+    /// The operations from here down to the furthest operand.
     height: usize,
 }
 
@@ -156,9 +157,11 @@ enum Token {
     End,
 }
 
+/// The tokens of `text`, each with its byte offset.
 fn tokens(text: &str, locate: &Locate) -> Result<Vec<(Token, usize)>> {
     let mut tokens: Vec<(Token, usize)> = Vec::new();
-    let (mut at, mut brackets) = (0, 0usize);
+    let mut at = 0;
+    let mut brackets = 0usize;
     while let Some(c) = text[at..].chars().next() {
         let rest = &text[at..];
         let run = |keep: fn(char) -> bool| rest.find(|c| !keep(c)).unwrap_or(rest.len());
@@ -181,7 +184,11 @@ fn tokens(text: &str, locate: &Locate) -> Result<Vec<(Token, usize)>> {
             let word = WORDS.into_iter().find(|word| *word == name);
             (Some(word.map_or_else(|| Token::Name(name.to_owned()), Token::Sign)), name.len())
         } else if let Some(sign) = SIGNS.into_iter().find(|sign| rest.starts_with(sign)) {
-            brackets = (brackets + usize::from(sign == "(")).saturating_sub(usize::from(sign == ")"));
+            match sign {
+                "(" => brackets += 1,
+                ")" => brackets = brackets.saturating_sub(1),
+                _ => {}
+            }
             (Some(Token::Sign(sign)), sign.len())
         } else {
             return Err(Error::new(format!("{c:?} has no meaning in a formula")).at(locate(at)).help(match c {
@@ -192,7 +199,9 @@ fn tokens(text: &str, locate: &Locate) -> Result<Vec<(Token, usize)>> {
                 _ => "the operators are + - * / ^ < <= > >= == != and or not",
             }));
         };
-        tokens.extend(token.map(|token| (token, at)));
+        if let Some(token) = token {
+            tokens.push((token, at));
+        }
         at += length;
     }
     tokens.push((Token::End, text.trim_end().len()));
@@ -206,6 +215,8 @@ fn number_length(text: &str) -> usize {
     (1..bytes.len()).find(|&i| !belongs(i)).unwrap_or(bytes.len())
 }
 
+/// Reads tokens by recursive descent. From the loosest binding to the tightest: `or`, `and`, `not`, comparisons,
+/// `+ -`, `* /`, a sign, and `^`.
 struct Parser<'a> {
     tokens: Vec<(Token, usize)>,
     next: usize,
@@ -222,6 +233,7 @@ impl Parser<'_> {
         self.tokens[self.next].1
     }
 
+    /// Moves past the next token if it is one of `signs`.
     fn take(&mut self, signs: &[&'static str]) -> Option<&'static str> {
         let sign = signs.iter().copied().find(|sign| *self.peek() == Token::Sign(sign))?;
         self.next += 1;
@@ -298,6 +310,7 @@ impl Parser<'_> {
         expr
     }
 
+    /// Operands joined by any of `signs`, taken from the left: a − b − c is (a − b) − c.
     fn chain(&mut self, signs: &[&'static str], operand: fn(&mut Self) -> Result<Expr>) -> Result<Expr> {
         let mut left = operand(self)?;
         while let (at, Some(sign)) = (self.at(), self.take(signs)) {

@@ -30,6 +30,7 @@ pub struct Stream {
     pub shape: Shape,
 }
 
+/// What sets one stream of one operating model apart from all others.
 #[derive(Clone, Copy, Debug)]
 pub struct Key(pub [u32; 2]);
 
@@ -54,7 +55,8 @@ impl Key {
     fn fill_with<S: Simd>(self, simd: S, shape: Shape, first: u32, first_year: i32, rows: &mut [&mut [Vector]]) {
         // Several vectors go through the rounds together, as each round waits on the last.
         const TOGETHER: usize = 5;
-        let (years, width) = (first_year..first_year + rows.len() as i32, rows.first().map_or(0, |row| row.len()));
+        let years = first_year..first_year + rows.len() as i32;
+        let width = rows.first().map_or(0, |row| row.len());
         let lanes = u32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]);
         for pair in years.start >> 1..=(years.end - 1) >> 1 {
             for start in (0..width).step_by(TOGETHER) {
@@ -101,6 +103,7 @@ impl Key {
 
 pub struct CounterRng {
     key: Key,
+    /// The replicate, and how many times it has drawn.
     counter: [u32; 2],
 }
 

@@ -8,7 +8,13 @@ use super::{Shape, Stream};
 use crate::ground::error::{Error, Result};
 use crate::language::table::Table;
 
-const KEYS: [&str; 3] = ["operating_model", "replicate", "year"];
+/// The columns that say what a row is for.
+const MODEL: &str = "operating_model";
+const REPLICATE: &str = "replicate";
+const YEAR: &str = "year";
+
+/// For each stream that the table has: a value for each replicate and, within it, each year.
+type ByStream = Vec<Option<Vec<f64>>>;
 
 /// A table with a row for each operating model, replicate and projection year, and a column for
 /// each stream. It may also have rows for the last years of the history.
@@ -16,10 +22,11 @@ const KEYS: [&str; 3] = ["operating_model", "replicate", "year"];
 pub struct Supplied {
     pub replicates: usize,
     years: usize,
-    /// By model and stream: a value for each replicate and, within it, each year.
-    draws: Vec<Vec<Option<Vec<f64>>>>,
-    /// The streams that the table lacks, and its columns that are no stream.
+    /// For each model, the draws for its projection.
+    draws: Vec<ByStream>,
+    /// The streams that the table lacks.
     pub lacking: Vec<String>,
+    /// Its columns that are no stream.
     pub unused: Vec<String>,
     /// For each model, the draws for its years of history, until the model takes them.
     pub past: Vec<Option<PastDraws>>,
@@ -39,8 +46,7 @@ pub struct Wanted<'a> {
 #[derive(Debug)]
 pub struct PastDraws {
     years: Range<i32>,
-    /// By stream: a value for each replicate and, within it, each year.
-    draws: Vec<Option<Vec<f64>>>,
+    draws: ByStream,
 }
 
 impl PastDraws {
@@ -56,28 +62,9 @@ impl PastDraws {
 
 impl Supplied {
     pub fn new(table: &Table, file: &str, models: &[Wanted], first_year: i32, years: usize) -> Result<Self> {
-        let replicate_column = table.column("replicate")?;
-        let (replicate, year) = (table.numbers(replicate_column)?, table.years(table.column("year")?)?);
-        let name = match models {
-            [only] if table.find(KEYS[0]).is_none() => vec![only.name.to_owned(); table.rows()],
-            _ => table.texts(table.column(KEYS[0])?),
-        };
-        let mut rows = FxHashMap::default();
-        for row in 0..table.rows() {
-            let at = table.place(row, replicate_column);
-            if !(replicate[row] >= 1.0 && replicate[row].fract() == 0.0 && replicate[row] <= table.rows() as f64) {
-                return Err(Error::new(format!("{} is not a replicate", replicate[row]))
-                    .at(at)
-                    .help("count them from 1"));
-            }
-            if rows.insert((name[row].trim(), replicate[row] as usize, year[row]), row).is_some() {
-                let message = format!("{}, replicate {}, year {} has two rows", name[row], replicate[row], year[row]);
-                return Err(Error::new(message).at(at).help("keep one"));
-            }
-        }
-        let replicates = rows.keys().map(|key| key.1).max().unwrap_or(1);
+        let rows = Rows::new(table, file, models)?;
         let mut supplied = Self {
-            replicates,
+            replicates: rows.replicates,
             years,
             draws: Vec::new(),
             lacking: Vec::new(),
@@ -85,39 +72,25 @@ impl Supplied {
             past: Vec::new(),
             unused_rows: table.rows(),
         };
-        let mut used: Vec<usize> = KEYS.iter().filter_map(|key| table.find(key)).collect();
+        let mut used: Vec<usize> = [MODEL, REPLICATE, YEAR].iter().filter_map(|key| table.find(key)).collect();
         for model in models {
-            let columns: Vec<Option<usize>> = model.streams.iter().map(|stream| table.find(&stream.name)).collect();
-            used.extend(columns.iter().flatten());
-            for (stream, _) in model.streams.iter().zip(&columns).filter(|(_, column)| column.is_none()) {
-                if !supplied.lacking.contains(&stream.name) {
+            for stream in model.streams {
+                if let Some(column) = table.find(&stream.name) {
+                    used.push(column);
+                } else if !supplied.lacking.contains(&stream.name) {
                     supplied.lacking.push(stream.name.clone());
                 }
             }
-            let mut read = |years: Range<i32>| -> Result<Vec<Option<Vec<f64>>>> {
-                let mut order = Vec::new();
-                for (replicate, year) in (1..=replicates).flat_map(|r| years.clone().map(move |year| (r, year))) {
-                    order.push(*rows.get(&(model.name, replicate, year)).ok_or_else(|| {
-                        let message = format!("there is no row for {}, replicate {replicate}, year {year}", model.name);
-                        Error::new(message)
-                            .at(file)
-                            .help("give a row for every operating model, replicate and projection year")
-                    })?);
-                }
-                supplied.unused_rows -= order.len();
-                let by_stream = model.streams.iter().zip(&columns);
-                by_stream
-                    .map(|(stream, column)| column.map(|c| values(table, c, stream.shape, &order)).transpose())
-                    .collect()
-            };
-            let projected = read(first_year..first_year + years as i32)?;
-            let has_row = |year: &i32| rows.contains_key(&(model.name, 1, *year));
-            let past = match (model.random_from..first_year).rev().take_while(has_row).last() {
-                Some(from) => Some(PastDraws { draws: read(from..first_year)?, years: from..first_year }),
-                None => None,
-            };
-            supplied.draws.push(projected);
-            supplied.past.push(past);
+            supplied.draws.push(rows.draws(model, first_year..first_year + years as i32)?);
+            let past_years = rows.past_years(model, first_year);
+            let used_rows = rows.replicates * (years + past_years.len());
+            if past_years.is_empty() {
+                supplied.past.push(None);
+            } else {
+                let draws = rows.draws(model, past_years.clone())?;
+                supplied.past.push(Some(PastDraws { years: past_years, draws }));
+            }
+            supplied.unused_rows -= used_rows;
         }
         let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
         supplied.unused = unused.map(|(_, name)| name.clone()).collect();
@@ -130,6 +103,100 @@ impl Supplied {
     }
 }
 
+/// What a row is for.
+#[derive(PartialEq, Eq, Hash)]
+struct RowKey {
+    /// The position of its operating model's name among those that the table has.
+    model: usize,
+    /// Counted from 1.
+    replicate: usize,
+    year: i32,
+}
+
+/// A table of draws, with its rows found by what they are for.
+struct Rows<'a> {
+    table: &'a Table,
+    file: &'a str,
+    /// A number for each name of an operating model.
+    models: FxHashMap<String, usize>,
+    positions: FxHashMap<RowKey, usize>,
+    /// The highest replicate.
+    replicates: usize,
+}
+
+impl<'a> Rows<'a> {
+    fn new(table: &'a Table, file: &'a str, wanted: &[Wanted]) -> Result<Self> {
+        let replicate_column = table.column(REPLICATE)?;
+        let replicates = table.numbers(replicate_column)?;
+        let years = table.years(table.column(YEAR)?)?;
+        let names = match wanted {
+            [only] if table.find(MODEL).is_none() => vec![only.name.to_owned(); table.rows()],
+            _ => table.texts(table.column(MODEL)?),
+        };
+        let mut rows =
+            Self { table, file, models: FxHashMap::default(), positions: FxHashMap::default(), replicates: 1 };
+        for (row, name) in names.iter().enumerate() {
+            let replicate = replicates[row];
+            let year = years[row];
+            let fault = |message: String| Error::new(message).at(table.place(row, replicate_column));
+            if !(replicate >= 1.0 && replicate.fract() == 0.0 && replicate <= table.rows() as f64) {
+                return Err(fault(format!("{replicate} is not a replicate")).help("count them from 1"));
+            }
+            let key = RowKey { model: rows.number_model(name.trim()), replicate: replicate as usize, year };
+            rows.replicates = rows.replicates.max(key.replicate);
+            if rows.positions.insert(key, row).is_some() {
+                return Err(fault(format!("{name}, replicate {replicate}, year {year} has two rows")).help("keep one"));
+            }
+        }
+        Ok(rows)
+    }
+
+    fn number_model(&mut self, name: &str) -> usize {
+        if let Some(&number) = self.models.get(name) {
+            return number;
+        }
+        let number = self.models.len();
+        self.models.insert(name.to_owned(), number);
+        number
+    }
+
+    fn find(&self, model: &Wanted, replicate: usize, year: i32) -> Option<usize> {
+        let model = *self.models.get(model.name)?;
+        self.positions.get(&RowKey { model, replicate, year }).copied()
+    }
+
+    /// The unbroken run of random years, up to the projection's `first_year`, that the first replicate has rows for.
+    fn past_years(&self, model: &Wanted, first_year: i32) -> Range<i32> {
+        let mut from = first_year;
+        while from > model.random_from && self.find(model, 1, from - 1).is_some() {
+            from -= 1;
+        }
+        from..first_year
+    }
+
+    /// A model's draws in `years`, for which every replicate must have a row.
+    fn draws(&self, model: &Wanted, years: Range<i32>) -> Result<ByStream> {
+        let mut order = Vec::new();
+        for replicate in 1..=self.replicates {
+            for year in years.clone() {
+                let Some(row) = self.find(model, replicate, year) else {
+                    let message = format!("there is no row for {}, replicate {replicate}, year {year}", model.name);
+                    let help = "give a row for every operating model, replicate and projection year";
+                    return Err(Error::new(message).at(self.file).help(help));
+                };
+                order.push(row);
+            }
+        }
+        let mut by_stream = Vec::new();
+        for stream in model.streams {
+            let column = self.table.find(&stream.name);
+            by_stream.push(column.map(|column| values(self.table, column, stream.shape, &order)).transpose()?);
+        }
+        Ok(by_stream)
+    }
+}
+
+/// The draws in the rows `order` of a column, each checked to be one of its `shape`.
 fn values(table: &Table, column: usize, shape: Shape, order: &[usize]) -> Result<Vec<f64>> {
     let numbers = table.numbers(column)?;
     let (range, words) = match shape {

@@ -4,8 +4,8 @@ use rand::RngExt;
 use wgpu::Buffer;
 
 use super::{device, plan};
-use crate::engine::gpu::device::Device;
-use crate::engine::gpu::futures::Futures;
+use crate::engine::gpu::device::{Bindings, Device, Head, prelude};
+use crate::engine::gpu::futures::{Block, Futures};
 use crate::engine::gpu::generate::{binary_name, unary_name};
 use crate::engine::gpu::limits::Extent;
 use crate::engine::gpu::numbers::bits;
@@ -16,7 +16,7 @@ use crate::ground::number::{Binary, Unary};
 use crate::language::noise::{Key, Shape};
 
 fn read(device: &mut Device, buffer: &Buffer, words: usize) -> Result<Vec<u32>> {
-    let download = device.download(&[(buffer, words)]);
+    let download = device.download(&[Head { buffer, words }]);
     device.receive(download, <[u32]>::to_vec)
 }
 
@@ -31,11 +31,13 @@ fn run(device: &mut Device, body: &str, given: &[u32], (count, words): (usize, u
             let i = invocation_index(id);
             if i < count {{ {body} prove_finished(); }}
         }}",
-        include_str!("../../../../shaders/dispatch.wgsl"),
+        prelude(),
         include_str!("../../../../shaders/functions.wgsl"),
         include_str!("../../../../shaders/formula.wgsl"),
     );
-    let (kernel, given, found) = (device.kernel(&source, "main", (1, 1))?, device.upload(given), device.storage(words));
+    let kernel = device.kernel(&source, "main", Bindings { reads: 1, writes: 1 })?;
+    let given = device.upload(given);
+    let found = device.storage(words);
     device.dispatch(&kernel, count, &(count as u32), &[&given, &found]);
     read(device, &found, words)
 }
@@ -81,7 +83,8 @@ fn the_device_draws_the_noise_of_the_host() {
     for years in [["first_year=2021", "years=12"], ["first_year=2020", "years=11"]] {
         let plan = plan("tests/gpu/data/ages.toml", &[years[0], years[1], "stock.mortality=0.2", "replicates=100000"]);
         let (extent, block, calendar) = (Extent::of(&plan, 1), 65_536..67_001, plan.study.calendar());
-        let buffer = Futures::default().of(&mut device, &plan, (1, &extent), block.clone()).unwrap();
+        let buffer =
+            Futures::default().of(&mut device, &plan, &extent, &Block { model: 1, replicates: block.clone() }).unwrap();
         let words = read(&mut device, &buffer, extent.futures * block.len()).unwrap();
         let streams = &plan.study.models[1].streams;
         assert!(

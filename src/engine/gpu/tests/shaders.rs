@@ -8,7 +8,7 @@ use super::plan;
 use crate::engine::Plan;
 use crate::engine::gpu::generate::Shader;
 use crate::engine::gpu::limits::Extent;
-use crate::engine::gpu::{futures, reduce, worker};
+use crate::engine::gpu::{device, futures, reduce, worker};
 
 fn shader(plan: &Plan, rule: usize, model: usize) -> Shader {
     let variant = plan.variant(rule, &plan.study.rules[rule].design.candidate(0)).unwrap();
@@ -52,12 +52,15 @@ fn structs_lie_alike_in_rust_and_wgsl() {
     }
     let plan = plan("tests/gpu/data/production.toml", &[]);
     let [noise, projection, statistics] =
-        [futures::SOURCE, &shader(&plan, 0, 0).source, &reduce::source(&plan)].map(valid);
+        [futures::source(), shader(&plan, 0, 0).source, reduce::source(&plan)].map(|source| valid(&source));
+    check!(noise, device::Proof { finished, turns });
     check!(noise, futures::Drawing { invocations, replicates, first_replicate, first_year, years, pairs });
     check!(noise, futures::Stream { key, normal, first_row });
     check!(statistics, reduce::Reduction { invocations, columns, groups, sortings });
     check!(statistics, reduce::Measure { first, count, sign });
     check!(statistics, reduce::Weight { low, middle, high, relative });
+    check!(statistics, reduce::Total { count, sum });
+    check!(statistics, reduce::Moments { count, median, excess, error });
     check!(
         projection,
         worker::Projection {
