@@ -69,6 +69,7 @@ impl Plan {
         for (r, rule) in plan.study.rules.iter().enumerate() {
             plan.check_levers(r)?;
             let procedures = plan.procedures(r, &rule.design.candidate(0))?;
+            procedures[0].check_shares(rule)?;
             plan.structural.push(procedures[0].structural.clone());
             if !plan.structural[r].is_empty() {
                 for parameters in rule.design.distinct(&plan.structural[r]) {

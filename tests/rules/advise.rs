@@ -183,3 +183,64 @@ fn a_lever_keeps_its_value_while_its_formula_is_missing() {
     assert_eq!(advise(&scratch, &["--history-end", "2018"])["levers"]["min_size_male"], 160.0);
     assert_says(&advise(&scratch, &[])["warnings"], &["--history-end", "min_size_male 160"]);
 }
+
+#[test]
+fn a_year_without_data_inside_a_window_is_warned_of() {
+    let rule = "tac = '300 * mean(s, 3)'";
+    for gap in ["2018,\n", ""] {
+        let scratch = folder("", rule, &format!("year,s\n2014,1\n2016,1\n2017,1\n{gap}2019,0.4\n"));
+        assert_advice(&advise(&scratch, &[]), "tac", 210.0, &["`s` has no value for 2018, which"]);
+    }
+    let gap_before_the_window = "year,s\n2015,1\n2017,1\n2018,1\n2019,0.4\n";
+    assert_advice(&advise(&folder("", rule, gap_before_the_window), &[]), "tac", 240.0, &[]);
+    let capped = folder("", &format!("{rule}\ncap = 50"), "year,s\n2017,1\n2019,0.4\n");
+    assert_advice(&advise(&capped, &[]), "tac", 50.0, &["no value for 2018"]);
+
+    let short = "year,s\n2018,1\n2019,0.4\n";
+    assert_advice(&advise(&folder("", rule, short), &[]), "tac", 210.0, &["`s` starts in 2018"]);
+    assert_advice(&advise(&folder("", "tac = '300 * mean(s)'", short), &[]), "tac", 210.0, &[]);
+}
+
+#[test]
+fn a_survey_is_missed_only_in_the_years_when_it_is_due() {
+    let study = STUDY.replace("index.survey = { ", "index.survey = { interval = 2, ");
+    let rule = "tac = '300 * mean(survey, 4)'";
+    let scratch = folder(&study, rule, "year,survey,tac\n2014,1,\n2016,1,\n2018,1,\n2020,0.5,300\n2021,,300\n");
+    assert_advice(&advise(&scratch, &[]), "tac", 225.0, &[]);
+    scratch.write("data.csv", "year,survey,tac\n2014,1,\n2016,1,\n2018,1,\n2020,,300\n2021,,300\n");
+    assert_advice(&advise(&scratch, &[]), "tac", 300.0, &["`survey` has no value for 2020;"]);
+}
+
+#[test]
+fn parameters_that_the_run_did_not_test_are_warned_of() {
+    let rule = |settings: &str| format!("tac = 'level'\n{settings}");
+    let tested = "params.level = [200, 300]\nmax_change = [0.2, 0.5]\nwhere = 'level * max_change < 150'";
+    let scratch = folder(STUDY, &rule(tested), "year,tac\n2019,300\n");
+    scratch.run("rules.toml", "cpu", "out", &[]);
+    let cases: [(&str, f64, &[&str]); 3] = [
+        ("params.level = 200\nmax_change = 0.5", 200.0, &[]),
+        ("params.level = 200\nmax_change = 0.05", 285.0, &["did not test this rule with max_change = 0.05,"]),
+        ("params.level = 300\nmax_change = 0.5", 300.0, &["with level = 300, max_change = 0.5,"]),
+    ];
+    for (settings, want, warnings) in cases {
+        scratch.write("rules.toml", numbered([&*rule(settings)]));
+        assert_advice(&advise(&scratch, &["--run", "out"]), "tac", want, warnings);
+    }
+}
+
+#[test]
+fn a_scale_is_not_borrowed_for_a_file_of_the_same_name_in_other_units() {
+    let study = STUDY.replace("catch = 300", "catch = 'past.catch'")
+        + "tables.past = { file = 'data.csv', scale = { catch = 0.001 } }";
+    let table =
+        |catch: i32| (2014..2020).fold("year,catch\n".to_owned(), |all, year| all + &format!("{year},{catch}\n"));
+    let scratch = folder(&study, "tac = 'mean(catch, 2)'", &table(300_000));
+    scratch.run("rules.toml", "cpu", "out", &[]);
+    scratch.write("rules.toml", numbered(["tac = 'mean(catch, 2)'"])).write("data.csv", table(300) + "2020,100\n");
+    scratch.refuses(
+        &[&COMMAND[..], &["--run", "out"]].concat(),
+        &["data.csv", "300 as it stands and 0.3 with", "--scale catch=1", "--table past"],
+    );
+    assert_advice(&advise(&scratch, &["--run", "out", "--scale", "catch=1"]), "tac", 200.0, &[]);
+    assert_advice(&advise(&scratch, &["--run", "out", "--table", "past"]), "tac", 0.2, &["0.001 times"]);
+}

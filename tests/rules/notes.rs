@@ -54,3 +54,22 @@ fn a_key_that_needs_another_is_refused_without_it() {
         scratch.refuses(&["check", "study.toml"], &[key.split(' ').next().unwrap(), "has no effect"]);
     }
 }
+
+#[test]
+fn every_candidate_of_a_quantile_or_a_lookup_is_checked() {
+    let scratch = Scratch::new();
+    let rule = "tac = 'quantile(catch, p, 3)'\nparams.p = [0.5, 25]";
+    scratch.write("study.toml", format!("{STUDY}{}", numbered([rule])));
+    scratch.refuses(&["check", "study.toml"], &["25 cannot be the share", "p = 25", "study.toml:"]);
+
+    let warnings = |rule: &str| run(&scratch, "reference", &numbered([rule]), &[]).record()["warnings"].clone();
+    let lookup = "tac = 'lookup(survey, a, 100, 0.7, 200)'\nparams.a = [0.5, 0.9]";
+    assert_says(warnings(lookup), &["with a = 0.9, point 2", "`where`"]);
+    assert_eq!(warnings(&format!("{lookup}\nwhere = 'a < 0.7'")), serde_json::json!([]));
+}
+
+#[test]
+fn a_rest_of_no_years_has_no_note() {
+    let record = run(&Scratch::new(), "reference", &numbered(["tac = '300'\ninterval = 1\nrest = 0"]), &[]).record();
+    assert_eq!(record["warnings"], serde_json::json!([]));
+}

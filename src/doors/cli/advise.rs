@@ -151,11 +151,14 @@ pub fn run(args: Args) -> Result<()> {
     let futures = run.map(Futures::of).transpose()?;
     let mut all = Vec::new();
     for rule in rules {
-        let rule_notes = rule.notes();
+        let rule_notes = adviser.notes_on(rule);
         for index in 0..rule.design.len() {
             let values = rule.design.candidate(index);
             let mut advice = adviser.advise(rule, &values).map_err(with_cautions)?;
             advice.warnings.extend_from_slice(&rule_notes);
+            if let Some(futures) = &futures {
+                advice.warnings.extend(futures.on_untested(rule, &values)?);
+            }
             let observations = futures.as_ref().map(|futures| futures.compare(&data, year - 1, rule, &values));
             let names = rule.design.parameters.iter().map(|parameter| parameter.name.as_str());
             all.push(Advised {

@@ -8,7 +8,8 @@ use crate::language::document::Entry;
 use crate::model::fishery::{Model, Truth};
 use crate::model::study::Study;
 
-pub struct Background {
+pub struct Background<'a> {
+    model: &'a Model,
     /// The first year that a simulated rule sees.
     pub first_year: i32,
     pub history_end: i32,
@@ -22,9 +23,9 @@ pub struct Background {
     pub warning: Option<String>,
 }
 
-impl Background {
+impl<'a> Background<'a> {
     /// That of the operating model `name`, or else of the first.
-    pub fn of(study: &Study, name: Option<&str>) -> Result<Self> {
+    pub fn of(study: &'a Study, name: Option<&str>) -> Result<Self> {
         let model = match name {
             None => &study.models[0],
             Some(name) => study.models.iter().find(|model| model.name == name).ok_or_else(|| {
@@ -50,6 +51,7 @@ impl Background {
             tacs.retain(|year, tac| others.get(year) == Some(tac));
         }
         Ok(Self {
+            model,
             first_year: calendar.history_from.min(calendar.first - 1),
             history_end: calendar.first - 1,
             first_decision: model.first_decision(),
@@ -58,6 +60,12 @@ impl Background {
             history,
             warning: if name.is_none() { models_differ(study) } else { None },
         })
+    }
+
+    /// Whether the study expects a value of `series` for `year`, which its `interval` or its `from` may rule out.
+    pub fn is_due(&self, series: &str, year: i32) -> bool {
+        let Some(position) = self.lags.iter().position(|(name, _)| name == series) else { return true };
+        self.model.series[position].can_be_taken(year) || self.history[series].contains_key(&year)
     }
 }
 

@@ -55,9 +55,18 @@ impl Decision {
 
     /// Whether `other` gives the same advice and sets the same levers.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        let same = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs() || (a.is_nan() && b.is_nan());
         let same_levers = self.levers.iter().zip(&other.levers).all(|(a, b)| same(a.1, b.1));
         self.baseless == other.baseless && same(self.advice, other.advice) && same_levers
+    }
+
+    /// Whether the formula of `other` has the same result, before any constraint.
+    pub fn proposes_as(&self, other: &Self) -> bool {
+        same(self.proposed(), other.proposed())
+    }
+
+    /// The formula's result.
+    pub fn proposed(&self) -> f64 {
+        self.stages[0].1
     }
 
     /// The advice goes under the name of its `control`; `tac` is always there, if only as null.
@@ -73,6 +82,10 @@ impl Decision {
         object.extend((!self.levers.is_empty()).then(|| ("levers".into(), numbers(&self.levers))));
         object
     }
+}
+
+fn same(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-9 * a.abs() || (a.is_nan() && b.is_nan())
 }
 
 /// Named numbers as a JSON object, in which a missing one is null.

@@ -55,14 +55,31 @@ impl Futures {
         Ok(Self { plan: Plan::new(study)? })
     }
 
+    /// The position of `rule` among the run's.
+    fn position(&self, rule: &Rule) -> Result<usize> {
+        self.plan.study.rules.iter().position(|tested| is_same(tested, rule)).ok_or_else(|| {
+            let message = format!("the run did not test the rule `{}` as it is written here", rule.name);
+            rule.entry.error(message).help("give a run of these same rules")
+        })
+    }
+
+    /// A warning if the run had no candidate of `rule` with these `parameters`.
+    pub fn on_untested(&self, rule: &Rule, parameters: &[f64]) -> Result<Option<String>> {
+        let tested = &self.plan.study.rules[self.position(rule)?].design;
+        let departures = tested.departures(parameters);
+        Ok((!departures.is_empty()).then(|| {
+            format!(
+                "the run did not test this rule with {}, so its results do not hold for this advice; observations are \
+                 held against futures simulated afresh with these values",
+                tested.describe(&departures, parameters)
+            )
+        }))
+    }
+
     /// Each observation in a projected year up to `last_year`, against the futures under the same rule.
     pub fn compare(&self, data: &Data, last_year: i32, rule: &Rule, parameters: &[f64]) -> Result<Vec<Observation>> {
         let (study, calendar) = (&self.plan.study, self.plan.study.calendar());
-        let Some(position) = study.rules.iter().position(|tested| is_same(tested, rule)) else {
-            let error =
-                rule.entry.error(format!("the run did not test the rule `{}` as it is written here", rule.name));
-            return Err(error.help("give a run of these same rules"));
-        };
+        let position = self.position(rule)?;
         let mut samples = Vec::new();
         for ((series, _), place) in study.models[0].rule_series().into_iter().zip(&self.plan.columns.measures) {
             let Position::WorstOf(columns, _) = place else { continue };

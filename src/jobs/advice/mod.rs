@@ -5,6 +5,7 @@ mod case;
 mod data;
 mod decision;
 mod exceptional;
+mod gaps;
 mod reading;
 mod warnings;
 
@@ -42,14 +43,14 @@ pub struct Advice {
 /// The data and the calendar, which all rules share.
 pub struct Adviser<'a> {
     data: &'a Data<'a>,
-    background: Option<&'a Background>,
+    background: Option<&'a Background<'a>>,
     timing: Timing,
     /// The year at whose end the advice is given.
     year: i32,
 }
 
 impl<'a> Adviser<'a> {
-    pub fn new(data: &'a Data, background: Option<&'a Background>, timing: Timing, rules: &[Rule]) -> Result<Self> {
+    pub fn new(data: &'a Data, background: Option<&'a Background<'a>>, timing: Timing, rules: &[Rule]) -> Result<Self> {
         let mut adviser = Self { data, background, timing, year: data.last_year() };
         adviser.year = adviser.timing.year.map_or_else(|| adviser.default_year(), |year| year - 1);
         adviser.check_years()?;
@@ -213,6 +214,16 @@ impl<'a> Adviser<'a> {
             decision.bound_by.clear();
         }
         Ok(Advice { control: rule.control, decision, warnings })
+    }
+
+    /// What holds for every candidate of `rule`.
+    pub fn notes_on(&self, rule: &Rule) -> Vec<String> {
+        let first = rule.design.candidate(0);
+        // An error here is reported with the candidate's advice.
+        let procedure = self.case(rule, &first).and_then(|case| case.procedure()).ok();
+        let mut notes = rule.notes();
+        notes.extend(procedure.and_then(|procedure| procedure.note_on_lookups(rule)));
+        notes
     }
 
     /// The columns of the table that no rule reads.

@@ -3,9 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::data::ByYear;
 use crate::ground::error::{Error, Result};
-use crate::language::table::ReadOptions;
+use crate::ground::statistics::quantile;
+use crate::ground::words;
+use crate::language::table::{ReadOptions, Table};
 use crate::model::setting::Data;
+
+/// A table's past values may be revised by this factor and still be taken as the same.
+const REVISION: f64 = 1.1;
 
 pub struct Reading {
     pub options: ReadOptions,
@@ -33,9 +39,51 @@ pub fn reading(
     };
     let Some(data) = same else { return Ok(Reading { options: flags.clone(), note: None }) };
     let options = flags.clone().over(data.table.options());
+    if named.is_none() && options.scale != flags.scale {
+        let unscaled = ReadOptions { scale: flags.scale.clone(), ..options.clone() };
+        // A table that cannot be read is reported when it is read for the advice.
+        if let (Ok(scaled), Ok(unscaled)) = (Table::read(path, &options), Table::read(path, &unscaled)) {
+            check_borrowed_scale(&scaled, &unscaled, data)?;
+        }
+    }
     let note = (options != *flags)
         .then(|| format!("{} is read with the options of the study's table `{}`", path.display(), data.name));
     Ok(Reading { options, note })
+}
+
+/// Refuses a table that agrees with the study's `own` as it stands, and not with the `scale` of `own`. It has the
+/// name of that table's file, but other units.
+fn check_borrowed_scale(scaled: &Table, unscaled: &Table, own: &Data) -> Result<()> {
+    for column in own.table.names().iter().filter(|column| *column != "year") {
+        let series = |table: &Table| super::Data::new(table).and_then(|data| data.series(column)).unwrap_or_default();
+        let (scaled_values, unscaled_values, own_values) = (series(scaled), series(unscaled), series(&own.table));
+        let is_comparable =
+            |year: &i32| scaled_values.get(year).is_some_and(|value| (value / own_values[year]).is_normal());
+        let years: Vec<i32> = own_values.keys().copied().filter(is_comparable).collect();
+        let Some(year) = years.last().filter(|_| scaled_values.keys().eq(unscaled_values.keys())) else { continue };
+        // The median factor, up or down, between a reading and the study's values.
+        let distance = |values: &ByYear| {
+            let mut ratios: Vec<f64> = years.iter().map(|year| values[year] / own_values[year]).collect();
+            let ratio = quantile(&mut ratios, 0.5);
+            ratio.max(1.0 / ratio)
+        };
+        if distance(&scaled_values) > REVISION * distance(&unscaled_values) {
+            let [with, without, of_study] =
+                [&scaled_values, &unscaled_values, &own_values].map(|values| words::short(values[year]));
+            let message =
+                format!("this file has the name of the study's table `{}`, but seems to be in other units", own.name);
+            let readings = format!(
+                "`{column}` in {year} is {without} as it stands and {with} with that table's `scale`; the study has \
+                 {of_study}"
+            );
+            let help = format!(
+                "to read it as it stands pass --scale {column}=1, or rename the file; to scale it pass --table {}",
+                own.name
+            );
+            return Err(Error::new(message).at(scaled.file()).note(readings).help(help));
+        }
+    }
+    Ok(())
 }
 
 fn same_table<'a>(

@@ -1,6 +1,7 @@
 //! Says where a default, a lag or a gap in the data decided the advice.
 
 use super::case::{Case, Series};
+use super::gaps::Gaps;
 use super::{Adviser, Background, Decision};
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
@@ -19,6 +20,12 @@ fn rounded(value: f64) -> f64 {
 
 fn years(first: i32, last: i32) -> String {
     if first == last { first.to_string() } else { format!("{first} to {last}") }
+}
+
+/// Rising years in words, such as `2011, 2014 to 2016`.
+fn runs_of(all: &[i32]) -> String {
+    let runs = all.chunk_by(|year, next| year + 1 == *next);
+    runs.map(|run| years(run[0], run[run.len() - 1])).collect::<Vec<_>>().join(", ")
 }
 
 /// What another `decision` would give, as the end of a sentence.
@@ -73,7 +80,9 @@ impl Adviser<'_> {
     pub(super) fn on_case(&self, case: &Case, procedure: &Procedure, decision: &Decision) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         for series in &case.series {
-            warnings.extend(on_arrival(case, series, decision));
+            warnings.extend(self.on_arrival(case, series));
+            warnings.extend(self.on_gaps(&Gaps { case, procedure, decision, series }));
+            warnings.extend(on_unseen_values(case, series, decision));
         }
         warnings.extend(self.on_advice_in_force(case, decision));
         match self.background {
@@ -102,6 +111,44 @@ impl Adviser<'_> {
             ));
         }
         Ok(warnings)
+    }
+
+    fn is_due(&self, series: &Series, year: i32) -> bool {
+        self.background.is_none_or(|background| background.is_due(series.name, year))
+    }
+
+    /// Says if the latest value of `series` that should have arrived is blank.
+    fn on_arrival(&self, case: &Case, series: &Series) -> Option<String> {
+        let (name, newest) = (series.name, case.year - series.lag as i32);
+        let Some((&latest, _)) = series.values.range(..=newest).next_back() else {
+            return Some(format!("`{name}` has no value for {newest} or any earlier year"));
+        };
+        let wanted = (latest + 1..=newest).rfind(|&year| self.is_due(series, year))?;
+        let lag = case.year - latest;
+        Some(format!("`{name}` has no value for {wanted}; if it always arrives late, pass --lag {name}={lag}"))
+    }
+
+    /// Says if the rule looks back to years for which a series has no value.
+    fn on_gaps(&self, gaps: &Gaps) -> Vec<String> {
+        let Gaps { case, series, .. } = gaps;
+        let name = series.name;
+        let mut warnings = Vec::new();
+        let blank = gaps.inside(|year| self.is_due(series, year));
+        if !blank.is_empty() {
+            warnings.push(format!(
+                "`{name}` has no value for {}, which the rule looks back to, so the advice rests on the other years",
+                runs_of(&blank)
+            ));
+        }
+        let Some(&first) = series.values.keys().next() else { return warnings };
+        // Other warnings cover a table that starts later than its study, and a start that `previous` feels.
+        let is_covered = remembers(case) || (self.background.is_some() && first == self.data.first_year());
+        if !is_covered && self.is_due(series, first - 1) && gaps.window_reaches(first - 1) {
+            warnings.push(format!(
+                "`{name}` starts in {first}, and the rule looks further back, so the advice rests on fewer years"
+            ));
+        }
+        warnings
     }
 
     fn on_advice_in_force(&self, case: &Case, decision: &Decision) -> Vec<String> {
@@ -230,22 +277,7 @@ fn remembers(case: &Case) -> bool {
     case.rule.formulas().any(|formula| formula.calls("previous"))
 }
 
-/// Says if the value of `series` that should have arrived is blank, or if its lag hides newer ones.
-fn on_arrival(case: &Case, series: &Series, decision: &Decision) -> Vec<String> {
-    let (name, wanted) = (series.name, case.year - series.lag as i32);
-    let mut warnings = Vec::new();
-    match series.values.range(..=wanted).next_back() {
-        None => warnings.push(format!("`{name}` has no value for {wanted} or any earlier year")),
-        Some((&latest, _)) if latest < wanted => warnings.push(format!(
-            "`{name}` has no value for {wanted}; if it always arrives late, pass --lag {name}={}",
-            case.year - latest
-        )),
-        Some(_) => {}
-    }
-    warnings.extend(on_unseen_values(case, series, decision));
-    warnings
-}
-
+/// Says if the lag of `series` hides newer values.
 fn on_unseen_values(case: &Case, series: &Series, decision: &Decision) -> Option<String> {
     let (name, lag) = (series.name, series.lag);
     let unseen: Vec<i32> = (case.year + 1 - lag as i32..=case.year).filter(|y| series.values.contains_key(y)).collect();

@@ -1,6 +1,7 @@
 //! Lookup tables: a value read off a list of points, by steps or by straight lines.
 
 use super::lower::{Context, Lowering, Name};
+use super::requirement::Required;
 use super::syntax::{Expr, Kind};
 use crate::ground::error::Result;
 use crate::ground::number::Binary;
@@ -29,6 +30,7 @@ impl Lowering {
                 let message = format!("point {} of this {name} is at {b}, below the one before it at {a}", i + 2);
                 return Err(context.formula.error(at, message).help("put the points in rising order of x"));
             }
+            self.require(Required::Rising { number: i + 2, before: left.x, x: right.x }, at, context);
             let rises = self.binary(Binary::LessOrEqual, left.x, right.x);
             in_order = self.binary(Binary::Mul, in_order, rises);
             // Each later point that x has reached overrides the ones before it.

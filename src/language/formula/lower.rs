@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Machine;
 use super::syntax::{Expr, Formula, Kind};
+use super::{Machine, Requirement};
 use crate::ground::error::Result;
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Id, Node};
@@ -90,6 +90,8 @@ pub struct Lowering {
     pub(super) holds: FxHashMap<Id, Id>,
     /// The parameters that set the length of a window or a lag.
     structural: Vec<usize>,
+    /// What is left to check of the other candidates.
+    pub requirements: Vec<Requirement>,
     /// Since the purpose was set.
     pub span_used: SpanUsed,
 }
@@ -147,6 +149,7 @@ impl Lowering {
             delays: FxHashMap::default(),
             holds: FxHashMap::default(),
             structural: Vec::new(),
+            requirements: Vec::new(),
             span_used: SpanUsed::Neither,
         }
     }

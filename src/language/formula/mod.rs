@@ -5,6 +5,7 @@ mod lookup;
 mod lower;
 mod memory;
 mod order;
+mod requirement;
 mod statistics;
 mod syntax;
 mod time;
@@ -12,6 +13,7 @@ mod time;
 use std::sync::Arc;
 
 pub use lower::{Lowering, Name, Purpose, SpanUsed};
+pub use requirement::{Required, Requirement};
 pub use syntax::{Formula, is_name};
 
 use crate::ground::error::Place;

@@ -1,6 +1,7 @@
 //! The functions that look across years: their arguments, and the years that each form covers.
 
 use super::lower::{Context, Lowering, Purpose, SpanUsed, Traits};
+use super::requirement::{Required, wrong_share};
 use super::statistics::{self, Span, Statistic};
 use super::syntax::{Expr, Kind};
 use crate::ground::error::Result;
@@ -192,13 +193,13 @@ impl Lowering {
     /// The `p` of a quantile. It is data like any parameter, so only this candidate's can be checked here.
     fn share(&mut self, expr: &Expr, context: &mut Context) -> Result<Id> {
         let p = self.expr(expr, context)?;
-        match self.value_in_this_candidate(p) {
-            Some((value, _)) if !(0.0..=1.0).contains(&value) => {
-                let error = context.formula.error(expr.at, format!("{value} cannot be the share of a quantile"));
-                Err(error.help("give a share from 0 to 1, and the years after it, as in quantile(x, 0.25, 10)"))
-            }
-            _ => Ok(p),
+        if let Some((value, _)) = self.value_in_this_candidate(p)
+            && let Some(error) = wrong_share(value, context.formula, expr.at)
+        {
+            return Err(error);
         }
+        self.require(Required::Share(p), expr.at, context);
+        Ok(p)
     }
 
     fn whole(&mut self, expr: &Expr, range: (f64, f64), what: &str, context: &mut Context) -> Result<f64> {

@@ -30,6 +30,7 @@ impl Rule {
         let can_reopen = self.has_condition() || self.constraint("reopen").is_some();
         if let (Some((_, rest)), Some((interval, _)), false) =
             (self.extent("rest"), self.extent("interval"), can_reopen)
+            && 0.0 < rest
             && rest < interval
         {
             notes.push("`rest` is shorter than `interval`, so it can hold back only the first advice".into());

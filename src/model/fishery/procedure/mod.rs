@@ -1,5 +1,6 @@
 //! A rule with its constraints, checked and lowered. Simulation and `creel advise` run the same one.
 
+mod candidates;
 mod constraints;
 mod notes;
 
@@ -8,7 +9,7 @@ pub use notes::rule_notes;
 use super::Model;
 use crate::ground::error::Result;
 use crate::ground::number::Real;
-use crate::language::formula::{Lowering, Machine, Name, Purpose};
+use crate::language::formula::{Lowering, Machine, Name, Purpose, Requirement};
 use crate::language::program::Id;
 use crate::model::rule::Rule;
 use constraints::Constrained;
@@ -52,6 +53,7 @@ const PARAMETERS: usize = 6;
 #[derive(Debug)]
 pub struct Procedure {
     machine: Machine,
+    requirements: Vec<Requirement>,
     /// The parameters that set the length of a window; other values need another procedure.
     pub structural: Vec<usize>,
     /// The series that the rule reads, as it sees them, and its named lines.
@@ -130,6 +132,7 @@ impl Procedure {
         }
         Ok(Self {
             structural: lowering.structural().iter().map(|input| input - PARAMETERS).collect(),
+            requirements: std::mem::take(&mut lowering.requirements),
             machine: lowering.finish(),
             reads,
             lines: lowered.lines,

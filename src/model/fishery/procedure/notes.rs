@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::model::fishery::{Model, Truth};
+use crate::model::fishery::{Model, Procedure, Truth};
 use crate::model::rule::{Control, MissingCondition, Rule};
 
 /// A note names at most this many of the rules that it holds for.
@@ -86,7 +86,15 @@ impl<'a> Surroundings<'a> {
         notes.extend(self.on_last_advice(rule));
         notes.extend(self.on_closure(rule));
         notes.extend(self.on_calendar(rule));
+        notes.extend(self.on_lookups(rule));
         notes
+    }
+
+    fn on_lookups(&self, rule: &Rule) -> Option<String> {
+        if !rule.formulas().any(|formula| formula.calls("lookup") || formula.calls("interpolate")) {
+            return None;
+        }
+        Procedure::for_model(rule, &rule.design.candidate(0), self.model).ok()?.note_on_lookups(rule)
     }
 
     fn on_series(&self, rule: &Rule) -> Vec<String> {

@@ -195,6 +195,39 @@ impl Design {
         })
     }
 
+    /// Some of a candidate's `values` in words, such as `a = 0.9, b = 2`.
+    pub fn describe(&self, parameters: &[usize], values: &[f64]) -> String {
+        let each = parameters.iter().map(|&i| format!("{} = {}", self.parameters[i].name, values[i]));
+        each.collect::<Vec<_>>().join(", ")
+    }
+
+    /// The parameters to blame if no candidate has these `values`: those whose value none has, or else, as only the
+    /// combination is new, all of them. There are none if a candidate has them.
+    pub fn departures(&self, values: &[f64]) -> Vec<usize> {
+        let same = |a: f64, b: f64| (a - b).abs() <= 1e-9 * a.abs();
+        let mut completed = values.to_vec();
+        let meets_condition = self.complete(&mut completed);
+        let mut unknown = Vec::new();
+        let mut columns = Vec::new();
+        for (i, (parameter, &value)) in self.parameters.iter().zip(values).enumerate() {
+            let is_known = match &parameter.values {
+                Values::Levels(levels) => levels.iter().any(|&level| same(level, value)),
+                Values::Listed(rows) => {
+                    columns.push((rows, value));
+                    rows.iter().any(|&listed| same(listed, value))
+                }
+                Values::Range(from, to) => (*from..=*to).contains(&value),
+                Values::Derived(_) => same(completed[i], value),
+            };
+            if !is_known {
+                unknown.push(i);
+            }
+        }
+        let row_matches = |row: usize| columns.iter().all(|(rows, value)| same(rows[row], *value));
+        let is_listed = columns.first().is_none_or(|(rows, _)| (0..rows.len()).any(row_matches));
+        if unknown.is_empty() && !(is_listed && meets_condition) { (0..values.len()).collect() } else { unknown }
+    }
+
     /// A parameter that is a range with no steps, so that the rule can only be tuned.
     pub fn open_range(&self) -> Option<&Parameter> {
         self.parameters.iter().find(|parameter| matches!(parameter.values, Values::Range(..)))
