@@ -47,6 +47,7 @@ mod doors;
 pub use arrow;
 
 pub use doors::api::DataTable;
+pub use doors::api::{Advice, AdviceOptions, CurveOptions, ExplainOptions, Explanation, ReferencePoints};
 pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;

@@ -3,8 +3,10 @@
 pub mod abundance;
 pub mod advice;
 pub mod compositions;
+pub mod explain;
 pub mod fit;
 pub mod import;
+pub mod reference_points;
 pub mod run;
 pub mod tune;
 pub mod validate;

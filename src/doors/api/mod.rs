@@ -1,10 +1,17 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
+mod advice;
 mod data_table;
+mod explanation;
+mod reference_points;
+mod rows;
 mod schema;
 mod study;
 
+pub use advice::{Advice, AdviceOptions};
 pub use data_table::DataTable;
+pub use explanation::{ExplainOptions, Explanation};
+pub use reference_points::{CurveOptions, ReferencePoints};
 pub use study::Study;
 
 use std::cell::RefCell;

@@ -1,20 +1,16 @@
 //! `creel refpoints`.
 
-use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
-use super::print;
 use super::study_args::StudyArgs;
+use super::{print, terminal};
 use crate::ground::error::Result;
-use crate::ground::statistics::{STATISTICS, Statistics, statistics};
+use crate::ground::statistics::{Statistic, Statistics};
 use crate::ground::words;
-use crate::model::fishery::{Constant, Model};
-use crate::model::study::Study;
+use crate::jobs::reference_points::{DEFAULT_STEPS, MAX_F, MAX_STEPS, ModelPoints};
+use crate::{CurveOptions, Event, Watch};
 
-/// Positions among the [`STATISTICS`]: the five quantiles, and the median.
-const QUANTILES: std::ops::Range<usize> = 3..8;
-const MEDIAN: usize = 5;
-const CURVE: [&str; 3] = ["yield", "ssb", "recruits"];
+const QUANTILES: [Statistic; 5] = [Statistic::Q05, Statistic::Q25, Statistic::Median, Statistic::Q75, Statistic::Q95];
 
 /// Give each operating model's reference points and yield curve
 #[derive(clap::Args)]
@@ -25,7 +21,7 @@ pub struct Args {
     #[arg(long, value_name = "F", value_parser = mortality)]
     max_f: Option<f64>,
     /// The steps from F = 0 to there
-    #[arg(long, value_name = "N", default_value_t = 20, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS as u16, value_parser = clap::value_parser!(u16).range(1..=MAX_STEPS as i64))]
     steps: u16,
     /// Print JSON
     #[arg(long)]
@@ -33,114 +29,92 @@ pub struct Args {
 }
 
 fn mortality(text: &str) -> Result<f64, String> {
-    text.parse().ok().filter(|f| *f > 0.0 && *f <= 20.0).ok_or("give a number above 0 and at most 20".into())
-}
-
-/// One model's results, over its replicates if it has uncertain parameters.
-struct Found {
-    replicates: usize,
-    points: Vec<(String, Statistics)>,
-    /// For each F, the quantities of [`CURVE`].
-    curve: Vec<(f64, Vec<Statistics>)>,
+    text.parse().ok().filter(|f| *f > 0.0 && *f <= MAX_F).ok_or(format!("give a number above 0 and at most {MAX_F}"))
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let study = Study::load(&crate::store::study_file(&args.study.study), &args.study.overrides(None))?;
-    let found = study
-        .models
-        .iter()
-        .map(|model| find(&study, model, &args).map_err(|error| model.blame(error)))
-        .collect::<Result<Vec<_>>>()?;
-    for note in crate::engine::notes_on(&study) {
-        print::note(format!("warning: {note}"));
+    let mut curve = CurveOptions::default().steps(args.steps.into());
+    if let Some(max_f) = args.max_f {
+        curve = curve.max_f(max_f);
     }
-    let models = study.models.iter().zip(&found);
+    // Noise is for the projection, on which no reference point depends.
+    let study = StudyArgs { noise: None, ..args.study }.study();
+    let only_warnings = Watch::new(|event| {
+        if let Event::Warning(_) = event {
+            terminal::show(event);
+        }
+    });
+    let models = study.reference_points(&curve, &only_warnings)?.0.models;
     if args.json {
-        print::line(format!("{:#}", models.map(|(model, found)| to_json(model, found)).collect::<Value>()));
+        print::line(format!("{:#}", models.iter().map(to_json).collect::<Value>()));
     } else {
-        models.for_each(|(model, found)| print_model(model, found));
+        for model in &models {
+            print_model(model);
+        }
     }
     Ok(())
 }
 
-fn find(study: &Study, model: &Model, args: &Args) -> Result<Found> {
-    let replicates = if model.is_uncertain() { study.replicates } else { 1 };
-    model.covers(replicates)?;
-    let each = |work: &(dyn Fn(usize) -> Result<Vec<f64>> + Sync)| -> Result<Vec<Statistics>> {
-        let rows =
-            (0..replicates).into_par_iter().map(work).collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>>>()?;
-        Ok((0..rows[0].len()).map(|i| statistics(&rows.iter().map(|row| row[i]).collect::<Vec<_>>(), &[1.0])).collect())
-    };
-    let count = model.names.constants.len();
-    let points = each(&|replicate| {
-        model
-            .facts(study.seed, Some(replicate), true)
-            .map(|facts| facts.values[facts.layout.constants][..count].to_vec())
-    })?;
-
-    let max_f = args.max_f.unwrap_or_else(|| {
-        let rough = (3.0 * points[Constant::Fmsy as usize][MEDIAN]).clamp(0.01, model.shape.max_f.max(0.01));
-        let unit = 10f64.powf(rough.log10().floor());
-        ((rough / unit).ceil() * unit).min(model.shape.max_f)
-    });
-    let mortalities: Vec<f64> = (0..=args.steps).map(|step| max_f * f64::from(step) / f64::from(args.steps)).collect();
-    let curve = each(&|replicate| {
-        let stock = model.equilibrium(&model.case(study.seed, Some(replicate))?)?;
-        Ok(mortalities
-            .iter()
-            .map(|&f| stock.at(f))
-            .flat_map(|year| [year.catch.iter().sum(), year.ssb, year.recruits])
-            .collect())
-    })?;
-    let curve = mortalities.into_iter().zip(curve.chunks(CURVE.len()).map(<[_]>::to_vec)).collect();
-    Ok(Found { replicates, points: model.names.constants.iter().cloned().zip(points).collect(), curve })
+fn median(statistics: &Statistics) -> f64 {
+    statistics[Statistic::Median as usize]
 }
 
-/// Each value under its name: the median where there are replicates, with its quantiles apart.
-fn to_json(model: &Model, found: &Found) -> Value {
-    let object = |first: (&str, Value), values: &mut dyn Iterator<Item = (&str, &Statistics)>| {
-        let (mut object, mut spread) = (Map::from_iter([(first.0.to_owned(), first.1)]), Map::new());
-        for (name, statistics) in values {
-            object.insert(name.into(), json!(statistics[MEDIAN]));
-            spread.insert(name.into(), QUANTILES.map(|i| (STATISTICS[i].to_owned(), json!(statistics[i]))).collect());
-        }
-        object.extend((found.replicates > 1).then(|| ("quantiles".into(), spread.into())));
-        object
-    };
-    let mut whole = object(
-        ("operating_model", json!(model.name)),
-        &mut found.points.iter().map(|(name, point)| (name.as_str(), point)),
-    );
-    let curve =
-        found.curve.iter().map(|(f, values)| Value::from(object(("f", json!(f)), &mut CURVE.into_iter().zip(values))));
-    whole.extend([("replicates".into(), json!(found.replicates)), ("yield_curve".into(), curve.collect())]);
+fn to_json(model: &ModelPoints) -> Value {
+    let mut curve = Vec::new();
+    for at in &model.curve {
+        let mut object = Map::from_iter([("f".to_owned(), json!(at.f))]);
+        add_quantities(&mut object, at.quantities(), model.replicates);
+        curve.push(Value::from(object));
+    }
+    let mut whole = Map::from_iter([("operating_model".to_owned(), json!(model.name))]);
+    add_quantities(&mut whole, model.points.iter().map(|(name, point)| (name.as_str(), point)), model.replicates);
+    whole.insert("replicates".into(), json!(model.replicates));
+    whole.insert("yield_curve".into(), curve.into());
     whole.into()
 }
 
-fn print_model(model: &Model, found: &Found) {
-    let uncertain = found.replicates > 1;
+/// Puts each quantity's median under its name and, if there are several `replicates`, its quantiles apart.
+fn add_quantities<'a>(
+    object: &mut Map<String, Value>,
+    quantities: impl Iterator<Item = (&'a str, &'a Statistics)>,
+    replicates: usize,
+) {
+    let mut spread = Map::new();
+    for (name, statistics) in quantities {
+        object.insert(name.into(), json!(median(statistics)));
+        let quantiles = QUANTILES.map(|quantile| (quantile.name(), json!(statistics[quantile as usize])));
+        spread.insert(name.into(), quantiles.into_iter().collect());
+    }
+    if replicates > 1 {
+        object.insert("quantiles".into(), spread.into());
+    }
+}
+
+fn print_model(model: &ModelPoints) {
+    let uncertain = model.replicates > 1;
     let over =
-        if uncertain { format!(", over {} draws", words::count(found.replicates as u64)) } else { String::new() };
+        if uncertain { format!(", over {} draws", words::count(model.replicates as u64)) } else { String::new() };
     print::line(format!("Operating model {}{over}\n", model.name));
-    let shown = if uncertain { QUANTILES } else { MEDIAN..MEDIAN + 1 };
-    let heads = |name: &str| {
-        shown
-            .clone()
-            .map(|i| if uncertain { format!("{name} {}", STATISTICS[i]).trim().to_owned() } else { name.to_owned() })
-            .collect::<Vec<_>>()
+    let shown: &[Statistic] = if uncertain { &QUANTILES } else { &[Statistic::Median] };
+    let headings = |alone: &str, prefix: &str| -> Vec<String> {
+        let heading = |statistic: &Statistic| format!("{prefix}{}", statistic.name());
+        if uncertain { shown.iter().map(heading).collect() } else { vec![alone.to_owned()] }
     };
-    let cells = |statistics: &Statistics| shown.clone().map(|i| words::number(statistics[i])).collect::<Vec<_>>();
-    let rows: Vec<_> = found.points.iter().map(|(name, point)| [vec![name.clone()], cells(point)].concat()).collect();
-    print::table(&[vec!["point".into()], heads(if uncertain { "" } else { "value" })].concat(), &rows, 1);
-    model.fmsy_proxy.iter().for_each(|proxy| print::line(proxy.words()));
-    if found.points[Constant::Fmsy as usize].1[MEDIAN] >= model.shape.max_f {
-        let why = if model.fmsy_proxy.is_some() { "More than that is left" } else { "Yield still rises" };
-        print::line(format!("{why} at the highest F that the model allows, so Fmsy is that limit."));
+    let cells = |statistics: &Statistics| -> Vec<String> {
+        shown.iter().map(|&statistic| words::number(statistics[statistic as usize])).collect()
+    };
+
+    let rows: Vec<_> = model.points.iter().map(|(name, point)| [vec![name.clone()], cells(point)].concat()).collect();
+    print::table(&[vec!["point".into()], headings("value", "")].concat(), &rows, 1);
+    for note in &model.notes {
+        print::line(note);
     }
     print::line("");
-    let rows = found.curve.iter().map(|(f, values)| {
-        [vec![words::short(*f)], cells(&values[0]), vec![words::number(values[1][MEDIAN])]].concat()
-    });
-    print::table(&[vec!["F".into()], heads("yield"), vec!["ssb".into()]].concat(), &rows.collect::<Vec<_>>(), 1);
+
+    let mut rows = Vec::new();
+    for at in &model.curve {
+        rows.push([vec![words::short(at.f)], cells(&at.catch), vec![words::number(median(&at.ssb))]].concat());
+    }
+    print::table(&[vec!["F".into()], headings("yield", "yield "), vec!["ssb".into()]].concat(), &rows, 1);
     print::line("");
 }

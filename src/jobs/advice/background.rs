@@ -1,15 +1,16 @@
 //! What a study knows that bears on real advice: its calendar, its lags, and its past and fixed TACs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::data::ByYear;
+use super::data::{ByYear, MAX_YEARS};
 use crate::ground::error::{Error, Result};
 use crate::language::document::Entry;
-use crate::model::fishery::{Model, Truth};
+use crate::model::fishery::{Facts, Model, Truth};
 use crate::model::study::Study;
 
-pub struct Background<'a> {
-    model: &'a Model,
+pub struct Background {
+    /// For each series, the years in which the study expects a value.
+    due: BTreeMap<String, BTreeSet<i32>>,
     /// The first year that a simulated rule sees.
     pub first_year: i32,
     pub history_end: i32,
@@ -23,9 +24,9 @@ pub struct Background<'a> {
     pub warning: Option<String>,
 }
 
-impl<'a> Background<'a> {
+impl Background {
     /// That of the operating model `name`, or else of the first.
-    pub fn of(study: &'a Study, name: Option<&str>) -> Result<Self> {
+    pub fn of(study: &Study, name: Option<&str>) -> Result<Self> {
         let model = match name {
             None => &study.models[0],
             Some(name) => study.models.iter().find(|model| model.name == name).ok_or_else(|| {
@@ -36,11 +37,16 @@ impl<'a> Background<'a> {
         let calendar = model.calendar;
         let facts = model.facts(study.seed, Some(0), false)?;
         let mut history = BTreeMap::new();
+        let mut due = BTreeMap::new();
         for (series, (name, _)) in model.series.iter().zip(model.rule_series()) {
             let values = facts.records().map(|record| record[series.column]);
-            history.insert(name.to_owned(), by_year(calendar.history_from, values));
+            let past = by_year(calendar.history_from, values);
+            let years = calendar.first - MAX_YEARS..calendar.first + MAX_YEARS;
+            let due_years = years.filter(|&year| series.can_be_taken(year) || past.contains_key(&year));
+            due.insert(name.to_owned(), due_years.collect());
+            history.insert(name.to_owned(), past);
         }
-        let tacs_in = |facts: &crate::model::fishery::Facts| {
+        let tacs_in = |facts: &Facts| {
             let past = facts.records().map(|record| record[Truth::Tac as usize]);
             let fixed = model.fixed_tacs(&facts.values[facts.layout.constants.clone()]);
             by_year(calendar.history_from, past.chain(fixed.iter().copied()))
@@ -51,7 +57,7 @@ impl<'a> Background<'a> {
             tacs.retain(|year, tac| others.get(year) == Some(tac));
         }
         Ok(Self {
-            model,
+            due,
             first_year: calendar.history_from.min(calendar.first - 1),
             history_end: calendar.first - 1,
             first_decision: model.first_decision(),
@@ -64,8 +70,7 @@ impl<'a> Background<'a> {
 
     /// Whether the study expects a value of `series` for `year`, which its `interval` or its `from` may rule out.
     pub fn is_due(&self, series: &str, year: i32) -> bool {
-        let Some(position) = self.lags.iter().position(|(name, _)| name == series) else { return true };
-        self.model.series[position].can_be_taken(year) || self.history[series].contains_key(&year)
+        self.due.get(series).is_none_or(|years| years.contains(&year))
     }
 }
 

@@ -27,6 +27,13 @@ pub struct Decision {
     pub missing_condition: bool,
 }
 
+/// One of the numbers on the way to the advice.
+pub struct Step<'a> {
+    pub kind: &'static str,
+    pub name: &'a str,
+    pub value: f64,
+}
+
 impl Decision {
     /// `values` are those of every node of `procedure` in the year of the decision.
     pub fn new(procedure: &Procedure, values: &[f64]) -> Self {
@@ -69,6 +76,19 @@ impl Decision {
         self.stages[0].1
     }
 
+    /// The `parameters`, then what the rule saw, its lines, the stages of its advice and its levers.
+    pub fn steps<'a>(&'a self, parameters: &'a [(String, f64)]) -> Vec<Step<'a>> {
+        let of_kind = |kind: &'static str, list: &'a [(String, f64)]| {
+            list.iter().map(move |(name, value)| Step { kind, name, value: *value })
+        };
+        let mut steps: Vec<Step> = of_kind("parameter", parameters).collect();
+        steps.extend(of_kind("seen", &self.seen));
+        steps.extend(of_kind("line", &self.lines));
+        steps.extend(self.stages.iter().map(|&(name, value)| Step { kind: "stage", name, value }));
+        steps.extend(of_kind("lever", &self.levers));
+        steps
+    }
+
     /// The advice goes under the name of its `control`; `tac` is always there, if only as null.
     pub fn to_json(&self, control: Control) -> Map<String, Value> {
         let mut object = Map::from_iter([("tac".to_owned(), Value::Null)]);
@@ -79,7 +99,9 @@ impl Decision {
         object.insert("lines".into(), numbers(&self.lines));
         object.insert("stages".into(), numbers(&self.stages));
         object.insert("bound_by".into(), json!(self.bound_by));
-        object.extend((!self.levers.is_empty()).then(|| ("levers".into(), numbers(&self.levers))));
+        if !self.levers.is_empty() {
+            object.insert("levers".into(), numbers(&self.levers));
+        }
         object
     }
 }

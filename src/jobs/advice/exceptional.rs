@@ -6,6 +6,7 @@ use super::Data;
 use crate::engine::{Backend, Batch, Engine, Plan, Position, Want};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::quantile;
+use crate::ground::watch::Watch;
 use crate::model::rule::{Measure, Rule};
 
 /// The range is that of at most this many replicates of each model, a lot at a time.
@@ -77,7 +78,14 @@ impl Futures {
     }
 
     /// Each observation in a projected year up to `last_year`, against the futures under the same rule.
-    pub fn compare(&self, data: &Data, last_year: i32, rule: &Rule, parameters: &[f64]) -> Result<Vec<Observation>> {
+    pub fn compare(
+        &self,
+        data: &Data,
+        last_year: i32,
+        rule: &Rule,
+        parameters: &[f64],
+        watch: &Watch,
+    ) -> Result<Vec<Observation>> {
         let (study, calendar) = (&self.plan.study, self.plan.study.calendar());
         let position = self.position(rule)?;
         let mut samples = Vec::new();
@@ -85,23 +93,25 @@ impl Futures {
             let Position::WorstOf(columns, _) = place else { continue };
             let values = data.series(series)?;
             for (year, column) in (calendar.first..=last_year).zip(columns.clone()) {
-                let sample = |&value| Sample { series, year, value, column, simulated: Vec::new() };
-                samples.extend(values.get(&year).map(sample));
+                if let Some(&value) = values.get(&year) {
+                    samples.push(Sample { series, year, value, column, simulated: Vec::new() });
+                }
             }
         }
         if !samples.is_empty() {
-            self.simulate(position, parameters, &mut samples)?;
+            self.simulate(position, parameters, &mut samples, watch)?;
         }
         Ok(samples.into_iter().map(Sample::observation).collect())
     }
 
-    fn simulate(&self, rule: usize, parameters: &[f64], samples: &mut [Sample]) -> Result<()> {
+    fn simulate(&self, rule: usize, parameters: &[f64], samples: &mut [Sample], watch: &Watch) -> Result<()> {
         let study = &self.plan.study;
         let mut engine = Engine::open(&self.plan, Backend::Cpu, &[])?;
         for model in 0..study.models.len() {
             let start = model * study.replicates;
             let end = start + study.replicates.min(REPLICATES);
             for first in (start..end).step_by(AT_ONCE) {
+                watch.go_on()?;
                 let replicates = first..end.min(first + AT_ONCE);
                 let batch = Batch { rule, candidates: 1, parameters: parameters.to_vec(), replicates };
                 let values = engine.evaluate(&batch, Want { values: true, ..Want::default() })?.values;

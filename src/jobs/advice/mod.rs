@@ -1,5 +1,6 @@
-//! Applies a rule to real data, with the very procedure that the simulation runs.
+//! Applies rules to real data, with the very procedure that the simulation runs.
 
+mod adviser;
 mod background;
 mod case;
 mod data;
@@ -7,236 +8,156 @@ mod decision;
 mod exceptional;
 mod gaps;
 mod reading;
+mod rulebook;
 mod warnings;
 
-pub use background::Background;
-pub use data::Data;
-pub use decision::{Decision, numbers};
-pub use exceptional::{Futures, Observation};
-pub use reading::reading;
+pub use adviser::Timing;
+pub use decision::{Decision, Step, numbers};
+pub use exceptional::Observation;
+pub use rulebook::Rulebook;
 
+use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
+use crate::ground::watch::Watch;
+use crate::language::table::{Input, Table};
 use crate::model::rule::{Control, Rule};
-use case::{Case, Series};
-use data::{ByYear, MAX_YEARS};
+use crate::store::Stored;
+use adviser::Adviser;
+use background::Background;
+use data::Data;
+use exceptional::Futures;
+use reading::reading;
 
-/// What the user says of the calendar and of when data arrive. It overrides what a study says.
-#[derive(Clone, Debug, Default)]
-pub struct Timing {
-    /// The year to advise on.
-    pub year: Option<i32>,
-    pub history_end: Option<i32>,
-    pub first_decision: Option<i32>,
-    /// A later entry overrides an earlier one.
-    pub lags: Vec<(String, usize)>,
+/// What to advise on.
+pub struct Request<'a> {
+    pub rulebook: &'a Rulebook,
+    /// A finished run of the same rules.
+    pub run: Option<&'a Stored>,
+    pub data: Input,
+    /// The operating model whose lags and TACs hold.
+    pub model: Option<&'a str>,
+    /// The table of the study whose options the data are read with.
+    pub table: Option<&'a str>,
+    pub timing: Timing,
+}
+
+/// The advice of every candidate.
+#[derive(Debug)]
+pub struct Advised {
+    /// The year that the advice is for.
+    pub year: i32,
+    pub candidates: Vec<Advice>,
+    pub notes: Vec<String>,
+    /// What errors call the table of data.
+    file: String,
 }
 
 /// One candidate's advice.
+#[derive(Debug)]
 pub struct Advice {
+    pub rule: String,
+    pub parameters: Vec<(String, f64)>,
     /// A fixed TAC is a TAC, whatever form the rule's own advice takes.
     pub control: Control,
     /// Its advice is missing if none can be given.
     pub decision: Decision,
+    /// Whether the advice in force had a part in the decision.
+    pub reads_last: bool,
     pub warnings: Vec<String>,
+    /// The data beside what a run simulated, if there is a run.
+    pub observations: Option<Vec<Observation>>,
 }
 
-/// The data and the calendar, which all rules share.
-pub struct Adviser<'a> {
-    data: &'a Data<'a>,
-    background: Option<&'a Background<'a>>,
-    timing: Timing,
-    /// The year at whose end the advice is given.
-    year: i32,
+impl Advice {
+    /// Whether any observation is outside the simulated range, if there is a run.
+    pub fn is_exceptional(&self) -> Option<bool> {
+        Some(self.observations.as_ref()?.iter().any(|observation| observation.outside))
+    }
 }
 
-impl<'a> Adviser<'a> {
-    pub fn new(data: &'a Data, background: Option<&'a Background<'a>>, timing: Timing, rules: &[Rule]) -> Result<Self> {
-        let mut adviser = Self { data, background, timing, year: data.last_year() };
-        adviser.year = adviser.timing.year.map_or_else(|| adviser.default_year(), |year| year - 1);
-        adviser.check_years()?;
-        adviser.check_lags(rules)?;
-        Ok(adviser)
+impl Advised {
+    /// An error if some candidate can give no advice.
+    pub fn check(&self) -> Result<()> {
+        let Some(failed) = self.candidates.iter().find(|advice| advice.decision.advice.is_nan()) else { return Ok(()) };
+        Err(Error::new(format!("rule `{}` can give no advice for {}", failed.rule, self.year))
+            .at(self.file.as_str())
+            .note("its formula has no value on these data, and no advice in force is known")
+            .help("fill in the data that the warnings name, or give the rule an `if_missing`"))
     }
+}
 
-    /// The year that the advice is for.
-    pub fn advice_year(&self) -> i32 {
-        self.year + 1
-    }
-
-    /// The last year of the data; or the end of the study's history, if the data stop short of that only because
-    /// they arrive late or their last rows are blank.
-    fn default_year(&self) -> i32 {
-        let last = self.data.last_year();
-        let Some(background) = self.background else { return last };
-        let present = background.lags.iter().filter(|(name, _)| self.data.has(name));
-        let least_lag = present.map(|(name, _)| self.lag(name)).min().unwrap_or(0);
-        let reach = self.data.last_row.max(last + least_lag as i32);
-        if reach >= background.history_end { last.max(background.history_end) } else { last }
-    }
-
-    fn check_years(&self) -> Result<()> {
-        let (first, advice_year) = (self.data.first_year(), self.advice_year());
-        if self.year < first || self.year - first >= MAX_YEARS {
-            let error = Error::new(format!("cannot advise on {advice_year} from data that start in {first}"));
-            return Err(error.at("--year").help(format!("give a year after {first}")));
+pub fn advise(request: Request, watch: &Watch) -> Result<Advised> {
+    let Request { rulebook, run: stored, data: mut input, model, table: named_table, timing } = request;
+    let rules = rulebook.rules();
+    let run = stored.map(Stored::plan).transpose()?;
+    let futures_study = run.as_ref().map(|plan| &plan.study);
+    let background = match futures_study.or(rulebook.study()) {
+        Some(study) => Some(Background::of(study, model)?),
+        None if model.is_none() => None,
+        None => {
+            let error = Error::new("a file of rules has no operating models").at("--model");
+            return Err(error.help("give a study, or a finished run with --run"));
         }
-        if let Some(start) = self.background.map(|background| background.first_year)
-            && self.year - start >= MAX_YEARS
-        {
-            let error = Error::new(format!("the study starts in {start}, and the advice is for {advice_year}"));
-            return Err(error.at(self.data.table.file()).help("check the years for a slip"));
-        }
-        let given = [("--first-decision", self.timing.first_decision), ("--history-end", self.timing.history_end)];
-        for (flag, year) in given {
-            if let Some(year) = year.filter(|&year| year > self.year) {
-                let message =
-                    format!("{year} is after {}, at whose end the advice for {advice_year} is given", self.year);
-                return Err(Error::new(message).at(flag).help("give an earlier year, or choose the year with --year"));
+    };
+
+    let stored_tables = futures_study.map_or(&[][..], |study| &study.tables);
+    let reading = reading(&input, named_table, rulebook.tables(), stored_tables)?;
+    input.options = reading.options;
+    let table = input.read()?;
+    // What the reader skipped or turned down may be why a column or a year is not there.
+    let with_cautions = |error: Error| table.cautions().into_iter().fold(error, Error::note);
+    let data = Data::new(&table).map_err(with_cautions)?;
+    let adviser = Adviser::new(&data, background.as_ref(), timing, rules).map_err(with_cautions)?;
+    let year = adviser.advice_year();
+    let mut notes = Vec::from_iter(reading.note);
+    notes.extend(on_unused_columns(&adviser, rules, run.as_ref()));
+
+    let futures = run.map(Futures::of).transpose()?;
+    let total: usize = rules.iter().map(|rule| rule.design.len()).sum();
+    let mut candidates = Vec::new();
+    for rule in rules {
+        let rule_notes = adviser.notes_on(rule);
+        for position in 0..rule.design.len() {
+            watch.go_on()?;
+            let parameters = rule.design.candidate(position);
+            let mut advice = adviser.advise(rule, &parameters).map_err(with_cautions)?;
+            advice.warnings.extend_from_slice(&rule_notes);
+            if let Some(futures) = &futures {
+                advice.warnings.extend(futures.on_untested(rule, &parameters)?);
+                advice.observations = Some(futures.compare(&data, year - 1, rule, &parameters, watch)?);
             }
+            candidates.push(advice);
+            watch.progress("advising", candidates.len() as u64, total as u64);
         }
-        Ok(())
     }
 
-    fn check_lags(&self, rules: &[Rule]) -> Result<()> {
-        for (name, _) in &self.timing.lags {
-            let is_read = name == "catch" || rules.iter().any(|rule| self.series_names(rule).contains(&name.as_str()));
-            if !is_read {
-                let error = Error::new(format!("no rule reads a series `{name}`")).at("--lag");
-                return Err(error.suggest(name, rules.iter().flat_map(|rule| self.series_names(rule))));
-            }
+    // Reading a column can add to a table's cautions, so they come last.
+    let cautions = cautions(&table, rulebook, stored);
+    for advice in &mut candidates {
+        advice.warnings.extend_from_slice(&cautions);
+    }
+    Ok(Advised { year, candidates, notes, file: table.file().to_owned() })
+}
+
+/// A note on the columns that no rule reads, and that are not held against a `run` either.
+fn on_unused_columns(adviser: &Adviser, rules: &[Rule], run: Option<&Plan>) -> Option<String> {
+    let table = adviser.data.table;
+    let mut unused = adviser.unused_columns(rules);
+    if let Some(plan) = run {
+        let compared = plan.study.models[0].rule_series();
+        unused.retain(|column| !compared.iter().any(|(name, _)| table.find(name) == table.find(column)));
+    }
+    (!unused.is_empty()).then(|| format!("no rule reads these columns of {}: {}", table.file(), unused.join(", ")))
+}
+
+/// The cautions of the table of data, of the tables that rules look values up in, and of the run.
+fn cautions(table: &Table, rulebook: &Rulebook, run: Option<&Stored>) -> Vec<String> {
+    let mut cautions = table.cautions();
+    for data in rulebook.tables() {
+        if rulebook.rules().iter().any(|rule| rule.looks_up(&data.name)) {
+            cautions.extend(data.table.cautions());
         }
-        Ok(())
     }
-
-    fn lag(&self, series: &str) -> usize {
-        let of_study = self.background.map_or(&[][..], |background| &background.lags);
-        of_study.iter().chain(&self.timing.lags).rfind(|(name, _)| name == series).map_or(0, |&(_, lag)| lag)
-    }
-
-    /// The columns that `rule` reads as series.
-    fn series_names<'r>(&self, rule: &'r Rule) -> Vec<&'r str> {
-        let is_own = |name: &str| {
-            ["year", "tac", "advice"].contains(&name)
-                || rule.design.parameters.iter().any(|parameter| parameter.name == name)
-                || rule.lookups.iter().any(|(column, _)| column == name)
-        };
-        let mut names: Vec<&str> = rule.free_names();
-        names.retain(|name| self.data.has(name) && !is_own(name));
-        names.sort_unstable();
-        names.dedup();
-        names
-    }
-
-    /// The table's TACs, with the study's where it has none.
-    fn tacs(&self) -> Result<ByYear> {
-        let mut tacs = self.background.map(|background| background.tacs.clone()).unwrap_or_default();
-        tacs.extend(self.data.series("tac")?);
-        Ok(tacs)
-    }
-
-    fn in_force(&self, rule: &Rule, tacs: &ByYear) -> Result<ByYear> {
-        if rule.control == Control::Tac {
-            return Ok(tacs.clone());
-        }
-        let mut in_force = self.data.series("advice")?;
-        if let Some(background) = self.background {
-            for year in background.history_end + 1..=background.first_decision {
-                if tacs.get(&year) == Some(&0.0) {
-                    in_force.entry(year).or_insert(0.0);
-                }
-            }
-        }
-        Ok(in_force)
-    }
-
-    /// A year's harvest rate or effort reaches the rule with that year's catch.
-    fn status_quo(&self, rule: &Rule) -> Result<Series<'static>> {
-        let name = if rule.control == Control::Tac { "catch" } else { rule.control.name() };
-        let mut values = self.data.series(name)?;
-        if self.data.has("catch") {
-            let catch = self.data.series("catch")?;
-            values.retain(|year, _| catch.contains_key(year));
-        }
-        Ok(Series { name, lag: self.lag("catch"), values })
-    }
-
-    /// The TAC that the study fixes for the year of the advice.
-    fn fixed_tac(&self) -> Option<f64> {
-        let background = self.background?;
-        let first_decision = self.timing.first_decision.unwrap_or(background.first_decision);
-        let is_fixed = (background.history_end..first_decision).contains(&self.year);
-        background.tacs.get(&self.advice_year()).copied().filter(|_| is_fixed)
-    }
-
-    fn case<'r>(&self, rule: &'r Rule, parameters: &'r [f64]) -> Result<Case<'r>> {
-        let mut series = Vec::new();
-        for name in self.series_names(rule) {
-            series.push(Series { name, lag: self.lag(name), values: self.data.series(name)? });
-        }
-        let tac = self.tacs()?;
-        // A year of the study's that is still to come gives way to this one.
-        let or_now = |given: Option<i32>, of_study: Option<i32>| given.or(of_study).unwrap_or(self.year).min(self.year);
-        let background = self.background;
-        Ok(Case {
-            rule,
-            parameters,
-            first_year: self.data.first_year().min(background.map_or(i32::MAX, |known| known.first_year)),
-            year: self.year,
-            history_end: or_now(self.timing.history_end, background.map(|known| known.history_end)),
-            first_decision: or_now(self.timing.first_decision, background.map(|known| known.first_decision)),
-            series,
-            status_quo: self.status_quo(rule)?,
-            in_force: self.in_force(rule, &tac)?,
-            tac,
-        })
-    }
-
-    /// The advice of one candidate of `rule`.
-    pub fn advise(&self, rule: &Rule, parameters: &[f64]) -> Result<Advice> {
-        let case = self.case(rule, parameters)?;
-        let table = self.data.table;
-        let procedure = case
-            .procedure()
-            .map_err(|error| error.note(format!("the columns of {} are {}", table.file(), table.names().join(", "))))?;
-        let mut decision = case.decide(&procedure);
-        let mut warnings = self.on_calendar();
-        if let Some(tac) = self.fixed_tac() {
-            warnings.push(warnings::on_fixed_tac(&case, &decision));
-            decision.stages.push(("first_tac", tac));
-            decision.bound_by.push("first_tac");
-            decision.advice = tac;
-            return Ok(Advice { control: Control::Tac, decision, warnings });
-        }
-        warnings.extend(self.on_case(&case, &procedure, &decision)?);
-        if decision.baseless {
-            decision.advice = f64::NAN;
-            decision.stages.truncate(1);
-            decision.bound_by.clear();
-        }
-        Ok(Advice { control: rule.control, decision, warnings })
-    }
-
-    /// What holds for every candidate of `rule`.
-    pub fn notes_on(&self, rule: &Rule) -> Vec<String> {
-        let first = rule.design.candidate(0);
-        // An error here is reported with the candidate's advice.
-        let procedure = self.case(rule, &first).and_then(|case| case.procedure()).ok();
-        let mut notes = rule.notes();
-        notes.extend(procedure.and_then(|procedure| procedure.note_on_lookups(rule)));
-        notes
-    }
-
-    /// The columns of the table that no rule reads.
-    pub fn unused_columns(&self, rules: &[Rule]) -> Vec<&str> {
-        let mut used = vec!["year", "catch"];
-        for rule in rules {
-            used.extend(self.series_names(rule));
-            used.extend(if rule.control == Control::Tac { ["tac"; 2] } else { ["advice", rule.control.name()] });
-            used.extend(rule.free_names().into_iter().filter(|&name| name == "tac"));
-        }
-        let table = self.data.table;
-        let used: Vec<usize> = used.into_iter().filter_map(|name| table.find(name)).collect();
-        let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
-        unused.map(|(_, name)| name.as_str()).collect()
-    }
+    cautions.extend(run.into_iter().flat_map(Stored::replay_cautions));
+    cautions
 }

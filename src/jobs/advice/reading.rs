@@ -7,7 +7,7 @@ use super::data::ByYear;
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::quantile;
 use crate::ground::words;
-use crate::language::table::{ReadOptions, Table};
+use crate::language::table::{Content, Input, ReadOptions, Table};
 use crate::model::setting::Data;
 
 /// A table's past values may be revised by this factor and still be taken as the same.
@@ -19,35 +19,35 @@ pub struct Reading {
     pub note: Option<String>,
 }
 
-/// The options for the table at `path`. `tables` are the study's, `stored` a finished run's copies of its own, and
-/// `named` the user's choice among them.
-pub fn reading(
-    path: &Path,
-    flags: &ReadOptions,
-    named: Option<&str>,
-    tables: &[Arc<Data>],
-    stored: &[Arc<Data>],
-) -> Result<Reading> {
-    let same = match named {
-        Some(name) => {
+/// The options for `input`. `tables` are the study's, `stored` a finished run's copies of its own, and `named` the
+/// user's choice among them.
+pub fn reading(input: &Input, named: Option<&str>, tables: &[Arc<Data>], stored: &[Arc<Data>]) -> Result<Reading> {
+    let flags = &input.options;
+    let (name, path) = match &input.content {
+        Content::Files(paths) => (paths[0].display().to_string(), (paths.len() == 1).then(|| &paths[0])),
+        Content::Batch { name, .. } => (name.clone(), None),
+    };
+    let same = match (named, path) {
+        (Some(named), _) => {
             let all = || tables.iter().chain(stored);
-            let unknown = || Error::new(format!("the study has no table `{name}`")).at("--table");
-            let found = all().find(|data| data.name == name);
-            Some(found.ok_or_else(|| unknown().suggest(name, all().map(|data| &data.name)))?)
+            let unknown = || Error::new(format!("the study has no table `{named}`")).at("--table");
+            let found = all().find(|data| data.name == named);
+            Some(found.ok_or_else(|| unknown().suggest(named, all().map(|data| &data.name)))?)
         }
-        None => same_table(path, flags, tables, stored)?,
+        (None, Some(path)) => same_table(path, flags, tables, stored)?,
+        (None, None) => None,
     };
     let Some(data) = same else { return Ok(Reading { options: flags.clone(), note: None }) };
     let options = flags.clone().over(data.table.options());
-    if named.is_none() && options.scale != flags.scale {
+    if let Some(path) = path.filter(|_| named.is_none() && options.scale != flags.scale) {
         let unscaled = ReadOptions { scale: flags.scale.clone(), ..options.clone() };
         // A table that cannot be read is reported when it is read for the advice.
         if let (Ok(scaled), Ok(unscaled)) = (Table::read(path, &options), Table::read(path, &unscaled)) {
             check_borrowed_scale(&scaled, &unscaled, data)?;
         }
     }
-    let note = (options != *flags)
-        .then(|| format!("{} is read with the options of the study's table `{}`", path.display(), data.name));
+    let note =
+        (options != *flags).then(|| format!("{name} is read with the options of the study's table `{}`", data.name));
     Ok(Reading { options, note })
 }
 

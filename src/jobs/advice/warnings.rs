@@ -99,7 +99,7 @@ impl Adviser<'_> {
                 self.data.first_year()
             ));
         }
-        if !decision.stages[0].1.is_finite() {
+        if !decision.proposed().is_finite() {
             let instead =
                 if decision.missing && !decision.baseless { ", so the step `if_missing` gives the advice" } else { "" };
             warnings.push(format!("the formula of `{}` has no value on these data{instead}", case.rule.name));

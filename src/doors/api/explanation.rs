@@ -1,0 +1,89 @@
+//! How a rule decided in one replicate of a finished run.
+
+use arrow::array::RecordBatch;
+
+use super::Results;
+use super::rows::Rows;
+use crate::ground::error::Result;
+use crate::ground::watch::Watch;
+use crate::jobs::advice::Step;
+use crate::jobs::explain::{Choice, Explained, explain};
+
+/// Which replicate to explain. The default is the first, of the first candidate in the first operating model.
+#[derive(Clone, Debug)]
+pub struct ExplainOptions(Choice);
+
+impl Default for ExplainOptions {
+    fn default() -> Self {
+        Self(Choice { candidate: 1, model: None, replicate: 1 })
+    }
+}
+
+impl ExplainOptions {
+    /// The candidate's number, from 1, as in the run's tables.
+    pub fn candidate(self, candidate: usize) -> Self {
+        Self(Choice { candidate, ..self.0 })
+    }
+
+    /// The operating model's name.
+    pub fn model(self, name: impl Into<String>) -> Self {
+        Self(Choice { model: Some(name.into()), ..self.0 })
+    }
+
+    /// The replicate's number, from 1.
+    pub fn replicate(self, replicate: usize) -> Self {
+        Self(Choice { replicate, ..self.0 })
+    }
+}
+
+impl Results {
+    /// Replays one replicate in double precision, whatever the run kept, as `creel explain` does.
+    pub fn explain(&self, options: &ExplainOptions, watch: &Watch) -> Result<Explanation> {
+        explain(&self.0, &options.0, watch).map(Explanation)
+    }
+}
+
+/// A rule's decisions in one replicate. A missing value is null.
+#[derive(Debug)]
+pub struct Explanation(pub(crate) Explained);
+
+impl Explanation {
+    /// A row for the end of each `year` in which the rule decided: that year's true `ssb`, `catch`, `tac` and `capped`;
+    /// then the `control` (`tac`, `harvest` or `effort`), next year's `advice`, the `last` advice, the formula's result
+    /// as `proposed`, the constraints that it was `bound_by`, and whether a closure had a `missing_condition`.
+    pub fn table(&self) -> RecordBatch {
+        Rows::new(&self.0.years)
+            .whole("year", |row| row.year)
+            .number("ssb", |row| row.ssb)
+            .number("catch", |row| row.catch)
+            .number("tac", |row| row.tac)
+            .number("capped", |row| row.capped)
+            .text("control", |_| self.0.control.name())
+            .number("advice", |row| row.decision.advice)
+            .number("last", |row| row.decision.last)
+            .number("proposed", |row| row.decision.proposed())
+            .text("bound_by", |row| row.decision.bound_by.join(", "))
+            .flag("missing_condition", |row| Some(row.decision.missing_condition))
+            .batch()
+    }
+
+    /// A row for each number on the way to each year's advice: `year`, `kind`, `name` and `value`. The kinds are
+    /// `seen`, `line`, `stage` (the advice after each constraint) and `lever`.
+    pub fn steps(&self) -> RecordBatch {
+        let mut rows: Vec<(i32, Step)> = Vec::new();
+        for decided in &self.0.years {
+            rows.extend(decided.decision.steps(&[]).into_iter().map(|step| (decided.year, step)));
+        }
+        Rows::new(&rows)
+            .whole("year", |(year, _)| *year)
+            .text("kind", |(_, step)| step.kind)
+            .text("name", |(_, step)| step.name)
+            .number("value", |(_, step)| step.value)
+            .batch()
+    }
+
+    /// Why the replay may differ from the run's tables, if it may.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.warnings
+    }
+}

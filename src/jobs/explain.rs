@@ -1,0 +1,147 @@
+//! Replays one replicate of a finished run, to show how its rule decided in each year.
+
+use super::advice::Decision;
+use crate::engine::{Backend, Batch, Engine, Plan, Replayed, Want, replay};
+use crate::ground::error::{Error, Result};
+use crate::ground::watch::Watch;
+use crate::model::fishery::Truth;
+use crate::model::rule::Control;
+use crate::store::Stored;
+
+/// A replay has parted from the run when a year's catch differs by this share of the largest catch.
+const PARTED: f64 = 1e-3;
+
+/// A replicate as the user names it, with numbers from 1.
+#[derive(Clone, Debug)]
+pub struct Choice {
+    pub candidate: usize,
+    /// The first, if none is named.
+    pub model: Option<String>,
+    pub replicate: usize,
+}
+
+#[derive(Debug)]
+pub struct Explained {
+    /// The candidate's rule, with the parameters that tell it from the rule's others.
+    pub label: String,
+    pub model: String,
+    pub formula: String,
+    pub control: Control,
+    /// The names of the series that the rule reads and of its lines, in the order of each decision's.
+    pub terms: Vec<String>,
+    pub levers: Vec<String>,
+    /// Each year whose TAC the study fixes, with that TAC.
+    pub fixed_tacs: Vec<(i32, f64)>,
+    pub years: Vec<DecidedYear>,
+    pub warnings: Vec<String>,
+}
+
+/// The decision at the end of a year, beside that year's true values.
+#[derive(Debug)]
+pub struct DecidedYear {
+    pub year: i32,
+    pub decision: Decision,
+    pub ssb: f64,
+    pub catch: f64,
+    pub tac: f64,
+    /// 1 if the stock could not give what the fleets aimed at.
+    pub capped: f64,
+}
+
+/// A [`Choice`] as positions in the plan, from 0.
+struct Located {
+    rule: usize,
+    parameters: Vec<f64>,
+    model: usize,
+    replicate: usize,
+}
+
+pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explained> {
+    watch.go_on()?;
+    let plan = stored.plan()?;
+    let mut warnings = stored.replay_cautions();
+    for warning in &warnings {
+        watch.warn(warning);
+    }
+    let at = locate(&plan, choice)?;
+    let (rule, model) = (&plan.study.rules[at.rule], &plan.study.models[at.model]);
+    let variant = plan.variant(at.rule, &at.parameters)?;
+    let procedure = &variant.procedures[at.model];
+    // The first is the last year of the history.
+    let replayed = replay(&plan, &variant, (at.model, at.replicate), &at.parameters)?;
+    let projected = &replayed[1..];
+
+    watch.go_on()?;
+    if let Some(year) = parting_year(&plan, &stored.record.setup.backend, &at, projected)? {
+        let warning =
+            format!("from {year} the run's single precision fell on the other side of a threshold than this replay");
+        watch.warn(&warning);
+        warnings.push(warning);
+    }
+
+    let mut years = Vec::new();
+    for (year, replayed) in (model.calendar.first - 1..).zip(&replayed) {
+        if (model.first_decision()..model.calendar.last()).contains(&year) {
+            years.push(DecidedYear {
+                year,
+                decision: Decision::new(procedure, &replayed.rule),
+                ssb: truth(replayed, Truth::Ssb),
+                catch: truth(replayed, Truth::Catch),
+                tac: truth(replayed, Truth::Tac),
+                capped: truth(replayed, Truth::Capped),
+            });
+        }
+    }
+    let tacs = projected.iter().map(|year| truth(year, Truth::Tac));
+    Ok(Explained {
+        label: plan.label(choice.candidate - 1),
+        model: model.name.clone(),
+        formula: rule.formula.text.trim().to_owned(),
+        control: rule.control,
+        terms: procedure.reads.iter().chain(&procedure.lines).map(|(name, _)| name.clone()).collect(),
+        levers: procedure.levers.iter().map(|(name, _)| name.clone()).collect(),
+        fixed_tacs: (model.calendar.first..).zip(tacs).take(model.fixed_tac_years()).collect(),
+        years,
+        warnings,
+    })
+}
+
+fn truth(year: &Replayed, truth: Truth) -> f64 {
+    year.record[truth as usize]
+}
+
+fn locate(plan: &Plan, choice: &Choice) -> Result<Located> {
+    let study = &plan.study;
+    let absent = |what: &str, number: usize, count: usize| {
+        Error::new(format!("the run has no {what} {number}")).help(format!("choose one from 1 to {count}"))
+    };
+    let Some((rule, position)) = choice.candidate.checked_sub(1).and_then(|candidate| plan.locate(candidate)) else {
+        return Err(absent("candidate", choice.candidate, plan.candidates()));
+    };
+    if !(1..=study.replicates).contains(&choice.replicate) {
+        return Err(absent("replicate", choice.replicate, study.replicates));
+    }
+    let name = choice.model.as_deref().unwrap_or(&study.models[0].name);
+    let Some(model) = study.models.iter().position(|model| model.name == name) else {
+        let error = Error::new(format!("the run has no operating model `{name}`"));
+        return Err(error.suggest(name, study.models.iter().map(|model| &model.name)));
+    };
+    let parameters = study.rules[rule].design.candidate(position);
+    Ok(Located { rule, parameters, model, replicate: choice.replicate - 1 })
+}
+
+/// The first year in which the run's own backend, if it is here, catches otherwise than the replay.
+fn parting_year(plan: &Plan, backend: &str, at: &Located, projected: &[Replayed]) -> Result<Option<i32>> {
+    let backend = [Backend::Gpu, Backend::Cpu, Backend::Reference].into_iter().find(|known| known.name() == backend);
+    let Some(mut engine) = backend.and_then(|backend| Engine::open(plan, backend, &[]).ok()) else { return Ok(None) };
+    let pooled = at.model * plan.study.replicates + at.replicate;
+    let batch =
+        Batch { rule: at.rule, candidates: 1, parameters: at.parameters.clone(), replicates: pooled..pooled + 1 };
+    let values = engine.evaluate(&batch, Want { trajectories: true, ..Want::default() })?.values.unwrap_or_default();
+
+    let catches: Vec<f64> = projected.iter().map(|year| truth(year, Truth::Catch)).collect();
+    let allowed = PARTED * catches.iter().copied().fold(0.0, f64::max);
+    let catch_in_run = |year: usize| values.get(0, plan.columns.output(Truth::Catch as usize, year), 0);
+    let parted = (0..catches.len()).find(|&year| (catch_in_run(year) - catches[year]).abs() > allowed);
+    Ok(parted.map(|year| plan.study.calendar().first + year as i32))
+}
