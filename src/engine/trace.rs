@@ -58,7 +58,8 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
         }
         let mut state = ClosedLoop::new(on, &start, &parameters);
         if step == Step::External {
-            state.stocks = Default::default();
+            state.fished.clear();
+            state.unfished.clear();
         }
 
         // All that it carries becomes a memory, so that the one year recorded stands for any.

@@ -16,42 +16,46 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (rules, measures) = (built_in_rules(), built_in_measures());
-    if let Some(name) = &args.name {
-        let named = |known: &'static [Entry]| known.iter().find(|entry| entry.key.eq_ignore_ascii_case(name));
-        let unknown = || {
-            Error::new(format!("there is no built-in rule or measure `{name}`"))
-                .suggest(name, rules.iter().chain(measures).map(|entry| &entry.key))
-        };
-        return named(rules).map(show_rule).or_else(|| named(measures).map(show_measure)).ok_or_else(unknown);
+    match &args.name {
+        Some(name) => show_named(name)?,
+        None if args.all => {
+            for rule in built_in_rules() {
+                show_rule(rule);
+            }
+        }
+        None => list(),
     }
-    if args.all {
-        rules.iter().for_each(show_rule);
-        return Ok(());
+    Ok(())
+}
+
+fn show_named(name: &str) -> Result<()> {
+    let is_named = |entry: &&Entry| entry.key.eq_ignore_ascii_case(name);
+    if let Some(rule) = built_in_rules().iter().find(is_named) {
+        show_rule(rule);
+    } else if let Some(measure) = built_in_measures().iter().find(is_named) {
+        show_measure(measure);
+    } else {
+        let known = built_in_rules().iter().chain(built_in_measures()).map(|entry| &entry.key);
+        return Err(Error::new(format!("there is no built-in rule or measure `{name}`")).suggest(name, known));
     }
-    let rows = |known: &[Entry], keys: &[&str]| -> Vec<Vec<String>> {
-        known
-            .iter()
-            .map(|entry| {
-                [entry.key.as_str()]
-                    .into_iter()
-                    .chain(keys.iter().map(|key| text(entry, key)))
-                    .map(String::from)
-                    .collect()
-            })
-            .collect()
+    Ok(())
+}
+
+fn list() {
+    let row = |entry: &Entry, keys: &[&str]| {
+        let mut cells = vec![entry.key.clone()];
+        cells.extend(keys.iter().map(|key| text(entry, key).to_owned()));
+        cells
     };
-    print::table(&["rule".into(), "what it does".into()], &rows(rules, &["description"]), 2);
+    let rules: Vec<_> = built_in_rules().iter().map(|rule| row(rule, &["description"])).collect();
+    print::table(&["rule".into(), "what it does".into()], &rules, 2);
     print::line("");
-    print::table(
-        &["measure".into(), "formula".into(), "what it is".into()],
-        &rows(measures, &["formula", "description"]),
-        3,
-    );
+    let measures: Vec<_> =
+        built_in_measures().iter().map(|measure| row(measure, &["formula", "description"])).collect();
+    print::table(&["measure".into(), "formula".into(), "what it is".into()], &measures, 3);
     print::line(
         "\n`creel rules NAME` shows a rule's formula, parameters and source. A study takes one with use = \"NAME\".",
     );
-    Ok(())
 }
 
 fn text<'a>(entry: &'a Entry, key: &str) -> &'a str {
@@ -61,7 +65,9 @@ fn text<'a>(entry: &'a Entry, key: &str) -> &'a str {
 fn show_rule(rule: &Entry) {
     let entries = |key: &str| rule.get(key).map_or(&[][..], Entry::entries);
     print::line(format!("{}: {}\nSource: {}\n", rule.key, text(rule, "description"), text(rule, "source")));
-    text(rule, "tac").lines().for_each(|line| print::line(format!("    {line}")));
+    for line in text(rule, "tac").lines() {
+        print::line(format!("    {line}"));
+    }
     print::line(format!("\n[[rule]]\nuse = \"{}\"", rule.key));
     for series in entries("series") {
         print::line(format!("bind.{} = \"...\"  # {}", series.key, series.text().unwrap_or("")));
@@ -69,12 +75,12 @@ fn show_rule(rule: &Entry) {
     for needed in entries("needs") {
         print::line(format!("params.{} = ...  # {}", needed.key, needed.text().unwrap_or("")));
     }
-    entries("params").iter().for_each(|parameter| {
-        print::line(format!("params.{} = {}  # the default", parameter.key, parameter.to_json()))
-    });
-    rule.get("interval")
-        .iter()
-        .for_each(|interval| print::line(format!("interval = {}  # the default", interval.to_json())));
+    for parameter in entries("params") {
+        print::line(format!("params.{} = {}  # the default", parameter.key, parameter.to_json()));
+    }
+    if let Some(interval) = rule.get("interval") {
+        print::line(format!("interval = {}  # the default", interval.to_json()));
+    }
     print::line("");
 }
 

@@ -1,6 +1,6 @@
 //! The study's performance measures, checked against one operating model.
 
-use super::{Model, Truth};
+use super::{Calendar, Model, Truth};
 use crate::ground::error::Result;
 use crate::language::formula::{Lowering, Machine, Name, Purpose, SpanUsed};
 use crate::language::program::Id;
@@ -21,41 +21,21 @@ pub struct Measures {
 impl Measures {
     pub fn new(measures: &[Measure], model: &Model) -> Result<Self> {
         let calendar = &model.calendar;
-        let (all, projection) = ((calendar.history_from, calendar.last()), (calendar.first, calendar.last()));
         let mut lowering = Lowering::new(Purpose::Setting, model.names.scope(usize::MAX));
-        for (name, year) in
-            [("first_year", calendar.first), ("last_year", calendar.last()), ("history_end", calendar.first - 1)]
-        {
-            lowering.define(name, Name::Number(year.into()));
-        }
-        let (mut finals, mut yearly) = (Vec::new(), Vec::new());
+        lowering.define("first_year", Name::Number(calendar.first.into()));
+        lowering.define("last_year", Name::Number(calendar.last().into()));
+        lowering.define("history_end", Name::Number((calendar.first - 1).into()));
+
+        let mut finals = Vec::new();
+        let mut yearly = Vec::new();
         let mut notes = Vec::new();
         for measure in measures {
-            let span = measure.years.unwrap_or(projection);
-            let within = if measure.worst_year.is_some() { projection } else { all };
-            if span.0 < within.0 || span.1 > within.1 {
-                let error = measure.entry.error(format!("`{}` covers {} to {}", measure.name, span.0, span.1));
-                return Err(error.help(format!("choose years from {} to {}", within.0, within.1)));
+            let result = lower(measure, calendar, &mut lowering)?;
+            for note in measure.notes().into_iter().chain(idle_years(measure, lowering.span_used)) {
+                notes.push(format!("measure `{}`: {note}", measure.name));
             }
-            lowering.set_purpose(Purpose::Measure { year: 0, span, all });
-            let mut bound = measure.lookups.clone();
-            for (name, formula) in &measure.with {
-                let value = lowering.with(&measure.lookups, |lowering| lowering.formula(formula))?.result;
-                bound.push((name.clone(), Name::Term(value)));
-            }
-            let lowered = lowering.with(&bound, |lowering| lowering.formula(&measure.formula));
-            let result = lowered.map_err(|error| measure.blame(error))?.result;
-            let all_notes = measure.notes().into_iter().chain(idle_years(measure, lowering.span_used));
-            notes.extend(all_notes.map(|note| format!("measure `{}`: {note}", measure.name)));
             if measure.worst_year.is_some() {
-                if lowering.complete_in(result).is_some_and(|complete| complete >= span.0) {
-                    let error = measure.entry.error(format!("`{}` needs a value in each year", measure.name));
-                    return Err(error.help("with `worst_year`, write the yearly condition alone, as in ssb < blim"));
-                }
                 yearly.push(result);
-            } else if lowering.is_yearly(result) {
-                let error = measure.entry.error(format!("`{}` has a value for each year", measure.name));
-                return Err(error.help("make it one number with mean, sum, lowest, highest, count, last, at or aav"));
             } else {
                 finals.push(result);
                 // A measure may build on those before it, but never hides a true value.
@@ -77,6 +57,37 @@ impl Measures {
         let inputs = [Msy, Fmsy, SsbMsy].map(|constant| super::truth::Names::constant_input(constant as usize));
         inputs.into_iter().any(|input| self.machine.reads(input) || model.reads(input))
     }
+}
+
+/// The node of `measure`: one number for a replicate, or with `worst_year` one for each year.
+fn lower(measure: &Measure, calendar: &Calendar, lowering: &mut Lowering) -> Result<Id> {
+    let all = (calendar.history_from, calendar.last());
+    let projection = (calendar.first, calendar.last());
+    let (first, last) = measure.years.unwrap_or(projection);
+    let (earliest, latest) = if measure.worst_year.is_some() { projection } else { all };
+    if first < earliest || last > latest {
+        let error = measure.entry.error(format!("`{}` covers {first} to {last}", measure.name));
+        return Err(error.help(format!("choose years from {earliest} to {latest}")));
+    }
+
+    lowering.set_purpose(Purpose::Measure { year: 0, span: (first, last), all });
+    let mut bound = measure.lookups.clone();
+    for (name, formula) in &measure.with {
+        let value = lowering.with(&measure.lookups, |lowering| lowering.formula(formula))?.result;
+        bound.push((name.clone(), Name::Term(value)));
+    }
+    let lowered = lowering.with(&bound, |lowering| lowering.formula(&measure.formula));
+    let result = lowered.map_err(|error| measure.blame(error))?.result;
+
+    if measure.worst_year.is_some() && lowering.complete_in(result).is_some_and(|complete| complete >= first) {
+        let error = measure.entry.error(format!("`{}` needs a value in each year", measure.name));
+        return Err(error.help("with `worst_year`, write the yearly condition alone, as in ssb < blim"));
+    }
+    if measure.worst_year.is_none() && lowering.is_yearly(result) {
+        let error = measure.entry.error(format!("`{}` has a value for each year", measure.name));
+        return Err(error.help("make it one number with mean, sum, lowest, highest, count, last, at or aav"));
+    }
+    Ok(result)
 }
 
 /// A note if the measure's statistics do not use both of its `years`.

@@ -28,10 +28,11 @@ impl Rule {
         }
         // Only a closure or a reopening changes the advice between the years of an interval.
         let can_reopen = self.has_condition() || self.constraint("reopen").is_some();
-        if let (Some((_, rest)), Some((interval, _)), false) =
-            (self.extent("rest"), self.extent("interval"), can_reopen)
-            && 0.0 < rest
-            && rest < interval
+        if !can_reopen
+            && let Some((_, longest_rest)) = self.extent("rest")
+            && let Some((shortest_interval, _)) = self.extent("interval")
+            && 0.0 < longest_rest
+            && longest_rest < shortest_interval
         {
             notes.push("`rest` is shorter than `interval`, so it can hold back only the first advice".into());
         }

@@ -89,53 +89,26 @@ impl Procedure {
 
     pub fn new(rule: &Rule, parameters: &[f64], outlook: &Outlook) -> Result<Self> {
         let mut lowering = scope(rule, parameters, outlook)?;
+        // The last advice is that in force, or else the latest status quo to have arrived.
         let status_quo = lowering.yearly_input(STATUS_QUO);
         let arrived = lowering.lagged(status_quo, outlook.catch_lag);
         let last = lowering.snippet("or_else(advice, latest(arrived))", &[("arrived", arrived)])?;
         let open = lowering.snippet("latest(if(last > 0, last, 0 / 0))", &[("last", last)])?;
         lowering.define("open_advice", Name::Term(open));
 
-        let mut bound = Vec::new();
-        for (name, formula) in &rule.bindings {
-            bound.push((name, lowering.alias(formula)?));
-        }
-        let lowered = lowering.with(&bound, |lowering| {
-            let lowered = lowering.formula(&rule.formula)?;
-            let parts = lowering.parts(&rule.formula, &lowered);
-            Ok((lowered, parts))
-        });
-        let (lowered, parts) = lowered.map_err(|error| rule.blame(error))?;
-        for (name, line) in parts.lines {
-            // In a constraint, a line never hides a name that creel gives.
-            if matches!(lowering.meaning(&name), None | Some(Name::Refused(..))) {
-                lowering.define(&name, line);
-            }
-        }
-        lowering.define("proposed", parts.result);
+        let Proposal { proposed, lines } = lower_formula(&mut lowering, rule)?;
         let first_decision = lowering.constant_input(FIRST_DECISION);
-        let given = constraints::Given { proposed: lowered.result, last, open, first_decision };
+        let given = constraints::Given { proposed, last, open, first_decision };
         let Constrained { stages, missing, baseless, missing_condition } =
             constraints::apply(&mut lowering, rule, given)?;
-
-        let mut levers = Vec::new();
-        for (entry, formula) in &rule.levers {
-            let value = lowering.formula(formula)?.result;
-            let kept = lowering.snippet("or_else(x, latest(if(year >= history_end, x, 0 / 0)))", &[("x", value)])?;
-            levers.push((entry.key.clone(), kept));
-        }
-        let named = rule.free_names();
-        let mut reads = Vec::new();
-        for name in ["tac", "advice"].into_iter().chain(outlook.series.iter().map(|&(name, _)| name)) {
-            if named.contains(&name) {
-                reads.push((name.to_owned(), lowering.snippet(name, &[])?));
-            }
-        }
+        let levers = lower_levers(&mut lowering, rule)?;
+        let reads = series_read(&mut lowering, rule, outlook)?;
         Ok(Self {
             structural: lowering.structural().iter().map(|input| input - PARAMETERS).collect(),
             requirements: std::mem::take(&mut lowering.requirements),
             machine: lowering.finish(),
             reads,
-            lines: lowered.lines,
+            lines,
             advice: stages[stages.len() - 1].1,
             stages,
             last,
@@ -174,6 +147,57 @@ impl Procedure {
         let results: Vec<Id> = self.levers.iter().map(|&(_, id)| id).chain([self.advice]).collect();
         self.machine.depends_on(&results, input)
     }
+}
+
+/// What a rule's own formula gives.
+struct Proposal {
+    proposed: Id,
+    lines: Vec<(String, Id)>,
+}
+
+/// Lowers the rule's formula, and lets the constraints and levers read its lines and, as `proposed`, its result.
+fn lower_formula(lowering: &mut Lowering, rule: &Rule) -> Result<Proposal> {
+    let mut bound = Vec::new();
+    for (name, formula) in &rule.bindings {
+        bound.push((name, lowering.alias(formula)?));
+    }
+    let lowered = lowering.with(&bound, |lowering| {
+        let lowered = lowering.formula(&rule.formula)?;
+        let parts = lowering.parts(&rule.formula, &lowered);
+        Ok((lowered, parts))
+    });
+    let (lowered, parts) = lowered.map_err(|error| rule.blame(error))?;
+    for (name, line) in parts.lines {
+        // In a constraint, a line never hides a name that creel gives.
+        if matches!(lowering.meaning(&name), None | Some(Name::Refused(..))) {
+            lowering.define(&name, line);
+        }
+    }
+    lowering.define("proposed", parts.result);
+    Ok(Proposal { proposed: lowered.result, lines: lowered.lines })
+}
+
+/// A lever whose formula is missing keeps the latest value that it had since the end of the history.
+fn lower_levers(lowering: &mut Lowering, rule: &Rule) -> Result<Vec<(String, Id)>> {
+    let mut levers = Vec::new();
+    for (entry, formula) in &rule.levers {
+        let value = lowering.formula(formula)?.result;
+        let kept = lowering.snippet("or_else(x, latest(if(year >= history_end, x, 0 / 0)))", &[("x", value)])?;
+        levers.push((entry.key.clone(), kept));
+    }
+    Ok(levers)
+}
+
+/// Each series that the rule names, as it sees it.
+fn series_read(lowering: &mut Lowering, rule: &Rule, outlook: &Outlook) -> Result<Vec<(String, Id)>> {
+    let named = rule.free_names();
+    let mut reads = Vec::new();
+    for name in ["tac", "advice"].into_iter().chain(outlook.series.iter().map(|&(name, _)| name)) {
+        if named.contains(&name) {
+            reads.push((name.to_owned(), lowering.snippet(name, &[])?));
+        }
+    }
+    Ok(reads)
 }
 
 /// A lowering that knows the names that a rule can take from outside.

@@ -3,19 +3,21 @@
 //! Candidates are computed from their position when asked for, so a large grid takes no memory.
 
 mod grid;
+mod parameter;
+mod sample;
+
+pub use parameter::{Allowed, Given, Parameter, Values};
 
 use std::sync::Arc;
 
-use rand::RngExt;
-use rand::seq::SliceRandom;
 use rustc_hash::FxHashSet;
 
-use crate::ground::error::{Error, Result};
-use crate::language::document::{Entry, Value};
+use crate::ground::error::Result;
+use crate::language::document::Entry;
 use crate::language::formula::{Expression, Name};
-use crate::language::noise::Key;
 use crate::model::setting::{Bounds, Data};
 use grid::{Chosen, Grid};
+use parameter::tidy;
 
 const MAX_CANDIDATES: usize = 1_000_000_000;
 const MAX_SAMPLE: usize = 10_000_000;
@@ -23,26 +25,6 @@ const MAX_PARAMETERS: usize = 100;
 /// A parameter is a column of summary.parquet, beside these.
 const COLUMNS: [&str; 13] =
     ["candidate", "rule", "operating_model", "measure", "mean", "se", "min", "q05", "q25", "q50", "q75", "q95", "max"];
-
-#[derive(Clone, Debug)]
-pub enum Values {
-    /// An axis of the grid.
-    Levels(Vec<f64>),
-    /// Any value between two, for a sample or for tuning to choose.
-    Range(f64, f64),
-    /// A value for each row of the list of candidates, or of the sample.
-    Listed(Arc<[f64]>),
-    /// A formula of the other parameters.
-    Derived(Expression),
-}
-
-#[derive(Clone, Debug)]
-pub struct Parameter {
-    pub name: String,
-    pub values: Values,
-    pub whole: bool,
-    pub entry: Entry,
-}
 
 #[derive(Clone, Debug)]
 pub struct Design {
@@ -55,65 +37,24 @@ pub struct Design {
 }
 
 impl Design {
-    /// `settings` are the rule's parameters, each with its bounds and whether it is a whole number.
-    pub fn read(rule: &Entry, settings: &[(Entry, Bounds, bool)], tables: &[Arc<Data>]) -> Result<Self> {
-        let mut parameters = rule
-            .one_of(&["candidates", "sample"])?
-            .filter(|given| given.key == "candidates")
-            .map_or(Ok(Vec::new()), |list| listed(list, tables))?;
-        let listed_count = parameters.len();
-        let mut derived = Vec::new();
-        for (entry, bounds, whole) in settings {
-            match parameters.iter().position(|known| known.name == entry.key) {
-                // A built-in rule's default gives way to a column of candidates.
-                Some(i) if i < listed_count && entry.source.name.starts_with("built-in") => {}
-                Some(_) => {
-                    return Err(entry
-                        .key_error(format!("the parameter `{}` is given twice", entry.key))
-                        .help("keep one, or rename it"));
-                }
-                None if entry.text().is_ok() => derived.push(entry),
-                None => parameters.push(Parameter::read(entry, *bounds, *whole)?),
-            }
-        }
+    /// The candidates of `rule`, whose parameters are `given` or are the columns of its `candidates`.
+    pub fn read(rule: &Entry, given: &[Given], tables: &[Arc<Data>]) -> Result<Self> {
+        let Plain { mut parameters, derived } = plain_parameters(rule, given, tables)?;
         let mut names_read = Vec::new();
-        let mut expression = |entry: &Entry, parameters: &[Parameter]| {
-            let formula = entry.formula()?;
-            names_read.extend(formula.free_names().into_iter().map(|(name, _)| name.to_owned()));
-            Expression::new(
-                &formula,
-                parameters.iter().enumerate().map(|(i, p)| (p.name.clone(), Name::Constant(i))).collect(),
-            )
-        };
         for entry in derived {
-            let values = Values::Derived(expression(entry, &parameters)?);
+            let values = Values::Derived(expression(entry, &parameters, &mut names_read)?);
             parameters.push(Parameter { name: entry.key.clone(), values, whole: false, entry: entry.clone() });
         }
-        let condition = rule.maybe("where", |condition| expression(condition, &parameters))?;
-        if let Some(bad) =
-            parameters.iter().find(|p| COLUMNS.contains(&p.name.as_str())).or(parameters.get(MAX_PARAMETERS))
-        {
-            let error = bad.entry.key_error(format!("`{}` cannot be a parameter", bad.name));
-            return Err(error.help(format!(
-                "a rule can have {MAX_PARAMETERS}, named unlike the results' columns: {}",
-                COLUMNS.join(", ")
-            )));
+        let condition = match rule.get("where") {
+            Some(condition) => Some(expression(condition, &parameters, &mut names_read)?),
+            None => None,
+        };
+        check_names(&parameters)?;
+        if let Some(sample) = rule.get("sample") {
+            sample::draw(sample, &mut parameters)?;
         }
-        rule.maybe("sample", |sample| draw_sample(sample, &mut parameters))?;
-        let rows =
-            parameters.iter().find_map(|p| if let Values::Listed(rows) = &p.values { Some(rows.len()) } else { None });
-        let mut levels = vec![rows.unwrap_or(1)];
-        for parameter in &parameters {
-            if let Values::Levels(values) = &parameter.values {
-                levels.push(values.len());
-            }
-        }
-        let size: f64 = levels.iter().map(|&count| count as f64).product();
-        if size > MAX_CANDIDATES as f64 {
-            let error = rule.key_error(format!("this rule has {size:.3e} candidates; the limit is {MAX_CANDIDATES}"));
-            return Err(error.help("use fewer steps, a `sample`, or `creel tune`"));
-        }
-        let mut design = Self { parameters, names_read, condition, grid: Grid::new(&levels) };
+        let grid = whole_grid(rule, &parameters)?;
+        let mut design = Self { parameters, names_read, condition, grid };
         if design.open_range().is_none() {
             design.apply_condition(rule)?;
             design.check_derived()?;
@@ -276,118 +217,68 @@ impl Design {
     }
 }
 
-/// Rounds away the dust of arithmetic, so that a step of a grid is the number that one would type.
-fn tidy(value: f64) -> f64 {
-    if value.abs() < 1e-15 { 0.0 } else { format!("{value:.13e}").parse().unwrap_or(value) }
-}
-
-impl Parameter {
-    fn read(entry: &Entry, bounds: Bounds, whole: bool) -> Result<Self> {
-        let whole = whole || entry.or("whole", false, Entry::flag)?;
-        let values = match &entry.value {
-            Value::Table(_) => {
-                let end =
-                    |key| entry.only(&["from", "to", "steps", "whole"])?.need(key, "an end of the range")?.number();
-                let (from, to) = (end("from")?, end("to")?);
-                match entry.maybe("steps", |steps| steps.count(if from == to { 1 } else { 2 }, MAX_SAMPLE))? {
-                    Some(steps) => Values::Levels(
-                        (0..steps).map(|i| tidy(from + (to - from) * i as f64 / (steps - 1).max(1) as f64)).collect(),
-                    ),
-                    None => Values::Range(from.min(to), from.max(to)),
-                }
-            }
-            Value::Flag(flag) => Values::Levels(vec![f64::from(*flag)]),
-            _ => Values::Levels(
-                entry
-                    .one_or_more()
-                    .iter()
-                    .map(|item| item.flag().map(f64::from).or_else(|_| item.number()))
-                    .collect::<Result<_>>()?,
-            ),
-        };
-        let checked = match &values {
-            Values::Range(from, to) => &vec![*from, *to],
-            Values::Levels(levels) if !levels.is_empty() => levels,
-            _ => return Err(entry.error(format!("`{}` has no values", entry.key)).help("give at least one")),
-        };
-        if let Some(bad) = checked.iter().find(|value| !bounds.contain(**value) || (whole && value.fract() != 0.0)) {
-            let help = if bounds.contain(*bad) { "a whole number" } else { bounds.words };
-            return Err(entry.error(format!("`{}` cannot be {bad}", entry.key)).help(format!("it must be {help}")));
-        }
-        Ok(Self { name: entry.key.clone(), values, whole, entry: entry.clone() })
-    }
-}
-
-/// The parameters of `candidates`: a list of tables with the same keys, or the name of a table.
-fn listed(list: &Entry, tables: &[Arc<Data>]) -> Result<Vec<Parameter>> {
-    let parameter = |name: &str, rows: Vec<f64>| Parameter {
-        name: name.to_owned(),
-        values: Values::Listed(rows.into()),
-        whole: false,
-        entry: list.clone(),
+/// The columns of the rule's `candidates`, then the `given` parameters that are numbers. Formulas come later.
+fn plain_parameters<'a>(rule: &Entry, given: &'a [Given], tables: &[Arc<Data>]) -> Result<Plain<'a>> {
+    let mut parameters = match rule.one_of(&["candidates", "sample"])? {
+        Some(list) if list.key == "candidates" => parameter::listed(list, tables)?,
+        _ => Vec::new(),
     };
-    let empty = || list.error("there are no candidates here").help("give a row of parameters for each");
-    if list.text().is_ok() {
-        let table = &list.choice(&tables.iter().map(|data| (data.name.as_str(), data)).collect::<Vec<_>>())?.table;
-        let column = |(column, name): (usize, &String)| {
-            let rows = table.numbers(column)?;
-            match rows.iter().position(|value| !Bounds::ANY.contain(*value)) {
-                Some(row) => {
-                    Err(Error::new(format!("`{name}` has no value")).at(table.place(row, column)).help("fill it in"))
-                }
-                None if rows.is_empty() => Err(empty()),
-                None => Ok(parameter(name, rows)),
+    let listed_count = parameters.len();
+    let mut derived = Vec::new();
+    for one in given {
+        let entry = &one.entry;
+        match parameters.iter().position(|known| known.name == entry.key) {
+            // A built-in rule's default gives way to a column of candidates.
+            Some(i) if i < listed_count && entry.source.name.starts_with("built-in") => {}
+            Some(_) => {
+                let error = entry.key_error(format!("the parameter `{}` is given twice", entry.key));
+                return Err(error.help("keep one, or rename it"));
             }
-        };
-        return table.names().iter().enumerate().map(column).collect();
+            None if entry.text().is_ok() => derived.push(entry),
+            None => parameters.push(Parameter::read(one)?),
+        }
     }
-    let rows = list.list()?;
-    let names: Vec<&str> = rows.first().ok_or_else(empty)?.table()?.iter().map(|cell| cell.key.as_str()).collect();
-    let cell = |row: &Entry, name| row.only(&names)?.need(name, "every candidate needs the same parameters")?.number();
-    names
-        .iter()
-        .map(|name| Ok(parameter(name, rows.iter().map(|row| cell(row, name)).collect::<Result<_>>()?)))
-        .collect()
+    Ok(Plain { parameters, derived })
 }
 
-/// Fills the ranges that have no steps with a Sobol sequence or a Latin hypercube.
-fn draw_sample(sample: &Entry, parameters: &mut [Parameter]) -> Result<()> {
-    sample.only(&["method", "count", "seed"])?;
-    let sobol = sample.or("method", true, |method| method.choice(&[("sobol", true), ("latin_hypercube", false)]))?;
-    let count = sample.need("count", "how many candidates to draw")?.count(1, MAX_SAMPLE)?;
-    let seed = sample.or("seed", 1, |seed| seed.whole(0, u32::MAX.into()))? as u32;
-    let mut ranges = parameters.iter_mut().filter(|parameter| matches!(parameter.values, Values::Range(..))).peekable();
-    if ranges.peek().is_none() {
-        return Err(sample
-            .key_error("there is nothing to sample")
-            .help("give a parameter as { from = ..., to = ... }, with no steps"));
+struct Plain<'a> {
+    parameters: Vec<Parameter>,
+    /// The entries that were left, as they are formulas of the others.
+    derived: Vec<&'a Entry>,
+}
+
+/// The formula in `entry`, whose inputs are `parameters`. The names that it reads join `names_read`.
+fn expression(entry: &Entry, parameters: &[Parameter], names_read: &mut Vec<String>) -> Result<Expression> {
+    let formula = entry.formula()?;
+    names_read.extend(formula.free_names().into_iter().map(|(name, _)| name.to_owned()));
+    let names = parameters.iter().enumerate().map(|(i, parameter)| (parameter.name.clone(), Name::Constant(i)));
+    Expression::new(&formula, names.collect())
+}
+
+/// Refuses parameters that could not each have a column of the results.
+fn check_names(parameters: &[Parameter]) -> Result<()> {
+    let taken = parameters.iter().find(|parameter| COLUMNS.contains(&parameter.name.as_str()));
+    let Some(bad) = taken.or(parameters.get(MAX_PARAMETERS)) else { return Ok(()) };
+    let help = format!("a rule can have {MAX_PARAMETERS}, named unlike the results' columns: {}", COLUMNS.join(", "));
+    Err(bad.entry.key_error(format!("`{}` cannot be a parameter", bad.name)).help(help))
+}
+
+/// Every combination of a listed row and a level of each other parameter.
+fn whole_grid(rule: &Entry, parameters: &[Parameter]) -> Result<Grid> {
+    let mut rows = 1;
+    let mut axes = Vec::new();
+    for parameter in parameters {
+        match &parameter.values {
+            Values::Listed(values) => rows = values.len(),
+            Values::Levels(levels) => axes.push(levels.len()),
+            Values::Range(..) | Values::Derived(_) => {}
+        }
     }
-    for (dimension, parameter) in ranges.enumerate() {
-        let Values::Range(from, to) = parameter.values else { continue };
-        let shares: Vec<f64> = if sobol {
-            // The sequence has 2¹⁶ points; each further 2¹⁶ are another scrambling of them.
-            let point = |i: u32| {
-                sobol_burley::sample(
-                    i & 0xffff,
-                    dimension as u32,
-                    seed.wrapping_add((i >> 16).wrapping_mul(0x9e37_79b9)),
-                )
-            };
-            (0..count as u32).map(|i| point(i).into()).collect()
-        } else {
-            let mut rng = Key::new(seed.into(), "latin_hypercube", &parameter.name).rng(0);
-            let mut strata: Vec<usize> = (0..count).collect();
-            strata.shuffle(&mut rng);
-            strata.into_iter().map(|stratum| (stratum as f64 + rng.random::<f64>()) / count as f64).collect()
-        };
-        let value = |share: f64| {
-            if parameter.whole {
-                (from + share * (to - from + 1.0)).floor().min(to)
-            } else {
-                from + share * (to - from)
-            }
-        };
-        parameter.values = Values::Listed(shares.into_iter().map(value).collect());
+    axes.insert(0, rows);
+    let size: f64 = axes.iter().map(|&count| count as f64).product();
+    if size > MAX_CANDIDATES as f64 {
+        let error = rule.key_error(format!("this rule has {size:.3e} candidates; the limit is {MAX_CANDIDATES}"));
+        return Err(error.help("use fewer steps, a `sample`, or `creel tune`"));
     }
-    Ok(())
+    Ok(Grid::new(&axes))
 }
