@@ -48,6 +48,7 @@ pub use arrow;
 
 pub use doors::api::DataTable;
 pub use doors::api::{Advice, AdviceOptions, CurveOptions, ExplainOptions, Explanation, ReferencePoints};
+pub use doors::api::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
 pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;

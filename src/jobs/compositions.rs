@@ -3,38 +3,134 @@
 //! They are too many to keep for every candidate of a run, so the replicates of the candidate that
 //! is asked for are run again, in double precision.
 
+use std::ops::Range;
+
+use arrow::array::RecordBatch;
 use rayon::prelude::*;
 
-use crate::engine::{Plan, replay};
+use crate::engine::{Plan, Variant, replay};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::quantile;
+use crate::ground::watch::Watch;
 use crate::language::table::csv_number;
 use crate::model::fishery::Model;
 use crate::model::stock::{Composition, Dynamics, SizeStock, Stock};
+use crate::store::{Rows, Stored};
 
 /// The most numbers held at once, at 8 bytes each.
 const MAX_NUMBERS: usize = 250_000_000;
+/// Replicates summarised unless more are asked for.
+const USUAL_REPLICATES: usize = 200;
 pub const HEADER: [&str; 12] =
     ["operating_model", "year", "season", "of", "fleet", "sex", "size_from", "size_to", "mean", "q05", "q50", "q95"];
 
-/// What to summarise. Candidates and replicates count from 0.
+/// Which of each operating model's replicates to summarise.
+#[derive(Clone, Copy, Debug)]
+pub enum Replicates {
+    Usual,
+    First(usize),
+    /// Counted from 1.
+    Only(usize),
+}
+
+/// What to summarise.
+#[derive(Clone, Debug)]
 pub struct Request {
+    /// Counted from 1.
     pub candidate: usize,
-    pub replicates: std::ops::Range<usize>,
+    pub replicates: Replicates,
     /// Empty for all years.
     pub years: Vec<i32>,
     /// Shares of each sample over sexes and sizes, in place of numbers.
     pub proportions: bool,
 }
 
-/// The rows of the table, in the order of [`HEADER`].
-pub fn rows(plan: &Plan, request: &Request) -> Result<Vec<Vec<String>>> {
-    let Some((rule, position)) = plan.locate(request.candidate) else {
-        let error = Error::new(format!("there is no candidate {}", request.candidate + 1));
+#[derive(Debug)]
+pub struct Summarised {
+    pub rows: Vec<Row>,
+    /// Of each operating model: how many were summarised, and how many the run has.
+    pub replicates: usize,
+    pub replicates_in_run: usize,
+}
+
+/// One sex and size of one sample, over the replicates.
+#[derive(Debug)]
+pub struct Row {
+    operating_model: String,
+    year: i32,
+    season: String,
+    of: &'static str,
+    fleet: String,
+    sex: String,
+    size_from: f64,
+    size_to: f64,
+    spread: Spread,
+}
+
+#[derive(Debug)]
+struct Spread {
+    mean: f64,
+    q05: f64,
+    q50: f64,
+    q95: f64,
+}
+
+impl Spread {
+    /// Values that are missing are left out, as a catch of nothing has no proportions.
+    fn of(values: impl Iterator<Item = f64>) -> Self {
+        let mut known: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+        let mean = known.iter().sum::<f64>() / known.len() as f64;
+        let [q05, q50, q95] = [0.05, 0.5, 0.95].map(|share| quantile(&mut known, share));
+        Self { mean, q05, q50, q95 }
+    }
+}
+
+impl Row {
+    /// The last columns of the [`HEADER`].
+    fn numbers(&self) -> [f64; 6] {
+        let Spread { mean, q05, q50, q95 } = self.spread;
+        [self.size_from, self.size_to, mean, q05, q50, q95]
+    }
+
+    /// As text, in the order of the [`HEADER`].
+    pub fn cells(&self) -> Vec<String> {
+        let year = self.year.to_string();
+        let keys: [&str; 6] = [&self.operating_model, &year, &self.season, self.of, &self.fleet, &self.sex];
+        keys.map(String::from).into_iter().chain(self.numbers().map(csv_number)).collect()
+    }
+}
+
+impl Summarised {
+    pub fn batch(&self) -> RecordBatch {
+        let rows = &self.rows;
+        let [operating_model, year, season, of, fleet, sex, numbers @ ..] = HEADER;
+        Rows::new(rows.len())
+            .text(operating_model, |row| &rows[row].operating_model)
+            .whole(year, |row| rows[row].year.into())
+            .text(season, |row| &rows[row].season)
+            .text(of, |row| rows[row].of)
+            .text(fleet, |row| &rows[row].fleet)
+            .text(sex, |row| &rows[row].sex)
+            .results(numbers, |column, row| rows[row].numbers()[column])
+            .batch()
+    }
+}
+
+pub fn summarise(stored: &Stored, request: &Request, watch: &Watch) -> Result<Summarised> {
+    let study = stored.study()?;
+    for caution in stored.replay_cautions() {
+        watch.warn(&caution);
+    }
+    let replicates_in_run = study.replicates;
+    let replicates = request.replicates.among(replicates_in_run)?;
+    let plan = stored.prepare_first(study, replicates.end)?;
+    let Some((rule, position)) = request.candidate.checked_sub(1).and_then(|candidate| plan.locate(candidate)) else {
+        let error = Error::new(format!("there is no candidate {}", request.candidate));
         return Err(error.help(format!("choose from 1 to {}", plan.candidates())));
     };
     let parameters = plan.study.rules[rule].design.candidate(position);
     let variant = plan.variant(rule, &parameters)?;
+
     let mut rows = Vec::new();
     for (m, model) in plan.study.models.iter().enumerate() {
         let Stock::Size(stock) = &model.stock else {
@@ -42,49 +138,30 @@ pub fn rows(plan: &Plan, request: &Request) -> Result<Vec<Vec<String>>> {
             return Err(model.blame(error));
         };
         let years = chosen_years(model, &request.years)?;
-        let (samples, classes) = (samples(model), stock.layout.classes());
-        let per_replicate = years.len() * samples.len() * model.shape.seasons * classes;
-        if per_replicate * request.replicates.len() > MAX_NUMBERS {
-            let error =
-                Error::new(format!("{} replicates of these compositions are too many", request.replicates.len()));
-            return Err(error.help(format!("give --replicates {}, or fewer --years", MAX_NUMBERS / per_replicate)));
-        }
-        let one = |replicate| -> Result<Vec<f64>> {
-            let (mut state, mut drivers) = model.past_drivers(plan.study.seed, replicate)?;
-            drivers.extend(
-                replay(plan, &variant, (m, replicate), &parameters)?.into_iter().filter_map(|year| year.drivers),
-            );
-            let case = model.case(plan.study.seed, Some(replicate))?;
-            let (mut numbers, mut coefficients) = (Vec::with_capacity(per_replicate), Vec::new());
-            for (year, drivers) in (model.calendar.history_from..).zip(&drivers) {
-                if coefficients.is_empty() || !model.same_era(year - 1, year) {
-                    coefficients = stock.coefficients(year, &case);
-                }
-                let (_, composition) = stock.compose(&coefficients, &mut state, drivers);
-                if years.contains(&year) {
-                    samples.iter().for_each(|sample| numbers.extend(sample.of(&composition)));
-                }
-            }
-            for sample in numbers.chunks_mut(classes).filter(|_| request.proportions) {
-                let total: f64 = sample.iter().sum();
-                sample.iter_mut().for_each(|number| *number /= total);
-            }
-            Ok(numbers)
-        };
-        let replicates = request.replicates.clone().into_par_iter().map(one).collect::<Result<Vec<_>>>()?;
-        let keys =
-            years.iter().flat_map(|year| samples.iter().flat_map(move |sample| sample.keys(model, stock, *year)));
-        rows.extend(keys.enumerate().map(|(at, mut row)| {
-            // A catch of nothing has no proportions.
-            let mut values: Vec<f64> =
-                replicates.iter().map(|numbers| numbers[at]).filter(|value| value.is_finite()).collect();
-            let mean = values.iter().sum::<f64>() / values.len() as f64;
-            row.push(csv_number(mean));
-            row.extend([0.05, 0.5, 0.95].map(|share| csv_number(quantile(&mut values, share))));
-            row
-        }));
+        let samples = Sample::all(model);
+        let sampling = Sampling { plan: &plan, variant: &variant, parameters: &parameters, m, stock, years, samples };
+        sampling.check_size(replicates.len())?;
+        let one = |replicate| watch.go_on().and_then(|()| sampling.numbers(replicate, request.proportions));
+        let numbers = replicates.clone().into_par_iter().map(one).collect::<Result<Vec<_>>>()?;
+        rows.extend(sampling.rows(&numbers));
     }
-    Ok(rows)
+    Ok(Summarised { rows, replicates: replicates.len(), replicates_in_run })
+}
+
+impl Replicates {
+    /// Counted from 0, in a run that has `all`.
+    fn among(self, all: usize) -> Result<Range<usize>> {
+        let chosen = match self {
+            Self::Usual => 0..all.min(USUAL_REPLICATES),
+            Self::First(count) => 0..count,
+            Self::Only(number) => number.saturating_sub(1)..number,
+        };
+        if chosen.is_empty() || chosen.end > all {
+            let error = Error::new(format!("the run has no replicate {}", chosen.end));
+            return Err(error.help(format!("choose from 1 to {all}")));
+        }
+        Ok(chosen)
+    }
 }
 
 fn chosen_years(model: &Model, asked: &[i32]) -> Result<Vec<i32>> {
@@ -96,47 +173,140 @@ fn chosen_years(model: &Model, asked: &[i32]) -> Result<Vec<i32>> {
     Ok(all.filter(|year| asked.is_empty() || asked.contains(year)).collect())
 }
 
+/// One candidate in operating model `m`, and what is taken from it.
+///
+/// A replicate's numbers run by year, then by sample, season, sex and size.
+struct Sampling<'a> {
+    plan: &'a Plan,
+    variant: &'a Variant,
+    parameters: &'a [f64],
+    m: usize,
+    stock: &'a SizeStock,
+    years: Vec<i32>,
+    samples: Vec<Sample>,
+}
+
+impl Sampling<'_> {
+    fn model(&self) -> &Model {
+        &self.plan.study.models[self.m]
+    }
+
+    fn numbers_in_replicate(&self) -> usize {
+        self.years.len() * self.samples.len() * self.model().shape.seasons * self.stock.layout.classes()
+    }
+
+    fn check_size(&self, replicates: usize) -> Result<()> {
+        let each = self.numbers_in_replicate();
+        if each * replicates > MAX_NUMBERS {
+            let error = Error::new(format!("{replicates} replicates of these compositions are too many"));
+            return Err(error.help(format!("give --replicates {}, or fewer --years", MAX_NUMBERS / each)));
+        }
+        Ok(())
+    }
+
+    /// Finds what each year of a replicate brought to the stock, and steps the stock through them again to see inside.
+    fn numbers(&self, replicate: usize, proportions: bool) -> Result<Vec<f64>> {
+        let (model, seed) = (self.model(), self.plan.study.seed);
+        let (mut state, mut drivers) = model.past_drivers(seed, replicate)?;
+        let projected = replay(self.plan, self.variant, (self.m, replicate), self.parameters)?;
+        drivers.extend(projected.into_iter().filter_map(|year| year.drivers));
+
+        let case = model.case(seed, Some(replicate))?;
+        let mut numbers = Vec::with_capacity(self.numbers_in_replicate());
+        let mut coefficients = Vec::new();
+        for (year, drivers) in (model.calendar.history_from..).zip(&drivers) {
+            if coefficients.is_empty() || !model.same_era(year - 1, year) {
+                coefficients = self.stock.coefficients(year, &case);
+            }
+            let (_, composition) = self.stock.compose(&coefficients, &mut state, drivers);
+            if self.years.contains(&year) {
+                for sample in &self.samples {
+                    numbers.extend_from_slice(sample.numbers(&composition));
+                }
+            }
+        }
+        if proportions {
+            for in_season in numbers.chunks_mut(self.stock.layout.classes()) {
+                let total: f64 = in_season.iter().sum();
+                for number in in_season {
+                    *number /= total;
+                }
+            }
+        }
+        Ok(numbers)
+    }
+
+    /// A row for each place in the `replicates`' numbers.
+    fn rows(&self, replicates: &[Vec<f64>]) -> Vec<Row> {
+        let mut rows = Vec::new();
+        for &year in &self.years {
+            for &sample in &self.samples {
+                self.add_rows(year, sample, replicates, &mut rows);
+            }
+        }
+        rows
+    }
+
+    fn add_rows(&self, year: i32, sample: Sample, replicates: &[Vec<f64>], rows: &mut Vec<Row>) {
+        let model = self.model();
+        let fleet = sample.fleets(model);
+        for season in 0..model.shape.seasons {
+            for labels in &model.classes.groups {
+                for edges in self.stock.layout.bins.edges.windows(2) {
+                    let place = rows.len();
+                    rows.push(Row {
+                        operating_model: model.name.clone(),
+                        year,
+                        season: model.classes.seasons.get(season).cloned().unwrap_or_default(),
+                        of: sample.name(),
+                        fleet: fleet.clone(),
+                        sex: labels[0].to_owned(),
+                        size_from: edges[0],
+                        size_to: edges[1],
+                        spread: Spread::of(replicates.iter().map(|numbers| numbers[place])),
+                    });
+                }
+            }
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 enum Sample {
     Stock,
-    /// By a gear.
-    Landed(usize),
-    Released(usize),
-}
-
-fn samples(model: &Model) -> Vec<Sample> {
-    let catches = (0..model.shape.gears).flat_map(|gear| [Sample::Landed(gear), Sample::Released(gear)]);
-    std::iter::once(Sample::Stock).chain(catches).collect()
+    Landed { gear: usize },
+    Released { gear: usize },
 }
 
 impl Sample {
-    fn of(self, composition: &Composition<f64>) -> &[f64] {
+    fn all(model: &Model) -> Vec<Self> {
+        let mut all = vec![Self::Stock];
+        for gear in 0..model.shape.gears {
+            all.extend([Self::Landed { gear }, Self::Released { gear }]);
+        }
+        all
+    }
+
+    fn name(self) -> &'static str {
         match self {
-            Self::Stock => &composition.stock,
-            Self::Landed(gear) => &composition.landed[gear],
-            Self::Released(gear) => &composition.released[gear],
+            Self::Stock => "stock",
+            Self::Landed { .. } => "landed",
+            Self::Released { .. } => "released",
         }
     }
 
-    /// The key columns of each of its numbers.
-    fn keys(self, model: &Model, stock: &SizeStock, year: i32) -> Vec<Vec<String>> {
-        let (of, gear) = match self {
-            Self::Stock => ("stock", None),
-            Self::Landed(gear) => ("landed", Some(gear)),
-            Self::Released(gear) => ("released", Some(gear)),
-        };
-        let fleets = model.fleets.fleets.iter().filter(|fleet| Some(fleet.gear) == gear);
-        let fleets = fleets.map(|fleet| fleet.name.as_str()).collect::<Vec<_>>().join("+");
-        let mut keys = Vec::new();
-        for season in 0..model.shape.seasons {
-            let season = model.classes.seasons.get(season).map_or("", String::as_str);
-            for labels in &model.classes.groups {
-                keys.extend(stock.layout.bins.edges.windows(2).map(|bin| {
-                    let words = [&model.name, &year.to_string(), season, of, &fleets, labels[0]];
-                    words.map(String::from).into_iter().chain(bin.iter().map(|&edge| csv_number(edge))).collect()
-                }));
-            }
+    /// The fleets that share its gear, as in `pots+divers`.
+    fn fleets(self, model: &Model) -> String {
+        let (Self::Landed { gear } | Self::Released { gear }) = self else { return String::new() };
+        let fleets = model.fleets.fleets.iter().filter(|fleet| fleet.gear == gear);
+        fleets.map(|fleet| fleet.name.as_str()).collect::<Vec<_>>().join("+")
+    }
+
+    fn numbers(self, composition: &Composition<f64>) -> &[f64] {
+        match self {
+            Self::Stock => &composition.stock,
+            Self::Landed { gear } => &composition.landed[gear],
+            Self::Released { gear } => &composition.released[gear],
         }
-        keys
     }
 }

@@ -4,6 +4,7 @@ pub mod abundance;
 pub mod advice;
 pub mod compositions;
 pub mod explain;
+pub mod export;
 pub mod fit;
 pub mod import;
 pub mod reference_points;

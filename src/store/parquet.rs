@@ -1,13 +1,14 @@
 //! Writing, joining and reading Parquet files.
 
 use std::fs::File;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::DataType;
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Float64Type};
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReaderBuilder, RowSelection};
+use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::Compression;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::errors::ParquetError;
@@ -130,13 +131,58 @@ pub fn read(path: &Path) -> Result<impl Iterator<Item = Result<RecordBatch>> + u
     let builder = open(path)?;
     let empty = (builder.metadata().file_metadata().num_rows() == 0)
         .then(|| Ok(RecordBatch::new_empty(builder.schema().clone())));
+    Ok(batches(path, builder)?.chain(empty))
+}
+
+/// The `columns`, by position, of the rows in the ascending `ranges`. Row groups that hold none of them are not read.
+pub fn read_ranges(
+    path: &Path,
+    ranges: &[Range<usize>],
+    columns: impl IntoIterator<Item = usize>,
+) -> Result<Vec<RecordBatch>> {
+    let builder = open(path)?;
+    let mut groups = Vec::new();
+    // A selection counts only the rows of the groups that are read.
+    let mut selected = Vec::new();
+    let mut rows_read = 0;
+    let mut rows_skipped = 0;
+    for (position, group) in builder.metadata().row_groups().iter().enumerate() {
+        let rows = group.num_rows() as usize;
+        let first = rows_read + rows_skipped;
+        let overlaps = ranges.iter().map(|range| range.start.max(first)..range.end.min(first + rows));
+        let overlaps: Vec<Range<usize>> = overlaps.filter(|overlap| !overlap.is_empty()).collect();
+        if overlaps.is_empty() {
+            rows_skipped += rows;
+        } else {
+            groups.push(position);
+            selected.extend(overlaps.iter().map(|overlap| overlap.start - rows_skipped..overlap.end - rows_skipped));
+            rows_read += rows;
+        }
+    }
+    let selection = RowSelection::from_consecutive_ranges(selected.into_iter(), rows_read);
+    let columns = ProjectionMask::roots(builder.parquet_schema(), columns);
+    batches(path, builder.with_row_groups(groups).with_row_selection(selection).with_projection(columns))?.collect()
+}
+
+/// A column's numbers, with NaN for those that are missing; none if it is not of numbers.
+pub fn numbers(column: &ArrayRef) -> Option<Vec<f64>> {
+    let column = column.as_primitive_opt::<Float64Type>()?;
+    Some(match column.null_count() {
+        0 => column.values().to_vec(),
+        _ => column.iter().map(|value| value.unwrap_or(f64::NAN)).collect(),
+    })
+}
+
+fn batches(
+    path: &Path,
+    builder: ParquetRecordBatchReaderBuilder<File>,
+) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
     let rows = (BATCH_CELLS / builder.schema().fields().len().max(1)).clamp(1, BATCH_ROWS);
     let mut reader = decoded(|| builder.with_batch_size(rows).build()).map_err(|cause| damaged(path, cause))?;
     let path = path.to_owned();
-    let batches = std::iter::from_fn(move || {
+    Ok(std::iter::from_fn(move || {
         decoded(|| reader.next().transpose()).map_err(|cause| damaged(&path, cause)).transpose()
-    });
-    Ok(batches.chain(empty))
+    }))
 }
 
 /// What `decode` gives, or in words why it cannot.

@@ -29,7 +29,17 @@ impl Table {
         [Self::Summary, Self::Counts, Self::Replicates, Self::Trajectories, Self::History];
 
     pub(crate) fn name(self) -> &'static str {
-        ["summary", "counts", "replicates", "trajectories", "history"][self as usize]
+        match self {
+            Self::Summary => "summary",
+            Self::Counts => "counts",
+            Self::Replicates => "replicates",
+            Self::Trajectories => "trajectories",
+            Self::History => "history",
+        }
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|table| table.name() == name)
     }
 
     pub(crate) fn file(self) -> String {
@@ -57,9 +67,15 @@ pub struct Summarised {
 /// A table's rows as they are built, a column at a time.
 pub struct Rows {
     len: usize,
-    columns: Vec<(String, ArrayRef, bool)>,
+    columns: Vec<Column>,
     /// The columns that hold results rather than keys.
     pub results: Range<usize>,
+}
+
+struct Column {
+    name: String,
+    values: ArrayRef,
+    nullable: bool,
 }
 
 impl Rows {
@@ -68,16 +84,14 @@ impl Rows {
     }
 
     pub fn whole(mut self, name: &str, value: impl Fn(usize) -> i64) -> Self {
-        self.columns.push((
-            name.into(),
-            Arc::new(Int32Array::from_iter_values((0..self.len).map(|row| value(row) as i32))),
-            false,
-        ));
+        let values = Int32Array::from_iter_values((0..self.len).map(|row| value(row) as i32));
+        self.columns.push(Column { name: name.into(), values: Arc::new(values), nullable: false });
         self
     }
 
     pub fn text<'a>(mut self, name: &str, value: impl Fn(usize) -> &'a str) -> Self {
-        self.columns.push((name.into(), Arc::new(StringArray::from_iter_values((0..self.len).map(value))), false));
+        let values = StringArray::from_iter_values((0..self.len).map(value));
+        self.columns.push(Column { name: name.into(), values: Arc::new(values), nullable: false });
         self
     }
 
@@ -88,7 +102,8 @@ impl Rows {
             .iter()
             .any(|value| !value.is_finite())
             .then(|| values.iter().map(|value| value.is_finite()).collect());
-        self.columns.push((name.into(), Arc::new(Float64Array::new(values.into(), nulls)), true));
+        let values = Float64Array::new(values.into(), nulls);
+        self.columns.push(Column { name: name.into(), values: Arc::new(values), nullable: true });
         self
     }
 
@@ -112,7 +127,7 @@ impl Rows {
         for name in study.parameter_names() {
             match filled.remove(name) {
                 Some(values) => self = self.number(name, |row| values[row]),
-                None => self.columns.push((name.into(), empty.clone(), true)),
+                None => self.columns.push(Column { name: name.into(), values: empty.clone(), nullable: true }),
             }
         }
         self
@@ -125,17 +140,16 @@ impl Rows {
         value: impl Fn(usize, usize) -> f64,
     ) -> Self {
         let first = self.columns.len();
-        self = names
-            .into_iter()
-            .enumerate()
-            .fold(self, |rows, (column, name)| rows.number(name.as_ref(), |row| value(column, row)));
+        for (column, name) in names.into_iter().enumerate() {
+            self = self.number(name.as_ref(), |row| value(column, row));
+        }
         self.results = first..self.columns.len();
         self
     }
 
     pub fn batch(&self) -> RecordBatch {
-        RecordBatch::try_from_iter_with_nullable(self.columns.iter().cloned())
-            .expect("every column has the same length")
+        let columns = self.columns.iter().map(|column| (&column.name, column.values.clone(), column.nullable));
+        RecordBatch::try_from_iter_with_nullable(columns).expect("every column has the same length")
     }
 
     /// Rows that start with `candidate`, `rule`, `operating_model` and `replicate`. `first` is the batch's first candidate
@@ -188,8 +202,8 @@ impl Rows {
     ) -> Self {
         let names = plan.study.measures.iter().map(|measure| &measure.name);
         Self::of_replicates(span.len(), plan, placed, |row| span.start + row).results(names, |measure, row| {
-            let (candidate, replicate) =
-                ((span.start + row) / values.replicates, (span.start + row) % values.replicates);
+            let candidate = (span.start + row) / values.replicates;
+            let replicate = (span.start + row) % values.replicates;
             values.get(candidate, summaries[candidate].columns[measure], replicate)
         })
     }
@@ -200,24 +214,29 @@ impl Rows {
         Self::of_replicates(span.len() * years, plan, placed, at)
             .whole("year", |row| i64::from(first_year) + (row % years) as i64)
             .results(&plan.columns.outputs, |output, row| {
-                values.get(
-                    at(row) / values.replicates,
-                    plan.columns.output(output, row % years),
-                    at(row) % values.replicates,
-                )
+                let candidate = at(row) / values.replicates;
+                let replicate = at(row) % values.replicates;
+                values.get(candidate, plan.columns.output(output, row % years), replicate)
             })
     }
 
     pub fn history(plan: &Plan) -> Self {
-        let models = plan.study.models.iter().zip(&plan.models);
-        let years = models.flat_map(|(model, own)| {
-            (model.calendar.history_from..).zip(&own.history).map(move |(year, record)| (model, year, record))
-        });
-        let years: Vec<_> =
-            years.map(|(model, year, record)| (&model.name, year, record, model.output_columns())).collect();
+        struct PastYear<'a> {
+            model: &'a str,
+            year: i32,
+            outputs: Vec<f64>,
+        }
+        let mut years = Vec::new();
+        for (model, own) in plan.study.models.iter().zip(&plan.models) {
+            let columns = model.output_columns();
+            for (year, record) in (model.calendar.history_from..).zip(&own.history) {
+                let outputs = columns.iter().map(|&column| record[column]).collect();
+                years.push(PastYear { model: &model.name, year, outputs });
+            }
+        }
         Self::new(years.len())
-            .text("operating_model", |row| years[row].0)
-            .whole("year", |row| years[row].1.into())
-            .results(&plan.columns.outputs, |output, row| years[row].2[years[row].3[output]])
+            .text("operating_model", |row| years[row].model)
+            .whole("year", |row| years[row].year.into())
+            .results(&plan.columns.outputs, |output, row| years[row].outputs[output])
     }
 }

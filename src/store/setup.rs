@@ -79,24 +79,24 @@ impl Copied {
         for (number, file) in (1..).zip(&plan.study.files) {
             all.push(Self::new(&format!("{STUDY_FILES}/{number}"), file));
         }
-        all.extend(Self::data(plan, REVISION));
+        all.extend(Self::data(&plan.study, REVISION));
         all
     }
 
     /// The tables and the noise, as far as `revision` hashes them.
-    fn data(plan: &Plan, revision: u32) -> Vec<Self> {
+    fn data(study: &Study, revision: u32) -> Vec<Self> {
         let with_companions = revision > FIRST_REVISION;
         let mut all = Vec::new();
-        for data in &plan.study.tables {
+        for data in &study.tables {
             all.push(Self::new(&data.name, &data.file));
             if with_companions {
                 all.extend(data.companions.iter().map(|companion| Self::new(&data.name, companion)));
             }
         }
-        if let Some(noise) = &plan.study.noise {
+        if let Some(noise) = &study.noise {
             all.push(Self::new(NOISE, &noise.file));
             if with_companions {
-                // The plan has just been read from them.
+                // The study has just been read from them.
                 let paths = ReadOptions::default().companions(&noise.file.path);
                 let companions = paths.iter().filter_map(|path| InputFile::read(path, u64::MAX).ok());
                 all.extend(companions.map(|companion| Self::new(NOISE, &companion)));
@@ -110,16 +110,16 @@ fn copy_name(folder: &str, file: &InputFile) -> String {
     format!("{INPUTS}/{folder}/{}", file.path.file_name().unwrap_or_default().to_string_lossy())
 }
 
-fn resolved_study(plan: &Plan) -> serde_json::Value {
-    plan.study.relocated(|data| copy_name(&data.name, &data.file)).to_json()
+fn resolved_study(study: &Study) -> serde_json::Value {
+    study.relocated(|data| copy_name(&data.name, &data.file)).to_json()
 }
 
 /// The study, the files that it extends, `--rules` and `--set` all enter through the resolved study. So a changed
 /// comment or line ending changes nothing, and a changed value does.
-fn fingerprint(plan: &Plan, backend: &str, revision: u32) -> String {
-    let data = Copied::data(plan, revision);
+fn fingerprint(study: &Study, backend: &str, revision: u32) -> String {
+    let data = Copied::data(study, revision);
     let hashes: Vec<&str> = data.iter().map(|copied| copied.file.sha256.as_str()).collect();
-    sha256(format!("{backend} {hashes:?} {}", resolved_study(plan)).as_bytes())
+    sha256(format!("{backend} {hashes:?} {}", resolved_study(study)).as_bytes())
 }
 
 impl Setup {
@@ -139,21 +139,39 @@ impl Setup {
             replicates: study.replicates,
             candidates: plan.candidates(),
             keep: study.keep.name().into(),
-            fingerprint: fingerprint(plan, backend, REVISION),
+            fingerprint: fingerprint(study, backend, REVISION),
             inputs: Copied::all(plan).into_iter().map(input).collect(),
             noise: plan.study.noise.as_ref().map(|noise| copy_name(NOISE, &noise.file)),
             streams_drawn: plan.study.noise.as_ref().map_or(Vec::new(), |noise| noise.draws.lacking.clone()),
-            study: resolved_study(plan),
+            study: resolved_study(study),
         }
     }
 
     /// The setup as `revision` would have fingerprinted it, to compare with what that revision stored.
     pub fn as_of(plan: &Plan, backend: &str, revision: u32) -> Self {
-        Self { revision, fingerprint: fingerprint(plan, backend, revision), ..Self::new(plan, backend) }
+        Self { revision, fingerprint: fingerprint(&plan.study, backend, revision), ..Self::new(plan, backend) }
     }
 
     /// The plan, given the directory that holds the copies of the inputs.
     pub fn plan(&self, directory: &Path) -> Result<Plan> {
+        self.prepare(self.read_study(directory)?)
+    }
+
+    /// Makes a study from [`Self::read_study`] ready to run.
+    pub(super) fn prepare(&self, study: Study) -> Result<Plan> {
+        Plan::new(study).map_err(|error| self.once_accepted(error))
+    }
+
+    /// Adds, to a refusal of the study, that another revision ran it.
+    fn once_accepted(&self, error: Error) -> Error {
+        match self.revision {
+            REVISION => error,
+            _ => error.note(format!("the run was made by {}, which accepted this", self.maker())),
+        }
+    }
+
+    /// The study, from the copies of its inputs in `directory`, with no history run.
+    pub(super) fn read_study(&self, directory: &Path) -> Result<Study> {
         let changed = || {
             let error = Error::new(format!("the inputs stored in {} have changed since the run", directory.display()));
             error.help("copy the whole directory again, or rerun it")
@@ -172,16 +190,12 @@ impl Setup {
         let name = format!("the study in {}", directory.join(RECORD).display());
         let document = Entry::parse(Source { name, folder: directory.to_owned(), text: format!("{:#}", self.study) })?;
         let noise = self.noise.as_ref().map(|file| directory.join(file));
-        let plan =
-            Study::from_document(document, files).and_then(|study| Plan::new(study.with_noise(noise.as_deref())?));
-        let plan = plan.map_err(|error| match self.revision {
-            REVISION => error,
-            _ => error.note(format!("the run was made by {}, which accepted this", self.maker())),
-        })?;
-        if self.fingerprint != fingerprint(&plan, &self.backend, self.revision) {
+        let study = Study::from_document(document, files).and_then(|study| study.with_noise(noise.as_deref()));
+        let study = study.map_err(|error| self.once_accepted(error))?;
+        if self.fingerprint != fingerprint(&study, &self.backend, self.revision) {
             return Err(changed());
         }
-        Ok(plan)
+        Ok(study)
     }
 
     /// In words, the first thing in which `other` is not the same run.

@@ -7,11 +7,13 @@ use arrow::array::RecordBatch;
 
 use super::setup::copies_in;
 use super::{
-    FIRST_REVISION, RECORD, REPORT_FILES, REVISION, Record, TUNING_FILES, Table, UNFINISHED, damaged, parquet,
+    EVALUATIONS, FIRST_REVISION, RECORD, REPORT_FILES, REVISION, Record, TUNING_FILES, Table, UNFINISHED, damaged,
+    exportable, parquet,
 };
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Checksum, Output};
+use crate::model::study::Study;
 
 const CHANGED: &str = "its content has changed since the run";
 
@@ -49,6 +51,19 @@ impl Stored {
     /// The plan that was run, from the copies of its inputs.
     pub fn plan(&self) -> Result<Plan> {
         self.record.setup.plan(&self.directory)
+    }
+
+    /// The study that was run, with no history run yet.
+    pub fn study(&self) -> Result<Study> {
+        self.record.setup.read_study(&self.directory)
+    }
+
+    /// A plan of the run's [`study`](Self::study) that has only each operating model's first `replicates`.
+    ///
+    /// They come out as they did in the run, as a replicate's noise and parameters depend on its number alone.
+    pub fn prepare_first(&self, mut study: Study, replicates: usize) -> Result<Plan> {
+        study.set_replicates(replicates);
+        self.record.setup.prepare(study)
     }
 
     /// What to tell the user before showing anything that is simulated again from this run.
@@ -100,6 +115,27 @@ impl Stored {
         }
         intact.store(true, Ordering::Relaxed);
         Ok(path)
+    }
+
+    /// The path of one of the [`exportable`] tables, if the run has it.
+    pub fn named(&self, name: &str) -> Result<Option<PathBuf>> {
+        match Table::named(name) {
+            Some(table) if self.has(table) => self.checked(table).map(Some),
+            Some(_) => Ok(None),
+            None if exportable().any(|known| known == name) => self.added(&format!("{name}.parquet")),
+            None => Err(Error::new(format!("no run has a table `{name}`")).suggest(name, exportable())),
+        }
+    }
+
+    /// The same, where it is an error for the run to lack the table.
+    pub fn needed(&self, name: &str) -> Result<PathBuf> {
+        if let Some(table) = Table::named(name) {
+            return self.checked(table);
+        }
+        self.named(name)?.ok_or_else(|| {
+            let command = if format!("{name}.parquet") == EVALUATIONS { "creel tune" } else { "creel report" };
+            Error::new(format!("{} has no {name}", self.directory.display())).help(format!("`{command}` writes them"))
+        })
     }
 
     /// The path of a file that a report or a tuning adds, if the run has it. One that has changed is an error.

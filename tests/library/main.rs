@@ -4,3 +4,4 @@
 mod common;
 
 mod advice;
+mod stored;

@@ -7,6 +7,7 @@ mod choice;
 #[path = "../common/mod.rs"]
 mod common;
 mod damage;
+mod kept;
 
 use common::{Run, Scratch};
 use serde_json::Value;

@@ -6,12 +6,14 @@ mod explanation;
 mod reference_points;
 mod rows;
 mod schema;
+mod stored;
 mod study;
 
 pub use advice::{Advice, AdviceOptions};
 pub use data_table::DataTable;
 pub use explanation::{ExplainOptions, Explanation};
 pub use reference_points::{CurveOptions, ReferencePoints};
+pub use stored::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
 pub use study::Study;
 
 use std::cell::RefCell;

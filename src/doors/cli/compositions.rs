@@ -2,16 +2,12 @@
 
 use std::path::PathBuf;
 
-use super::print;
-use crate::ground::error::{Error, Result};
-use crate::ground::files::Output;
+use super::pipe::print_csv;
+use super::{print, terminal};
+use crate::doors::api::{CompositionOptions, Results};
+use crate::ground::error::Result;
 use crate::ground::words;
-use crate::jobs::compositions::{HEADER, Request, rows};
-use crate::language::table::print_csv;
-use crate::store::Stored;
-
-/// Replicates summarised unless more are asked for.
-const USUAL_REPLICATES: usize = 200;
+use crate::jobs::compositions::HEADER;
 
 /// Write the size compositions of one candidate's stock and catch.
 #[derive(clap::Args)]
@@ -42,35 +38,32 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let stored = Stored::open(&args.directory)?;
-    let mut file = None;
+    let mut options = CompositionOptions::new(args.candidate as usize).years(args.years);
+    if let Some(count) = args.replicates {
+        options = options.replicates(count as usize);
+    }
+    if let Some(number) = args.replicate {
+        options = options.only_replicate(number as usize);
+    }
+    if args.proportions {
+        options = options.proportions();
+    }
     if let Some(path) = &args.out {
-        let (output, name) = Output::for_file("compositions", path, args.force)?;
-        let output = output.reading(stored.inputs());
-        output.claim([&name])?;
-        file = Some((output, name));
+        options = options.out(path);
     }
-    let plan = stored.plan()?;
-    for caution in stored.replay_cautions() {
-        print::note(format!("warning: {caution}"));
+    if args.force {
+        options = options.force();
     }
-    let all = plan.study.replicates;
-    let end = args.replicate.or(args.replicates).map_or(all.min(USUAL_REPLICATES), |last| last as usize);
-    if end > all {
-        return Err(Error::new(format!("the run has no replicate {end}")).help(format!("choose from 1 to {all}")));
+    let found = Results::open(&args.directory)?.compositions(&options, &terminal::watch())?;
+    print::note(format!(
+        "{} rows for candidate {}, over {} of {} replicates",
+        words::count(found.0.rows.len() as u64),
+        args.candidate,
+        found.0.replicates,
+        found.0.replicates_in_run
+    ));
+    if args.out.is_none() {
+        print_csv(&HEADER.map(String::from), found.rows_as_text())?;
     }
-    let replicates = if args.replicate.is_some() { end - 1..end } else { 0..end };
-    let summarised = format!("candidate {}, over {} of {all} replicates", args.candidate, replicates.len());
-    let request = Request {
-        candidate: args.candidate as usize - 1,
-        replicates,
-        years: args.years,
-        proportions: args.proportions,
-    };
-    let rows = rows(&plan, &request)?;
-    print::note(format!("{} rows for {summarised}", words::count(rows.len() as u64)));
-    match file {
-        Some((output, name)) => output.write_csv(&name, &HEADER, rows).map(drop),
-        None => print_csv(&HEADER.map(String::from), rows),
-    }
+    Ok(())
 }

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::print;
+use super::{print, terminal};
+use crate::doors::api::{ReportOptions, Results};
 use crate::ground::error::Result;
-use crate::views::report::{Options, write_stored};
 
 /// Write a run's report, as one page that opens offline
 #[derive(clap::Args)]
@@ -27,9 +27,17 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let replicates = args.replicates.map(|count| count as usize);
-    let options = Options { candidates: args.candidates, keep_earlier: !args.reset, replicates, force: args.force };
-    let page = write_stored(&args.directory, &options, &super::terminal::watch())?;
+    let mut options = ReportOptions::default().candidates(args.candidates);
+    if let Some(count) = args.replicates {
+        options = options.replicates(count as usize);
+    }
+    if args.reset {
+        options = options.reset();
+    }
+    if args.force {
+        options = options.force();
+    }
+    let page = Results::open(&args.directory)?.report_with(&options, &terminal::watch())?;
     print::line(format!("Report: {}", page.display()));
     Ok(())
 }

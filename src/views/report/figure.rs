@@ -19,13 +19,26 @@ pub struct Figure {
 
 /// `values` to six significant digits, which is more than a figure can show.
 pub fn rounded(values: &[f64]) -> Value {
-    let round = |value: f64| match 5.0 - value.abs().log10().floor() {
-        shift if (0.0..=22.0).contains(&shift) => (value * 10f64.powi(shift as i32)).round() / 10f64.powi(shift as i32),
-        _ => format!("{value:.5e}").parse().unwrap_or(value),
-    };
-    let short =
-        |value: f64| if value.fract() == 0.0 && value.abs() < 1e15 { json!(value as i64) } else { json!(value) };
-    values.iter().map(|&value| short(if value == 0.0 { 0.0 } else { round(value) })).collect()
+    values.iter().map(|&value| shortest(six_digits(value))).collect()
+}
+
+fn six_digits(value: f64) -> f64 {
+    if value == 0.0 {
+        return 0.0;
+    }
+    let decimals = 5.0 - value.abs().log10().floor();
+    // Powers of ten are exact up to 10²². Going through text is right for all others, but slower.
+    if (0.0..=22.0).contains(&decimals) {
+        let scale = 10f64.powi(decimals as i32);
+        (value * scale).round() / scale
+    } else {
+        format!("{value:.5e}").parse().unwrap_or(value)
+    }
+}
+
+/// A whole number is written with no `.0`.
+fn shortest(value: f64) -> Value {
+    if value.fract() == 0.0 && value.abs() < 1e15 { json!(value as i64) } else { json!(value) }
 }
 
 impl Figure {

@@ -1,11 +1,16 @@
 //! The Pareto front of two measures, built up a block of candidates at a time.
 
 /// A candidate and its two scores, of which more is better.
-pub type Scored = (usize, f64, f64);
+#[derive(Clone, Copy, Debug)]
+pub struct Scored {
+    pub candidate: usize,
+    pub x: f64,
+    pub y: f64,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Front {
-    /// The first score falls along it, and the second rises. Of candidates that tie on both, it has the first.
+    /// `x` falls along it, and `y` rises. Of candidates that tie on both, it has the first.
     points: Vec<Scored>,
     /// Whether it has grown too long to keep whole.
     pub thinned: bool,
@@ -14,21 +19,29 @@ pub struct Front {
 impl Front {
     /// Takes in `points`, and keeps at most `room`.
     pub fn add(&mut self, points: impl Iterator<Item = Scored>, room: usize) {
-        let beaten = |&(_, x, y): &Scored| {
-            let as_good = self.points.partition_point(|point| point.1 >= x);
-            x.is_nan() || y.is_nan() || as_good > 0 && self.points[as_good - 1].2 >= y
-        };
-        // Adding 0 turns -0 into 0, which the sort would tell apart.
-        let new: Vec<Scored> = points.filter(|point| !beaten(point)).map(|(c, x, y)| (c, x + 0.0, y + 0.0)).collect();
+        let mut new = Vec::new();
+        for point in points {
+            if !point.x.is_nan() && !point.y.is_nan() && !self.matches_or_beats(point) {
+                // Adding 0 turns -0 into 0, which the sort would tell apart.
+                new.push(Scored { x: point.x + 0.0, y: point.y + 0.0, ..point });
+            }
+        }
         if new.is_empty() {
             return;
         }
         self.points.extend(new);
-        self.points.sort_by(|a, b| b.1.total_cmp(&a.1).then(b.2.total_cmp(&a.2)));
-        self.points.dedup_by(|next, kept| next.2 <= kept.2);
+        self.points.sort_by(|a, b| b.x.total_cmp(&a.x).then(b.y.total_cmp(&a.y)));
+        self.points.dedup_by(|next, kept| next.y <= kept.y);
         if self.points.len() > room {
-            (self.points, self.thinned) = (spaced(&self.points, room).collect(), true);
+            self.points = spaced(&self.points, room).collect();
+            self.thinned = true;
         }
+    }
+
+    /// Whether some point of the front is as good as `point` on both scores.
+    fn matches_or_beats(&self, point: Scored) -> bool {
+        let as_good_on_x = self.points.partition_point(|known| known.x >= point.x);
+        as_good_on_x > 0 && self.points[as_good_on_x - 1].y >= point.y
     }
 
     pub fn len(&self) -> usize {
@@ -37,7 +50,7 @@ impl Front {
 
     /// Its candidates, or `most` of them at even steps.
     pub fn candidates(&self, most: usize) -> impl Iterator<Item = usize> {
-        spaced(&self.points, most).map(|point| point.0)
+        spaced(&self.points, most).map(|point| point.candidate)
     }
 }
 
@@ -53,17 +66,23 @@ mod tests {
 
     use super::*;
 
+    fn scored(candidate: usize, x: f64, y: f64) -> Scored {
+        Scored { candidate, x, y }
+    }
+
     proptest! {
         #![proptest_config(crate::ground::testing::seeded(200))]
         #[test]
         fn the_front_is_what_nothing_beats(scores in prop::collection::vec((-5i8..9, -5i8..9), 0..80), block in 1usize..30) {
-            let all: Vec<Scored> = scores.iter().enumerate().map(|(c, &(x, y))| (c, x.into(), y.into())).collect();
+            let all: Vec<Scored> = scores.iter().enumerate().map(|(c, &(x, y))| scored(c, x.into(), y.into())).collect();
             let mut front = Front::default();
-            all.chunks(block).for_each(|block| front.add(block.iter().copied(), 100));
+            for block in all.chunks(block) {
+                front.add(block.iter().copied(), 100);
+            }
             let mut found: Vec<usize> = front.candidates(100).collect();
             found.sort_unstable();
-            let beats = |a: &Scored, b: &Scored| a.1 >= b.1 && a.2 >= b.2 && (a.1 > b.1 || a.2 > b.2 || a.0 < b.0);
-            let unbeaten = all.iter().filter(|b| !all.iter().any(|a| beats(a, b))).map(|point| point.0);
+            let beats = |a: &Scored, b: &Scored| a.x >= b.x && a.y >= b.y && (a.x > b.x || a.y > b.y || a.candidate < b.candidate);
+            let unbeaten = all.iter().filter(|b| !all.iter().any(|a| beats(a, b))).map(|point| point.candidate);
             prop_assert_eq!(found, unbeaten.collect::<Vec<_>>());
         }
     }
@@ -71,7 +90,7 @@ mod tests {
     #[test]
     fn a_long_front_keeps_its_ends() {
         let mut front = Front::default();
-        front.add((0..1000).map(|c| (c, -(c as f64), c as f64)), 4);
+        front.add((0..1000).map(|c| scored(c, -(c as f64), c as f64)), 4);
         assert!(front.thinned);
         assert_eq!(front.candidates(9).collect::<Vec<_>>(), [0, 333, 666, 999]);
     }

@@ -14,23 +14,37 @@ use crate::model::rule::{Design, Values};
 const LEAST_CANDIDATES: usize = 9;
 const MOST_RULES: usize = 8;
 const MOST_PARAMETERS: usize = 6;
-/// The most cells along a side: the first of these that keeps all maps within `ROOM` cells of one measure.
+/// The most cells along a side: the first of these that keeps the maps of all measures within `ROOM` cells.
 const SIDES: [usize; 8] = [64, 48, 32, 24, 16, 12, 8, 4];
 const ROOM: usize = 80_000;
+/// A listed parameter with more values than this is taken to be sampled.
+const MOST_LEVELS: usize = 8;
+/// The candidates that a cell of a sampled design should have, on average.
+const CANDIDATES_IN_CELL: usize = 3;
 
-/// The positions of the parameters that the study sweeps, each with its values in order.
-pub fn swept(design: &Design) -> Vec<(usize, Vec<f64>)> {
-    let distinct = design.parameters.iter().map(|parameter| {
+/// A parameter that the study sweeps.
+pub struct Swept {
+    /// Its position in its rule.
+    pub parameter: usize,
+    /// In order, once each.
+    values: Vec<f64>,
+}
+
+pub fn swept(design: &Design) -> Vec<Swept> {
+    let mut all = Vec::new();
+    for (position, parameter) in design.parameters.iter().enumerate() {
         let mut values = match &parameter.values {
             Values::Levels(levels) => levels.clone(),
             Values::Listed(rows) => rows.to_vec(),
-            Values::Range(..) | Values::Derived(_) => Vec::new(),
+            Values::Range(..) | Values::Derived(_) => continue,
         };
         values.sort_unstable_by(f64::total_cmp);
         values.dedup();
-        values
-    });
-    distinct.enumerate().filter(|(_, values)| values.len() > 1).collect()
+        if values.len() > 1 {
+            all.push(Swept { parameter: position, values });
+        }
+    }
+    all
 }
 
 /// A parameter's values, in bins that hold equal numbers of them.
@@ -41,20 +55,27 @@ struct Axis {
 }
 
 impl Axis {
-    fn new(design: &Design, (parameter, values): &(usize, Vec<f64>), side: usize) -> Self {
+    fn new(design: &Design, swept: &Swept, side: usize) -> Self {
+        let Swept { parameter, values } = swept;
         // A sample has new values in each candidate, and would leave a fine grid empty.
-        let sampled = matches!(design.parameters[*parameter].values, Values::Listed(_));
-        let most = if sampled && values.len() > 8 { side.min((design.len() / 3).isqrt().max(2)) } else { side };
-        let bins = || values.chunks(values.len().div_ceil(most));
-        let (lows, highs) = bins().map(|bin| (bin[0], bin[bin.len() - 1])).unzip();
+        let is_sampled =
+            matches!(design.parameters[*parameter].values, Values::Listed(_)) && values.len() > MOST_LEVELS;
+        let most_bins = if is_sampled { side.min((design.len() / CANDIDATES_IN_CELL).isqrt().max(2)) } else { side };
+        let bins = values.chunks(values.len().div_ceil(most_bins));
+        let (lows, highs) = bins.map(|bin| (bin[0], bin[bin.len() - 1])).unzip();
         Self { parameter: *parameter, lows, highs }
     }
 
-    fn bin(&self, parameters: &[f64]) -> usize {
-        self.highs.partition_point(|&high| high < parameters[self.parameter]).min(self.highs.len() - 1)
+    fn bins(&self) -> usize {
+        self.lows.len()
+    }
+
+    fn bin_of(&self, parameters: &[f64]) -> usize {
+        self.highs.partition_point(|&high| high < parameters[self.parameter]).min(self.bins() - 1)
     }
 }
 
+/// One measure's means among the candidates that fall in one cell.
 #[derive(Clone, Copy, Default)]
 struct Cell {
     sum: f64,
@@ -63,12 +84,77 @@ struct Cell {
     best_candidate: usize,
 }
 
+impl Cell {
+    fn add(&mut self, candidate: usize, mean: f64, sign: f64) {
+        if mean.is_nan() {
+            return;
+        }
+        if self.count == 0 || sign * mean > sign * self.best {
+            self.best = mean;
+            self.best_candidate = candidate;
+        }
+        self.sum += mean;
+        self.count += 1;
+    }
+}
+
+/// The two of a sweep's axes that a map has.
+#[derive(Clone, Copy)]
+struct Pair {
+    x: usize,
+    y: usize,
+}
+
 struct Map {
-    /// Positions among the sweep's axes.
-    axes: (usize, usize),
-    /// For each measure, a row of cells for each bin of the second axis.
+    pair: Pair,
+    /// For each measure, a row of cells for each bin of `y`.
     cells: Vec<Vec<Cell>>,
+    /// For each cell, how many of its candidates meet every limit.
     passing: Vec<usize>,
+}
+
+impl Map {
+    /// For each measure, the `value` of each cell that has candidates.
+    fn layer(&self, value: impl Fn(&Cell) -> f64) -> Vec<Value> {
+        let known = |cell: &Cell| if cell.count == 0 { f64::NAN } else { value(cell) };
+        self.cells.iter().map(|cells| rounded(&Vec::from_iter(cells.iter().map(&known)))).collect()
+    }
+
+    fn to_json(&self) -> Value {
+        let number = |cell: &Cell| (cell.count > 0).then_some(cell.best_candidate + 1);
+        let best_candidates = Vec::from_iter(self.cells.iter().map(|cells| Vec::from_iter(cells.iter().map(number))));
+        json!({
+            "axes": [self.pair.x, self.pair.y],
+            "mean": self.layer(|cell| cell.sum / cell.count as f64),
+            "best": self.layer(|cell| cell.best),
+            "candidate": best_candidates,
+            "passing": self.passing,
+        })
+    }
+}
+
+/// A rule that sweeps at least two parameters.
+struct SweptRule {
+    rule: usize,
+    candidates: Range<usize>,
+    parameters: Vec<Swept>,
+}
+
+fn swept_rules(plan: &Plan) -> Vec<SweptRule> {
+    let mut found = Vec::new();
+    let mut first = 0;
+    for (r, rule) in plan.study.rules.iter().enumerate() {
+        let candidates = first..first + rule.design.len();
+        first = candidates.end;
+        if candidates.len() >= LEAST_CANDIDATES && found.len() < MOST_RULES {
+            let mut parameters = swept(&rule.design);
+            parameters.truncate(MOST_PARAMETERS);
+            if parameters.len() > 1 {
+                found.push(SweptRule { rule: r, candidates, parameters });
+            }
+        }
+    }
+    found
 }
 
 pub struct Sweep {
@@ -78,92 +164,81 @@ pub struct Sweep {
     maps: Vec<Map>,
 }
 
-fn pairs(count: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).flat_map(move |x| (x + 1..count).map(move |y| (x, y)))
-}
-
 impl Sweep {
-    /// Empty maps for the rules that are sweeps.
+    /// Empty maps for the rules that are sweeps, as fine as there is room for.
     pub fn all(plan: &Plan) -> Vec<Self> {
-        let (mut first, mut found) = (0, Vec::new());
-        for (r, rule) in plan.study.rules.iter().enumerate() {
-            let count = rule.design.len();
-            if count >= LEAST_CANDIDATES && found.len() < MOST_RULES {
-                found.extend(
-                    Some(swept(&rule.design)).filter(|swept| swept.len() > 1).map(|s| (r, first..first + count, s)),
-                );
-            }
-            first += count;
-        }
-        let with_side = |side| {
-            Vec::from_iter(found.iter().map(|(rule, candidates, swept)| {
-                let axes = swept.iter().take(MOST_PARAMETERS);
-                let axes = axes.map(|swept| Axis::new(&plan.study.rules[*rule].design, swept, side)).collect();
-                Self { rule: *rule, candidates: candidates.clone(), axes, maps: Vec::new() }
-            }))
-        };
+        let rules = swept_rules(plan);
         let measures = plan.study.measures.len();
-        let cells = |sweep: &Self| pairs(sweep.axes.len()).map(|pair| sweep.cells(pair)).sum::<usize>();
-        let fitting =
-            SIDES.into_iter().map(with_side).find(|all| all.iter().map(cells).sum::<usize>() * measures <= ROOM);
-        let mut all = fitting.unwrap_or_else(|| with_side(SIDES[SIDES.len() - 1]).into_iter().take(1).collect());
-        for sweep in &mut all {
-            let blank = |axes| {
-                let count = sweep.cells(axes);
-                Map { axes, cells: vec![vec![Cell::default(); count]; measures], passing: vec![0; count] }
-            };
-            sweep.maps = pairs(sweep.axes.len()).map(blank).collect();
+        let mut sweeps: Vec<Self> = Vec::new();
+        let mut fits = false;
+        for side in SIDES {
+            sweeps = rules.iter().map(|rule| Self::without_maps(plan, rule, side)).collect();
+            fits = sweeps.iter().map(Self::cells_in_all).sum::<usize>() * measures <= ROOM;
+            if fits {
+                break;
+            }
         }
-        all
+        if !fits {
+            sweeps.truncate(1);
+        }
+        for sweep in &mut sweeps {
+            for pair in sweep.pairs() {
+                let count = sweep.cells(pair);
+                let cells = vec![vec![Cell::default(); count]; measures];
+                sweep.maps.push(Map { pair, cells, passing: vec![0; count] });
+            }
+        }
+        sweeps
     }
 
-    fn cells(&self, (x, y): (usize, usize)) -> usize {
-        self.axes[x].lows.len() * self.axes[y].lows.len()
+    fn without_maps(plan: &Plan, swept: &SweptRule, side: usize) -> Self {
+        let design = &plan.study.rules[swept.rule].design;
+        let axes = swept.parameters.iter().map(|parameter| Axis::new(design, parameter, side)).collect();
+        Self { rule: swept.rule, candidates: swept.candidates.clone(), axes, maps: Vec::new() }
+    }
+
+    fn pairs(&self) -> Vec<Pair> {
+        let count = self.axes.len();
+        (0..count).flat_map(|x| (x + 1..count).map(move |y| Pair { x, y })).collect()
+    }
+
+    fn cells(&self, pair: Pair) -> usize {
+        self.axes[pair.x].bins() * self.axes[pair.y].bins()
+    }
+
+    fn cells_in_all(&self) -> usize {
+        self.pairs().into_iter().map(|pair| self.cells(pair)).sum()
     }
 
     /// `signs` turn each measure into a score of which more is better; `passes` is for each of the block's candidates.
     pub fn add(&mut self, plan: &Plan, block: &Block, signs: &[f64], passes: &[bool]) {
-        let own = self.candidates.start.max(block.candidates.start)..self.candidates.end.min(block.candidates.end);
-        let (design, axes) = (&plan.study.rules[self.rule].design, &self.axes);
-        let bins = Vec::from_iter(own.clone().map(|candidate| {
+        let in_block = self.candidates.start.max(block.candidates.start)..self.candidates.end.min(block.candidates.end);
+        let design = &plan.study.rules[self.rule].design;
+        let axes = &self.axes;
+        let mut bins_of_candidates = Vec::new();
+        for candidate in in_block.clone() {
             let parameters = design.candidate(candidate - self.candidates.start);
-            Vec::from_iter(axes.iter().map(|axis| axis.bin(&parameters)))
-        }));
-        self.maps.par_iter_mut().for_each(|Map { axes: (x, y), cells, passing }| {
-            for (candidate, bins) in own.clone().zip(&bins) {
-                let (at, row) = (bins[*y] * axes[*x].lows.len() + bins[*x], candidate - block.candidates.start);
-                passing[at] += usize::from(passes[row]);
-                for ((cells, means), sign) in cells.iter_mut().zip(&block.means).zip(signs) {
-                    let (cell, mean) = (&mut cells[at], means[row]);
-                    if mean.is_nan() {
-                        continue;
-                    }
-                    if cell.count == 0 || sign * mean > sign * cell.best {
-                        (cell.best, cell.best_candidate) = (mean, candidate);
-                    }
-                    (cell.sum, cell.count) = (cell.sum + mean, cell.count + 1);
+            bins_of_candidates.push(Vec::from_iter(axes.iter().map(|axis| axis.bin_of(&parameters))));
+        }
+        self.maps.par_iter_mut().for_each(|map| {
+            let Pair { x, y } = map.pair;
+            for (candidate, bins) in in_block.clone().zip(&bins_of_candidates) {
+                let cell = bins[y] * axes[x].bins() + bins[x];
+                let row = candidate - block.candidates.start;
+                map.passing[cell] += usize::from(passes[row]);
+                for ((cells, means), &sign) in map.cells.iter_mut().zip(&block.means).zip(signs) {
+                    cells[cell].add(candidate, means[row], sign);
                 }
             }
         });
     }
 
     pub fn to_json(&self) -> Value {
-        let axes = self.axes.iter().map(|a| json!({ "parameter": a.parameter, "lows": a.lows, "highs": a.highs }));
-        let maps = self.maps.iter().map(|map| {
-            let layer = |value: fn(&Cell) -> f64| {
-                let known = |cell: &Cell| if cell.count == 0 { f64::NAN } else { value(cell) };
-                Vec::from_iter(map.cells.iter().map(|cells| rounded(&Vec::from_iter(cells.iter().map(known)))))
-            };
-            let numbers =
-                |cells: &Vec<Cell>| Vec::from_iter(cells.iter().map(|c| (c.count > 0).then_some(c.best_candidate + 1)));
-            json!({
-                "axes": map.axes,
-                "mean": layer(|cell| cell.sum / cell.count as f64),
-                "best": layer(|cell| cell.best),
-                "candidate": Vec::from_iter(map.cells.iter().map(numbers)),
-                "passing": map.passing,
-            })
-        });
-        json!({ "rule": self.rule, "axes": Vec::from_iter(axes), "maps": Vec::from_iter(maps) })
+        let axis = |axis: &Axis| json!({ "parameter": axis.parameter, "lows": axis.lows, "highs": axis.highs });
+        json!({
+            "rule": self.rule,
+            "axes": Value::from_iter(self.axes.iter().map(axis)),
+            "maps": Value::from_iter(self.maps.iter().map(Map::to_json)),
+        })
     }
 }

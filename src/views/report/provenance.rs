@@ -1,24 +1,29 @@
 //! The sections that say what was run: the rules, the measures, the operating models and the record.
 
-use super::course::groups;
 use super::page::{Cell, Page};
 use super::sample::Sample;
 use crate::engine::Plan;
+use crate::ground::statistics::Statistic;
 use crate::ground::words::{count, short};
 use crate::model::rule::{Parameter, Rule, Values};
 use crate::store::Record;
 
 /// The page gives this many rules, and this many bytes of their formulas; run.json has all.
-const RULES: (usize, usize) = (300, 300_000);
+const MOST_RULES: usize = 300;
+const MOST_BYTES: usize = 300_000;
+/// A parameter with more values than this is given by its range.
+const MOST_VALUES: usize = 12;
 
 pub fn rules(page: &mut Page, plan: &Plan) {
-    let (mut first, mut bytes) = (1, 0);
+    let mut first = 1;
+    let mut bytes = 0;
     for (r, rule) in plan.study.rules.iter().enumerate() {
-        if r == RULES.0 || bytes > RULES.1 {
+        if r == MOST_RULES || bytes > MOST_BYTES {
             page.text(format!("The other {} rules are in run.json.", count((plan.study.rules.len() - r) as u64)));
             break;
         }
-        let (last, text) = (first + rule.design.len() - 1, statement(rule));
+        let last = first + rule.design.len() - 1;
+        let text = statement(rule);
         let numbers =
             if last == first { format!("Candidate {first}") } else { format!("Candidates {first} to {last}") };
         let advice = match rule.control.name() {
@@ -28,7 +33,8 @@ pub fn rules(page: &mut Page, plan: &Plan) {
         };
         page.heading(&rule.name);
         page.text(format!("{numbers}. The formula sets the {advice}. {}", rule.description.trim())).code(&text);
-        (first, bytes) = (last + 1, bytes + text.len());
+        first = last + 1;
+        bytes += text.len();
     }
 }
 
@@ -37,16 +43,19 @@ fn statement(rule: &Rule) -> String {
     let named = rule.bindings.iter().map(|(name, formula)| (name.as_str(), formula));
     let named = named.chain(rule.constraints.iter().map(|(name, formula)| (*name, formula)));
     let named = named.chain(rule.levers.iter().map(|(entry, formula)| (entry.key.as_str(), formula)));
-    let formulas =
-        named.filter(|(name, formula)| *name != formula.text).map(|(name, f)| format!("{name}: {}", f.text.trim()));
-    let parameters =
-        rule.design.parameters.iter().map(|parameter| format!("{}: {}", parameter.name, values(parameter)));
-    let others = ["where", "missing_condition", "warm_up", "source"].into_iter().filter_map(|key| {
-        let entry = rule.entry.get(key)?;
-        let value = entry.text().map_or_else(|_| entry.to_json().to_string(), String::from);
-        Some(format!("{key}: {value}"))
-    });
-    let settings = Vec::from_iter(formulas.chain(parameters).chain(others));
+    let mut settings = Vec::new();
+    for (name, formula) in named.filter(|(name, formula)| *name != formula.text) {
+        settings.push(format!("{name}: {}", formula.text.trim()));
+    }
+    for parameter in &rule.design.parameters {
+        settings.push(format!("{}: {}", parameter.name, values(parameter)));
+    }
+    for key in ["where", "missing_condition", "warm_up", "source"] {
+        if let Some(entry) = rule.entry.get(key) {
+            let value = entry.text().map_or_else(|_| entry.to_json().to_string(), String::from);
+            settings.push(format!("{key}: {value}"));
+        }
+    }
     format!("{}\n\n{}", rule.formula.text.trim(), settings.join("\n")).trim().to_owned()
 }
 
@@ -61,38 +70,53 @@ fn values(parameter: &Parameter) -> String {
     // Twelve digits keep all that was typed, and drop the rounding error of a grid's steps.
     let typed = |value: &f64| format!("{value:.11e}").parse().unwrap_or(*value).to_string();
     match values.len() {
-        ..=12 => Vec::from_iter(values.iter().map(typed)).join(", "),
+        ..=MOST_VALUES => Vec::from_iter(values.iter().map(typed)).join(", "),
         many => format!("{} values from {low} to {high}", count(many as u64)),
     }
 }
 
 pub fn measures(page: &mut Page, plan: &Plan) {
-    let rows = plan.study.measures.iter().map(|measure| {
-        let with = measure.with.iter().map(|(name, formula)| format!(", with {name} = {}", formula.text.trim()));
-        let formula = measure.formula.text.trim().replace('\n', "; ") + &String::from_iter(with);
-        let (from, to) = measure.years.unwrap_or((plan.study.calendar().first, plan.study.calendar().last()));
+    let calendar = plan.study.calendar();
+    let mut rows: Vec<Vec<Cell>> = Vec::new();
+    for measure in &plan.study.measures {
+        let mut formula = measure.formula.text.trim().replace('\n', "; ");
+        for (name, value) in &measure.with {
+            formula += &format!(", with {name} = {}", value.text.trim());
+        }
+        let (from, to) = measure.years.unwrap_or((calendar.first, calendar.last()));
         let years = format!("{}{from} to {to}", if measure.worst_year.is_some() { "the worst of " } else { "" });
-        let texts =
-            [&measure.name, &measure.description, &measure.unit, &formula, &years].map(|text| text.as_str().into());
-        texts.into_iter().chain([measure.at_least, measure.at_most].map(Cell::from)).collect()
-    });
+        rows.push(vec![
+            measure.name.as_str().into(),
+            measure.description.as_str().into(),
+            measure.unit.as_str().into(),
+            formula.into(),
+            years.into(),
+            measure.at_least.into(),
+            measure.at_most.into(),
+        ]);
+    }
     page.table("Measures", &["measure", "description", "unit", "formula", "years", "at least", "at most"], rows);
 }
 
 pub fn models(page: &mut Page, plan: &Plan, sample: &Sample) {
-    let known = sample.constants.iter().filter(|(_, values)| values.iter().any(|value| value.is_finite()));
-    let (names, statistics): (Vec<&str>, Vec<_>) = known.map(|(name, v)| (name.as_str(), sample.statistics(v))).unzip();
-    let (total, first) = (sample.weights.iter().sum::<f64>(), usize::from(groups(plan).len() > 1));
-    let rows = plan.study.models.iter().enumerate().map(|(m, model)| {
-        let entry = plan.study.document.get("model").and_then(|models| models.get(&model.name)?.get("description"));
+    let study = &plan.study;
+    let total_weight: f64 = sample.weights.iter().sum();
+    let mut header = vec!["model", "description", "weight"];
+    let mut rows: Vec<Vec<Cell>> = Vec::new();
+    for model in &study.models {
+        let entry = study.document.get("model").and_then(|models| models.get(&model.name)?.get("description"));
         let description = entry.and_then(|entry| entry.text().ok()).unwrap_or("");
-        let medians = statistics.iter().map(|groups| groups[first + m][5].into());
-        [model.name.as_str().into(), description.into(), (model.weight / total).into()]
-            .into_iter()
-            .chain(medians)
-            .collect()
-    });
-    let header = [&["model", "description", "weight"], &names[..]].concat();
+        rows.push(vec![model.name.as_str().into(), description.into(), (model.weight / total_weight).into()]);
+    }
+    for constant in sample.constants.iter().filter(|constant| constant.values.iter().any(|value| value.is_finite())) {
+        header.push(&constant.name);
+        let groups = sample.statistics(&constant.values);
+        // The models are the last groups. A single one is the pool itself.
+        let of_models = &groups[groups.len() - study.models.len()..];
+        for (row, statistics) in rows.iter_mut().zip(of_models) {
+            row.push(statistics[Statistic::Median as usize].into());
+        }
+    }
     page.table("Operating models and their median reference points", &header, rows);
 }
 

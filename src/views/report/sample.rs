@@ -3,18 +3,56 @@
 use rayon::prelude::*;
 
 use super::thresholds::Threshold;
-use crate::engine::Plan;
+use crate::engine::{Columns, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistics, statistics};
-use crate::model::fishery::{Constant, Facts};
+use crate::ground::watch::Watch;
+use crate::model::fishery::{Constant, Facts, Model};
+use crate::model::study::Study;
 
 /// Unless more are asked for, a sample has this many replicates in all; its 5% quantile is then that of 4.3 to 5.7%.
 const POOLED: usize = 4000;
 /// The yearly values of one candidate that may be held at once: unasked, and at most.
-const CELLS: (usize, usize) = (8 << 20, 64 << 20);
-/// Finding MSY anew takes some fifty equilibria. It is done for this many replicates in all, or for fewer down to
-/// the second number while their loops turn over the third.
-const MSY: (usize, usize, usize) = (400, 100, 1_000_000);
+const USUAL_CELLS: usize = 8 << 20;
+const MOST_CELLS: usize = 64 << 20;
+/// Finding MSY takes some fifty equilibria. Where the run has not found it, that is done for as many replicates in
+/// all as keep the turns of the stock's loops within `MSY_TURNS`, between these bounds.
+const LEAST_WITH_MSY: usize = 100;
+const MOST_WITH_MSY: usize = 400;
+const MSY_TURNS: usize = 1_000_000;
+
+/// Numbers of replicates, for each operating model.
+#[derive(Clone, Copy)]
+pub struct SampleSize {
+    pub in_run: usize,
+    /// The sample is the first so many.
+    pub each: usize,
+    /// How many of those can have MSY found for them, if the run has not found it.
+    affordable_msy: usize,
+}
+
+impl SampleSize {
+    /// `study` has all the run's replicates.
+    pub fn choose(study: &Study, asked: Option<usize>) -> Result<Self> {
+        let columns = Columns::new(study);
+        let models = study.models.len();
+        let past_years = (study.calendar().first - first_past_year(study)) as usize;
+        let cells = models * (columns.count(true) + columns.outputs.len() * past_years);
+        let usual = POOLED.div_ceil(models).min(USUAL_CELLS / cells);
+        let each = asked.unwrap_or(usual).clamp(1, study.replicates);
+        if asked.is_some() && each > 1 && each * cells > MOST_CELLS {
+            let error = Error::new(format!("the years of {each} replicates for each model would not fit in memory"));
+            return Err(error.at("--replicates").help(format!("ask for at most {}", (MOST_CELLS / cells).max(1))));
+        }
+        let turns = study.models.iter().map(|model| model.shape.loop_turns + 1).max().unwrap_or(1);
+        let usual_with_msy = (MSY_TURNS / turns).clamp(LEAST_WITH_MSY, MOST_WITH_MSY).div_ceil(models);
+        Ok(Self { in_run: study.replicates, each, affordable_msy: asked.unwrap_or(usual_with_msy).min(each) })
+    }
+
+    pub fn is_whole_run(self) -> bool {
+        self.each == self.in_run
+    }
+}
 
 /// Each model's first `each` replicates, one model after another. So are the values in every list here.
 pub struct Sample {
@@ -25,115 +63,209 @@ pub struct Sample {
     pub first_year: i32,
     /// For each past year, each output.
     pub history: Vec<Vec<Vec<f64>>>,
-    /// The first model's constants, by name.
-    pub constants: Vec<(String, Vec<f64>)>,
-    pub thresholds: Vec<(Threshold, Vec<f64>)>,
+    /// Those that the first model has.
+    pub constants: Vec<NamedConstant>,
+    pub thresholds: Vec<Levels>,
 }
 
+pub struct NamedConstant {
+    pub name: String,
+    pub values: Vec<f64>,
+}
+
+/// A threshold, and where it lies in each replicate.
+pub struct Levels {
+    pub threshold: Threshold,
+    pub values: Vec<f64>,
+}
+
+/// SSBmsy and Fmsy in each replicate.
+pub struct AtMsy<'a> {
+    pub ssb: &'a [f64],
+    pub f: &'a [f64],
+}
+
+/// The values of the pool or of one model, and the weight of each model in it.
+#[derive(Clone, Copy)]
+pub struct Group<'a> {
+    values: &'a [f64],
+    weights: &'a [f64],
+}
+
+/// One model's constants, for each of its replicates in the sample.
+type ModelConstants = Vec<Vec<f64>>;
+
 impl Sample {
-    pub fn new(plan: &Plan, asked: Option<usize>) -> Result<Self> {
-        let (study, outputs) = (&plan.study, plan.columns.outputs.len());
-        let (models, first) = (study.models.len(), study.calendar().first);
-        let first_year = study.models.iter().map(|model| model.calendar.history_from).min().unwrap_or(first);
-        let cells = models * (plan.columns.count(true) + outputs * (first - first_year) as usize);
-        let each = asked.unwrap_or(POOLED.div_ceil(models).min(CELLS.0 / cells)).clamp(1, study.replicates);
-        if asked.is_some() && each > 1 && each * cells > CELLS.1 {
-            let error = Error::new(format!("the years of {each} replicates for each model would not fit in memory"));
-            return Err(error.at("--replicates").help(format!("ask for at most {}", (CELLS.1 / cells).max(1))));
-        }
-        let turns = study.models.iter().map(|model| model.shape.loop_turns + 1).max().unwrap_or(1);
-        let affordable = asked.unwrap_or((MSY.2 / turns).clamp(MSY.1, MSY.0).div_ceil(models)).min(each);
-
-        let (mut history, mut constants) = (vec![vec![Vec::new(); outputs]; (first - first_year) as usize], Vec::new());
-        let mut with_msy = each;
+    /// The histories, and MSY if the run needed it, are those that `plan` holds.
+    pub fn new(plan: &Plan, size: SampleSize, watch: &Watch) -> Result<Self> {
+        let study = &plan.study;
+        let first_year = first_past_year(study);
+        let past_years = (study.calendar().first - first_year) as usize;
+        let mut history = vec![vec![Vec::new(); plan.columns.outputs.len()]; past_years];
+        let mut constants = Vec::new();
+        let mut with_msy = size.each;
         for (m, model) in study.models.iter().enumerate() {
-            let (own, columns) = (&plan.models[m], model.output_columns());
-            let (varying, mut facts) = (plan.varying(m, 0..each)?, own.shared.clone());
-            let skipped = (model.calendar.history_from - first_year) as usize;
-            history[..skipped].iter_mut().flatten().for_each(|values| values.extend(vec![f64::NAN; each]));
-            for replicate in 0..each {
-                let values = &varying[replicate * own.varying.len()..];
-                own.varying.iter().zip(values).for_each(|(&at, &value)| facts.values[at] = value.into());
-                for (year, record) in history[skipped..].iter_mut().zip(facts.records()) {
-                    year.iter_mut().zip(&columns).for_each(|(values, &column)| values.push(record[column]));
-                }
-                constants.push(constants_of(&facts));
+            watch.go_on()?;
+            let mut own = add_history(plan, m, size.each, &mut history)?;
+            let lacks_msy = own[0][Constant::Fmsy as usize].is_nan();
+            if lacks_msy && model.is_uncertain() {
+                with_msy = size.affordable_msy;
+                own[..with_msy].par_iter_mut().enumerate().try_for_each(|(replicate, constants)| {
+                    if let Some(found) = constants_with_msy(model, study.seed, replicate) {
+                        *constants = found;
+                    }
+                    watch.go_on()
+                })?;
+            } else if lacks_msy && let Some(found) = constants_with_msy(model, study.seed, 0) {
+                own.fill(found);
             }
-            let own_constants = &mut constants[m * each..];
-            if own_constants[0][Constant::Fmsy as usize].is_nan() {
-                // A stock with no equilibrium has no MSY, and the rest of the report stands.
-                let anew = |replicate| model.facts(study.seed, Some(replicate), true).ok().map(|f| constants_of(&f));
-                if !model.is_uncertain() {
-                    anew(0).into_iter().for_each(|found| own_constants.fill(found));
-                } else {
-                    with_msy = affordable;
-                    own_constants[..affordable].par_iter_mut().enumerate().for_each(|(replicate, constants)| {
-                        anew(replicate).into_iter().for_each(|found| *constants = found);
-                    });
-                }
-            }
+            constants.push(own);
         }
-        for (at, constants) in constants.iter_mut().enumerate() {
-            // Yield that rises all the way to the highest F has no peak. Models keep equal numbers, for their weights.
-            let fmsy = constants[Constant::Fmsy as usize];
-            if at % each >= with_msy || fmsy <= 0.0 || fmsy >= (1.0 - 1e-6) * study.models[at / each].shape.max_f {
-                constants[Constant::Msy as usize..=Constant::SsbMsy as usize].fill(f64::NAN);
-            }
+        for (model, own) in study.models.iter().zip(&mut constants) {
+            drop_unusable_msy(model, with_msy, own);
         }
-
-        let levels = |threshold: &Threshold| {
-            let of_model = |(m, constants): (usize, &[Vec<f64>])| {
-                let expression = threshold.expression(plan, m);
-                Vec::from_iter(constants.iter().map(|c| expression.as_ref().map_or(f64::NAN, |e| e.value(|i| c[i]))))
-            };
-            Vec::from_iter(constants.chunks(each).enumerate().flat_map(of_model))
-        };
-        let mut thresholds: Vec<(Threshold, Vec<f64>)> = Vec::new();
-        for (levels, threshold) in Threshold::all(plan).into_iter().map(|threshold| (levels(&threshold), threshold)) {
-            let repeats = thresholds.iter().any(|(known, same)| known.output == threshold.output && *same == levels);
-            if !repeats && levels.iter().any(|level| level.is_finite()) {
-                thresholds.push((threshold, levels));
-            }
-        }
-        let named = study.models[0].names.constants.iter().map(|name| {
-            let at = |m: usize| study.models[m].names.constants.iter().position(|known| known == name);
-            (
-                name.clone(),
-                constants.iter().enumerate().map(|(i, c)| at(i / each).map_or(f64::NAN, |at| c[at])).collect(),
-            )
-        });
-        let (weights, constants) = (study.models.iter().map(|model| model.weight).collect(), named.collect());
-        Ok(Self { each, weights, with_msy, first_year, history, constants, thresholds })
+        Ok(Self {
+            each: size.each,
+            weights: study.models.iter().map(|model| model.weight).collect(),
+            with_msy,
+            first_year,
+            history,
+            constants: by_name(study, &constants),
+            thresholds: levels_of_thresholds(plan, &constants),
+        })
     }
 
-    /// SSBmsy and Fmsy, if any replicate has them.
-    pub fn at_msy(&self) -> Option<[&[f64]; 2]> {
-        let both = [Constant::SsbMsy, Constant::Fmsy].map(|constant| &self.constants[constant as usize].1[..]);
-        both[1].iter().any(|fmsy| fmsy.is_finite()).then_some(both)
+    /// None if no replicate has MSY.
+    pub fn at_msy(&self) -> Option<AtMsy<'_>> {
+        let ssb = &self.constants[Constant::SsbMsy as usize].values;
+        let f = &self.constants[Constant::Fmsy as usize].values;
+        f.iter().any(|fmsy| fmsy.is_finite()).then_some(AtMsy { ssb, f })
     }
 
-    /// The pool and then, if there are several, each model: its values, and the weights of their models.
-    pub fn groups<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (&'a [f64], &'a [f64])> {
-        let alone = values.chunks(self.each).zip(self.weights.chunks(1)).filter(|_| self.weights.len() > 1);
-        std::iter::once((values, &self.weights[..])).chain(alone)
+    pub fn pool<'a>(&'a self, values: &'a [f64]) -> Group<'a> {
+        Group { values, weights: &self.weights }
+    }
+
+    /// The pool and then, if there are several, each model.
+    pub fn groups<'a>(&'a self, values: &'a [f64]) -> Vec<Group<'a>> {
+        let mut groups = vec![self.pool(values)];
+        if self.weights.len() > 1 {
+            for (values, weights) in values.chunks(self.each).zip(self.weights.chunks(1)) {
+                groups.push(Group { values, weights });
+            }
+        }
+        groups
     }
 
     /// The statistics of each group.
     pub fn statistics(&self, values: &[f64]) -> Vec<Statistics> {
-        self.groups(values).map(|(values, weights)| statistics(values, weights)).collect()
+        self.groups(values).into_iter().map(Group::statistics).collect()
+    }
+}
+
+impl Group<'_> {
+    pub fn statistics(self) -> Statistics {
+        statistics(self.values, self.weights)
     }
 
-    /// The weighted mean of the finite values among each model's first `replicates`.
-    pub fn mean(&self, (values, weights): (&[f64], &[f64]), replicates: usize) -> f64 {
-        let weighted = values.chunks(self.each).zip(weights).map(|(values, weight)| {
+    /// The weighted mean of the finite values among each model's first `replicates`:
+    /// Σₘ wₘ Σᵣ xₘᵣ / Σₘ wₘ nₘ, where model m has weight wₘ and nₘ such values.
+    pub fn mean_of_first(self, replicates: usize) -> f64 {
+        let each = self.values.len() / self.weights.len();
+        let mut weighted_sum = 0.0;
+        let mut weighted_count = 0.0;
+        for (values, weight) in self.values.chunks(each).zip(self.weights) {
             let known = values[..replicates].iter().filter(|value| value.is_finite());
-            (weight * known.clone().sum::<f64>(), weight * known.count() as f64)
-        });
-        let (sum, weight) = weighted.fold((0.0, 0.0), |all, own| (all.0 + own.0, all.1 + own.1));
-        sum / weight
+            weighted_sum += weight * known.clone().sum::<f64>();
+            weighted_count += weight * known.count() as f64;
+        }
+        weighted_sum / weighted_count
     }
+}
+
+/// Where the longest of the models' histories starts.
+fn first_past_year(study: &Study) -> i32 {
+    study.models.iter().map(|model| model.calendar.history_from).min().unwrap_or(study.calendar().first)
+}
+
+/// Adds the past years of model `m`'s first `each` replicates to `history`, and returns their constants.
+fn add_history(plan: &Plan, m: usize, each: usize, history: &mut [Vec<Vec<f64>>]) -> Result<ModelConstants> {
+    let model = &plan.study.models[m];
+    let (earlier_years, own_years) = history.split_at_mut(history.len() - model.calendar.history_years());
+    for values in earlier_years.iter_mut().flatten() {
+        values.resize(values.len() + each, f64::NAN);
+    }
+
+    let columns = model.output_columns();
+    let positions = &plan.models[m].varying;
+    let varying = plan.varying(m, 0..each)?;
+    let mut facts = plan.models[m].shared.clone();
+    let mut constants = Vec::new();
+    for replicate in 0..each {
+        for (&position, &value) in positions.iter().zip(&varying[replicate * positions.len()..]) {
+            facts.values[position] = value.into();
+        }
+        for (outputs, record) in own_years.iter_mut().zip(facts.records()) {
+            for (values, &column) in outputs.iter_mut().zip(&columns) {
+                values.push(record[column]);
+            }
+        }
+        constants.push(constants_of(&facts));
+    }
+    Ok(constants)
+}
+
+/// The history is run again, as a reference point may rest on both MSY and the past years.
+/// A stock with no equilibrium has no MSY, and the rest of the report stands.
+fn constants_with_msy(model: &Model, seed: u64, replicate: usize) -> Option<Vec<f64>> {
+    model.facts(seed, Some(replicate), true).ok().map(|facts| constants_of(&facts))
 }
 
 fn constants_of(facts: &Facts) -> Vec<f64> {
     facts.values[facts.layout.constants.clone()].to_vec()
+}
+
+/// Drops MSY where yield has no peak, as when it rises all the way to the highest F. It is also dropped after the
+/// first `with_msy` replicates, so that all models have equal numbers and keep their weights.
+fn drop_unusable_msy(model: &Model, with_msy: usize, replicates: &mut [Vec<f64>]) {
+    for (replicate, constants) in replicates.iter_mut().enumerate() {
+        let fmsy = constants[Constant::Fmsy as usize];
+        let has_no_peak = fmsy <= 0.0 || fmsy >= (1.0 - 1e-6) * model.shape.max_f;
+        if has_no_peak || replicate >= with_msy {
+            constants[Constant::Msy as usize..=Constant::SsbMsy as usize].fill(f64::NAN);
+        }
+    }
+}
+
+/// The first model's constants. Each is missing in a model that lacks it.
+fn by_name(study: &Study, constants: &[ModelConstants]) -> Vec<NamedConstant> {
+    let mut named = Vec::new();
+    for name in &study.models[0].names.constants {
+        let mut values = Vec::new();
+        for (model, replicates) in study.models.iter().zip(constants) {
+            let position = model.names.constants.iter().position(|known| known == name);
+            values.extend(replicates.iter().map(|own| position.map_or(f64::NAN, |position| own[position])));
+        }
+        named.push(NamedConstant { name: name.clone(), values });
+    }
+    named
+}
+
+/// The study's thresholds, without those that have no value or repeat another.
+fn levels_of_thresholds(plan: &Plan, constants: &[ModelConstants]) -> Vec<Levels> {
+    let mut all: Vec<Levels> = Vec::new();
+    for threshold in Threshold::all(plan) {
+        let mut values = Vec::new();
+        for (m, replicates) in constants.iter().enumerate() {
+            let level = threshold.expression(plan, m);
+            for own in replicates {
+                values.push(level.as_ref().map_or(f64::NAN, |level| level.value(|constant| own[constant])));
+            }
+        }
+        let repeats = all.iter().any(|known| known.threshold.output == threshold.output && known.values == values);
+        if !repeats && values.iter().any(|level| level.is_finite()) {
+            all.push(Levels { threshold, values });
+        }
+    }
+    all
 }

@@ -1,7 +1,7 @@
 //! The section on a tuned run's search: what the winners achieve, and what else was tried.
 
 use arrow::array::{AsArray, RecordBatch};
-use arrow::datatypes::{Float64Type, Int32Type};
+use arrow::datatypes::Int32Type;
 
 use super::page::{Cell, Figure, Page};
 use crate::ground::error::{Error, Result};
@@ -26,7 +26,9 @@ pub fn section(page: &mut Page, stored: &Stored) -> Result<()> {
         tuned.seed, tuned.fresh_seed
     ));
     let rules = Vec::from_iter(tuned.winners.chunk_by(|a, b| a.rule == b.rule));
-    rules.iter().for_each(|winners| cautions(page, winners));
+    for winners in &rules {
+        cautions(page, winners);
+    }
     tables(page, &tuned.winners);
     for winners in rules.iter().take(RULES) {
         let search = Search::read(&evaluations, winners).ok_or_else(|| {
@@ -59,19 +61,42 @@ fn tables(page: &mut Page, winners: &[Winner]) {
         vec![winner.name.as_str().into(), values.join(", ").into()]
     });
     page.table("The winners' parameters", &["winner", "parameters"], settings);
-    let rows = winners.iter().flat_map(|winner| {
-        winner.figures.iter().map(|Achieved { figure, aim, tuned, fresh, bounds }| {
+    let mut rows = Vec::new();
+    for winner in winners {
+        for Achieved { figure, aim, tuned, fresh, bounds } in &winner.figures {
             let verdict = |met: bool| Cell::from((!bounds.is_empty()).then_some(if met { "yes" } else { "no" }));
-            let both = [Some(tuned), fresh.as_ref()].into_iter().flat_map(|estimate| match estimate {
-                Some(estimate) => [estimate.value.into(), estimate.se.into(), verdict(estimate.met)],
-                None => [Cell::Null, Cell::Null, Cell::Null],
-            });
-            [&winner.name, figure, aim].map(|text| Cell::from(text.as_str())).into_iter().chain(both).collect()
-        })
-    });
+            let mut row: Vec<Cell> = vec![winner.name.as_str().into(), figure.as_str().into(), aim.as_str().into()];
+            for estimate in [Some(tuned), fresh.as_ref()] {
+                row.extend(match estimate {
+                    Some(estimate) => [estimate.value.into(), estimate.se.into(), verdict(estimate.met)],
+                    None => [Cell::Null, Cell::Null, Cell::Null],
+                });
+            }
+            rows.push(row);
+        }
+    }
     let header =
         ["winner", "figure", "aim", "as tuned", "its error", "met", "on fresh noise", "fresh error", "met again"];
     page.table("The winners, as tuned and on fresh noise", &header, rows);
+}
+
+/// The numbers in the column `name`, for the candidates of `rule`; none if there is no such column.
+fn column_of_rule(evaluations: &[RecordBatch], rule: &str, name: &str) -> Option<Vec<f64>> {
+    let mut own = Vec::new();
+    for batch in evaluations {
+        let rules = batch.column_by_name("rule")?.as_string_opt::<i32>()?;
+        let column = batch.column_by_name(name)?;
+        let values: Vec<f64> = match column.as_primitive_opt::<Int32Type>() {
+            Some(whole) => whole.values().iter().map(|&value| value.into()).collect(),
+            None => parquet::numbers(column)?,
+        };
+        for (of_rule, value) in rules.iter().zip(values) {
+            if of_rule == Some(rule) {
+                own.push(value);
+            }
+        }
+    }
+    Some(own)
 }
 
 /// One axis of a figure: a value for each candidate tried and for each winner, and where its limits are.
@@ -93,19 +118,8 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     fn read(evaluations: &[RecordBatch], winners: &'a [Winner]) -> Option<Self> {
         let first = &winners[0];
-        let column = |name: &str| {
-            let mut own = Vec::new();
-            for batch in evaluations {
-                let (rules, values) =
-                    (batch.column_by_name("rule")?.as_string_opt::<i32>()?, batch.column_by_name(name)?);
-                let values: Vec<f64> = match values.as_primitive_opt::<Int32Type>() {
-                    Some(whole) => whole.values().iter().map(|&value| value.into()).collect(),
-                    None => values.as_primitive_opt::<Float64Type>()?.iter().map(|v| v.unwrap_or(f64::NAN)).collect(),
-                };
-                own.extend(rules.iter().zip(values).filter(|(rule, _)| *rule == Some(&first.rule)).map(|(_, v)| v));
-            }
-            (own.len() == first.evaluations).then_some(own)
-        };
+        let column =
+            |name: &str| column_of_rule(evaluations, &first.rule, name).filter(|own| own.len() == first.evaluations);
         let mut figures: Vec<Axis> = Vec::new();
         for (f, Achieved { figure, bounds, .. }) in first.figures.iter().enumerate() {
             if let Some(same) = figures.iter_mut().find(|axis| axis.label == figure) {
@@ -128,7 +142,8 @@ impl<'a> Search<'a> {
 
     /// The first figure, against the order of trying, each other figure and each parameter.
     fn draw(&self, page: &mut Page) {
-        let (tried, within) = (self.within.len(), self.within.iter().filter(|&&within| within).count());
+        let tried = self.within.len();
+        let within = self.within.iter().filter(|&&within| within).count();
         let thinned = match self.stride() {
             1 => String::new(),
             stride => format!(" The figures show one in {stride}, and the winners."),
@@ -160,7 +175,12 @@ impl<'a> Search<'a> {
         if !across.won.is_empty() {
             figure = figure.stars(if up.won.len() > 1 { "Winners" } else { "Winner" }, &across.won, &up.won);
         }
-        let figure = across.bounds.iter().fold(figure, |figure, &bound| figure.mark("Limit", bound));
-        up.bounds.iter().fold(figure, |figure, &bound| figure.level("Limit", bound))
+        for &bound in &across.bounds {
+            figure = figure.mark("Limit", bound);
+        }
+        for &bound in &up.bounds {
+            figure = figure.level("Limit", bound);
+        }
+        figure
     }
 }
