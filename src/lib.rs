@@ -46,8 +46,8 @@ mod doors;
 /// The version of Arrow whose batches creel takes and gives.
 pub use arrow;
 
-pub use doors::api::DataTable;
 pub use doors::api::{Advice, AdviceOptions, CurveOptions, ExplainOptions, Explanation, ReferencePoints};
+pub use doors::api::{CleanTable, DataTable, Import, index};
 pub use doors::api::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
 pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]

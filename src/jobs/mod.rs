@@ -9,5 +9,6 @@ pub mod fit;
 pub mod import;
 pub mod reference_points;
 pub mod run;
+pub mod sheet;
 pub mod tune;
 pub mod validate;

@@ -1,3 +1,4 @@
 //! The seventh layer: pages for people to read. They know nothing of the command line.
 
+pub mod cpue;
 pub mod report;

@@ -4,4 +4,5 @@
 mod common;
 
 mod advice;
+mod data;
 mod stored;

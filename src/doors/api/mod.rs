@@ -1,8 +1,11 @@
 //! The library's public face. It is small, as every part of it is kept working in later versions.
 
 mod advice;
+mod clean_table;
 mod data_table;
 mod explanation;
+mod import;
+pub mod index;
 mod reference_points;
 mod rows;
 mod schema;
@@ -10,8 +13,10 @@ mod stored;
 mod study;
 
 pub use advice::{Advice, AdviceOptions};
+pub use clean_table::CleanTable;
 pub use data_table::DataTable;
 pub use explanation::{ExplainOptions, Explanation};
+pub use import::Import;
 pub use reference_points::{CurveOptions, ReferencePoints};
 pub use stored::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
 pub use study::Study;

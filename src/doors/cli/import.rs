@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::print;
+use crate::doors::api::Import;
 use crate::ground::error::Result;
-use crate::jobs::import::{openmse, ss3};
+use crate::ground::watch::Watch;
 
 /// Import a Stock Synthesis report or an openMSE Data file
 #[derive(clap::Args)]
@@ -42,16 +43,36 @@ struct Output {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (imported, output, next) = match args.source {
-        Source::Ss3 { path, output } => (ss3::import(&path)?, output, ("run", "study.toml")),
-        Source::Openmse { file, output } => (openmse::import(&file)?, output, ("advise RULES --data", "data.csv")),
-    };
-    let files = imported.write(&output.out, output.force)?;
-    imported.summary.iter().for_each(print::line);
-    print::line("\nNot carried over, or assumed:");
-    imported.notes.iter().for_each(|note| print::line(format!("  * {}", note.replace(char::is_control, " "))));
-    print::line("");
-    files.iter().for_each(|file| print::line(file.display().to_string()));
-    print::line(format!("Next: creel {} {}", next.0, output.out.join(next.1).display()));
+    // The warnings are printed below, under a heading of their own.
+    let quiet = Watch::default();
+    match args.source {
+        Source::Ss3 { path, output } => {
+            output.write(&Import::stock_synthesis(path, &quiet)?)?;
+            print::line(format!("Next: creel run {}", output.out.join("study.toml").display()));
+        }
+        Source::Openmse { file, output } => {
+            output.write(&Import::openmse(file, &quiet)?)?;
+            print::line(format!("Next: creel advise RULES --data {}", output.out.join("data.csv").display()));
+        }
+    }
     Ok(())
+}
+
+impl Output {
+    /// Writes the files, and says what they hold and what they lack.
+    fn write(&self, import: &Import) -> Result<()> {
+        let files = import.write(&self.out, self.force)?;
+        for line in import.summary() {
+            print::line(line);
+        }
+        print::line("\nNot carried over, or assumed:");
+        for warning in import.warnings() {
+            print::line(format!("  * {}", warning.replace(char::is_control, " ")));
+        }
+        print::line("");
+        for file in files {
+            print::line(file.display().to_string());
+        }
+        Ok(())
+    }
 }

@@ -1,13 +1,16 @@
 //! `creel table`.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::pipe::print_csv;
 use super::print;
-use crate::ground::error::{Error, Result};
-use crate::ground::files::{Output, same_file};
+use super::table_flags::TableFlags;
+use crate::doors::api::{CleanTable, DataTable};
+use crate::ground::error::Result;
+use crate::ground::watch::Watch;
 use crate::ground::words;
-use crate::language::table::{Kind, Table};
+use crate::language::table::{Kind, Table, Typed};
 
 /// The most columns that are described, and the most whose cells are shown.
 const DESCRIBED: usize = 60;
@@ -29,82 +32,73 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 10)]
     rows: usize,
     #[command(flatten)]
-    read: super::table_flags::TableFlags,
+    read: TableFlags,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let piped = args.out.as_ref().is_some_and(|out| out.as_os_str() == "-");
-    let file = args.out.as_ref().filter(|_| !piped).map(|out| claim(out, &args)).transpose()?;
-    let table = Table::read_stacked(&args.files, &args.read.options())?;
-    let clean = |c: usize| table.check_saved(c).and_then(|()| table.clean(c));
-    let columns: Vec<Result<Vec<String>>> = (0..table.names().len()).map(clean).collect();
-    if piped {
-        for caution in table.cautions() {
-            print::note(format!("note: {}", caution.replace(char::is_control, " ")));
-        }
-    } else {
-        describe(&table, &columns);
+    let source = DataTable::stacked(&args.files).with_options(args.read.options());
+    let is_piped = args.out.as_ref().is_some_and(|out| out.as_os_str() == "-");
+    if let Some(file) = args.out.as_ref().filter(|_| !is_piped) {
+        source.check_writable(file, args.force)?;
     }
-    let columns: Vec<Vec<String>> = columns.into_iter().collect::<Result<_>>()?;
-    let rows = (0..table.rows()).map(|row| columns.iter().map(|cells| cells[row].clone()).collect());
-    match file {
-        Some((output, name)) => {
-            let path = output.reading(table.companions()).write_csv(&name, table.names(), rows)?;
-            print::line(format!("\nWrote {}", path.display()));
+    let clean = source.read_leniently(&Watch::default())?;
+    if is_piped {
+        for warning in clean.warnings() {
+            print::note(format!("note: {}", warning.replace(char::is_control, " ")));
         }
-        None if piped => super::pipe::print_csv(table.names(), rows)?,
-        None => preview(&table, &columns, args.rows),
+        return print_csv(clean.table().names(), clean.spelled()?);
+    }
+    describe(&clean);
+    match &args.out {
+        Some(file) => print::line(format!("\nWrote {}", clean.write(file, args.force)?.display())),
+        None => preview(clean.table(), &clean.values()?, args.rows),
     }
     Ok(())
 }
 
-/// The folder and the name of the clean table, once sure that it may be written there.
-fn claim(out: &Path, args: &Args) -> Result<(Output, String)> {
-    if !out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv")) {
-        return Err(Error::file("write", out, "the clean table is CSV").help("end the name in .csv"));
-    }
-    if args.files.iter().any(|file| same_file(file, out)) {
-        return Err(Error::file("write", out, "it is the file being read").help("give the clean table another name"));
-    }
-    let (output, name) = Output::for_file("table", out, args.force)?;
-    output.claim([&name])?;
-    Ok((output.reading(&args.files), name))
-}
-
-fn describe(table: &Table, columns: &[Result<Vec<String>>]) {
+fn describe(clean: &CleanTable) {
+    let table = clean.table();
+    let columns = clean.columns();
     print::line(format!("{}: {} rows, {} columns", table.file(), words::count(table.rows() as u64), columns.len()));
-    let (years, file) = (year_notes(table), format!("{}: ", table.file()));
+    // Looking for the years can add to the cautions.
+    let years = year_notes(table);
+    let file = format!("{}: ", table.file());
     for note in table.notes().iter().chain(&table.cautions()).chain(&years) {
         let note = note.strip_prefix(&file).unwrap_or(note);
         print::line(format!("  {}", note.replace(char::is_control, " ")));
     }
-    let describe_column = |(c, cells): (usize, &Result<Vec<String>>)| {
-        let mut row = vec![table.names()[c].clone(), shortened(&table.title(c))];
-        let Ok(cells) = cells else {
-            row.push("unclear".into());
-            return row;
-        };
-        let present = || cells.iter().filter(|cell| !cell.is_empty());
-        let numbers: Vec<f64> = present().filter_map(|cell| cell.parse().ok()).collect();
-        let extreme = |pick: fn(f64, f64) -> f64| words::number(numbers.iter().copied().fold(f64::NAN, pick));
-        let mean = words::number(numbers.iter().sum::<f64>() / numbers.len() as f64);
-        let text = |cell: Option<&String>| cell.map(|cell| shortened(cell)).unwrap_or_default();
-        let (kind, range) = match table.kind(c) {
-            Kind::Numbers if table.names()[c] != "year" => ("numbers", [extreme(f64::min), extreme(f64::max), mean]),
-            Kind::Numbers | Kind::Years => ("years", [extreme(f64::min), extreme(f64::max), String::new()]),
-            Kind::Dates => ("dates", [text(present().min()), text(present().max()), String::new()]),
-            Kind::Text => ("text", Default::default()),
-            Kind::Empty => ("empty", Default::default()),
-        };
-        row.extend([kind.into(), words::count((cells.len() - present().count()) as u64)]);
-        row.extend(range);
-        row
-    };
-    let rows: Vec<Vec<String>> = columns.iter().enumerate().take(DESCRIBED).map(describe_column).collect();
+    let mut rows = Vec::new();
+    for (column, values) in columns.iter().enumerate().take(DESCRIBED) {
+        let mut row = vec![table.names()[column].clone(), shortened(&table.title(column))];
+        match values {
+            Ok(values) => row.extend(contents(table, column, &values.all_spelled())),
+            Err(_) => row.push("unclear".into()),
+        }
+        rows.push(row);
+    }
     print::line("");
     print::table(&["column", "heading", "holds", "missing", "lowest", "highest", "mean"].map(String::from), &rows, 3);
     if columns.len() > DESCRIBED {
         print::line(format!("and {} more columns", columns.len() - DESCRIBED));
+    }
+}
+
+/// What a column holds, how many of its `cells` are missing, and their lowest, highest and mean.
+fn contents(table: &Table, column: usize, cells: &[String]) -> [String; 5] {
+    let present = || cells.iter().filter(|cell| !cell.is_empty());
+    let missing = words::count((cells.len() - present().count()) as u64);
+    let numbers: Vec<f64> = present().filter_map(|cell| cell.parse().ok()).collect();
+    let lowest = words::number(numbers.iter().copied().fold(f64::NAN, f64::min));
+    let highest = words::number(numbers.iter().copied().fold(f64::NAN, f64::max));
+    let mean = words::number(numbers.iter().sum::<f64>() / numbers.len() as f64);
+    let text = |cell: Option<&String>| cell.map(|cell| shortened(cell)).unwrap_or_default();
+    let none = String::new;
+    match table.kind(column) {
+        Kind::Numbers if table.names()[column] != "year" => ["numbers".into(), missing, lowest, highest, mean],
+        Kind::Numbers | Kind::Years => ["years".into(), missing, lowest, highest, none()],
+        Kind::Dates => ["dates".into(), missing, text(present().min()), text(present().max()), none()],
+        Kind::Text => ["text".into(), missing, none(), none(), none()],
+        Kind::Empty => ["empty".into(), missing, none(), none(), none()],
     }
 }
 
@@ -127,18 +121,19 @@ fn year_notes(table: &Table) -> Vec<String> {
 }
 
 /// Prints the first and the last rows.
-fn preview(table: &Table, columns: &[Vec<String>], shown: usize) {
+fn preview(table: &Table, columns: &[&Typed], shown: usize) {
     let columns = &columns[..columns.len().min(PREVIEWED)];
-    let cell = |text: &String| match text.parse() {
+    let cell = |text: &str| match text.parse() {
         _ if text.is_empty() => "-".into(),
         Ok(number) if text.len() > 10 && text.contains('.') => words::number(number),
         _ => shortened(text),
     };
-    let row = |row: usize| columns.iter().map(|cells| cell(&cells[row])).collect();
+    let row = |row: usize| columns.iter().map(|column| cell(&column.spelled(row))).collect();
     let rows: Vec<Vec<String>> = if table.rows() <= shown {
         (0..table.rows()).map(row).collect()
     } else {
-        let (head, tail) = (0..shown.div_ceil(2), table.rows() - shown / 2..table.rows());
+        let head = 0..shown.div_ceil(2);
+        let tail = table.rows() - shown / 2..table.rows();
         head.map(row).chain([vec!["...".into()]]).chain(tail.map(row)).collect()
     };
     print::line("");

@@ -4,20 +4,21 @@ use super::required;
 use crate::ground::error::{Error, Result};
 use crate::language::table::{Kind, Table, month_named};
 
-// When a fishing year starts.
-#[derive(Clone, Debug, Default, clap::Args)]
+/// When a fishing year starts.
+#[derive(Clone, Debug, Default)]
 pub struct Calendar {
-    /// The month in which the fishing year starts, which is named after the year it starts in [default: 1]
-    #[arg(long, value_name = "MONTH", value_parser = month)]
+    /// From 1 to 12; January if none. The fishing year is named after the year it starts in.
     pub first_month: Option<u8>,
-    /// What the `year` column holds, where a fishing year runs past December
-    #[arg(long, value_name = "KIND", requires = "first_month")]
     pub years: Option<YearKind>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+/// What a table's `year` column holds, where a fishing year runs past December.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum YearKind {
+    /// The calendar year of the record: with a fishing year from April, February 2020 has 2020.
     Calendar,
+    /// The year in which the fishing year started: February 2020 then has 2019.
     Fishing,
 }
 
@@ -66,18 +67,24 @@ impl Calendar {
     /// Each record's fishing year.
     pub fn years(&self, table: &Table) -> Result<Vec<Option<i32>>> {
         let column = Self::year_column(table)?;
-        let (years, kind) = (table.years_or_missing(column)?, table.kind(column));
-        if self.first() == 1 || kind == Kind::Years || (kind != Kind::Dates && self.years == Some(YearKind::Fishing)) {
+        let years = table.years_or_missing(column)?;
+        let kind = table.kind(column);
+        let is_dated = kind == Kind::Dates;
+        let are_fishing_years = kind == Kind::Years || (!is_dated && self.years == Some(YearKind::Fishing));
+        if self.first() == 1 || are_fishing_years {
             return Ok(years);
         }
-        let months = if kind == Kind::Dates { months_of_dates(table, column)? } else { months(table)? };
-        let early = months.iter().position(|month| month.is_some_and(|month| month < self.first()));
-        if let (Some(row), None, false) = (early, self.years, kind == Kind::Dates) {
+        let months = if is_dated { months_of_dates(table, column)? } else { months(table)? };
+        let is_early = |month: u8| month < self.first();
+        if !is_dated
+            && self.years.is_none()
+            && let Some(row) = months.iter().position(|month| month.is_some_and(is_early))
+        {
             return Err(Error::new("this month comes before the fishing year's first, so its year is ambiguous")
                 .at(table.place(row, column))
                 .help("pass `--years calendar` or `--years fishing`, to say what the column holds"));
         }
-        Ok(years.into_iter().zip(months).map(|(year, month)| Some(year? - i32::from(month? < self.first()))).collect())
+        Ok(years.into_iter().zip(months).map(|(year, month)| Some(year? - i32::from(is_early(month?)))).collect())
     }
 
     /// As [`Self::years`], where every record must have one.

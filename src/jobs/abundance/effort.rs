@@ -3,38 +3,59 @@
 //! effort = recorded effort × (records / records with effort) × (total catch / catch in the records)
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 
 use super::calendar::Calendar;
-use super::{Output, Sheet, amounts, listed, one_each, required, row};
+use super::{Output, amounts, listed, one_each, required};
 use crate::ground::error::{Error, Result};
-use crate::language::table::{ReadOptions, Table};
+use crate::jobs::sheet::Sheet;
+use crate::language::table::{Input, Table};
 
-#[derive(Clone, Debug, clap::Args)]
-#[group(id = "effort")]
+#[derive(Clone, Debug, Default)]
 pub struct Settings {
-    /// A table of `year` and `catch` (or `total_catch`): all that was landed, in the records' unit
-    #[arg(long, value_name = "TABLE")]
-    pub total_catch: Option<PathBuf>,
-    /// The column that says how many records, each with the row's effort, a row stands for
-    #[arg(long, value_name = "COLUMN")]
-    count: Option<String>,
-    /// A record's effort below this counts as not recorded
-    #[arg(long, value_name = "EFFORT")]
-    min_effort: Option<f64>,
-    /// A record's effort above this counts as not recorded
-    #[arg(long, value_name = "EFFORT")]
-    max_effort: Option<f64>,
-    #[command(flatten)]
-    calendar: Calendar,
+    /// A table of `year` and `catch` (or `total_catch`): all that was landed, in the records' unit.
+    pub total_catch: Option<Input>,
+    /// The column that says how many records, each with the row's effort, a row stands for.
+    pub count: Option<String>,
+    /// A record's effort below this counts as not recorded.
+    pub min_effort: Option<f64>,
+    /// So does one above this.
+    pub max_effort: Option<f64>,
+    pub calendar: Calendar,
 }
 
+/// Sums over one year's records.
 #[derive(Default)]
 struct Totals {
     records: f64,
     with_effort: f64,
     effort: f64,
     catch: f64,
+}
+
+/// One year's effort, and the steps to it. Effort is in the records' unit, and a missing value is NaN.
+struct Raised {
+    year: i32,
+    recorded: Totals,
+    /// recorded effort × records / records with effort
+    for_records: f64,
+    total_catch: f64,
+    /// for_records × total catch / catch in the records, if there are total catches.
+    effort: f64,
+}
+
+impl Raised {
+    fn new(year: i32, mut recorded: Totals, landed: Option<&BTreeMap<i32, f64>>) -> Self {
+        let for_records = recorded.effort * recorded.records / recorded.with_effort;
+        let total_catch = landed.and_then(|landed| landed.get(&year).copied()).unwrap_or(f64::NAN);
+        let effort = if landed.is_some() {
+            for_records * total_catch / recorded.catch
+        } else {
+            recorded.catch = f64::NAN;
+            for_records
+        };
+        let effort = if effort.is_finite() { effort } else { f64::NAN };
+        Self { year, recorded, for_records, total_catch, effort }
+    }
 }
 
 pub fn raise(table: &Table, settings: &Settings) -> Result<Output> {
@@ -45,61 +66,81 @@ pub fn raise(table: &Table, settings: &Settings) -> Result<Output> {
     } else {
         from_records(table, &years, settings, &mut notes)?
     };
-    let landed = match (&settings.total_catch, table.find("total_catch")) {
-        (Some(path), _) => {
-            let landings = Table::read(path, &ReadOptions::default())?;
-            let column = landings.find("total_catch").map_or_else(|| landings.column("catch"), Ok)?;
-            let landed = one_each(&landings, landings.years(landings.column("year")?)?, column)?;
-            notes.extend(landings.cautions());
-            Some(landed)
-        }
-        (None, Some(column)) => Some(one_each(table, years.clone(), column)?),
-        (None, None) => None,
-    };
+    let landed = total_catches(table, &years, settings, &mut notes)?;
     if landed.is_some() {
-        let catches = amounts(table, required(table, "catch")?)?;
-        for (year, catch) in years.iter().zip(&catches).filter(|(_, catch)| !catch.is_nan()) {
-            totals.entry(*year).or_default().catch += catch;
-        }
-        let blank = catches.iter().filter(|catch| catch.is_nan()).count();
-        notes.extend((blank > 0).then(|| format!("{blank} rows have no catch, which counts as 0")));
+        add_catches(&mut totals, table, &years, &mut notes)?;
     } else {
         notes.push("no total catch is given, so effort is not raised for unreported catch".into());
     }
-    let (mut rows, mut unknown, mut lowered) = (Vec::new(), Vec::new(), Vec::new());
-    for (&year, sum) in &totals {
-        let raised = sum.effort * sum.records / sum.with_effort;
-        let (catch, total) =
-            landed.as_ref().map_or((f64::NAN, f64::NAN), |landed| (sum.catch, *landed.get(&year).unwrap_or(&f64::NAN)));
-        let effort =
-            Some(if landed.is_some() { raised * total / catch } else { raised }).filter(|effort| effort.is_finite());
-        unknown.extend(effort.is_none().then_some(year));
-        lowered.extend((total < catch).then_some(year));
-        rows.push(row![
-            year,
-            effort.unwrap_or(f64::NAN),
-            sum.effort,
-            raised,
-            sum.records,
-            sum.with_effort,
-            catch,
-            total
-        ]);
+    let raised: Vec<Raised> = totals.into_iter().map(|(year, sums)| Raised::new(year, sums, landed.as_ref())).collect();
+    note_doubts(&raised, &mut notes);
+    let sheet = Sheet::of("effort", &raised)
+        .whole("year", |year| year.year)
+        .number("effort", |year| year.effort)
+        .number("recorded_effort", |year| year.recorded.effort)
+        .number("raised_for_records", |year| year.for_records)
+        .number("records", |year| year.recorded.records)
+        .number("records_with_effort", |year| year.recorded.with_effort)
+        .printed()
+        .number("catch", |year| year.recorded.catch)
+        .number("total_catch", |year| year.total_catch)
+        .printed_if(landed.is_some())
+        .done();
+    Ok(Output { sheets: vec![sheet], notes })
+}
+
+/// All that was landed in each year, if a table of it or a column `total_catch` says.
+fn total_catches(
+    table: &Table,
+    years: &[i32],
+    settings: &Settings,
+    notes: &mut Vec<String>,
+) -> Result<Option<BTreeMap<i32, f64>>> {
+    match (&settings.total_catch, table.find("total_catch")) {
+        (Some(input), _) => {
+            let landings = input.read()?;
+            let column = landings.find("total_catch").map_or_else(|| landings.column("catch"), Ok)?;
+            let landed = one_each(&landings, landings.years(landings.column("year")?)?, column)?;
+            notes.extend(landings.cautions());
+            Ok(Some(landed))
+        }
+        (None, Some(column)) => one_each(table, years.to_vec(), column).map(Some),
+        (None, None) => Ok(None),
     }
+}
+
+fn add_catches(
+    totals: &mut BTreeMap<i32, Totals>,
+    table: &Table,
+    years: &[i32],
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let mut blank = 0;
+    for (&year, catch) in years.iter().zip(amounts(table, required(table, "catch")?)?) {
+        if catch.is_nan() {
+            blank += 1;
+        } else {
+            totals.entry(year).or_default().catch += catch;
+        }
+    }
+    if blank > 0 {
+        notes.push(format!("{blank} rows have no catch, which counts as 0"));
+    }
+    Ok(())
+}
+
+fn note_doubts(raised: &[Raised], notes: &mut Vec<String>) {
+    let years_when = |test: fn(&Raised) -> bool| listed(raised.iter().filter(|year| test(year)).map(|year| year.year));
+    let unknown = years_when(|year| year.effort.is_nan());
     if !unknown.is_empty() {
-        notes.push(format!(
-            "effort is missing in {}, for want of recorded effort, catch or total catch",
-            listed(unknown)
-        ));
+        notes.push(format!("effort is missing in {unknown}, for want of recorded effort, catch or total catch"));
     }
+    let lowered = years_when(|year| year.total_catch < year.recorded.catch);
     if !lowered.is_empty() {
         notes.push(format!(
-            "the total catch is less than the records' catch in {}, which lowers effort; check the units",
-            listed(lowered)
+            "the total catch is less than the records' catch in {lowered}, which lowers effort; check the units"
         ));
     }
-    let header = "year effort recorded_effort raised_for_records records records_with_effort catch total_catch";
-    Ok(Output { sheets: vec![Sheet::new("effort.csv", header, if landed.is_some() { 8 } else { 6 }, rows)], notes })
 }
 
 /// Sums a table that has a row for each record. Effort that is blank, 0 or out of range is not recorded.
@@ -122,9 +163,11 @@ fn from_records(
     if range.is_empty() {
         return Err(Error::new("no effort lies between --min-effort and --max-effort").help("swap them"));
     }
-    let (mut totals, mut outside) = (BTreeMap::<i32, Totals>::new(), 0.0);
+    let mut totals = BTreeMap::<i32, Totals>::new();
+    let mut outside = 0.0;
     for (row, (&year, &effort)) in years.iter().zip(&efforts).enumerate() {
-        let (sum, count) = (totals.entry(year).or_default(), counts.as_ref().map_or(1.0, |counts| counts[row]));
+        let count = counts.as_ref().map_or(1.0, |counts| counts[row]);
+        let sum = totals.entry(year).or_default();
         sum.records += count;
         if effort > 0.0 && range.contains(&effort) {
             sum.with_effort += count;
@@ -133,9 +176,9 @@ fn from_records(
             outside += count;
         }
     }
-    notes.extend(
-        (outside > 0.0).then(|| format!("{outside} records have effort out of range, which counts as not recorded")),
-    );
+    if outside > 0.0 {
+        notes.push(format!("{outside} records have effort out of range, which counts as not recorded"));
+    }
     Ok(totals)
 }
 
@@ -145,8 +188,9 @@ fn from_totals(table: &Table, years: &[i32], settings: &Settings) -> Result<BTre
         let error = Error::new("--count, --min-effort and --max-effort apply to records, but the table holds totals");
         return Err(error.at(table.file()).help("leave them out"));
     }
-    let (records, with_effort, efforts) =
-        (complete(table, "records")?, complete(table, "records_with_effort")?, complete(table, "effort")?);
+    let records = complete(table, "records")?;
+    let with_effort = complete(table, "records_with_effort")?;
+    let efforts = complete(table, "effort")?;
     let mut totals = BTreeMap::<i32, Totals>::new();
     for (row, &year) in years.iter().enumerate() {
         if with_effort[row] > records[row] {
@@ -163,6 +207,7 @@ fn from_totals(table: &Table, years: &[i32], settings: &Settings) -> Result<BTre
     Ok(totals)
 }
 
+/// The amounts in the column `name`, of which none may be missing.
 fn complete(table: &Table, name: &str) -> Result<Vec<f64>> {
     let column = required(table, name)?;
     let values = amounts(table, column)?;

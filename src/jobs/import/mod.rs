@@ -3,18 +3,24 @@
 pub mod openmse;
 pub mod ss3;
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::sheet::Sheet;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Output;
-use crate::language::table::{csv_number, decode_text};
+use crate::language::table::{decode_text, read_within};
+
+const MAX_BYTES: u64 = 500_000_000;
 
 /// What an import made. Nothing is written until all of it is known.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Imported {
-    /// The name and content of each file.
-    files: Vec<(String, String)>,
+    /// As TOML.
+    pub study: Option<String>,
+    /// Their names and those of their columns are [identifiers](identifier).
+    pub sheets: Vec<Sheet>,
+    /// A second study, which replays the source's forecast to check the first.
+    forecast: Option<String>,
     /// The files that were read.
     inputs: Vec<PathBuf>,
     pub summary: Vec<String>,
@@ -22,37 +28,49 @@ pub struct Imported {
     pub notes: Vec<String>,
 }
 
+/// A column of a table that has a row for each year.
+struct Series {
+    name: String,
+    values: Vec<f64>,
+}
+
 impl Imported {
     /// Writes the files, with the notes as `notes.txt`, and returns their paths.
     pub fn write(&self, directory: &Path, force: bool) -> Result<Vec<PathBuf>> {
-        let notes = ("notes.txt".to_owned(), self.notes.iter().map(|note| format!("* {note}\n")).collect());
-        let files: Vec<&(String, String)> = self.files.iter().chain([&notes]).collect();
+        let mut files: Vec<(String, String)> = Vec::new();
+        if let Some(study) = &self.study {
+            files.push(("study.toml".into(), study.clone()));
+        }
+        for sheet in &self.sheets {
+            let rows = std::iter::once(sheet.header.clone()).chain(sheet.spelled());
+            files.push((sheet.file(), rows.map(|cells| cells.join(",") + "\n").collect()));
+        }
+        if let Some(forecast) = &self.forecast {
+            files.push(("forecast.toml".into(), forecast.clone()));
+        }
+        files.push(("notes.txt".into(), self.notes.iter().map(|note| format!("* {note}\n")).collect()));
         let output = Output::new("import", directory, force).reading(&self.inputs);
         output.claim_new(files.iter().map(|(name, _)| name))?;
-        files.into_iter().map(|(name, text)| output.write(name, text)).collect()
+        files.iter().map(|(name, text)| output.write(name, text)).collect()
     }
 
-    /// Adds a table with a row for each of `years`. Names must be [identifiers](identifier).
-    fn add_series(&mut self, file: &str, years: &[i32], columns: &[(String, Vec<f64>)]) {
-        let mut text = columns.iter().fold("year".to_owned(), |text, (name, _)| text + "," + name) + "\n";
-        for (row, year) in years.iter().enumerate() {
-            text += &columns.iter().fold(year.to_string(), |text, (_, values)| text + "," + &csv_number(values[row]));
-            text.push('\n');
+    /// Adds a table with a row for each of `years`.
+    fn add_series(&mut self, name: &str, years: &[i32], columns: &[Series]) {
+        let rows: Vec<usize> = (0..years.len()).collect();
+        let mut sheet = Sheet::of(name, &rows).whole("year", |&row| years[row]);
+        for series in columns {
+            sheet = sheet.number(&series.name, |&row| series.values[row]);
         }
-        self.files.push((file.into(), text));
+        self.sheets.push(sheet.done());
     }
 }
 
-fn read_text(path: &Path) -> Result<String> {
-    const MAX_BYTES: u64 = 500_000_000;
+/// The text of a file to import, with `\n` at the end of each line.
+fn source_text(path: &Path) -> Result<String> {
     let failed = |cause| Error::file("read", path, cause).help("give the path of the file to import");
-    let file = std::fs::File::open(path).map_err(failed)?;
-    let mut bytes = Vec::new();
-    let too_large = file.metadata().map_err(failed)?.len() > MAX_BYTES
-        || file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(failed)? as u64 > MAX_BYTES;
-    if too_large {
+    let Some(bytes) = read_within(path, MAX_BYTES).map_err(failed)? else {
         return Err(Error::file("read", path, "it is over the limit of 500 MB"));
-    }
+    };
     Ok(decode_text(&path.display().to_string(), &bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Imported, identifier, read_text};
+use super::{Imported, Series, identifier, source_text};
 use crate::ground::error::{Error, Result};
 use crate::language::table::{Decimal, Readings, without_footnote};
 
@@ -36,7 +36,7 @@ fn column(label: &str) -> Option<String> {
 
 /// The rows, and whether semicolons separate their cells.
 fn rows(path: &Path) -> Result<(Vec<Row>, bool)> {
-    let text = read_text(path)?;
+    let text = source_text(path)?;
     let count = |mark: &u8| text.bytes().filter(|byte| byte == mark).count();
     let after_year = text.lines().find_map(|line| {
         let line = line.trim_start_matches(['"', ' ']).to_lowercase();
@@ -105,6 +105,37 @@ impl Row {
         }
         Ok(values)
     }
+
+    /// The row as a run of years.
+    fn years(&self, style: Style, notes: &mut Vec<String>) -> Result<Vec<i32>> {
+        let mut years = self.numbers(style, notes)?;
+        years.truncate(years.iter().rposition(|year| !year.is_nan()).map_or(1, |last| last + 1));
+        if let Some(i) = (0..years.len()).find(|&i| years[i] != years[0].round() + i as f64 || years[i] > 9999.0) {
+            return Err(Error::new(format!("the year `{}` is out of sequence", self.cells[i]))
+                .at(format!("{}, column {}", self.place, i + 2))
+                .help("give every year in order, with NA for its missing values"));
+        }
+        Ok(years.iter().map(|&year| year as i32).collect())
+    }
+
+    /// The row as a value for each of so many `years`. A single CV holds for them all.
+    fn series(&self, name: String, years: usize, style: Style, notes: &mut Vec<String>) -> Result<Series> {
+        let mut values = self.numbers(style, notes)?;
+        if name.ends_with("_cv") && values.len() == 1 {
+            values = vec![values[0]; years];
+        }
+        let label = &self.label;
+        let found = values.len();
+        if found < years {
+            notes.push(format!("`{label}` has {found} values for {years} years; the last are missing."));
+        } else if values[years..].iter().any(|value| !value.is_nan()) {
+            return Err(Error::new(format!("the row `{label}` has {found} values for {years} years"))
+                .at(self.place.as_str())
+                .help("add the years to the row `Year`, or remove the values"));
+        }
+        values.resize(years, f64::NAN);
+        Ok(Series { name, values })
+    }
 }
 
 pub fn import(path: &Path) -> Result<Imported> {
@@ -116,16 +147,10 @@ pub fn import(path: &Path) -> Result<Imported> {
     let year_row = find("year").ok_or_else(|| {
         Error::new("there is no row of years, labelled `Year`").at(path).help("give an openMSE Data file saved as CSV")
     })?;
-    let mut years = year_row.numbers(style, &mut imported.notes)?;
-    years.truncate(years.iter().rposition(|year| !year.is_nan()).map_or(1, |last| last + 1));
-    if let Some(i) = (0..years.len()).find(|&i| years[i] != years[0].round() + i as f64 || years[i] > 9999.0) {
-        return Err(Error::new(format!("the year `{}` is out of sequence", year_row.cells[i]))
-            .at(format!("{}, column {}", year_row.place, i + 2))
-            .help("give every year in order, with NA for its missing values"));
-    }
-    let years: Vec<i32> = years.iter().map(|&year| year as i32).collect();
+    let years = year_row.years(style, &mut imported.notes)?;
 
-    let (mut columns, mut left) = (Vec::<(String, Vec<f64>)>::new(), Vec::new());
+    let mut columns: Vec<Series> = Vec::new();
+    let mut left = Vec::new();
     for row in rows.iter().filter(|row| !row.cells.iter().all(|cell| is_missing(cell))) {
         let label = identifier(&row.label);
         let Some(name) = column(&label) else {
@@ -134,30 +159,17 @@ pub fn import(path: &Path) -> Result<Imported> {
             }
             continue;
         };
-        let mut values = row.numbers(style, &mut imported.notes)?;
-        if name.ends_with("_cv") && values.len() == 1 {
-            values = vec![values[0]; years.len()];
-        }
-        if values.len() < years.len() || values[years.len()..].iter().any(|value| !value.is_nan()) {
-            let (label, found, wanted) = (&row.label, values.len(), years.len());
-            if found > wanted {
-                return Err(Error::new(format!("the row `{label}` has {found} values for {wanted} years"))
-                    .at(row.place.as_str())
-                    .help("add the years to the row `Year`, or remove the values"));
-            }
-            imported.notes.push(format!("`{label}` has {found} values for {wanted} years; the last are missing."));
-        }
-        if columns.iter().any(|(known, _)| *known == name) {
+        let series = row.series(name, years.len(), style, &mut imported.notes)?;
+        if columns.iter().any(|known| known.name == series.name) {
             return Err(Error::new(format!("`{}` is given twice", row.label)).at(row.place.as_str()).help("keep one"));
         }
-        values.resize(years.len(), f64::NAN);
-        columns.push((name, values));
+        columns.push(series);
     }
-    if columns.iter().all(|(name, _)| name.ends_with("_cv")) {
+    if columns.iter().all(|series| series.name.ends_with("_cv")) {
         return Err(Error::new("there is no catch and no index").at(path).help("fill `Catch` or `Abundance index`"));
     }
-    imported.add_series("data.csv", &years, &columns);
-    let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
+    imported.add_series("data", &years, &columns);
+    let names: Vec<&str> = columns.iter().map(|series| series.name.as_str()).collect();
     imported.summary.push(format!("{} to {}: {}", years[0], years[years.len() - 1], names.join(", ")));
     let units = find("units").map_or("not stated", |row| row.cells[0].as_str());
     imported.notes.push(format!("Catch keeps the file's units ({units}). A study's `scale` converts it to tonnes."));

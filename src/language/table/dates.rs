@@ -39,6 +39,18 @@ impl Date {
         };
         (1..=days).contains(&day).then_some(Self { year, month: month as u8, day: day as u8 })
     }
+
+    /// The count of days by which Arrow holds a date.
+    pub fn days_since_1970(self) -> i32 {
+        /// From 1 March of the year 0 to 1 January 1970.
+        const DAYS_TO_1970: i32 = 719_468;
+        // In years that start in March, the leap day comes last and five months always have 153 days.
+        let year = self.year - i32::from(self.month < 3);
+        let months = (i32::from(self.month) + 9) % 12;
+        let leap_days = year.div_euclid(4) - year.div_euclid(100) + year.div_euclid(400);
+        let day_of_year = (153 * months + 2) / 5 + i32::from(self.day) - 1;
+        365 * year + leap_days + day_of_year - DAYS_TO_1970
+    }
 }
 
 impl fmt::Display for Date {

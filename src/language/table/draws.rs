@@ -314,8 +314,9 @@ pub fn stack(paths: &[PathBuf], options: &ReadOptions) -> Result<Table> {
             let error = Error::new(format!("the first file has no column `{extra}`")).at(path.as_path());
             return Err(error.help("files that are read together need the same columns"));
         }
-        let clean =
-            |name: &String| table.column(name).and_then(|c| Ok((table.clean(c)?, table.kind(c) == Kind::Numbers)));
+        let clean = |name: &String| {
+            table.column(name).and_then(|c| Ok((table.typed(c)?.all_spelled(), table.kind(c) == Kind::Numbers)))
+        };
         let columns: Vec<(Vec<String>, bool)> = names.iter().map(clean).collect::<Result<_>>()?;
         for row in 0..table.rows() {
             for (cells, typed) in &columns {

@@ -44,6 +44,9 @@ pub fn without_footnote(text: &str) -> &str {
 
 /// As [`without_footnote`]. A year has no error and is no area, so `2019 (1)` and `2019a` are `2019` too.
 pub fn year_without_footnote(text: &str) -> &str {
+    if text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return text;
+    }
     let text = without_footnote(text);
     let numbered = text.split_once('(').filter(|(_, rest)| matches!(rest.as_bytes(), [b'1'..=b'9', b')']));
     let bare = match numbered {

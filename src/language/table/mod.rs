@@ -9,6 +9,7 @@ mod dates;
 mod delimited;
 mod draws;
 mod encoding;
+mod file;
 mod grid;
 mod header;
 mod headings;
@@ -22,6 +23,7 @@ mod ragged;
 mod reshape;
 mod shape;
 mod totals;
+mod typed;
 mod values;
 mod workbook;
 mod write;
@@ -33,21 +35,21 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 pub use columnar::parquet_bytes;
 pub use dates::{Date, month_named};
 pub use encoding::decode_text;
+pub use file::{MAX_BYTES, check_file_size, read_within};
 pub use input::{Content, Input};
 pub use marks::without_footnote;
 pub use names::{label_key, normalise};
 pub use numbers::Readings;
 pub use options::{DateOrder, Decimal, HashRows, Layout, ReadOptions, Repeats, Totals};
+pub use typed::{Typed, batch_of};
 pub use values::Kind;
 pub use write::{csv_number, print_csv, write_rows};
 
 use arrow::array::RecordBatch;
 
 use crate::ground::error::{Error, Result};
+use file::read_file;
 use grid::{CellId, Grid};
-
-/// The largest file that is read, in bytes.
-pub const MAX_BYTES: u64 = 2 << 30;
 
 /// Named columns of equal length, each read on demand as numbers, years, dates or text.
 #[derive(Clone, Debug)]
@@ -162,9 +164,8 @@ impl Table {
     fn new(mut grid: Grid, columns: Vec<Column>, origins: Vec<u32>, options: &ReadOptions) -> Self {
         let notes = std::mem::take(&mut grid.notes);
         let log = Log { cautions: std::mem::take(&mut grid.cautions), read: BTreeSet::new() };
-        let (grid, options) = (Arc::new(grid), options.clone());
         let mut table = Self {
-            grid,
+            grid: Arc::new(grid),
             names: Vec::new(),
             columns: Vec::new(),
             origins,
@@ -172,7 +173,7 @@ impl Table {
             log: Arc::new(Mutex::new(log)),
             companions: Vec::new(),
             width: None,
-            options,
+            options: options.clone(),
             marks_proved: OnceLock::new(),
         };
         table.set_columns(columns);
@@ -200,7 +201,9 @@ impl Table {
         }
         for (name, namesakes) in uses.iter().filter(|(_, namesakes)| namesakes.len() > 1) {
             let free = (1..).map(|n| format!("{name}_{n}")).filter(|name| !uses.contains_key(name));
-            namesakes.iter().zip(free).for_each(|(&c, name)| self.names[c] = name);
+            for (&c, name) in namesakes.iter().zip(free) {
+                self.names[c] = name;
+            }
             let first = &self.names[namesakes[0]];
             self.caution(format!(
                 "{} columns are headed `{name}`, so they are numbered from `{first}`",
@@ -300,26 +303,6 @@ pub fn listed<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
         0 => first.join(", "),
         more => format!("{} and {more} more", first.join(", ")),
     }
-}
-
-/// Refuses a file of `size` bytes that is too large to be a table.
-pub fn check_file_size(path: &Path, size: u64) -> Result<()> {
-    if size > MAX_BYTES {
-        return Err(Error::file("read", path, "it is over the limit of 2 GB").help("keep only the columns you need"));
-    }
-    Ok(())
-}
-
-fn read_file(path: &Path) -> Result<Vec<u8>> {
-    use std::io::Read;
-    let failed = |cause| Error::file("read", path, cause);
-    let file = std::fs::File::open(path).map_err(failed)?;
-    let size = file.metadata().map_err(failed)?.len();
-    check_file_size(path, size)?;
-    let mut bytes = Vec::with_capacity(size as usize);
-    file.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
-    check_file_size(path, bytes.len() as u64)?;
-    Ok(bytes)
 }
 
 /// The start of a cell's text, short enough to quote in a message.

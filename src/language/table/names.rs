@@ -9,13 +9,22 @@ use crate::ground::error::{Error, Result};
 /// `title` as a name that a formula can use.
 pub fn normalise(title: &str) -> String {
     // An accent that is stored apart from its letter would otherwise split the word.
-    let lower: String = title.to_lowercase().nfc().collect();
+    let lower: String =
+        if title.is_ascii() { title.to_ascii_lowercase() } else { title.to_lowercase().nfc().collect() };
     lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
 }
 
 /// What two spellings of one label share. It disregards letter case, Unicode form, the kinds of space, dash and
 /// apostrophe, a footnote's symbol and a final full stop.
 pub fn label_key(label: &str) -> String {
+    let plain = if label.is_ascii() { label.to_owned() } else { in_plain_characters(label) };
+    let spaced = plain.to_lowercase().split_whitespace().collect::<Vec<_>>().join(" ");
+    let bare = spaced.trim_matches(marks::SYMBOLS).trim_end_matches('.').trim();
+    if bare.is_empty() { spaced } else { bare.to_owned() }
+}
+
+/// `label` with one kind of dash and of apostrophe, and nothing invisible.
+fn in_plain_characters(label: &str) -> String {
     let mut plain = String::with_capacity(label.len());
     for c in label.nfkc() {
         match c {
@@ -25,9 +34,7 @@ pub fn label_key(label: &str) -> String {
             c => plain.push(c),
         }
     }
-    let spaced = plain.to_lowercase().split_whitespace().collect::<Vec<_>>().join(" ");
-    let bare = spaced.trim_matches(marks::SYMBOLS).trim_end_matches('.').trim();
-    if bare.is_empty() { spaced } else { bare.to_owned() }
+    plain
 }
 
 /// Whether `word` is one of the space-separated `words`.

@@ -58,6 +58,10 @@ pub fn parse(text: &str, decimal: Decimal) -> Option<f64> {
     if !is_digits(fraction) {
         return None;
     }
+    // Thousands end in a group of three, so this settles most numbers that have the other mark, and cheaply.
+    if whole.rsplit_once(other).is_some_and(|(_, last)| last.len() < 3) {
+        return None;
+    }
     let groups: Vec<&str> = whole.split([other, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}']).collect();
     let grouped = match groups[..] {
         [first, ref middle @ .., last] => {

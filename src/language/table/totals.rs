@@ -63,6 +63,13 @@ struct Labelled {
     rows: Vec<usize>,
 }
 
+/// A column of amounts.
+#[derive(Clone, Copy)]
+struct Measure {
+    column: usize,
+    decimal: Decimal,
+}
+
 /// A table's rows by year, and its columns by whether they label a row or hold its amounts.
 struct Ledger<'a> {
     table: &'a Table,
@@ -71,7 +78,7 @@ struct Ledger<'a> {
     groups: Vec<Vec<usize>>,
     group_of: Vec<usize>,
     labels: Vec<usize>,
-    measures: Vec<(usize, Decimal)>,
+    measures: Vec<Measure>,
 }
 
 impl Table {
@@ -141,7 +148,8 @@ impl<'a> Ledger<'a> {
         const KEYS: &str = "replicate age size length sex season quarter month week day";
         let year = table.find("year");
         let mut positions = FxHashMap::<&str, usize>::default();
-        let (mut groups, mut group_of) = (Vec::<Vec<usize>>::new(), Vec::with_capacity(table.rows()));
+        let mut groups = Vec::<Vec<usize>>::new();
+        let mut group_of = Vec::with_capacity(table.rows());
         for row in 0..table.rows() {
             let key = year.map_or("", |year| year_without_footnote(table.text(row, year)));
             let group = *positions.entry(key).or_insert(groups.len());
@@ -151,10 +159,11 @@ impl<'a> Ledger<'a> {
             groups[group].push(row);
             group_of.push(group);
         }
-        let (mut labels, mut measures) = (Vec::new(), Vec::new());
+        let mut labels = Vec::new();
+        let mut measures = Vec::new();
         for column in (0..table.columns.len()).filter(|&c| Some(c) != year) {
             if table.kind(column) == Kind::Numbers && !is_one_of(&table.names[column], KEYS) {
-                measures.push((column, table.decimal(column).unwrap_or(Decimal::Point)));
+                measures.push(Measure { column, decimal: table.decimal(column).unwrap_or(Decimal::Point) });
             } else {
                 labels.push(column);
             }
@@ -162,9 +171,14 @@ impl<'a> Ledger<'a> {
         Self { table, year, groups, group_of, labels, measures }
     }
 
-    fn amount(&self, row: usize, (column, decimal): (usize, Decimal)) -> Option<f64> {
+    fn amount(&self, row: usize, Measure { column, decimal }: Measure) -> Option<f64> {
         let decimal = if self.table.is_typed(row, column) { Decimal::Point } else { decimal };
         numbers::parse(without_footnote(self.table.text(row, column)), decimal).filter(|&amount| amount != 0.0)
+    }
+
+    /// Those of `rows` that have an amount, each with it.
+    fn amounts(&self, rows: &[usize], measure: Measure) -> Vec<(usize, f64)> {
+        rows.iter().filter_map(|&row| Some((row, self.amount(row, measure)?))).collect()
     }
 
     /// The sets of rows of which `row` might be the total: the run before it, the run after it, the rows of its year
@@ -191,7 +205,7 @@ impl<'a> Ledger<'a> {
 
     /// Whether one of the amounts in `row` is the sum or the mean of some of its year's rows, or it has no amount.
     fn bears_out_its_label(&self, row: usize, wording: Wording, is_total: &[bool]) -> bool {
-        let adds_up = |parts: &[usize], measure: (usize, Decimal)| {
+        let adds_up = |parts: &[usize], measure: Measure| {
             let Some(total) = self.amount(row, measure) else { return false };
             let sum: f64 = parts.iter().filter_map(|&part| self.amount(part, measure)).sum();
             let is_near = |value: f64| (value - total).abs() <= LABELLED_TOLERANCE * total.abs();
@@ -260,7 +274,8 @@ impl<'a> Ledger<'a> {
                 return Ok(rows);
             }
         }
-        let Some((column, rows)) = self.measures.iter().find_map(|&measure| Some((measure.0, self.halves(measure)?)))
+        let Some((column, rows)) =
+            self.measures.iter().find_map(|&measure| Some((measure.column, self.halves(measure)?)))
         else {
             return self.totals_of_most_years(columns, chosen);
         };
@@ -292,14 +307,19 @@ impl<'a> Ledger<'a> {
         if !table.adds_rows() && table.options.totals != Some(Totals::Skip) {
             return Ok(Vec::new());
         }
-        let free_labels = self.labels.iter().filter(|column| columns.contains(column) && !chosen.contains(column));
-        for &column in free_labels {
+        let is_free = |column: &usize| columns.contains(column) && !chosen.contains(column);
+        let free_labels: Vec<usize> = self.labels.iter().copied().filter(is_free).collect();
+        if free_labels.is_empty() {
+            return Ok(Vec::new());
+        }
+        let years = self.groups.iter().filter(|group| group.len() >= 3).take(CHECKED);
+        let most_years = (years.clone().count() / 2 + 1).max(2);
+        let near_sums: Vec<usize> = years.filter_map(|group| self.near_sum_of_the_rest(group)).collect();
+        for column in free_labels {
             let mut years_by_label = BTreeMap::<&str, Vec<usize>>::new();
-            let years = self.groups.iter().filter(|group| group.len() >= 3).take(CHECKED);
-            for row in years.clone().filter_map(|group| self.near_sum_of_the_rest(group)) {
+            for &row in &near_sums {
                 years_by_label.entry(table.text(row, column)).or_default().push(row);
             }
-            let most_years = (years.count() / 2 + 1).max(2);
             let Some((label, found)) = years_by_label.into_iter().find(|(_, rows)| rows.len() >= most_years) else {
                 continue;
             };
@@ -321,16 +341,17 @@ impl<'a> Ledger<'a> {
     /// The row of a year in which an amount is the sum of the other rows', to within a total's rounding.
     fn near_sum_of_the_rest(&self, year: &[usize]) -> Option<usize> {
         self.measures.iter().find_map(|&measure| {
-            let amounts = || year.iter().filter_map(|&row| Some((row, self.amount(row, measure)?)));
-            let all: f64 = amounts().map(|(_, amount)| amount).sum();
+            let amounts = self.amounts(year, measure);
+            let all: f64 = amounts.iter().map(|(_, amount)| amount).sum();
             let is_near = |amount: f64| (all - 2.0 * amount).abs() <= 2.0 * LABELLED_TOLERANCE * amount.abs();
-            amounts().find(|&(_, amount)| is_near(amount)).filter(|_| amounts().count() >= 3).map(|(row, _)| row)
+            amounts.iter().find(|(_, amount)| is_near(*amount)).filter(|_| amounts.len() >= 3).map(|&(row, _)| row)
         })
     }
 
     /// Whether at least half of the amounts in `row` are the sums of two or more of `parts`. Rates do not add up.
     fn is_sum_of(&self, row: usize, parts: &[usize]) -> bool {
-        let (mut amounts, mut sums) = (0, 0);
+        let mut amounts = 0;
+        let mut sums = 0;
         for &measure in &self.measures {
             let Some(total) = self.amount(row, measure) else { continue };
             let terms: Vec<f64> = parts.iter().filter_map(|&part| self.amount(part, measure)).collect();
@@ -342,11 +363,10 @@ impl<'a> Ledger<'a> {
     }
 
     /// The row of each year that holds half of the year's amount, if every year of three or more amounts has one.
-    fn halves(&self, measure: (usize, Decimal)) -> Option<Vec<usize>> {
+    fn halves(&self, measure: Measure) -> Option<Vec<usize>> {
         let mut halves = Vec::new();
         for group in &self.groups {
-            let amounts: Vec<(usize, f64)> =
-                group.iter().filter_map(|&row| Some((row, self.amount(row, measure)?))).collect();
+            let amounts = self.amounts(group, measure);
             if amounts.len() >= 3 {
                 let half = amounts.iter().map(|(_, amount)| amount).sum::<f64>() / 2.0;
                 let is_half = |amount: f64| 2.0 * (amount - half).abs() <= UNLABELLED_TOLERANCE * half;

@@ -23,7 +23,9 @@ pub enum Kind {
 pub(super) fn is_blank(text: &str) -> bool {
     const BLANKS: [&str; 14] =
         ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n", "-", "--", "\u{2013}", "\u{2014}", "."];
-    text.len() <= 4 && BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank))
+    text.len() <= 4
+        && !text.as_bytes().first().is_some_and(u8::is_ascii_digit)
+        && BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank))
 }
 
 /// Whether `text` is a number, a split year or a date, with or without a footnote.
@@ -49,8 +51,21 @@ pub(super) struct Parsed {
     pub cautions: Vec<String>,
 }
 
+/// What a column's cells show of its decimal mark.
+#[derive(Clone, Copy, Default)]
+struct Marks {
+    /// That of the first cell which is a number under one mark only.
+    proved: Option<Decimal>,
+    /// Whether a cell has one, among those up to that first.
+    has_point: bool,
+    has_comma: bool,
+}
+
 /// The year that a cell names: `1995`, `1995.0`, `1995/96` or `1995*`.
 fn year_in(text: &str) -> Option<i32> {
+    if text.len() == 4 && text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return text.parse().ok();
+    }
     let text = year_without_footnote(text);
     let whole = |value: &f64| value.fract() == 0.0 && (0.0..=9999.0).contains(value);
     let Readings { point, comma } = Readings::of(text);
@@ -147,27 +162,39 @@ impl Table {
         self.grid.is_typed(self.columns[column].cells[row])
     }
 
-    /// The cells of `column` that are numbers under one decimal mark only.
-    fn proofs(&self, column: usize) -> impl Iterator<Item = Decimal> {
-        let marked = move |&(row, text): &(usize, &str)| text.contains(['.', ',']) && !self.is_typed(row, column);
-        self.present(column).filter(marked).filter_map(|(_, text)| Readings::of(without_footnote(text)).proves())
+    fn marks(&self, column: usize) -> Marks {
+        let mut marks = Marks::default();
+        for (row, text) in self.present(column) {
+            if !text.bytes().any(|byte| matches!(byte, b'.' | b',')) || self.is_typed(row, column) {
+                continue;
+            }
+            marks.has_point |= text.contains('.');
+            marks.has_comma |= text.contains(',');
+            marks.proved = Readings::of(without_footnote(text)).proves();
+            if marks.proved.is_some() {
+                break;
+            }
+        }
+        marks
     }
 
     /// The column's decimal mark: as set, else as the column proves, else as all the other columns agree.
     pub(super) fn decimal(&self, column: usize) -> Option<Decimal> {
-        if let Some(decimal) = self.options.decimal.or_else(|| self.proofs(column).next()) {
-            return Some(decimal);
+        self.options.decimal.or_else(|| self.decimal_of(self.marks(column)))
+    }
+
+    fn decimal_of(&self, marks: Marks) -> Option<Decimal> {
+        if marks.proved.is_some() {
+            return marks.proved;
         }
-        let has = |mark| self.present(column).any(|(row, text)| text.contains(mark) && !self.is_typed(row, column));
-        let has_comma = has(',');
-        if !has_comma && !has('.') {
+        if !marks.has_comma && !marks.has_point {
             return Some(Decimal::Point);
         }
         // Semicolons come from the countries where 1.234 is over a thousand.
-        let usual = !has_comma && !matches!(self.grid.source, Source::Text { delimiter: b';' });
+        let usual = !marks.has_comma && !matches!(self.grid.source, Source::Text { delimiter: b';' });
         let proved = self.marks_proved.get_or_init(|| {
-            let proof = |c| self.proofs(c).next().filter(|_| self.kind(c) == Kind::Numbers);
-            (0..self.columns.len()).filter_map(proof).collect()
+            let numeric = (0..self.columns.len()).filter(|&c| self.kind(c) == Kind::Numbers);
+            numeric.filter_map(|c| self.marks(c).proved).collect()
         });
         match proved.first() {
             Some(&first) => proved.iter().all(|&other| other == first).then_some(first),
@@ -176,18 +203,24 @@ impl Table {
     }
 
     pub(super) fn parse_numbers(&self, column: usize) -> Result<Parsed> {
-        let decimal = self.decimal(column);
-        let is_borrowed = self.options.decimal.is_none() && self.proofs(column).next().is_none();
+        let marks = match self.options.decimal {
+            Some(decimal) => Marks { proved: Some(decimal), ..Marks::default() },
+            None => self.marks(column),
+        };
+        let decimal = self.decimal_of(marks);
+        let is_borrowed = marks.proved.is_none() && (marks.has_comma || marks.has_point);
         let holds_classes = self.holds_classes(column);
         let mut values = vec![f64::NAN; self.rows()];
-        let (mut footnoted, mut plus_groups, mut guessed) = (Vec::new(), Vec::new(), Vec::new());
+        let mut footnoted = Vec::new();
+        let mut plus_groups = Vec::new();
+        let mut guessed = Vec::new();
         for (row, text) in self.present(column) {
             let is_typed = self.is_typed(row, column);
             let mut bare = without_footnote(text);
             if bare.len() < text.len() {
                 footnoted.push(row);
             }
-            if let Some(lowest) = plus_group(bare).filter(|_| holds_classes) {
+            if holds_classes && let Some(lowest) = plus_group(bare) {
                 bare = lowest;
                 plus_groups.push(row);
             }
@@ -226,9 +259,9 @@ impl Table {
         // Dividing by 1000 gives the very number that a file in tonnes would hold; multiplying by 0.001 may not.
         let scale = self.columns[column].scale;
         let divisor = scale.recip().round();
-        values
-            .iter_mut()
-            .for_each(|value| *value = if divisor.recip() == scale { *value / divisor } else { *value * scale });
+        for value in &mut values {
+            *value = if divisor.recip() == scale { *value / divisor } else { *value * scale };
+        }
         match values.iter().position(|value| value.is_infinite()) {
             Some(row) => {
                 Err(Error::new(format!("the value is too large once scaled by {scale:e}")).at(self.place(row, column)))

@@ -3,8 +3,6 @@
 use std::borrow::Cow;
 use std::path::PathBuf;
 
-use super::numbers::Readings;
-use super::{Kind, Table};
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Draft, Output, Staged};
 
@@ -75,32 +73,4 @@ pub fn write_rows<S: AsRef<str>>(
         file.write_record(None::<&[u8]>)?;
     }
     Ok(file.flush()?)
-}
-
-impl Table {
-    /// The column in standard spelling: decimal points, whole years, ISO dates, and nothing for a missing value.
-    pub fn clean(&self, column: usize) -> Result<Vec<String>> {
-        fn spelled<T: ToString>(values: Vec<Option<T>>) -> Vec<String> {
-            values.into_iter().map(|value| value.map(|value| value.to_string()).unwrap_or_default()).collect()
-        }
-        // 007 and very long numbers are codes, which a number would not keep.
-        let is_code = |text: &str| {
-            text.bytes().all(|b| b.is_ascii_digit()) && (text.len() > 15 || (text.len() > 1 && text.starts_with('0')))
-        };
-        let is_number = |text: &str| Readings::of(text).any().is_some();
-        Ok(match self.kind(column) {
-            Kind::Numbers | Kind::Text
-                if self.names[column] == "year" && !self.cells(column).flatten().all(is_number) =>
-            {
-                spelled(self.years_or_missing(column)?)
-            }
-            Kind::Numbers if self.columns[column].scale == 1.0 && self.cells(column).flatten().any(is_code) => {
-                self.texts(column)
-            }
-            Kind::Numbers => self.numbers(column)?.into_iter().map(csv_number).collect(),
-            Kind::Years => spelled(self.years_or_missing(column)?),
-            Kind::Dates => spelled(self.dates(column)?),
-            Kind::Text | Kind::Empty => self.texts(column),
-        })
-    }
 }

@@ -6,21 +6,27 @@ use super::cholesky::Cholesky;
 use super::design::Design;
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::dot;
+use crate::ground::watch::Watch;
 
 const MAX_ITERATIONS: usize = 500;
 
 /// A gamma fit has converged when no record's log CPUE moves by more than this.
 const CONVERGED: f64 = 1e-9;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+/// The distribution of CPUE about its fitted value. Both have a log link.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub enum Family {
+    /// Log CPUE is normal.
+    #[default]
     Lognormal,
+    /// CPUE is gamma, with one coefficient of variation.
     Gamma,
 }
 
 impl Family {
     /// A record's deviance, from r = log(observed / fitted).
-    pub fn deviance(self, r: f64) -> f64 {
+    pub(super) fn deviance(self, r: f64) -> f64 {
         match self {
             Self::Lognormal => r * r,
             Self::Gamma => (2.0 * (r.exp_m1() - r)).max(0.0),
@@ -28,7 +34,7 @@ impl Family {
     }
 
     /// A record's Pearson residual, from r = log(observed / fitted).
-    pub fn pearson(self, r: f64) -> f64 {
+    pub(super) fn pearson(self, r: f64) -> f64 {
         match self {
             Self::Lognormal => r,
             Self::Gamma => r.exp_m1(),
@@ -59,12 +65,17 @@ pub struct Fit {
 }
 
 fn add_scaled(to: &mut [f64], scale: f64, values: &[f64]) {
-    to.iter_mut().zip(values).for_each(|(to, value)| *to += scale * value);
+    for (to, value) in to.iter_mut().zip(values) {
+        *to += scale * value;
+    }
 }
 
-pub fn fit(design: &Design, log_cpue: &[f64], family: Family) -> Result<Fit> {
+/// Fits log(fitted CPUE) = Xβ. The lognormal's β solves XᵀXβ = Xᵀ log CPUE, and the gamma's search starts there.
+pub fn fit(design: &Design, log_cpue: &[f64], family: Family, watch: &Watch) -> Result<Fit> {
+    watch.go_on()?;
     let factor = Cholesky::new(design.gram());
-    let (mut beta, mut residuals) = (vec![0.0; design.width], log_cpue.to_vec());
+    let mut beta = vec![0.0; design.width];
+    let mut residuals = log_cpue.to_vec();
     // The second pass recovers the digits that the normal equations lose.
     for _ in 0..2 {
         let step = factor.solve(design.transpose_times(&residuals));
@@ -72,9 +83,10 @@ pub fn fit(design: &Design, log_cpue: &[f64], family: Family) -> Result<Fit> {
         add_scaled(&mut residuals, -1.0, &design.times(&step));
     }
     if family == Family::Gamma {
-        maximise_gamma(design, &factor, &mut beta, &mut residuals)?;
+        maximise_gamma(design, &factor, &mut beta, &mut residuals, watch)?;
     }
-    let (n, rank) = (design.records as f64, factor.rank());
+    let n = design.records as f64;
+    let rank = factor.rank();
     let deviance: f64 = residuals.iter().map(|&r| family.deviance(r)).sum();
     let dispersion = residuals.iter().map(|&r| family.pearson(r).powi(2)).sum::<f64>() / (n - rank as f64);
     let log_likelihood = match family {
@@ -91,16 +103,27 @@ pub fn fit(design: &Design, log_cpue: &[f64], family: Family) -> Result<Fit> {
 
 /// Minimises the gamma deviance, which is convex, by conjugate gradients preconditioned with XᵀX.
 /// Plain Fisher scoring, the first step here, can crawl or diverge when a few catches are very large.
-fn maximise_gamma(design: &Design, factor: &Cholesky, beta: &mut [f64], residuals: &mut [f64]) -> Result<()> {
-    let (mut direction, mut last_score, mut last_size) =
-        (vec![0.0; design.width], vec![0.0; design.width], f64::INFINITY);
+fn maximise_gamma(
+    design: &Design,
+    factor: &Cholesky,
+    beta: &mut [f64],
+    residuals: &mut [f64],
+    watch: &Watch,
+) -> Result<()> {
+    let mut direction = vec![0.0; design.width];
+    let mut last_score = vec![0.0; design.width];
+    let mut last_size = f64::INFINITY;
     for _ in 0..MAX_ITERATIONS {
+        watch.go_on()?;
         let pearson: Vec<f64> = residuals.iter().map(|r| r.exp_m1()).collect();
         let score = design.transpose_times(&pearson);
         let scoring = factor.solve(score.clone());
         let size = dot(&scoring, &score);
+        // Polak and Ribière's share of the last direction.
         let carried = ((size - dot(&scoring, &last_score)) / last_size).max(0.0);
-        direction.iter_mut().zip(&scoring).for_each(|(direction, scoring)| *direction = scoring + carried * *direction);
+        for (direction, scoring) in direction.iter_mut().zip(&scoring) {
+            *direction = scoring + carried * *direction;
+        }
         if dot(&direction, &score) <= 0.0 {
             direction = scoring;
         }
@@ -125,7 +148,8 @@ fn maximise_gamma(design: &Design, factor: &Cholesky, beta: &mut [f64], residual
         }
         add_scaled(beta, step, &direction);
         add_scaled(residuals, -step, &change);
-        (last_score, last_size) = (score, size);
+        last_score = score;
+        last_size = size;
     }
     Err(Error::new(format!("the gamma model did not converge in {MAX_ITERATIONS} iterations"))
         .help("look for catch rates that are wrong by orders of magnitude, or use `--family lognormal`"))

@@ -2,68 +2,63 @@
 
 mod cholesky;
 mod design;
+mod diagnostics;
 mod formula;
 mod glm;
 mod output;
-mod page;
 mod records;
+mod weights;
 mod year_effect;
 
-use std::collections::BTreeMap;
-use std::path::PathBuf;
-
 use super::calendar::Calendar;
-use super::{listed, mean, one_each};
+use super::{listed, mean};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::dot;
-use crate::language::table::{ReadOptions, Table, label_key};
+use crate::ground::watch::Watch;
+use crate::language::table::{Input, Table};
 use design::{Block, Design};
+use diagnostics::Coefficient;
+pub use diagnostics::{Influence, Residual};
 pub use formula::Formula;
 use formula::{YEAR, margins};
-use glm::{Family, Fit, Statistics};
+pub use glm::Family;
+use glm::{Fit, Statistics};
+pub use output::{FILES, REPORT};
 use records::Records;
-use year_effect::{Average, Averaging, EmptyCells, YearEffects, year_effects};
+pub use year_effect::{Average, EmptyCells};
+use year_effect::{Averaging, YearEffects, year_effects};
 
-#[derive(Clone, Debug, clap::Args)]
-#[group(id = "cpue")]
+/// The default of [`Settings::vessel`].
+pub const VESSEL: &str = "vessel";
+
+#[derive(Clone, Debug, Default)]
 pub struct Settings {
-    /// The model, as in "catch / effort ~ year + month * zone + log(depth)". Variables are factors unless written as
-    /// num(x), log(x), poly(x, DEGREE) or bin(x, WIDTH)
-    #[arg(long)]
+    /// The model, as it was written.
     pub formula: String,
-    /// The distribution of CPUE
-    #[arg(long, default_value = "lognormal")]
-    family: Family,
-    /// Start from year, and add the formula's best term for as long as that lowers AIC
-    #[arg(long)]
-    select: bool,
-    /// With --select, the percentage of the null deviance that a term must also explain
-    #[arg(long, value_name = "PERCENT", requires = "select")]
-    min_gain: Option<f64>,
-    /// Keep only vessels with records in at least this many years
-    #[arg(long, value_name = "N")]
-    min_years: Option<usize>,
-    /// Keep only vessels whose median annual catch is at least this
-    #[arg(long, value_name = "CATCH")]
-    min_median_catch: Option<f64>,
-    /// The column of vessels, for those two filters
-    #[arg(long, value_name = "COLUMN", default_value = "vessel")]
-    vessel: String,
-    /// The mean to take over the factors that interact with year
-    #[arg(long, default_value = "arithmetic")]
-    average: Average,
-    /// A table of such a factor's levels and their `weight` or `area` (may be repeated) [default: equal weights]
-    #[arg(long, value_name = "TABLE")]
-    pub weights: Vec<PathBuf>,
-    /// What to do about strata that have no records in some years
-    #[arg(long, value_name = "HOW", default_value = "fill")]
-    empty_cells: EmptyCells,
-    #[command(flatten)]
-    calendar: Calendar,
+    pub family: Family,
+    /// Whether to start from year, and add the formula's best term for as long as that lowers AIC.
+    pub select: bool,
+    /// The percentage of the null deviance that a selected term must also explain.
+    pub min_gain: f64,
+    /// Only vessels with records in at least this many years are kept.
+    pub min_years: Option<usize>,
+    /// Only vessels whose median annual catch is at least this are kept.
+    pub min_median_catch: Option<f64>,
+    /// The column of vessels, for those two filters.
+    pub vessel: String,
+    pub average: Average,
+    /// Tables of the levels of a factor that interacts with year, and their `weight` or `area`.
+    pub weights: Vec<Input>,
+    pub empty_cells: EmptyCells,
+    pub calendar: Calendar,
 }
 
 /// A standardisation, with all that its tables and its report show. Series have a value for each of `years`.
 pub struct Standardisation {
+    /// What the table of records is called.
+    pub source: String,
+    pub formula: String,
+    pub family: Family,
     pub years: Vec<i32>,
     /// Relative to the first year.
     pub index: Series,
@@ -75,16 +70,19 @@ pub struct Standardisation {
     pub geometric: Vec<f64>,
     /// The models on the way to the final one, then that model with each term that was rejected.
     pub models: Vec<Model>,
-    pub coefficients: Vec<Coefficient>,
-    /// For each term but year, the factor by which the year's mix of its levels moves CPUE.
-    pub influence: Vec<(String, Vec<f64>)>,
+    /// One for each term but year.
+    pub influence: Vec<Influence>,
     /// One for each record.
     pub residuals: Vec<Residual>,
     pub notes: Vec<String>,
+    coefficients: Vec<Coefficient>,
+    /// The deviance of the model with an intercept alone.
     null_deviance: f64,
-    family: Family,
+    /// How many of each year's strata were filled in.
     filled: Vec<usize>,
     records: Records,
+    /// The line of the file behind each of the table's rows.
+    lines: Vec<u32>,
 }
 
 pub struct Series {
@@ -102,22 +100,6 @@ pub struct Model {
     statistics: Statistics,
 }
 
-/// NaN if aliased.
-pub struct Coefficient {
-    pub name: String,
-    pub estimate: f64,
-    pub se: f64,
-}
-
-pub struct Residual {
-    /// The fitted log CPUE.
-    pub fitted: f64,
-    /// The deviance residual over √(dispersion × (1 − leverage)), as R's `rstandard`.
-    pub standardised: f64,
-    pub leverage: f64,
-    pub cooks_distance: f64,
-}
-
 /// What every model of one standardisation shares.
 struct Problem<'a> {
     formula: &'a Formula,
@@ -125,9 +107,17 @@ struct Problem<'a> {
     records: &'a Records,
     blocks: Vec<Block>,
     averaging: Averaging,
+    watch: &'a Watch,
 }
 
-pub fn standardise(table: &Table, formula: &Formula, settings: &Settings) -> Result<Standardisation> {
+/// A model that has been fitted.
+struct Fitted {
+    /// Positions among the formula's terms, in the order in which they were added. Year is the first.
+    terms: Vec<usize>,
+    fit: Fit,
+}
+
+pub fn standardise(table: &Table, formula: &Formula, settings: &Settings, watch: &Watch) -> Result<Standardisation> {
     if formula.logged && settings.family == Family::Gamma {
         return Err(Error::new("a gamma model takes CPUE itself, and has a log link")
             .at("--formula")
@@ -135,20 +125,18 @@ pub fn standardise(table: &Table, formula: &Formula, settings: &Settings) -> Res
     }
     let mut notes = Vec::new();
     if !formula.implied.is_empty() {
-        notes.push(format!(
-            "added, as parts of the interactions: {}",
-            listed(formula.implied.iter().map(|term| formula.name(term)))
-        ));
+        let implied = listed(formula.implied.iter().map(|term| formula.name(term)));
+        notes.push(format!("added, as parts of the interactions: {implied}"));
     }
     let records = Records::read(table, formula, settings, &mut notes)?;
-    let averaging = Averaging {
-        average: settings.average,
-        empty: settings.empty_cells,
-        weights: weights(formula, &records, settings, &mut notes)?,
-    };
-    let problem = Problem { formula, settings, records: &records, blocks: Block::all(formula, &records)?, averaging };
-    let null_deviance = problem.fit(&[])?.statistics.deviance;
-    let (terms, fit, models) = problem.build_up(null_deviance)?;
+    let weights = weights::read(&settings.weights, formula, &records, &mut notes)?;
+    let averaging = Averaging { average: settings.average, empty: settings.empty_cells, weights };
+    let blocks = Block::all(formula, &records)?;
+    let problem = Problem { formula, settings, records: &records, blocks, averaging, watch };
+
+    let null_deviance = problem.fit(Vec::new())?.fit.statistics.deviance;
+    let mut models = Vec::new();
+    let Fitted { terms, fit } = problem.build_up(null_deviance, &mut models)?;
     let design = problem.design(&terms);
     if fit.statistics.rank >= design.records {
         let error = Error::new(format!("the model has a coefficient for each of its {} records", design.records));
@@ -160,26 +148,37 @@ pub fn standardise(table: &Table, formula: &Formula, settings: &Settings) -> Res
     let effects = year_effects(&design, &fit, &records, &problem.averaging)
         .map_err(|error| notes.iter().fold(error, Error::note))?;
     problem.note_averaging(&effects, &mut notes);
-    let known: Vec<usize> = (0..records.years.len()).filter(|&y| !effects.log_index[y].is_nan()).collect();
-    let (coefficients, residuals) = diagnose(&design, &fit, &records, settings.family);
-    let (catch, effort) = (records.yearly_mean(|i| records.catch[i]), records.yearly_mean(|i| records.effort[i]));
-    let influence =
-        terms[1..].iter().map(|&t| (formula.name(&formula.terms[t]), influence(&design, &fit, &records, t))).collect();
+    watch.go_on()?;
+
+    let indexed_years: Vec<usize> = (0..records.years.len()).filter(|&y| !effects.log_index[y].is_nan()).collect();
+    let inverse = fit.factor.inverse();
+    let coefficients = diagnostics::coefficients(&design, &fit, &inverse);
+    let residuals = diagnostics::residuals(&design, &fit, &inverse, &records, settings.family);
+    let influence_of = |&term: &usize| Influence {
+        term: formula.name(&formula.terms[term]),
+        by_year: diagnostics::influence(&design, &fit, &records, term),
+    };
+    let influence = terms[1..].iter().map(influence_of).collect();
+    let mean_catch = records.yearly_mean(|i| records.catch[i]);
+    let mean_effort = records.yearly_mean(|i| records.effort[i]);
     Ok(Standardisation {
+        source: table.file().into(),
+        formula: settings.formula.clone(),
+        family: settings.family,
         years: records.years.clone(),
-        index: relative(&effects, &known[..1], &fit),
-        centred: relative(&effects, &known, &fit),
-        nominal: catch.iter().zip(effort).map(|(catch, effort)| catch / effort).collect(),
+        index: relative(&effects, &indexed_years[..1], &fit),
+        centred: relative(&effects, &indexed_years, &fit),
+        nominal: mean_catch.iter().zip(mean_effort).map(|(catch, effort)| catch / effort).collect(),
         geometric: records.yearly_mean(|i| records.log_cpue[i]).into_iter().map(f64::exp).collect(),
         models,
-        coefficients,
         influence,
         residuals,
         notes,
+        coefficients,
         null_deviance,
-        family: settings.family,
         filled: effects.filled,
         records,
+        lines: (0..table.rows()).map(|row| table.line(row)).collect(),
     })
 }
 
@@ -188,52 +187,65 @@ impl Problem<'_> {
         Design::new(&self.blocks, terms, self.records.rows.len())
     }
 
-    fn fit(&self, terms: &[usize]) -> Result<Fit> {
-        glm::fit(&self.design(terms), &self.records.log_cpue, self.settings.family)
+    fn fit(&self, terms: Vec<usize>) -> Result<Fitted> {
+        let fit = glm::fit(&self.design(&terms), &self.records.log_cpue, self.settings.family, self.watch)?;
+        Ok(Fitted { terms, fit })
     }
 
     /// Adds terms to year one at a time: in the formula's order, or the best by AIC of those whose margins are in.
-    fn build_up(&self, null_deviance: f64) -> Result<(Vec<usize>, Fit, Vec<Model>)> {
-        let all = &self.formula.terms;
-        let (mut terms, mut fit, mut models) = (vec![YEAR], self.fit(&[YEAR])?, Vec::new());
+    /// Each step joins `models`, and so does each term that was rejected at the last.
+    fn build_up(&self, null_deviance: f64, models: &mut Vec<Model>) -> Result<Fitted> {
+        let mut current = self.fit(vec![YEAR])?;
         loop {
-            let effects = year_effects(&self.design(&terms), &fit, self.records, &self.averaging);
-            let logs = effects.map_or_else(|_| vec![f64::NAN; self.records.years.len()], |effects| effects.log_index);
-            let first = logs.iter().copied().find(|log| !log.is_nan()).unwrap_or(f64::NAN);
-            let index = logs.iter().map(|log| (log - first).exp()).collect();
-            models.push(Model {
-                term: self.formula.name(&all[terms[terms.len() - 1]]),
-                kept: true,
-                index,
-                statistics: fit.statistics,
-            });
-            let has = |margin: &Vec<usize>| terms.iter().any(|&t| all[t] == *margin);
-            let open = (0..all.len()).filter(|t| !terms.contains(t) && margins(&all[*t]).iter().all(has));
-            let (mut best, mut tried) = (None::<(usize, Fit)>, Vec::new());
-            for t in open.take(if self.settings.select { all.len() } else { 1 }) {
-                let trial = self.fit(&[&terms[..], &[t]].concat())?;
-                let (now, then) = (fit.statistics, trial.statistics);
-                tried.push(Model {
-                    term: self.formula.name(&all[t]),
-                    kept: false,
-                    index: Vec::new(),
-                    statistics: then,
-                });
-                let gain = 100.0 * (now.deviance - then.deviance) / null_deviance;
-                let adds = then.rank > now.rank && then.rank < self.records.rows.len();
-                let worthy = !self.settings.select
-                    || (adds && then.aic < now.aic && gain >= self.settings.min_gain.unwrap_or(0.0));
-                if worthy && best.as_ref().is_none_or(|(_, best)| then.aic < best.statistics.aic) {
-                    best = Some((t, trial));
+            models.push(Model { kept: true, index: self.index_of(&current), ..self.rejected(&current) });
+            let mut best: Option<Fitted> = None;
+            let mut tried = Vec::new();
+            for term in self.offered(&current.terms) {
+                let trial = self.fit([&current.terms[..], &[term]].concat())?;
+                tried.push(self.rejected(&trial));
+                let statistics = trial.fit.statistics;
+                let is_best = best.as_ref().is_none_or(|best| statistics.aic < best.fit.statistics.aic);
+                if is_best && self.is_worth_adding(current.fit.statistics, statistics, null_deviance) {
+                    best = Some(trial);
                 }
             }
-            let Some((t, better)) = best else {
+            let Some(best) = best else {
                 models.append(&mut tried);
-                return Ok((terms, fit, models));
+                return Ok(current);
             };
-            terms.push(t);
-            fit = better;
+            current = best;
         }
+    }
+
+    /// The terms that may be added to `terms`: with selection, all whose margins are in, and otherwise the first.
+    fn offered(&self, terms: &[usize]) -> Vec<usize> {
+        let all = &self.formula.terms;
+        let is_in = |margin: &Vec<usize>| terms.iter().any(|&term| all[term] == *margin);
+        let open = (0..all.len()).filter(|term| !terms.contains(term) && margins(&all[*term]).iter().all(is_in));
+        open.take(if self.settings.select { all.len() } else { 1 }).collect()
+    }
+
+    /// With selection, a term must add a coefficient, lower AIC, and explain enough of the null deviance.
+    fn is_worth_adding(&self, without: Statistics, with: Statistics, null_deviance: f64) -> bool {
+        let percent_gained = 100.0 * (without.deviance - with.deviance) / null_deviance;
+        let adds_coefficients = with.rank > without.rank && with.rank < self.records.rows.len();
+        !self.settings.select
+            || (adds_coefficients && with.aic < without.aic && percent_gained >= self.settings.min_gain)
+    }
+
+    /// A model's entry in the list, as it stands unless its last term is kept.
+    fn rejected(&self, model: &Fitted) -> Model {
+        let last = model.terms[model.terms.len() - 1];
+        let term = self.formula.name(&self.formula.terms[last]);
+        Model { term, kept: false, index: Vec::new(), statistics: model.fit.statistics }
+    }
+
+    /// A model's index, relative to its first year; NaN if it has none.
+    fn index_of(&self, model: &Fitted) -> Vec<f64> {
+        let effects = year_effects(&self.design(&model.terms), &model.fit, self.records, &self.averaging);
+        let logs = effects.map_or_else(|_| vec![f64::NAN; self.records.years.len()], |effects| effects.log_index);
+        let first = logs.iter().copied().find(|log| !log.is_nan()).unwrap_or(f64::NAN);
+        logs.iter().map(|log| (log - first).exp()).collect()
     }
 
     fn note_aliasing(&self, design: &Design, fit: &Fit, notes: &mut Vec<String>) {
@@ -266,10 +278,8 @@ impl Problem<'_> {
             } else {
                 "equally weighted"
             };
-            let (mean, over) = (
-                format!("{:?}", self.averaging.average).to_lowercase(),
-                effects.over.iter().map(name).collect::<Vec<_>>().join(" by "),
-            );
+            let mean = format!("{:?}", self.averaging.average).to_lowercase();
+            let over = effects.over.iter().map(name).collect::<Vec<_>>().join(" by ");
             notes.push(format!("the index is the {weighting} {mean} mean over {} strata of {over}", effects.strata));
         }
         for unused in self.averaging.weights.keys().filter(|v| !effects.over.contains(v)) {
@@ -278,11 +288,16 @@ impl Problem<'_> {
         if effects.strata_dropped > 0 {
             notes.push(format!("{} strata are left out of every year for want of records", effects.strata_dropped));
         }
-        let (filled, lost) = (years(&|y| effects.filled[y] > 0), years(&|y| effects.log_index[y].is_nan()));
+        let filled = years(&|y| effects.filled[y] > 0);
         if !filled.is_empty() {
             let cells: usize = effects.filled.iter().sum();
-            notes.push(format!("{cells} empty cells of year by stratum were filled in, in {}; `--empty-cells drop` leaves their strata out", listed(filled)));
+            notes.push(format!(
+                "{cells} empty cells of year by stratum were filled in, in {}; \
+                 `--empty-cells drop` leaves their strata out",
+                listed(filled)
+            ));
         }
+        let lost = years(&|y| effects.log_index[y].is_nan());
         if !lost.is_empty() {
             notes.push(format!(
                 "there is no index for {}: the year effect is confounded with another term",
@@ -293,6 +308,9 @@ impl Problem<'_> {
 }
 
 /// The index over its geometric mean in the years `base`, with standard errors by the delta method.
+///
+/// With c the gradient of a year's log index in the coefficients, less its mean over `base`, and φ the dispersion:
+/// se² = φ cᵀ (XᵀX)⁻¹ c.
 fn relative(effects: &YearEffects, base: &[usize], fit: &Fit) -> Series {
     let over_base = |value: &dyn Fn(usize) -> f64| mean(&base.iter().map(|&y| value(y)).collect::<Vec<_>>());
     let level = over_base(&|y| effects.log_index[y]);
@@ -305,81 +323,4 @@ fn relative(effects: &YearEffects, base: &[usize], fit: &Fit) -> Series {
         values: effects.log_index.iter().map(|log| (log - level).exp()).collect(),
         se: effects.gradients.iter().map(se).collect(),
     }
-}
-
-fn diagnose(design: &Design, fit: &Fit, records: &Records, family: Family) -> (Vec<Coefficient>, Vec<Residual>) {
-    let (inverse, Statistics { dispersion, rank, .. }) = (fit.factor.inverse(), fit.statistics);
-    let coefficient = |(j, name): (usize, &str)| {
-        let known = |value: f64| if fit.factor.aliased[j] { f64::NAN } else { value };
-        Coefficient {
-            name: name.into(),
-            estimate: known(fit.beta[j]),
-            se: known((dispersion * inverse[(j, j)]).sqrt()),
-        }
-    };
-    let mut entries = Vec::new();
-    let residual = |(record, &r): (usize, &f64)| {
-        design.row(record, &mut entries);
-        let leverage: f64 =
-            entries.iter().map(|&(j, a)| a * entries.iter().map(|&(i, b)| b * inverse[(i, j)]).sum::<f64>()).sum();
-        // A record that has a coefficient to itself is fitted exactly, and has no residual to judge.
-        let free = if leverage < 1.0 - 1e-8 { 1.0 - leverage } else { f64::NAN };
-        Residual {
-            fitted: records.log_cpue[record] - r,
-            standardised: (family.deviance(r) / (dispersion * free)).sqrt().copysign(r),
-            leverage,
-            cooks_distance: (family.pearson(r) / free).powi(2) * leverage / (dispersion * rank as f64),
-        }
-    };
-    (design.names().enumerate().map(coefficient).collect(), fit.residuals.iter().enumerate().map(residual).collect())
-}
-
-/// exp(the term's mean contribution to a year's records − its mean contribution to all records).
-fn influence(design: &Design, fit: &Fit, records: &Records, term: usize) -> Vec<f64> {
-    let mut own = vec![0.0; design.width];
-    for &(block, first) in design.blocks.iter().filter(|(block, _)| block.term == term) {
-        own[first..][..block.names.len()].copy_from_slice(&fit.beta[first..][..block.names.len()]);
-    }
-    let contributions = design.times(&own);
-    let overall = mean(&contributions);
-    records.yearly_mean(|record| contributions[record] - overall).into_iter().map(f64::exp).collect()
-}
-
-/// The weights of the levels of each factor that has a table of them.
-fn weights(
-    formula: &Formula,
-    records: &Records,
-    settings: &Settings,
-    notes: &mut Vec<String>,
-) -> Result<BTreeMap<usize, Vec<f64>>> {
-    let key = |level: &str| level.parse::<f64>().map_or_else(|_| label_key(level), |number| number.to_string());
-    let mut all = BTreeMap::new();
-    for path in &settings.weights {
-        let table = Table::read(path, &ReadOptions::default())?;
-        let named = |v: usize| Some((v, records.factor(v)?, table.find(&formula.variables[v].column)?));
-        let found: Vec<_> = (1..formula.variables.len()).filter_map(named).collect();
-        let sizes = ["weight", "area", "size"].iter().filter_map(|name| table.find(name)).next();
-        let found: Vec<_> = found.into_iter().filter(|&(.., column)| Some(column) != sizes).collect();
-        let (&[(v, factor, levels)], Some(sizes)) = (&found[..], sizes) else {
-            let error = Error::new(
-                "a table of weights needs a column named after one of the formula's factors, and a column `weight`",
-            );
-            return Err(error.at(path.as_path()).note(format!("it has: {}", listed(table.names()))));
-        };
-        let given = one_each(&table, table.texts(levels).iter().map(|level| key(level)).collect(), sizes)?;
-        let weight = |level: &String| {
-            given.get(&key(level)).copied().ok_or_else(|| {
-                Error::new(format!("level `{level}` of {} has no weight", formula.variables[v]))
-                    .at(path.as_path())
-                    .help("add a row for it; a weight of 0 leaves it out")
-            })
-        };
-        let weights: Vec<f64> = factor.levels.iter().map(weight).collect::<Result<_>>()?;
-        if weights.iter().all(|&weight| weight == 0.0) || all.insert(v, weights).is_some() {
-            return Err(Error::new(format!("{} needs one table of weights, not all 0", formula.variables[v]))
-                .at(path.as_path()));
-        }
-        notes.extend(table.cautions());
-    }
-    Ok(all)
 }

@@ -36,8 +36,15 @@ pub struct Records {
     /// The values of each of the formula's variables.
     pub values: Vec<Values>,
     pub years: Vec<i32>,
-    /// Each reason for leaving rows out, with a column that it concerns and those rows.
-    pub dropped: Vec<(String, usize, Vec<usize>)>,
+    pub dropped: Vec<Dropped>,
+}
+
+/// The table's rows that were left out for one reason.
+pub struct Dropped {
+    pub reason: String,
+    /// A column that the reason concerns.
+    column: usize,
+    pub rows: Vec<usize>,
 }
 
 impl Records {
@@ -55,12 +62,13 @@ impl Records {
 
     /// The mean of `value` over each year's records.
     pub fn yearly_mean(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut sums = vec![(0.0, 0.0); self.years.len()];
+        let mut sums = vec![0.0; self.years.len()];
+        let mut counts = vec![0.0; self.years.len()];
         for (record, &year) in self.year_codes().iter().enumerate() {
-            let (sum, count) = &mut sums[year as usize];
-            (*sum, *count) = (*sum + value(record), *count + 1.0);
+            sums[year as usize] += value(record);
+            counts[year as usize] += 1.0;
         }
-        sums.into_iter().map(|(sum, count)| sum / count).collect()
+        sums.into_iter().zip(counts).map(|(sum, count)| sum / count).collect()
     }
 
     pub fn read(table: &Table, formula: &Formula, settings: &Settings, notes: &mut Vec<String>) -> Result<Self> {
@@ -76,26 +84,9 @@ impl Records {
         screen.drop("no effort recorded", effort_column, |row| effort[row].is_nan() || effort[row] == 0.0);
         screen.drop("a catch of 0", catch_column, |row| catch[row] == 0.0);
         let mut raw = vec![Raw::Factor(year)];
-        for (v, variable) in formula.variables.iter().enumerate().skip(1) {
-            // A variable whose terms were all subtracted must cost no rows.
-            if !formula.terms.contains(&vec![v]) {
-                raw.push(Raw::Unused);
-                continue;
-            }
-            let (values, column) = read_variable(table, variable, notes)?;
-            match &values {
-                Raw::Factor(factor) => {
-                    screen.drop(&format!("no value of {variable}"), column, |row| factor.codes[row] == NONE)
-                }
-                Raw::Numeric(values) => {
-                    screen.drop(&format!("no value of {variable}"), column, |row| !values[row].is_finite())
-                }
-                Raw::Unused => {}
-            }
-            raw.push(values);
-        }
+        raw.extend(read_covariates(table, formula, &mut screen, notes)?);
         let Screen { rows, dropped } = screen;
-        for (reason, column, lost) in &dropped {
+        for Dropped { reason, column, rows: lost } in &dropped {
             notes.push(format!(
                 "dropped {} of {} rows for {reason} (first at {})",
                 lost.len(),
@@ -104,7 +95,8 @@ impl Records {
             ));
         }
         let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
-        let (catch, effort) = (pick(&catch), pick(&effort));
+        let catch = pick(&catch);
+        let effort = pick(&effort);
         let log_cpue: Vec<f64> = catch.iter().zip(&effort).map(|(catch, effort)| (catch / effort).ln()).collect();
         if let Some(record) = log_cpue.iter().position(|value| !(-200.0..200.0).contains(value)) {
             let error = Error::new(format!("a CPUE of {:e} is out of range", catch[record] / effort[record]));
@@ -144,16 +136,17 @@ enum Raw {
     Unused,
 }
 
+/// The table's rows that are still in, and those that are out.
 struct Screen {
     rows: Vec<usize>,
-    dropped: Vec<(String, usize, Vec<usize>)>,
+    dropped: Vec<Dropped>,
 }
 
 impl Screen {
     fn drop(&mut self, reason: &str, column: usize, test: impl Fn(usize) -> bool) {
         let lost: Vec<usize> = self.rows.extract_if(.., |row| test(*row)).collect();
         if !lost.is_empty() {
-            self.dropped.push((reason.into(), column, lost));
+            self.dropped.push(Dropped { reason: reason.into(), column, rows: lost });
         }
     }
 }
@@ -171,12 +164,17 @@ impl Factor {
     fn sorted(mut codes: Vec<u32>, names: Vec<String>, compare: impl Fn(usize, usize) -> std::cmp::Ordering) -> Self {
         let mut order: Vec<usize> = (0..names.len()).collect();
         order.sort_by(|&a, &b| compare(a, b));
-        let (mut recode, mut levels) = (vec![NONE; names.len()], Vec::new());
+        let mut recode = vec![NONE; names.len()];
+        let mut levels = Vec::new();
         for same in order.chunk_by(|&a, &b| compare(a, b).is_eq()) {
-            same.iter().for_each(|&old| recode[old] = levels.len() as u32);
+            for &old in same {
+                recode[old] = levels.len() as u32;
+            }
             levels.push(names[same[0]].clone());
         }
-        codes.iter_mut().filter(|code| **code != NONE).for_each(|code| *code = recode[*code as usize]);
+        for code in codes.iter_mut().filter(|code| **code != NONE) {
+            *code = recode[*code as usize];
+        }
         Self { codes, levels }
     }
 
@@ -223,7 +221,8 @@ impl Factor {
 
 /// A code for each value, and the distinct values in the order met.
 pub fn intern<T: Copy + Eq + std::hash::Hash>(values: impl Iterator<Item = Option<T>>) -> (Vec<u32>, Vec<T>) {
-    let (mut known, mut distinct) = (FxHashMap::default(), Vec::new());
+    let mut known = FxHashMap::default();
+    let mut distinct = Vec::new();
     let mut code = |value: T| {
         *known.entry(value).or_insert_with(|| {
             distinct.push(value);
@@ -238,11 +237,38 @@ fn product(table: &Table, product: &Product) -> Result<(Vec<f64>, usize)> {
     let columns: Vec<usize> = product.columns.iter().map(|name| table.column(name)).collect::<Result<_>>()?;
     let mut values = vec![product.constant; table.rows()];
     for &column in &columns {
-        values.iter_mut().zip(amounts(table, column)?).for_each(|(value, factor)| *value *= factor);
+        for (value, factor) in values.iter_mut().zip(amounts(table, column)?) {
+            *value *= factor;
+        }
     }
     Ok((values, columns.first().copied().unwrap_or(0)))
 }
 
+/// The formula's variables after year. Rows that lack one are dropped.
+fn read_covariates(table: &Table, formula: &Formula, screen: &mut Screen, notes: &mut Vec<String>) -> Result<Vec<Raw>> {
+    let mut raw = Vec::new();
+    for (v, variable) in formula.variables.iter().enumerate().skip(1) {
+        // A variable whose terms were all subtracted must cost no rows.
+        if !formula.terms.contains(&vec![v]) {
+            raw.push(Raw::Unused);
+            continue;
+        }
+        let (values, column) = read_variable(table, variable, notes)?;
+        match &values {
+            Raw::Factor(factor) => {
+                screen.drop(&format!("no value of {variable}"), column, |row| factor.codes[row] == NONE)
+            }
+            Raw::Numeric(values) => {
+                screen.drop(&format!("no value of {variable}"), column, |row| !values[row].is_finite())
+            }
+            Raw::Unused => {}
+        }
+        raw.push(values);
+    }
+    Ok(raw)
+}
+
+/// A variable, and the column that it comes from.
 fn read_variable(table: &Table, variable: &Variable, notes: &mut Vec<String>) -> Result<(Raw, usize)> {
     // `month` and `quarter` need no column of their own.
     let source = || table.find("month").or_else(|| calendar::date_column(table));
@@ -276,7 +302,11 @@ fn read_variable(table: &Table, variable: &Variable, notes: &mut Vec<String>) ->
         && factor.levels.iter().any(|level| level.contains('.'))
     {
         let name = &variable.column;
-        notes.push(format!("`{name}` is a factor of {} levels; write num({name}), log({name}) or bin({name}, WIDTH) if it is a measurement", factor.levels.len()));
+        notes.push(format!(
+            "`{name}` is a factor of {} levels; \
+             write num({name}), log({name}) or bin({name}, WIDTH) if it is a measurement",
+            factor.levels.len()
+        ));
     }
     Ok((raw, column))
 }
@@ -285,7 +315,9 @@ fn read_variable(table: &Table, variable: &Variable, notes: &mut Vec<String>) ->
 fn centred(mut values: Vec<f64>, variable: &Variable, notes: &mut Vec<String>) -> Vec<(String, Vec<f64>)> {
     let constant = values.iter().all(|value| *value == values[0]);
     let centre = values.first().copied().filter(|_| constant).unwrap_or_else(|| mean(&values));
-    values.iter_mut().for_each(|value| *value -= centre);
+    for value in &mut values {
+        *value -= centre;
+    }
     let Form::Polynomial(degree) = variable.form else {
         notes.push(format!("{variable} is centred on its mean, {centre:.6}"));
         return vec![(String::new(), values)];
@@ -333,20 +365,20 @@ fn keep_core_vessels(
             && (totals[(n - 1) / 2] + totals[n / 2]) / 2.0 >= settings.min_median_catch.unwrap_or(0.0)
     };
     let core: Vec<bool> = annual.iter().map(is_core).collect();
-    let totals = |rows: &[usize]| (rows.len() as f64, rows.iter().map(|&row| catch(row)).sum::<f64>());
-    let before = totals(&screen.rows);
+    let total_catch = |rows: &[usize]| rows.iter().map(|&row| catch(row)).sum::<f64>();
+    let all_records = screen.rows.len() as f64;
+    let all_catch = total_catch(&screen.rows);
     screen.drop("a vessel outside the core fleet", column, |row| !core[vessel.codes[row] as usize]);
-    let after = totals(&screen.rows);
     let of_catch = if is_rate && settings.min_median_catch.is_none() {
         String::new()
     } else {
-        format!(" and {:.1}% of the catch", 100.0 * after.1 / before.1)
+        format!(" and {:.1}% of the catch", 100.0 * total_catch(&screen.rows) / all_catch)
     };
     let kept = core.iter().filter(|&&core| core).count();
     notes.push(format!(
         "the core fleet is {kept} of {} vessels, with {:.1}% of the records{of_catch}",
         core.len(),
-        100.0 * after.0 / before.0
+        100.0 * screen.rows.len() as f64 / all_records
     ));
     Ok(())
 }

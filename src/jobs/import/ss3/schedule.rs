@@ -4,14 +4,30 @@ use std::collections::BTreeMap;
 
 use super::report::Row;
 use crate::ground::error::Result;
-use crate::language::table::csv_number;
+use crate::jobs::sheet::Sheet;
 
 pub const SEX: &str = "Sex|Gender";
 pub const YEAR: &str = "Yr|Year";
 
-/// Values by age from 0, keyed by sex (1 is female) and by the year from which they hold.
+/// The report's code for females, or for the only sex.
+pub const FEMALE: i32 = 1;
+
+/// Values by age from 0, keyed by sex and by the year from which they hold.
 #[derive(Default, Clone)]
 pub struct Schedule(BTreeMap<(i32, i32), Vec<f64>>);
+
+/// A schedule as a column of a study's table.
+pub struct Column {
+    /// Its heading, which is also the key of the study that takes it.
+    pub key: &'static str,
+    pub values: Schedule,
+}
+
+impl Column {
+    pub fn new(key: &'static str, values: Schedule) -> Self {
+        Self { key, values }
+    }
+}
 
 /// The years, sexes and ages of a study's tables.
 #[derive(Clone, Copy)]
@@ -30,7 +46,8 @@ impl Schedule {
     pub fn read<'t>(rows: impl Iterator<Item = Row<'t>>, sex: &str, trusted: i32) -> Result<Self> {
         let mut schedule = Self::default();
         for row in rows {
-            let (year, values) = (row.whole(YEAR)?, row.values()?);
+            let year = row.whole(YEAR)?;
+            let values = row.values()?;
             if year <= trusted || values.iter().any(|&value| value != 0.0) {
                 schedule.0.entry((row.whole(sex)?, year)).or_insert(values);
             }
@@ -38,6 +55,7 @@ impl Schedule {
         Ok(schedule)
     }
 
+    /// The schedule of `value(sex, year, age)`.
     pub fn from_fn(shape: Shape, value: impl Fn(i32, i32, usize) -> f64) -> Self {
         let keys = (1..=shape.sexes).flat_map(|sex| (shape.start..=shape.horizon).map(move |year| (sex, year)));
         Self(
@@ -51,7 +69,7 @@ impl Schedule {
     }
 
     pub fn has(&self, year: i32) -> bool {
-        self.0.contains_key(&(1, year))
+        self.0.contains_key(&(FEMALE, year))
     }
 
     /// The value of the latest year up to `year`, or else of the first; 0 for a sex that has none.
@@ -76,21 +94,31 @@ impl Shape {
         (1..=self.sexes).flat_map(move |sex| (self.first_age..=self.last_age).map(move |age| (sex, age)))
     }
 
-    /// A CSV table of `columns`. It has years only if something changes with them.
-    pub fn table(self, columns: &[(&str, &Schedule)]) -> String {
-        let changes = |year: &i32| columns.iter().any(|(_, values)| values.differs(self, [year - 1, *year], 0.0));
-        let yearly = (self.start + 1..=self.horizon).any(|year| changes(&year));
-        let line = |year: String, sex: &str, age: String, values: Vec<String>| {
-            let keys = [yearly.then_some(year), (self.sexes == 2).then(|| sex.into()), Some(age)];
-            keys.into_iter().flatten().chain(values).collect::<Vec<_>>().join(",") + "\n"
-        };
-        let mut text = line("year".into(), "sex", "age".into(), columns.iter().map(|c| c.0.into()).collect());
-        for year in self.start..=if yearly { self.horizon } else { self.start } {
-            for (sex, age) in self.cells() {
-                let values = columns.iter().map(|(_, values)| csv_number(values.at(sex, year, age))).collect();
-                text += &line(year.to_string(), if sex == 1 { "female" } else { "male" }, age.to_string(), values);
-            }
+    /// A table of `columns`. It has years only if something changes with them.
+    pub fn sheet(self, name: &str, columns: &[Column]) -> Sheet {
+        struct Cell {
+            year: i32,
+            sex: i32,
+            age: usize,
         }
-        text
+        let changes_in = |year: i32| columns.iter().any(|column| column.values.differs(self, [year - 1, year], 0.0));
+        let is_yearly = (self.start + 1..=self.horizon).any(changes_in);
+        let last_year = if is_yearly { self.horizon } else { self.start };
+        let mut cells = Vec::new();
+        for year in self.start..=last_year {
+            cells.extend(self.cells().map(|(sex, age)| Cell { year, sex, age }));
+        }
+        let mut sheet = Sheet::of(name, &cells);
+        if is_yearly {
+            sheet = sheet.whole("year", |cell| cell.year);
+        }
+        if self.sexes == 2 {
+            sheet = sheet.text("sex", |cell| String::from(if cell.sex == FEMALE { "female" } else { "male" }));
+        }
+        sheet = sheet.count("age", |cell| cell.age);
+        for column in columns {
+            sheet = sheet.number(column.key, |cell| column.values.at(cell.sex, cell.year, cell.age));
+        }
+        sheet.done()
     }
 }

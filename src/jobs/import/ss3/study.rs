@@ -1,79 +1,66 @@
-//! The study and tables of an imported assessment.
+//! The study of an imported assessment, as TOML.
 
-use std::collections::BTreeMap;
-
-use super::Assessment;
 use super::fleets::Fleet;
-use super::schedule::Schedule;
+use super::indices::Index;
+use super::schedule::Column;
 use super::stock::Curve;
+use super::tables::{ASSESSMENT, HISTORY};
+use super::{Assessment, Msy, Proxy};
 use crate::jobs::import::Imported;
+
+const SHORTCUT_ASSESSMENT: &str = "\n\
+    # A shortcut for future assessments: true values, seen with a lasting error of an assumed size.\n\
+    [index.assessed_ssb]\nof = \"ssb\"\nsd = 0.2\nautocorrelation = 0.7\nhistory = \"model\"\n\n\
+    [index.assessed_status]\nof = \"depletion\"\nsd = 0.15\nautocorrelation = 0.7\nhistory = \"model\"\n";
 
 /// `value` to six significant digits, as the report prints it, and as a TOML float.
 fn number(value: f64) -> String {
     format!("{:?}", format!("{value:.5e}").parse().unwrap_or(value))
 }
 
-fn over(years: &[i32], values: &BTreeMap<i32, f64>) -> Vec<f64> {
-    years.iter().map(|year| values.get(year).copied().unwrap_or(f64::NAN)).collect()
+/// The keys that take the `columns` of a table.
+fn keys_text(table: &str, columns: &[Column]) -> String {
+    columns.iter().map(|Column { key, .. }| format!("{key} = \"{table}.{key}\"\n")).collect()
+}
+
+/// The years between an index's values, as the median of its last five gaps.
+fn recent_interval(years: &[i32]) -> i32 {
+    let mut gaps: Vec<i32> = years.windows(2).rev().take(5).map(|pair| pair[1] - pair[0]).collect();
+    gaps.sort_unstable();
+    gaps.get(gaps.len() / 2).copied().unwrap_or(1)
 }
 
 impl Assessment {
-    pub(super) fn write(&self, out: &mut Imported) {
-        let (stock, shape) = (&self.stock, self.stock.shape);
-        let mature = Schedule::from_fn(shape, |_, _, age| f64::from(u8::from(age > 0)));
-        let initial = Schedule::from_fn(shape, |sex, _, age| stock.numbers.at(sex, shape.start, age));
-        let biology = [
-            ("mortality", &stock.mortality),
-            ("mass", &stock.mass),
-            ("maturity", &mature),
-            ("spawning_mass", &stock.fecundity),
-        ];
-        let mut tables = vec![
-            ("biology".to_owned(), shape.table(&biology)),
-            ("initial".into(), shape.table(&[("numbers", &initial)])),
-        ];
-        let fleets = self.fleets.iter().map(|fleet| (format!("fleet_{}", fleet.name), &fleet.columns));
-        let indices = self.indices.iter().map(|index| (format!("seen_by_{}", index.name), &index.columns));
-        for (name, columns) in fleets.chain(indices).filter(|(_, columns)| !columns.is_empty()) {
-            tables.push((name, shape.table(&columns.iter().map(|(key, values)| (*key, values)).collect::<Vec<_>>())));
-        }
-
+    /// Adds the study of the tables that `out` has and, if the report has a forecast, a study that replays it.
+    pub(super) fn add_studies(&self, out: &mut Imported) {
+        let first_year = self.stock.shape.end + 1;
         let mut text = format!(
             "# An operating model from a Stock Synthesis report. notes.txt says what was left out or assumed.\n\
              # As in the report, numbers are in thousands and a fish's mass is in kg, so biomass is in tonnes.\n\n\
-             format = 1\nfirst_year = {}\nyears = 30\nreplicates = 200\n\n[tables]\nhistory = \"history.csv\"\n",
-            shape.end + 1
+             format = 1\nfirst_year = {first_year}\nyears = 30\nreplicates = 200\n\n\
+             [tables]\nhistory = \"history.csv\"\n"
         );
-        tables.iter().for_each(|(name, _)| text += &format!("{name} = \"{name}.csv\"\n"));
+        for sheet in out.sheets.iter().filter(|sheet| sheet.name != HISTORY && sheet.name != ASSESSMENT) {
+            text += &format!("{} = \"{}\"\n", sheet.name, sheet.file());
+        }
         text += &self.stock_text();
-        if let Some((key, share)) = self.fmsy_proxy {
+        text += &self.recruitment_text();
+        if let Some(Proxy { key, share }) = self.fmsy_proxy {
             text += &format!("\n[management]\n{key} = {}  # the report's proxy for Fmsy\n", number(share));
         }
-        text += &(self.fleets_text() + &self.indices_text(&mut out.notes) + &self.rules_text());
-        out.files.push(("study.toml".into(), text));
-        out.files.extend(tables.into_iter().map(|(name, table)| (name + ".csv", table)));
-
-        let catches = |years: &[i32]| -> Vec<_> {
-            self.fleets.iter().map(|fleet| (format!("catch_{}", fleet.name), over(years, &fleet.catch))).collect()
-        };
-        let years: Vec<i32> = (shape.start..=shape.end).collect();
-        let mut history = catches(&years);
-        history.push(("deviation".into(), years.iter().map(|&year| stock.deviation(year)).collect()));
-        history.extend(self.indices.iter().map(|index| (index.name.clone(), over(&years, &index.values))));
-        out.add_series("history.csv", &years, &history);
-
-        let years: Vec<i32> = stock.ssb.keys().copied().filter(|&year| year >= shape.start).collect();
-        let mut answers = catches(&years);
-        answers.push(("ssb".into(), over(&years, &stock.ssb)));
-        answers.push(("deviation".into(), years.iter().map(|&year| stock.deviation(year)).collect()));
-        out.add_series("assessment.csv", &years, &answers);
-        if stock.ssb.contains_key(&(shape.end + 1)) {
-            out.files.push(("forecast.toml".into(), self.forecast_text()));
+        text += &self.fleets_text();
+        for index in &self.indices {
+            text += &self.index_text(index, &mut out.notes);
         }
+        text += SHORTCUT_ASSESSMENT;
+        text += &self.rules_text();
+        out.study = Some(text);
+        out.forecast = self.stock.ssb.contains_key(&first_year).then(|| self.forecast_text());
     }
 
     fn stock_text(&self) -> String {
-        let (stock, shape) = (&self.stock, self.stock.shape);
+        let stock = &self.stock;
+        let shape = stock.shape;
         let mut text = format!(
             "\n[history]\nfrom = {}\n\n[stock]\ntype = \"age\"\nfirst_age = {}\nlast_age = {}\nsexes = {}\n",
             shape.start, shape.first_age, shape.last_age, shape.sexes
@@ -85,25 +72,31 @@ impl Assessment {
                  spawning_mass = \"biology.spawning_mass\"  # maturity times fecundity\n\
                  initial_numbers = \"initial.numbers\"\n";
         text += &format!("spawning_time = {}\n", number(stock.spawning_time));
-        text += &if self.pulse {
-            "fishing = \"pulse\"\n".into()
+        if self.pulse {
+            text += "fishing = \"pulse\"\n";
         } else {
             let highest = self.fleets.iter().map(|fleet| 1.5 * fleet.highest_f).fold(3.0, f64::max);
-            format!("fishing = \"continuous\"\nmax_f = {}\n", number(highest))
-        };
+            text += &format!("fishing = \"continuous\"\nmax_f = {}\n", number(highest));
+        }
+        text
+    }
+
+    fn recruitment_text(&self) -> String {
+        let stock = &self.stock;
         let curve = match stock.curve {
             Curve::BevertonHolt { steepness } => format!("\"beverton_holt\"\nsteepness = {}", number(steepness)),
+            // Steepness is R / R₀ at a fifth of SSB₀: h = e^(0.8 b) / 5.
             Curve::Ricker { b } => format!("\"ricker\"\nsteepness = {}", number((0.8 * b).exp() / 5.0)),
             Curve::Constant => "\"constant\"".into(),
         };
         let [sd, autocorrelation] =
-            ["SR_sigmaR", "SR_autocorr"].map(|label| number(stock.parameter(label).unwrap_or(0.0)));
-        text + &format!(
+            ["SR_sigmaR", "SR_autocorr"].map(|label| number(stock.parameters.get(label).unwrap_or(0.0)));
+        format!(
             "\n[recruitment]\ncurve = {curve}\nunfished_recruits = {}\nlag = {}\nsd = {sd}\n\
              autocorrelation = {autocorrelation}\ndeviations = \"history.deviation\"\n\
              deviations_sd = 0  # the past deviations already hold the report's bias adjustment\n",
             number(stock.r0),
-            shape.first_age
+            stock.shape.first_age
         )
     }
 
@@ -138,50 +131,41 @@ impl Assessment {
                     text += &format!("relative_f = {}\n", number(part(fleet) / parts));
                 }
             }
-            fleet.columns.iter().for_each(|(key, _)| text += &format!("{key} = \"fleet_{name}.{key}\"\n"));
+            text += &keys_text(&format!("fleet_{name}"), &fleet.columns);
         }
         text
     }
 
-    fn indices_text(&self, notes: &mut Vec<String>) -> String {
-        let mut text = String::new();
-        for index in &self.indices {
-            let name = &index.name;
-            text += &format!(
-                "\n[index.{name}]\nof = \"{}\"\nhistory = \"history.{name}\"\nsd = {}\n",
-                index.of,
-                number(index.sd)
-            );
-            index.columns.iter().for_each(|(key, _)| text += &format!("{key} = \"seen_by_{name}.{key}\"\n"));
-            if !index.columns.is_empty() {
-                text += &format!("time = {}\n", number(index.time));
-                if let Some(fleet) = self.landing().find(|fleet| fleet.number == index.number) {
-                    text += &format!("fleet = \"{}\"\n", fleet.name);
-                }
+    fn index_text(&self, index: &Index, notes: &mut Vec<String>) -> String {
+        let Index { name, of, .. } = index;
+        let mut text =
+            format!("\n[index.{name}]\nof = \"{of}\"\nhistory = \"history.{name}\"\nsd = {}\n", number(index.sd));
+        if !index.columns.is_empty() {
+            text += &keys_text(&format!("seen_by_{name}"), &index.columns);
+            text += &format!("time = {}\n", number(index.time));
+            if let Some(fleet) = self.landing().find(|fleet| fleet.number == index.number) {
+                text += &format!("fleet = \"{}\"\n", fleet.name);
             }
-            if index.power != 1.0 {
-                text += &format!("power = {}\n", number(index.power));
-            }
-            let years: Vec<i32> = index.values.keys().copied().collect();
-            let mut gaps: Vec<i32> = years.windows(2).rev().take(5).map(|pair| pair[1] - pair[0]).collect();
-            gaps.sort_unstable();
-            let (interval, last) = (gaps.get(gaps.len() / 2).copied().unwrap_or(1), years[years.len() - 1]);
-            if interval > 1 {
-                let from = last - (last - years[0]) / interval * interval;
-                text += &format!("interval = {interval}\nfrom = {from}\n");
-            }
-            notes.push(format!("{name}, last taken in {last}, is assumed to go on with an interval of {interval}."));
         }
-        text + "\n# A shortcut for future assessments: true values, seen with a lasting error of an assumed size.\n\
-                [index.assessed_ssb]\nof = \"ssb\"\nsd = 0.2\nautocorrelation = 0.7\nhistory = \"model\"\n\n\
-                [index.assessed_status]\nof = \"depletion\"\nsd = 0.15\nautocorrelation = 0.7\nhistory = \"model\"\n"
+        if index.power != 1.0 {
+            text += &format!("power = {}\n", number(index.power));
+        }
+        let years: Vec<i32> = index.values.keys().copied().collect();
+        let interval = recent_interval(&years);
+        let last = years[years.len() - 1];
+        if interval > 1 {
+            let from = last - (last - years[0]) / interval * interval;
+            text += &format!("interval = {interval}\nfrom = {from}\n");
+        }
+        notes.push(format!("{name}, last taken in {last}, is assumed to go on with an interval of {interval}."));
+        text
     }
 
     fn rules_text(&self) -> String {
         let end = self.stock.shape.end;
         let recent =
             self.landing().flat_map(|fleet| fleet.catch.range(end - 4..=end)).map(|(_, catch)| catch / 5.0).sum();
-        let (catch, ssb) = self.msy.unwrap_or((recent, self.stock.ssb[&end]));
+        let Msy { catch, ssb } = self.msy.unwrap_or(Msy { catch: recent, ssb: self.stock.ssb[&end] });
         let levels = |of: f64| [0.5, 0.75, 1.0].map(|share| number(share * of)).join(", ");
         let basis = if self.msy.is_some() { "MSY" } else { "the recent catch" };
         let mut text = format!(
@@ -215,7 +199,8 @@ impl Assessment {
             shape.horizon - shape.end
         );
         for fleet in &self.fleets {
-            let (name, share) = (&fleet.name, self.share(fleet));
+            let name = &fleet.name;
+            let share = self.share(fleet);
             if fleet.bycatch {
                 text += &format!("\n[fleet.{name}]\ncatch = \"assessment.catch_{name}\"\n");
             } else if share > 0.0 {

@@ -1,0 +1,66 @@
+//! What other programs have written, as a study or a table.
+
+use std::path::{Path, PathBuf};
+
+use arrow::array::RecordBatch;
+
+use crate::ground::error::Result;
+use crate::ground::watch::Watch;
+use crate::jobs::import::{Imported, openmse, ss3};
+use crate::jobs::sheet;
+
+/// What an import made. It is held in memory until it is [written](Self::write).
+#[derive(Debug)]
+pub struct Import(Imported);
+
+impl Import {
+    /// A study and its tables, from the `Report.sso` of Stock Synthesis 3.24 or 3.30, or the directory that holds it.
+    pub fn stock_synthesis(path: impl AsRef<Path>, watch: &Watch) -> Result<Self> {
+        Ok(Self::announced(ss3::import(path.as_ref(), watch)?, watch))
+    }
+
+    /// The catch and indices of an openMSE Data file that is saved as CSV, as the table `data`.
+    pub fn openmse(file: impl AsRef<Path>, watch: &Watch) -> Result<Self> {
+        watch.go_on()?;
+        Ok(Self::announced(openmse::import(file.as_ref())?, watch))
+    }
+
+    fn announced(imported: Imported, watch: &Watch) -> Self {
+        for note in &imported.notes {
+            watch.warn(note);
+        }
+        Self(imported)
+    }
+
+    /// A few lines on what was found, such as the years and the fleets.
+    pub fn summary(&self) -> &[String] {
+        &self.0.summary
+    }
+
+    /// What was left out, approximated or assumed.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.notes
+    }
+
+    /// The study as TOML, if the import made one. It knows the table `NAME` as the file `NAME.csv`.
+    pub fn study_text(&self) -> Option<&str> {
+        self.0.study.as_deref()
+    }
+
+    /// The names that [`Self::table`] takes, such as `history` and `biology`.
+    pub fn table_names(&self) -> Vec<&str> {
+        self.0.sheets.iter().map(|sheet| sheet.name.as_str()).collect()
+    }
+
+    /// One of the tables, with the columns of the file `NAME.csv`.
+    pub fn table(&self, name: &str) -> Result<RecordBatch> {
+        let found = self.0.sheets.iter().find(|sheet| sheet.name == name);
+        found.ok_or_else(|| sheet::unknown(name, &self.table_names()))?.batch()
+    }
+
+    /// Writes the files of `creel import` in `directory`, and returns their paths. No file is replaced without
+    /// `force`, and a file that was read never is.
+    pub fn write(&self, directory: impl AsRef<Path>, force: bool) -> Result<Vec<PathBuf>> {
+        self.0.write(directory.as_ref(), force)
+    }
+}
