@@ -25,7 +25,7 @@ const CASES: &[(&str, &str, &[&str])] = &[
     ("steps = 3", "steps = 3000000000", &["whole number"]),
     (
         "mortality = 0.70",
-        "mortality = { distribution = 'normal', mean = 0.7, sd = 0.1 }",
+        "mortality = { distribution = 'normal', mean = 0.7, sd = 0.3 }",
         &["impossible values", "`min`"],
     ),
     ("mortality = 0.70", "mortality = '0.7 - (year > 2020)'", &["is -0.3", "in 2021"]),
