@@ -118,7 +118,7 @@ fn only_the_files_module_writes_or_removes_files() {
     ];
     let source = crate::common::project("src");
     for (path, bytes) in crate::snapshot(source.as_ref()) {
-        if !std::path::Path::new(&path).starts_with(format!("{source}/files")) {
+        if !std::path::Path::new(&path).starts_with(format!("{source}/ground/files")) {
             let text = String::from_utf8_lossy(&bytes);
             let product = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
             assert_eq!(calls.iter().find(|&call| product.contains(call)), None, "{path} must go through `files`");

@@ -70,7 +70,14 @@ fn assert_summaries_agree(got: &Run, want: &Run, measures: &[&str]) {
     for measure in measures {
         for statistic in ["mean", "se", "min", "q05", "q50", "max"] {
             let [got, want] = [got, want].map(|run| run.table("summary").filter("measure", measure).numbers(statistic));
-            assert_close(&format!("{statistic} of {measure}"), &got, &want, 1e-4);
+            if statistic == "se" && want.iter().all(|se| se.is_nan()) {
+                assert!(
+                    got.len() == want.len() && got.iter().all(|se| se.is_nan()),
+                    "one replicate has no se: {got:?}"
+                );
+            } else {
+                assert_close(&format!("{statistic} of {measure}"), &got, &want, 1e-4);
+            }
         }
     }
 }
