@@ -1,7 +1,10 @@
 //! Management strategy evaluation for fisheries, on the GPU and the CPU.
 //!
-//! A [`Run`] evaluates the harvest rules of a study file and writes the tables that `creel run` does.
-//! [`Results`] reads them back.
+//! Every job starts from a [`Study`], which comes from a file or from text and tables in memory. [`Prepared`] evaluates
+//! its rules into Arrow batches, or runs or tunes them into a directory, which [`Results`] reads back. A [`Watch`]
+//! receives warnings and progress, and can cancel the work. `docs/library.md` is a guide to the whole.
+//!
+//! [`Run`] is the short way from a study file to the tables that `creel run` writes:
 //!
 //! ```
 //! use creel::{Backend, Run};
@@ -47,9 +50,12 @@ mod doors;
 pub use arrow;
 
 pub use doors::api::{Advice, AdviceOptions, CurveOptions, ExplainOptions, Explanation, ReferencePoints};
+pub use doors::api::{
+    Candidates, Checked, Comparison, Evaluation, Prepared, Results, Run, RunOptions, Study, SummaryRow, Tuning,
+    ValidateOptions, Validation,
+};
 pub use doors::api::{CleanTable, DataTable, Import, index};
 pub use doors::api::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
-pub use doors::api::{Results, Run, Study, SummaryRow};
 #[doc(hidden)]
 pub use doors::cli;
 pub use engine::Backend;

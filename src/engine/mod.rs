@@ -31,7 +31,7 @@ pub use worst_year::column_of;
 use crate::ground::error::Result;
 
 /// Where the simulation runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
     /// A hardware GPU if there is one, else the CPU.

@@ -6,7 +6,7 @@ use std::path::Path;
 /// A result whose error is meant to be shown to a person.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong. Its `Display` names the file, the place, the value and the fix.
+/// What went wrong. Its `Display` names the file, the place, the value and the fix, and its methods give each alone.
 #[derive(Debug, Clone)]
 pub struct Error(Box<Parts>);
 
@@ -16,14 +16,28 @@ struct Parts {
     place: Option<Place>,
     notes: Vec<String>,
     help: Option<String>,
+    /// The file that could not be read or written.
+    file: Option<String>,
+    is_cancelled: bool,
 }
 
 /// A spot in a file or on the command line.
 #[derive(Debug, Clone)]
 pub(crate) struct Place {
     label: String,
-    /// The offending line, and how many characters precede the fault in it.
-    excerpt: Option<(String, usize)>,
+    file: String,
+    /// Both are counted from 1.
+    line: Option<usize>,
+    column: Option<usize>,
+    excerpt: Option<Excerpt>,
+}
+
+/// The offending line, or the part of a long one that is near the fault.
+#[derive(Debug, Clone)]
+struct Excerpt {
+    text: String,
+    /// How many characters precede the fault.
+    before: usize,
 }
 
 impl Place {
@@ -40,13 +54,31 @@ impl Place {
             .take(2 * SHOWN)
             .map(|c| if c.is_control() { ' ' } else { c })
             .collect();
-        Self { label: format!("{file}:{line}:{}", column + 1), excerpt: Some((excerpt, column - skipped)) }
+        Self {
+            label: format!("{file}:{line}:{}", column + 1),
+            file: file.to_owned(),
+            line: Some(line),
+            column: Some(column + 1),
+            excerpt: Some(Excerpt { text: excerpt, before: column - skipped }),
+        }
     }
 }
 
+/// Takes a flag, a file, or a place as a table words it: `catch.csv:7`, `catch.parquet, row 7` or
+/// ``catch.xlsx, sheet `a`, cell B7``, with perhaps the column's name after it.
 impl From<String> for Place {
     fn from(label: String) -> Self {
-        Self { label, excerpt: None }
+        let spot = label.split_once(", column `").map_or(label.as_str(), |(spot, _)| spot);
+        let before_digits = spot.trim_end_matches(|c: char| c.is_ascii_digit());
+        let number = spot[before_digits.len()..].parse().ok();
+        let (file, line) = if let Some((file, _)) = spot.split_once(", sheet `") {
+            (file, number)
+        } else if let Some(file) = before_digits.strip_suffix(':').or(before_digits.strip_suffix(", row ")) {
+            (file, number)
+        } else {
+            (spot, None)
+        };
+        Self { file: file.to_owned(), line, column: None, excerpt: None, label }
     }
 }
 
@@ -58,29 +90,75 @@ impl From<&str> for Place {
 
 impl From<&Path> for Place {
     fn from(path: &Path) -> Self {
-        path.display().to_string().into()
+        let file = path.display().to_string();
+        Self { label: file.clone(), file, line: None, column: None, excerpt: None }
     }
 }
 
 impl Error {
+    /// What is wrong, without the place or the fix.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Where the fault is, in words, such as `study.toml:12:8` or ``catch.xlsx, sheet `2020`, cell B7``.
+    pub fn place(&self) -> Option<&str> {
+        self.0.place.as_ref().map(|place| place.label.as_str())
+    }
+
+    /// The file at fault. For text that came from no file, this names what gave it, such as `set`.
+    pub fn file_name(&self) -> Option<&str> {
+        self.0.place.as_ref().map(|place| place.file.as_str()).or(self.0.file.as_deref())
+    }
+
+    /// The line of that file, or the row of a table, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.0.place.as_ref()?.line
+    }
+
+    /// The character in that line of a study or a formula, counted from 1.
+    pub fn column(&self) -> Option<usize> {
+        self.0.place.as_ref()?.column
+    }
+
+    /// What else bears on the fault, such as the operating model that it is in.
+    pub fn notes(&self) -> &[String] {
+        &self.0.notes
+    }
+
+    /// How to mend the fault.
+    pub fn fix(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
+    /// Whether nothing is wrong, and the work stopped because its [`Watch`](crate::Watch) was cancelled.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled
+    }
+
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Parts { message: message.into(), place: None, notes: Vec::new(), help: None }))
+        let message = message.into();
+        Self(Box::new(Parts { message, place: None, notes: Vec::new(), help: None, file: None, is_cancelled: false }))
+    }
+
+    /// The end of work that was asked to stop.
+    pub(crate) fn cancelled(message: impl Into<String>) -> Self {
+        let mut error = Self::new(message);
+        error.0.is_cancelled = true;
+        error
     }
 
     /// A failure to `action` ("read", "write") the file at `path`.
     pub(crate) fn file(action: &str, path: &Path, cause: impl fmt::Display) -> Self {
-        Self::new(format!("cannot {action} {}: {cause}", path.display()))
+        let mut error = Self::new(format!("cannot {action} {}: {cause}", path.display()));
+        error.0.file = Some(path.display().to_string());
+        error
     }
 
     /// Says where the fault is, unless a more exact place is already known.
     pub(crate) fn at(mut self, place: impl Into<Place>) -> Self {
         self.0.place.get_or_insert_with(|| place.into());
         self
-    }
-
-    /// What is wrong, without the place or the fix.
-    pub(crate) fn message(&self) -> &str {
-        &self.0.message
     }
 
     pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
@@ -126,8 +204,8 @@ impl fmt::Display for Error {
         f.write_str(&self.0.message)?;
         if let Some(place) = &self.0.place {
             write!(f, "\n  --> {}", place.label)?;
-            if let Some((line, column)) = &place.excerpt {
-                write!(f, "\n   | {line}\n   | {:column$}^", "")?;
+            if let Some(Excerpt { text, before }) = &place.excerpt {
+                write!(f, "\n   | {text}\n   | {:before$}^", "")?;
             }
         }
         for note in &self.0.notes {
@@ -141,3 +219,22 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_place_in_a_table_gives_its_file_and_line() {
+        let places = [
+            ("C:\\data\\catch.csv:7, column `2020`", "C:\\data\\catch.csv", Some(7)),
+            ("catch.parquet, row 12", "catch.parquet", Some(12)),
+            ("catch.xlsx, sheet `2020`, cell B7, column `catch`", "catch.xlsx", Some(7)),
+            ("chain.2", "chain.2", None),
+        ];
+        for (place, file, line) in places {
+            let error = Error::new("wrong").at(place);
+            assert_eq!((error.place(), error.file_name(), error.line()), (Some(place), Some(file), line));
+        }
+    }
+}

@@ -4,6 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::error::{Error, Result};
+
 /// Something that work in progress has to tell.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -49,8 +51,8 @@ impl Watch {
     }
 
     /// An error if the work has been cancelled.
-    pub(crate) fn go_on(&self) -> super::error::Result<()> {
-        if self.is_cancelled() { Err(super::error::Error::new("the work was cancelled")) } else { Ok(()) }
+    pub(crate) fn go_on(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Error::cancelled("the work was cancelled")) } else { Ok(()) }
     }
 
     pub(crate) fn warn(&self, warning: &str) {

@@ -2,6 +2,7 @@
 
 pub mod abundance;
 pub mod advice;
+pub mod check;
 pub mod compositions;
 pub mod explain;
 pub mod export;

@@ -22,14 +22,10 @@ pub use directory::Directory;
 pub use finish::{Piece, finish};
 pub use kept::Kept;
 pub use record::{Record, damaged, is_as_written, read_json};
-pub use rows::{Rows, Table};
+pub use rows::{Rows, Summarised, Table};
 pub use segment::{Segment, SegmentWriter};
 pub use setup::{FIRST_REVISION, REVISION, Setup};
 pub use stored::Stored;
-
-use crate::engine::Plan;
-use crate::ground::error::Result;
-use crate::model::study::{Overrides, Study};
 
 /// The record of a finished run, which is written last.
 pub const RECORD: &str = "run.json";
@@ -65,8 +61,4 @@ pub fn exportable() -> impl Iterator<Item = &'static str> {
 /// `path` itself or, if it is a folder, its `study.toml`.
 pub fn study_file(path: &Path) -> PathBuf {
     if path.is_dir() { path.join("study.toml") } else { path.to_owned() }
-}
-
-pub fn plan_of(path: &Path, overrides: &Overrides, noise: Option<&Path>) -> Result<Plan> {
-    Plan::new(Study::load(&study_file(path), overrides)?.with_noise(noise)?)
 }

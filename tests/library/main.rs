@@ -5,4 +5,7 @@ mod common;
 
 mod advice;
 mod data;
+mod jobs;
+mod prepared;
 mod stored;
+mod studies;

@@ -67,8 +67,8 @@ impl Study {
     /// The table has a `year` column and one for each series, `tac` among them if it is known. `watch` is told the
     /// warnings and notes, which the result keeps too.
     pub fn advise(&self, data: impl Into<DataTable>, options: &AdviceOptions, watch: &Watch) -> Result<Advice> {
-        let document = crate::model::study::read_extended(&crate::store::study_file(&self.file), &mut Vec::new())?;
-        let rulebook = Rulebook::read(&document, || self.load())?;
+        let document = self.document()?;
+        let rulebook = Rulebook::read(&document, || self.load(), || self.tables_of(&document))?;
         Advice::new(&rulebook, None, &data.into(), options, watch)
     }
 }

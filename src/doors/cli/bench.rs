@@ -6,19 +6,52 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::{init, print};
+use crate::doors::api::Study;
 use crate::engine::{Backend, Batch, Engine, Plan, Want, cost};
 use crate::ground::error::Result;
 use crate::ground::files::Workspace;
+use crate::ground::watch::Watch;
 use crate::ground::words;
-use crate::model::study::Overrides;
-use crate::store::plan_of;
 
-/// A name, the example, its study, a file of rules in place of the study's, and the replicates.
-const JOBS: [(&str, &str, &str, Option<&str>, usize); 4] = [
-    ("sweep, 3 ages, 800 replicates", "torres-strait", "study.toml", Some("sweep.toml"), 200),
-    ("1 candidate, 3 ages, fresh noise", "torres-strait", "study.toml", Some("sweep.toml"), 250_000),
-    ("sweep, continuous fishing, 2 fleets", "finfish", "study.toml", None, 200),
-    ("sweep, 93 size classes, 2 seasons", "cra4", "sweep.toml", None, 400),
+/// A study of one of the examples, and how it is changed.
+struct Job {
+    name: &'static str,
+    example: &'static str,
+    study: &'static str,
+    /// A file of rules in place of the study's.
+    rules: Option<&'static str>,
+    replicates: usize,
+}
+
+const JOBS: [Job; 4] = [
+    Job {
+        name: "sweep, 3 ages, 800 replicates",
+        example: "torres-strait",
+        study: "study.toml",
+        rules: Some("sweep.toml"),
+        replicates: 200,
+    },
+    Job {
+        name: "1 candidate, 3 ages, fresh noise",
+        example: "torres-strait",
+        study: "study.toml",
+        rules: Some("sweep.toml"),
+        replicates: 250_000,
+    },
+    Job {
+        name: "sweep, continuous fishing, 2 fleets",
+        example: "finfish",
+        study: "study.toml",
+        rules: None,
+        replicates: 200,
+    },
+    Job {
+        name: "sweep, 93 size classes, 2 seasons",
+        example: "cra4",
+        study: "sweep.toml",
+        rules: None,
+        replicates: 400,
+    },
 ];
 /// The values of one batch.
 const BYTES: usize = 12 << 20;
@@ -41,9 +74,11 @@ pub fn run(args: Args) -> Result<()> {
     let examples = Workspace::temporary()?;
     let plans = JOBS.iter().map(|job| plan(examples.folder(), job)).collect::<Result<Vec<_>>>();
     drop(examples);
-    let (mut rows, mut objects, mut adapter) = (Vec::new(), Vec::new(), String::from("none"));
+    let mut rows = Vec::new();
+    let mut objects = Vec::new();
+    let mut adapter = String::from("none");
     let mut costs = Vec::new();
-    for ((name, ..), plan) in JOBS.iter().zip(&plans?) {
+    for (Job { name, .. }, plan) in JOBS.iter().zip(&plans?) {
         let mut row = vec![(*name).to_owned()];
         for backend in [Backend::Gpu, Backend::Cpu, Backend::Reference] {
             let rate = match Engine::open(plan, backend, &args.adapters) {
@@ -64,13 +99,9 @@ pub fn run(args: Args) -> Result<()> {
         costs.push(json!({ "job": name, "per_replicate_year": cost }));
         rows.push(row);
     }
-    let cpu = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let cpu = cpu
-        .lines()
-        .find(|line| line.starts_with("model name"))
-        .and_then(|line| line.split_once(':'))
-        .map_or(std::env::consts::ARCH, |(_, name)| name.trim());
-    let (version, threads) = (env!("CARGO_PKG_VERSION"), rayon::current_num_threads());
+    let cpu = processor();
+    let version = env!("CARGO_PKG_VERSION");
+    let threads = rayon::current_num_threads();
     if args.json {
         print::line(format!(
             "{:#}",
@@ -90,40 +121,66 @@ pub fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-fn plan(
-    folder: &Path,
-    &(_, example, study, rules, replicates): &(&str, &str, &str, Option<&str>, usize),
-) -> Result<Plan> {
-    let folder = folder.join(example);
-    init::write_example(example, &folder, true)?;
-    let assignments = vec![("--replicates", format!("replicates={replicates}"))];
-    plan_of(&folder.join(study), &Overrides { rules: rules.map(|rules| folder.join(rules)), assignments }, None)
+/// The processor's name where the system tells it, and else its architecture.
+fn processor() -> String {
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let line = info.lines().find(|line| line.starts_with("model name"));
+    line.and_then(|line| line.split_once(':')).map_or(std::env::consts::ARCH, |(_, name)| name.trim()).to_owned()
+}
+
+fn plan(folder: &Path, job: &Job) -> Result<Plan> {
+    let folder = folder.join(job.example);
+    init::write_example(job.example, &folder, true)?;
+    let mut study = Study::from_file(folder.join(job.study)).replicates(job.replicates);
+    if let Some(rules) = job.rules {
+        study = study.rules_file(folder.join(rules));
+    }
+    study.plan(&Watch::default())
+}
+
+/// The batches of one size that have been timed.
+#[derive(Default)]
+struct Timed {
+    size: usize,
+    replicate_years: f64,
+    seconds: f64,
 }
 
 /// Replicate-years a second for the study's last rule. The batches grow to a run's size while there
 /// is time, and the first, which compiles, is not counted.
 fn measure(engine: &mut Engine, seconds: f64) -> Result<f64> {
-    let (plan, rule) = (engine.plan(), engine.plan().study.rules.len() - 1);
-    let (pooled, design) = (plan.study.pooled(), &plan.study.rules[rule].design);
-    let most = (BYTES / 4 / plan.columns.count(false)).max(pooled)
-        * if engine.backend() == Backend::Gpu && pooled <= 4096 { 16 } else { 1 };
-    let (started, mut size, mut last) = (Instant::now(), pooled.min(1000), None::<(usize, f64, f64)>);
+    let plan = engine.plan();
+    let rule = plan.study.rules.len() - 1;
+    let design = &plan.study.rules[rule].design;
+    let pooled = plan.study.pooled();
+    let gpu_factor = if engine.backend() == Backend::Gpu && pooled <= 4096 { 16 } else { 1 };
+    let most = (BYTES / 4 / plan.columns.count(false)).max(pooled) * gpu_factor;
+
+    let started = Instant::now();
+    let mut size = pooled.min(1000);
+    let mut timed = Timed::default();
     for turn in 0.. {
         // A slow backend takes part of the replicates, and so leaves out their statistics.
-        let (candidates, replicates) = ((size / pooled).max(1), 0..size.min(pooled));
+        let candidates = (size / pooled).max(1);
         let parameters = (0..candidates).flat_map(|candidate| design.candidate(candidate % design.len())).collect();
-        let (batch, began) = (Batch { rule, candidates, parameters, replicates }, Instant::now());
+        let batch = Batch { rule, candidates, parameters, replicates: 0..size.min(pooled) };
+        let began = Instant::now();
         engine.evaluate(&batch, Want { summary: batch.replicates.len() == pooled, ..Want::default() })?;
-        let (work, took) =
-            ((candidates * batch.replicates.len() * plan.columns.years) as f64, began.elapsed().as_secs_f64());
-        let (all_work, all_time) = last
-            .filter(|&(earlier, ..)| earlier == size && turn > 1)
-            .map_or((0.0, 0.0), |(_, work, time)| (work, time));
-        last = Some((size, all_work + work, all_time + took));
-        if turn > 0 && started.elapsed().as_secs_f64() >= seconds {
+        let took = began.elapsed().as_secs_f64();
+        if turn == 0 {
+            continue;
+        }
+        if timed.size != size {
+            timed = Timed { size, ..Timed::default() };
+        }
+        timed.replicate_years += (candidates * batch.replicates.len() * plan.columns.years) as f64;
+        timed.seconds += took;
+        if started.elapsed().as_secs_f64() >= seconds {
             break;
         }
-        size = if turn > 0 && took < seconds / 8.0 { (size * 4).min(most) } else { size };
+        if took < seconds / 8.0 {
+            size = (size * 4).min(most);
+        }
     }
-    Ok(last.map_or(f64::NAN, |(_, work, time)| work / time))
+    Ok(timed.replicate_years / timed.seconds)
 }

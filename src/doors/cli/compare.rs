@@ -2,15 +2,12 @@
 
 use std::path::PathBuf;
 
-use clap::ValueEnum;
-
-use super::{overview, print};
-use crate::engine::{Backend, Engine};
+use super::{print, terminal};
+use crate::doors::api::Results;
 use crate::ground::error::Result;
 use crate::ground::words;
-use crate::jobs::tune::compare::{Difference, compare};
+use crate::jobs::tune::compare::Difference;
 use crate::model::study::POOL;
-use crate::store::Stored;
 
 /// Give the paired differences between two candidates of a run
 #[derive(clap::Args)]
@@ -31,41 +28,22 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let stored = Stored::open(&args.directory)?;
-    let plan = stored.plan()?;
-    for caution in stored.replay_cautions() {
-        print::note(format!("warning: {caution}"));
-    }
-    let backend = Backend::from_str(&stored.record.setup.backend, true).unwrap_or(Backend::Cpu);
-    let mut engine = Engine::open(&plan, backend, &[]).or_else(|error| {
-        print::note(format!("note: running on the CPU, because {}", error.message()));
-        Engine::open(&plan, Backend::Cpu, &[])
-    })?;
-    let differences = compare(&mut engine, [args.a, args.b])?;
+    let comparison = Results::open(&args.directory)?.compare(args.a, args.b, &terminal::watch())?;
     if args.json {
-        print::line(format!("{:#}", serde_json::json!(differences)));
+        print::line(format!("{:#}", serde_json::json!(comparison.differences)));
         return Ok(());
     }
-    print::line(format!(
-        "A: {} {}\nB: {} {}\n",
-        args.a,
-        overview::label(&plan, args.a - 1),
-        args.b,
-        overview::label(&plan, args.b - 1)
-    ));
-    let row = |Difference { measure, operating_model, a, b, difference, se, a_higher }: Difference| {
-        let clear = if difference.abs() > 2.0 * se { "*" } else { "" };
-        [measure, operating_model]
-            .into_iter()
-            .chain([a, b, difference, se, a_higher].map(words::number))
-            .chain([clear.into()])
-            .collect()
-    };
-    let rows: Vec<_> = differences
-        .into_iter()
-        .filter(|difference| args.by_model || difference.operating_model == POOL)
-        .map(row)
-        .collect();
+    let [label_a, label_b] = comparison.labels();
+    print::line(format!("A: {} {label_a}\nB: {} {label_b}\n", args.a, args.b));
+    let mut rows = Vec::new();
+    for Difference { measure, operating_model, a, b, difference, se, a_higher } in comparison.differences {
+        if args.by_model || operating_model == POOL {
+            let mut row = vec![measure, operating_model];
+            row.extend([a, b, difference, se, a_higher].map(words::number));
+            row.push(if difference.abs() > 2.0 * se { "*" } else { "" }.into());
+            rows.push(row);
+        }
+    }
     print::table(&["measure", "model", "A", "B", "A - B", "se", "share A > B", ""].map(String::from), &rows, 2);
     print::line("\n* is more than two standard errors from zero.");
     Ok(())

@@ -1,9 +1,6 @@
 //! Ctrl-C and its like, which ask long work to save what it has done and stop.
 
-use std::sync::atomic::Ordering;
-
 use crate::ground::watch::Watch;
-use crate::jobs::run::STOP;
 
 /// From now on the first signal cancels `watch`, and one that finds it cancelled ends the program at once.
 pub fn listen(watch: &Watch) {
@@ -15,10 +12,10 @@ pub fn listen(watch: &Watch) {
 }
 
 fn stop(watch: &Watch) {
-    watch.cancel();
-    if STOP.swap(true, Ordering::Relaxed) {
+    if watch.is_cancelled() {
         std::process::exit(130);
     }
+    watch.cancel();
 }
 
 /// Slurm sends SIGTERM at its time limit, and a terminal sends SIGHUP as it closes.

@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::print;
+use super::terminal;
+use crate::doors::api::{Results, RunOptions};
 use crate::ground::error::Result;
-use crate::jobs::run::Finished;
-use crate::store::Stored;
 
 /// Put the shards of a run together
 #[derive(clap::Args)]
@@ -25,9 +24,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (plan, directory) = crate::jobs::run::merge(&args.shards, &args.out, args.force, &print::aside)?;
-    for warning in Stored::open(&args.out)?.record.warnings {
-        print::note(format!("warning: {warning}"));
-    }
-    super::run::present(&plan, &Finished { directory, is_new: true }, !args.no_report)
+    let options = RunOptions::default().force(args.force);
+    let (mut prepared, written) = Results::write_merged(&args.shards, &args.out, &options, &terminal::watch())?;
+    super::run::present(&mut prepared, &written, !args.no_report)
 }

@@ -1,7 +1,8 @@
 //! The command line: a file for each command.
 
+mod choices;
 mod interrupt;
-pub(crate) mod overview;
+mod overview;
 mod pipe;
 pub(crate) mod print;
 mod study_args;

@@ -1,32 +1,57 @@
 //! `creel run`.
 
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
-use std::time::Instant;
+use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
-
-use super::study_args::{EngineArgs, StudyArgs, default_out, start_threads};
-use super::{check, interrupt, overview, print};
-use crate::engine::Plan;
+use super::study_args::{EngineArgs, StudyArgs, default_out};
+use super::{check, overview, print, terminal};
+use crate::doors::api::{Prepared, RunOptions, Study, Written};
 use crate::ground::error::Result;
-use crate::jobs::run::{Finished, Options, Pace, STOP, Shard, Watch};
+use crate::jobs::run::{Pace, Shard};
 use crate::model::study::Keep;
-use crate::store::{REPORT, REPORT_FILES, Stored};
+use crate::store::REPORT;
 
 /// The flags that `run` and `tune` share.
 #[derive(clap::Args)]
 pub struct RunArgs {
     #[command(flatten)]
-    pub study: StudyArgs,
+    study: StudyArgs,
+    #[command(flatten)]
+    pub results: ResultsArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
+    #[command(flatten)]
+    pub writing: WritingArgs,
+}
+
+impl RunArgs {
+    /// Starts the threads, and gives the study with every flag applied.
+    pub fn start(&self) -> Result<Study> {
+        self.engine.start(self.study.keeping(self.results.keep))
+    }
+}
+
+/// Where `run`, `tune` and `submit` put their results, and how much of them.
+#[derive(clap::Args)]
+pub struct ResultsArgs {
     /// The directory for the results [default: results/NAME]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// How much to write [default: the study's `keep`, or models]
     #[arg(long, value_enum)]
     pub keep: Option<Keep>,
-    #[command(flatten)]
-    pub engine: EngineArgs,
+}
+
+impl ResultsArgs {
+    /// The directory for the results of the study with this name.
+    pub fn directory(&self, name: &str) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| default_out(name))
+    }
+}
+
+/// How `run`, `tune` and `submit` write in that directory.
+#[derive(clap::Args)]
+pub struct WritingArgs {
     /// Replace what the directory holds
     #[arg(long)]
     pub force: bool,
@@ -36,6 +61,13 @@ pub struct RunArgs {
     /// Do not write report.html
     #[arg(long)]
     pub no_report: bool,
+}
+
+impl WritingArgs {
+    /// The report is left to [`present`], which first prints the results.
+    pub fn options(&self) -> RunOptions {
+        RunOptions::default().force(self.force).resume(self.resume)
+    }
 }
 
 /// Evaluate a study's rules, and write the results
@@ -59,57 +91,31 @@ pub fn seconds(text: &str) -> Result<f64, String> {
 }
 
 pub fn run(Args { run: args, shard, save_every, batch_size }: Args) -> Result<()> {
-    let started = Instant::now();
-    start_threads(args.engine.threads)?;
-    let plan = args.study.plan(args.keep)?;
-    plan.check_runnable()?;
+    let mut prepared = args.start()?.prepare_to_run(&terminal::watch())?;
     let shard_suffix = shard.map_or(String::new(), |shard| format!("-shard-{}-of-{}", shard.index, shard.count));
-    let out = args.out.unwrap_or_else(|| default_out(&format!("{}{shard_suffix}", plan.study.name)));
-    let mut engine = args.engine.open(&plan)?;
-    let pace = Pace { save_seconds: save_every, batch_size: batch_size.map_or(usize::MAX, |size| size as usize) };
-    let options = Options { force: args.force, resume: args.resume, shard, pace, prepare: started.elapsed() };
+    let out = args.results.directory(&format!("{}{shard_suffix}", prepared.name()));
+    let mut options = args.writing.options().save_every(Duration::from_secs_f64(save_every));
+    if let Some(size) = batch_size {
+        options = options.batch_size(size as usize);
+    }
 
-    if let Some(finished) = watched(|watch| crate::jobs::run::run(&mut engine, &out, &options, watch))? {
-        return present(&plan, &finished, !args.no_report);
+    if let Some(written) = terminal::interruptibly(|watch| prepared.write(&out, shard, &options, watch))? {
+        return present(&mut prepared, &written, !args.writing.no_report);
     }
     let Shard { index, count } = shard.unwrap_or(Shard::WHOLE);
     print::line(format!("Shard {index}/{count} is in {}. Put the shards together with `creel merge`.", out.display()));
     Ok(())
 }
 
-/// Prints a finished run, and writes its report if asked. One that was finished before keeps the report that it has.
-pub fn present(plan: &Plan, Finished { directory, is_new }: &Finished, report: bool) -> Result<()> {
-    let out = &directory.path;
-    let stored = Stored::open(out)?;
-    print::line(check::size_in_words(plan));
-    overview::print(plan, &stored)?;
+/// Prints a finished run, and writes its report if asked.
+pub fn present(prepared: &mut Prepared, written: &Written, report: bool) -> Result<()> {
+    let out = &written.stored.directory;
+    print::line(check::size_in_words(&prepared.plan));
+    overview::print(&prepared.plan, &written.stored)?;
     print::line(format!("Results: {}", out.display()));
     if report {
-        if *is_new || !REPORT_FILES.iter().all(|name| out.join(name).exists()) {
-            crate::views::report::write_in(directory, &stored, plan, &Default::default(), &print::aside)?;
-        }
+        written.report(prepared, &terminal::watch())?;
         print::line(format!("Report:  {}", out.join(REPORT).display()));
     }
     Ok(())
-}
-
-/// Does `work` under a progress bar. Meanwhile Ctrl-C asks it to save and stop, and a second one stops it at once.
-pub fn watched<T>(work: impl FnOnce(Watch) -> T) -> T {
-    interrupt::listen(&Default::default());
-    let bar = progress_bar();
-    let progress = |done, all| {
-        bar.set_length(all);
-        bar.set_position(done);
-    };
-    let ended = work(Watch { progress: &progress, note: &|note| bar.suspend(|| print::aside(note)) });
-    bar.finish_and_clear();
-    // With nothing left to save, one Ctrl-C is enough again.
-    STOP.store(true, Ordering::Relaxed);
-    ended
-}
-
-/// A bar on standard error, hidden unless that is a terminal.
-pub fn progress_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {elapsed} so far, {eta} to go");
-    ProgressBar::new(1).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

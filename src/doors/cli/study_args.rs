@@ -3,11 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use crate::doors::api::Study;
-use crate::engine::{Backend, Engine, Plan};
+use crate::engine::Backend;
 use crate::ground::error::{Error, Result};
 use crate::model::study::{Keep, MAX_REPLICATES, Overrides};
-
-use super::{print, terminal};
 
 #[derive(clap::Args, Clone, Debug)]
 pub struct StudyArgs {
@@ -33,36 +31,40 @@ pub struct StudyArgs {
 impl StudyArgs {
     /// The study with every flag applied.
     pub fn study(&self) -> Study {
+        self.keeping(None)
+    }
+
+    /// The same, for a command that has `--keep`.
+    pub fn keeping(&self, keep: Option<Keep>) -> Study {
         let mut study = Study::from_file(&self.study);
-        study.overrides = self.overrides(None);
-        study.noise.clone_from(&self.noise);
-        study.replicates_flag = self.replicates;
-        study
-    }
-
-    pub fn overrides(&self, keep: Option<Keep>) -> Overrides {
-        let sets = self.set.iter().map(|assignment| ("--set", assignment.clone()));
-        let flags = [
-            self.replicates.map(|count| ("--replicates", format!("replicates={count}"))),
-            self.seed.map(|seed| ("--seed", format!("seed={seed}"))),
-            keep.map(|keep| ("--keep", format!("keep={}", keep.name()))),
-        ];
-        Overrides { rules: self.rules.clone(), assignments: sets.chain(flags.into_iter().flatten()).collect() }
-    }
-
-    /// Reads and checks the study, and prints its warnings.
-    pub fn plan(&self, keep: Option<Keep>) -> Result<Plan> {
-        let mut study = self.study();
         study.overrides = self.overrides(keep);
-        study.plan(&terminal::watch())
+        study.replicates_flag = self.replicates;
+        match &self.noise {
+            Some(noise) => study.noise_file(noise),
+            None => study,
+        }
+    }
+
+    fn overrides(&self, keep: Option<Keep>) -> Overrides {
+        let mut assignments: Vec<_> = self.set.iter().map(|assignment| ("--set", assignment.clone())).collect();
+        if let Some(count) = self.replicates {
+            assignments.push(("--replicates", format!("replicates={count}")));
+        }
+        if let Some(seed) = self.seed {
+            assignments.push(("--seed", format!("seed={seed}")));
+        }
+        if let Some(keep) = keep {
+            assignments.push(("--keep", format!("keep={}", keep.name())));
+        }
+        Overrides { rules: self.rules.clone(), assignments }
     }
 }
 
 /// Where results go when no `--out` is given.
 pub fn default_out(name: &str) -> PathBuf {
-    let safe = name.chars().map(|c| if c.is_alphanumeric() || "-_".contains(c) { c } else { '-' }).take(100);
-    Path::new("results")
-        .join(Some(safe.collect::<String>()).filter(|name| !name.is_empty()).unwrap_or_else(|| "study".into()))
+    let made_safe = |c: char| if c.is_alphanumeric() || "-_".contains(c) { c } else { '-' };
+    let safe: String = name.chars().map(made_safe).take(100).collect();
+    Path::new("results").join(if safe.is_empty() { "study" } else { &safe })
 }
 
 #[derive(clap::Args, Clone, Debug)]
@@ -85,9 +87,9 @@ pub fn start_threads(threads: Option<u16>) -> Result<()> {
 }
 
 impl EngineArgs {
-    pub fn open<'p>(&self, plan: &'p Plan) -> Result<Engine<'p>> {
-        let engine = Engine::open(plan, self.backend, &self.adapters)?;
-        engine.notes.iter().for_each(|note| print::note(format!("note: {note}")));
-        Ok(engine)
+    /// Starts the threads, and sets where `study` is simulated.
+    pub fn start(&self, study: Study) -> Result<Study> {
+        start_threads(self.threads)?;
+        Ok(study.backend(self.backend).adapters(&self.adapters))
     }
 }

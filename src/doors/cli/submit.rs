@@ -1,33 +1,31 @@
 //! `creel submit`: a Slurm job array of shards, and a job that merges them.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
-use super::print;
-use super::study_args::{StudyArgs, default_out};
+use super::run::{ResultsArgs, WritingArgs};
+use super::study_args::StudyArgs;
+use super::{print, terminal};
 use crate::engine::Backend;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Inputs;
 use crate::jobs::run::Size;
-use crate::model::study::Keep;
 use crate::store::{Directory, JOURNAL, Setup};
 
 const SHARDS: &str = "shards";
 
 /// Run a study on a Slurm cluster, in shards that are then merged
 #[derive(clap::Args)]
+#[command(mut_arg("out", |arg| arg.help("The directory for the results, which every node must see [default: results/NAME]")))]
+#[command(mut_arg("resume", |arg| arg.help("Submit again, keeping the shards' finished work")))]
 pub struct Args {
     #[command(flatten)]
     study: StudyArgs,
     /// The tasks of the job array
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     shards: u32,
-    /// The directory for the results, which every node must see [default: results/NAME]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// How much to write [default: the study's `keep`, or models]
-    #[arg(long, value_enum)]
-    keep: Option<Keep>,
+    #[command(flatten)]
+    results: ResultsArgs,
     /// Where to simulate; auto is gpu with --gpus, and else cpu
     #[arg(long, value_enum, default_value_t)]
     backend: Backend,
@@ -49,27 +47,21 @@ pub struct Args {
     /// Print the script that would submit the jobs, and do nothing
     #[arg(long, visible_alias = "dry-run")]
     print: bool,
-    /// Replace what the directory holds
-    #[arg(long)]
-    force: bool,
-    /// Submit again, keeping the shards' finished work
-    #[arg(long)]
-    resume: bool,
-    /// Do not write report.html
-    #[arg(long)]
-    no_report: bool,
+    #[command(flatten)]
+    writing: WritingArgs,
     /// Throw away the shards' work, and submit nothing. The script starts with this under --force
     #[arg(long, hide = true)]
     clear_shards: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    if let Some(out) = args.out.as_ref().filter(|_| args.clear_shards) {
+    if let Some(out) = args.results.out.as_ref().filter(|_| args.clear_shards) {
         return clear_shards(&out.join(SHARDS));
     }
-    let plan = args.study.plan(args.keep)?;
+    let watch = terminal::watch();
+    let plan = args.study.keeping(args.results.keep).plan(&watch)?;
     plan.check_runnable()?;
-    let out = args.out.clone().unwrap_or_else(|| default_out(&plan.study.name));
+    let out = args.results.directory(&plan.study.name);
     let script = script(&args, &absolute(&out)?)?;
     if args.print {
         print::line(script.trim_end());
@@ -77,17 +69,13 @@ pub fn run(args: Args) -> Result<()> {
     }
     Size::of(&plan).check_disk(&out, 1.0, true)?;
     let setup = Setup::new(&plan, args.backend.name());
-    let directory = Directory::lock_for(&setup, &out, args.force, &print::aside)?;
+    let directory = Directory::lock_for(&setup, &out, args.writing.force, &|note| watch.note(note))?;
     directory
-        .check_free(if args.resume { &[JOURNAL] } else { &[JOURNAL, SHARDS] })
+        .check_free(if args.writing.resume { &[JOURNAL] } else { &[JOURNAL, SHARDS] })
         .map_err(|error| error.note("--resume goes on with unfinished shards"))?;
     drop(directory);
-    match Command::new("sh")
-        .args(["-c", &script])
-        .status()
-        .map_err(|cause| Error::new(format!("cannot start sh: {cause}")))?
-        .code()
-    {
+    let ended = Command::new("sh").args(["-c", &script]).status();
+    match ended.map_err(|cause| Error::new(format!("cannot start sh: {cause}")))?.code() {
         Some(0) => Ok(()),
         Some(127) => Err(Error::new("there is no sbatch here")
             .help("submit from the cluster's login node, or see the script with --print")),
@@ -123,86 +111,119 @@ fn absolute(path: &Path) -> Result<String> {
         .map_err(|_| Error::new(format!("{} is not valid Unicode", path.display())).help("rename it"))
 }
 
+/// `--name=value`, if there is a value.
+fn flag(name: &str, value: Option<impl std::fmt::Display>) -> Option<String> {
+    value.map(|value| format!("--{name}={value}"))
+}
+
 /// Each job can be run again at any point: a shard resumes, and the merge starts over.
 fn script(args: &Args, out: &str) -> Result<String> {
-    let creel = absolute(
-        &std::env::current_exe().map_err(|cause| Error::new(format!("cannot find the creel binary: {cause}")))?,
-    )?;
-    let (study, shards, logs) = (&args.study, format!("{out}/{SHARDS}"), format!("{out}/logs"));
+    let binary =
+        std::env::current_exe().map_err(|cause| Error::new(format!("cannot find the creel binary: {cause}")))?;
+    let jobs = Jobs { args, creel: absolute(&binary)?, out };
     if out.contains('\\') {
-        return Err(
-            Error::new(format!("Slurm cannot write logs in {out}, as it has a backslash")).help("choose another --out")
-        );
+        let error = Error::new(format!("Slurm cannot write logs in {out}, as it has a backslash"));
+        return Err(error.help("choose another --out"));
     }
-    let backend = match args.backend {
-        Backend::Auto if args.gpus.is_some() => Backend::Gpu,
-        Backend::Auto => Backend::Cpu,
-        chosen => chosen,
-    };
-    let option = |flag: &str, value: Option<String>| value.map(|value| format!("--{flag}={value}"));
-    let flags = [
-        option("rules", study.rules.as_deref().map(absolute).transpose()?),
-        option("noise", study.noise.as_deref().map(absolute).transpose()?),
-        option("replicates", study.replicates.map(|count| count.to_string())),
-        option("seed", study.seed.map(|seed| seed.to_string())),
-        option("keep", args.keep.map(|keep| keep.name().into())),
-        option("backend", Some(backend.name().into())),
-        option("threads", Some(args.cpus.to_string())),
-    ];
-    let flags = flags.into_iter().flatten().chain(study.set.iter().map(|change| format!("--set={change}")));
-    let run = words([creel.clone(), "run".into(), absolute(&study.study)?].into_iter().chain(flags));
-    let run = format!(
-        "exec {run} --resume --shard \"$SLURM_ARRAY_TASK_ID\"/{} --out {}/\"$SLURM_ARRAY_TASK_ID\"",
-        args.shards,
-        quoted(&shards)
-    );
-    let report = if args.no_report { " --no-report" } else { "" };
-    // By number, as the folder may hold other things.
-    let merge = format!(
-        "cd {} && exec {} merge $(seq {}) --out {} --force{report}",
-        quoted(&shards),
-        quoted(&creel),
-        args.shards,
-        quoted(out)
-    );
-    let clear = words([
-        creel.clone(),
-        "submit".into(),
-        absolute(&study.study)?,
-        format!("--shards={}", args.shards),
-        format!("--out={out}"),
-        "--clear-shards".into(),
-    ]);
+    let mut array = vec![format!("--array=1-{}", args.shards)];
+    array.extend(flag("gpus", args.gpus.as_ref()));
+    let shards = jobs.sbatch("shard", "shard-%a", array, &jobs.run()?);
+    let merge = jobs.sbatch("merge", "merge", vec!["--kill-on-invalid-dep=yes".into()], &jobs.merge());
 
-    let sbatch = |name: &str, log: &str, own: Vec<String>, command: &str| {
-        let usual = [
-            option("job-name", Some(format!("creel-{name}"))),
-            option("output", Some(format!("{}/{log}.log", logs.replace('%', "%%")))),
-            option("cpus-per-task", Some(args.cpus.to_string())),
-            option("partition", args.partition.clone()),
-            option("time", args.time.clone()),
+    let mut script = String::from("#!/bin/sh\nset -eu\ncommand -v sbatch >/dev/null || exit 127\n");
+    script += &format!("cd {}\n", quoted(&absolute(Path::new("."))?));
+    if args.writing.force && !args.writing.resume {
+        script += &format!("{}\n", jobs.clear()?);
+    }
+    script += &format!("mkdir -p {}\n", quoted(&jobs.logs()));
+    script += &format!("shards=$({shards})\n");
+    // On a federation of clusters the job's number is followed by the cluster's name.
+    script += "shards=${shards%%;*}\n";
+    script += &format!("merge=$({merge} --dependency=\"afterok:$shards\")\n");
+    script += "printf 'Submitted shards as job %s, and their merge as job %s.\\nResults will be in %s\\n' ";
+    script += &format!("\"$shards\" \"${{merge%%;*}}\" {}\n", quoted(out));
+    Ok(script)
+}
+
+/// Words the commands of the script.
+struct Jobs<'a> {
+    args: &'a Args,
+    /// Both paths are absolute.
+    creel: String,
+    out: &'a str,
+}
+
+impl Jobs<'_> {
+    fn logs(&self) -> String {
+        format!("{}/logs", self.out)
+    }
+
+    fn quoted_shards(&self) -> String {
+        quoted(&format!("{}/{SHARDS}", self.out))
+    }
+
+    /// What each task of the array runs.
+    fn run(&self) -> Result<String> {
+        let args = self.args;
+        // Every field is named, so that a new flag of `run` cannot be left behind.
+        let StudyArgs { study, rules, replicates, seed, noise, set } = &args.study;
+        let ResultsArgs { out: _, keep } = &args.results;
+        let backend = match args.backend {
+            Backend::Auto if args.gpus.is_some() => Backend::Gpu,
+            Backend::Auto => Backend::Cpu,
+            chosen => chosen,
+        };
+        let flags = [
+            flag("rules", rules.as_deref().map(absolute).transpose()?),
+            flag("noise", noise.as_deref().map(absolute).transpose()?),
+            flag("replicates", *replicates),
+            flag("seed", *seed),
+            flag("keep", keep.map(|keep| keep.name())),
+            flag("backend", Some(backend.name())),
+            flag("threads", Some(args.cpus)),
         ];
-        let options = words(usual.into_iter().flatten().chain(own).chain(args.sbatch.iter().cloned()));
-        format!("sbatch --parsable --requeue --open-mode=append {options} \\\n    --wrap={}", quoted(command))
-    };
-    let array =
-        [Some(format!("--array=1-{}", args.shards)), option("gpus", args.gpus.clone())].into_iter().flatten().collect();
-    let lines = [
-        "#!/bin/sh\nset -eu\ncommand -v sbatch >/dev/null || exit 127".into(),
-        format!("cd {}", quoted(&absolute(Path::new("."))?)),
-        if args.force && !args.resume { clear } else { String::new() },
-        format!("mkdir -p {}", quoted(&logs)),
-        format!("shards=$({})", sbatch("shard", "shard-%a", array, &run)),
-        // On a federation of clusters the job's number is followed by the cluster's name.
-        "shards=${shards%%;*}".into(),
+        let mut run = vec![self.creel.clone(), "run".into(), absolute(study)?];
+        run.extend(flags.into_iter().flatten());
+        run.extend(set.iter().map(|change| format!("--set={change}")));
+        let task = "\"$SLURM_ARRAY_TASK_ID\"";
+        Ok(format!("exec {} --resume --shard {task}/{} --out {}/{task}", words(run), args.shards, self.quoted_shards()))
+    }
+
+    /// The shards are named by number, as their folder may hold other things.
+    fn merge(&self) -> String {
+        let report = if self.args.writing.no_report { " --no-report" } else { "" };
         format!(
-            "merge=$({} --dependency=\"afterok:$shards\")",
-            sbatch("merge", "merge", vec!["--kill-on-invalid-dep=yes".into()], &merge)
-        ),
-        format!(
-            "printf 'Submitted shards as job %s, and their merge as job %s.\\nResults will be in %s\\n' \"$shards\" \"${{merge%%;*}}\" {}",
-            quoted(out)
-        ),
-    ];
-    Ok(lines.into_iter().filter(|line| !line.is_empty()).map(|line| line + "\n").collect())
+            "cd {} && exec {} merge $(seq {}) --out {} --force{report}",
+            self.quoted_shards(),
+            quoted(&self.creel),
+            self.args.shards,
+            quoted(self.out)
+        )
+    }
+
+    fn clear(&self) -> Result<String> {
+        Ok(words([
+            self.creel.clone(),
+            "submit".into(),
+            absolute(&self.args.study.study)?,
+            format!("--shards={}", self.args.shards),
+            format!("--out={}", self.out),
+            "--clear-shards".into(),
+        ]))
+    }
+
+    /// Submits `command` as the job `name`, with its `own` options beside the usual ones.
+    fn sbatch(&self, name: &str, log: &str, own: Vec<String>, command: &str) -> String {
+        let args = self.args;
+        let mut options = vec![
+            format!("--job-name=creel-{name}"),
+            format!("--output={}/{log}.log", self.logs().replace('%', "%%")),
+            format!("--cpus-per-task={}", args.cpus),
+        ];
+        options.extend(flag("partition", args.partition.as_ref()));
+        options.extend(flag("time", args.time.as_ref()));
+        options.extend(own);
+        options.extend(args.sbatch.iter().cloned());
+        format!("sbatch --parsable --requeue --open-mode=append {} \\\n    --wrap={}", words(options), quoted(command))
+    }
 }

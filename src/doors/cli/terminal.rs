@@ -25,6 +25,14 @@ pub fn interruptible() -> Watch {
     watch
 }
 
+/// Does `work` that saves what it has done at the first Ctrl-C. Afterwards one Ctrl-C is enough again.
+pub fn interruptibly<T>(work: impl FnOnce(&Watch) -> T) -> T {
+    let watch = interruptible();
+    let ended = work(&watch);
+    watch.cancel();
+    ended
+}
+
 /// Shows one event.
 pub fn show(event: Event) {
     match event {

@@ -1,13 +1,11 @@
 //! `creel tune`.
 
-use super::print;
-use super::run::{RunArgs, present, watched};
-use super::study_args::{default_out, start_threads};
+use super::run::{RunArgs, present};
+use super::{print, terminal};
 use crate::ground::error::{Error, Result};
 use crate::ground::words;
-use crate::jobs::run::Options;
-use crate::jobs::tune::{Estimate, Outcome, Tuned, Winner, tune};
-use crate::store::{RULES, warnings};
+use crate::jobs::tune::{Achieved, Estimate, Tuned, Winner};
+use crate::store::RULES;
 
 /// Search the rules' parameters for the best, a target or the Pareto set
 #[derive(clap::Args)]
@@ -17,44 +15,40 @@ pub struct Args {
 }
 
 pub fn run(Args { run: args }: Args) -> Result<()> {
-    start_threads(args.engine.threads)?;
-    let plan = args.study.plan(args.keep)?;
-    let out = args.out.unwrap_or_else(|| default_out(&plan.study.name));
-    let mut engine = args.engine.open(&plan)?;
-    let options = Options { force: args.force, resume: args.resume, ..Options::default() };
-    let Outcome { tuned, fresh, run } =
-        watched(|watch| tune(&mut engine, &args.engine.adapters, &out, &options, watch))?;
-    // The search's own were printed as the study was read.
-    let printed = warnings(&plan);
-    for warning in warnings(&fresh).iter().filter(|warning| !printed.contains(warning)) {
-        print::note(format!("warning: on fresh noise, {warning}"));
-    }
-    print_winners(&tuned);
+    let mut prepared = args.start()?.prepare(&terminal::watch())?;
+    let out = args.results.directory(prepared.name());
+    let options = args.writing.options();
+    let (mut tuning, written) = terminal::interruptibly(|watch| prepared.write_tuning(&out, &options, watch))?;
+    print_winners(&tuning.tuned);
     print::line("On fresh noise:");
-    present(&fresh, &run, !args.no_report)?;
+    present(&mut tuning.fresh, &written, !args.writing.no_report)?;
     print::line(format!("Rules:   {}", out.join(RULES).display()));
-    let Some(missed) = tuned.winners.iter().find(|winner| !winner.reached) else { return Ok(()) };
-    let nearest = missed.figures.iter().filter(|figure| !figure.tuned.met);
-    let nearest: Vec<String> = nearest
-        .map(|f| format!("the nearest {} is {}, against {}", f.figure, words::short(f.tuned.value), f.aim))
-        .collect();
+    match tuning.tuned.winners.iter().find(|winner| !winner.reached) {
+        Some(missed) => Err(unreachable_goal(missed)),
+        None => Ok(()),
+    }
+}
+
+fn unreachable_goal(missed: &Winner) -> Error {
+    let mut nearest = Vec::new();
+    for Achieved { figure, aim, tuned, .. } in &missed.figures {
+        if !tuned.met {
+            nearest.push(format!("the nearest {figure} is {}, against {aim}", words::short(tuned.value)));
+        }
+    }
     let error = Error::new(format!(
         "the goal is unreachable for `{}` in {} tries: {}",
         missed.rule,
         missed.evaluations,
         nearest.join("; ")
     ));
-    Err(error.help("widen the parameters' ranges, ease the goal or its tolerance, or raise `evaluations`"))
+    error.help("widen the parameters' ranges, ease the goal or its tolerance, or raise `evaluations`")
 }
 
 fn print_winners(tuned: &Tuned) {
     let estimate = |estimate: &Estimate| {
-        format!(
-            "{} ± {}{}",
-            words::number(estimate.value),
-            words::number(estimate.se),
-            if estimate.met { " " } else { "*" }
-        )
+        let mark = if estimate.met { " " } else { "*" };
+        format!("{} ± {}{mark}", words::number(estimate.value), words::number(estimate.se))
     };
     for Winner { name, parameters, reached, evaluations, flat, at_bounds, figures, .. } in &tuned.winners {
         let parameters: Vec<String> = parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();

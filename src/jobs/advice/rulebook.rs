@@ -6,7 +6,7 @@ use crate::ground::error::Result;
 use crate::language::document::Entry;
 use crate::model::rule::Rule;
 use crate::model::setting::Data;
-use crate::model::study::{Study, read_tables};
+use crate::model::study::Study;
 
 const MAX_CANDIDATES: usize = 1000;
 const RULES_WANTED: &str = "a [[rule]] table for each rule";
@@ -17,13 +17,18 @@ pub enum Rulebook {
 }
 
 impl Rulebook {
-    /// The rules of `document`. If that is a whole study, `load` reads it.
-    pub fn read(document: &Entry, load: impl FnOnce() -> Result<Study>) -> Result<Self> {
+    /// The rules of `document`. If that is a whole study, `load` reads it; if not, `read_tables` reads its tables.
+    pub fn read(
+        document: &Entry,
+        load: impl FnOnce() -> Result<Study>,
+        read_tables: impl FnOnce() -> Result<Vec<Arc<Data>>>,
+    ) -> Result<Self> {
         document.need("rule", RULES_WANTED)?;
         if document.get("stock").is_some() {
             return Self::of_study(load()?);
         }
-        let tables = read_tables(document.only(&["format", "rule", "measures", "tables"])?)?;
+        document.only(&["format", "rule", "measures", "tables"])?;
+        let tables = read_tables()?;
         let rules = Rule::read_all(document, &tables)?;
         check(&rules, document)?;
         Ok(Self::Rules { rules, tables })

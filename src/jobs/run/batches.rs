@@ -1,13 +1,13 @@
 //! Simulates one batch while the one before is written.
 
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::time::{Duration, Instant};
 
-use super::schedule::Schedule;
-use super::{Pace, STOP};
-use crate::engine::{Batch, Engine, Evaluated, Plan, Want};
+use super::Pace;
+use super::schedule::{Schedule, want};
+use crate::engine::{Batch, Engine, Evaluated, Plan};
 use crate::ground::error::Result;
+use crate::ground::watch::Watch;
 use crate::model::study::Keep;
 use crate::store::{Checkpoint, SegmentWriter, Work};
 
@@ -20,7 +20,7 @@ struct Done {
 }
 
 /// Adds to `work` until it is complete or is asked to stop, and returns its checkpoint.
-pub fn simulate(engine: &mut Engine, work: Work, pace: Pace, progress: &dyn Fn(u64, u64)) -> Result<Checkpoint> {
+pub fn simulate(engine: &mut Engine, work: Work, pace: Pace, watch: &Watch) -> Result<Checkpoint> {
     let plan = engine.plan();
     let keep = plan.study.keep;
     let span = work.checkpoint.span.clone();
@@ -34,24 +34,18 @@ pub fn simulate(engine: &mut Engine, work: Work, pace: Pace, progress: &dyn Fn(u
         let writer = scope.spawn(|| write_batches(plan, work, receiver, pace));
         let started = Instant::now();
         let mut simulate = || -> Result<()> {
-            progress(schedule.position() - span.start, span.end - span.start);
-            while let Some(batch) = schedule.next().filter(|_| !STOP.load(Ordering::Relaxed)) {
+            watch.progress("simulating", schedule.position() - span.start, span.end - span.start);
+            while let Some(batch) = schedule.next().filter(|_| !watch.is_cancelled()) {
                 let began = Instant::now();
                 let whole = batch.replicates.len() == plan.study.pooled();
-                let want = Want {
-                    summary: whole,
-                    by_model: keep >= Keep::Models,
-                    values: !whole || keep >= Keep::Replicates,
-                    trajectories: keep == Keep::Trajectories,
-                };
-                let evaluated = engine.evaluate(&batch, want)?;
+                let evaluated = engine.evaluate(&batch, want(keep, whole))?;
                 schedule.took(&batch, began.elapsed());
                 let seconds = earlier_seconds + started.elapsed().as_secs_f64();
                 let bytes_read_back = earlier_bytes + engine.gpu().map_or(0, |gpu| gpu.bytes_read);
                 if sender.send(Done { batch, evaluated, seconds, bytes_read_back }).is_err() {
                     break;
                 }
-                progress(schedule.position() - span.start, span.end - span.start);
+                watch.progress("simulating", schedule.position() - span.start, span.end - span.start);
             }
             Ok(())
         };

@@ -8,7 +8,8 @@ use super::Size;
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Inputs, same_file};
-use crate::store::{Checkpoint, Directory, JOURNAL, Note, Piece, UNFINISHED, finish};
+use crate::ground::watch::Watch;
+use crate::store::{Checkpoint, Directory, JOURNAL, Piece, UNFINISHED, finish};
 
 /// A shard's checkpoint, and the directory that was given for it.
 struct Given<'a> {
@@ -17,7 +18,7 @@ struct Given<'a> {
 }
 
 /// Writes in `out` the run that the directories `shards` hold between them. Returns its plan, and `out` still locked.
-pub fn merge(shards: &[PathBuf], out: &Path, force: bool, note: Note) -> Result<(Plan, Directory)> {
+pub fn merge(shards: &[PathBuf], out: &Path, force: bool, watch: &Watch) -> Result<(Plan, Directory)> {
     let started = Instant::now();
     let mut shards = read_all(shards, out)?;
     let setup = shards[0].checkpoint.setup.clone();
@@ -25,6 +26,7 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool, note: Note) -> Result<
     Size::of(&plan).check_disk(out, 0.0, true)?;
     Size::check_memory(&plan, &setup.backend, 1)?;
     for Given { path, checkpoint } in &mut shards {
+        watch.go_on()?;
         if let Some(file) = checkpoint.drop_damaged(path) {
             let (index, count) = checkpoint.shard;
             let error = Error::new(format!(
@@ -36,13 +38,13 @@ pub fn merge(shards: &[PathBuf], out: &Path, force: bool, note: Note) -> Result<
         }
     }
 
-    let directory = Directory::lock(out, force, Inputs::new(setup.originals(out)), note)?;
+    let directory = Directory::lock(out, force, Inputs::new(setup.originals(out)), &|note| watch.note(note))?;
     directory.check_spares(&setup)?;
     directory.check_free(&[JOURNAL])?;
     directory.claim()?;
     let piece = |Given { path, checkpoint }| Piece { folder: path.join(UNFINISHED), checkpoint };
     let pieces: Vec<Piece> = shards.into_iter().map(piece).collect();
-    finish(&plan, &directory, &pieces, Vec::new(), started.elapsed().as_secs_f64(), note)?;
+    finish(&plan, &directory, &pieces, Vec::new(), started.elapsed().as_secs_f64(), &|note| watch.note(note))?;
     Ok((plan, directory))
 }
 

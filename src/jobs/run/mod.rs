@@ -1,6 +1,8 @@
 //! Runs a plan into a directory, batch by batch, in a way that can be stopped and taken up again.
 
 mod batches;
+mod evaluate;
+mod given;
 mod memory;
 mod merge;
 mod resume;
@@ -8,9 +10,10 @@ mod schedule;
 mod size;
 
 use std::path::Path;
-use std::sync::atomic::AtomicBool;
 use std::time::{Duration, SystemTime};
 
+pub use evaluate::{Tables, Wanted, evaluate, join};
+pub use given::complete_rows;
 pub use merge::merge;
 pub use resume::{can_go_on, finished_earlier};
 pub use schedule::{Pace, Shard};
@@ -19,10 +22,8 @@ pub use size::Size;
 use crate::engine::Engine;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Staged;
-use crate::store::{Checkpoint, Directory, Note, Piece, Setup, Work, check_columns, damaged, finish, warnings};
-
-/// Set this to have a run save what it has done and stop.
-pub static STOP: AtomicBool = AtomicBool::new(false);
+use crate::ground::watch::Watch;
+use crate::store::{Checkpoint, Directory, Piece, Setup, Work, check_columns, damaged, finish, warnings};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -36,14 +37,6 @@ pub struct Options {
     pub prepare: Duration,
 }
 
-/// How long work keeps its user informed.
-#[derive(Clone, Copy)]
-pub struct Watch<'a> {
-    /// Is told how much work is done, out of how much.
-    pub progress: &'a dyn Fn(u64, u64),
-    pub note: Note<'a>,
-}
-
 /// The directory of a finished run, still locked so that its report can be written.
 pub struct Finished {
     pub directory: Directory,
@@ -52,15 +45,15 @@ pub struct Finished {
 }
 
 /// Returns nothing for a shard, which waits to be merged.
-pub fn run(engine: &mut Engine, out: &Path, options: &Options, watch: Watch) -> Result<Option<Finished>> {
+pub fn run(engine: &mut Engine, out: &Path, options: &Options, watch: &Watch) -> Result<Option<Finished>> {
     let plan = engine.plan();
     let fresh = fresh_checkpoint(engine, options.shard)?;
     let earlier = Checkpoint::read(out).ok().flatten();
     let earlier = earlier.filter(|earlier| options.resume && fresh.setup.difference(&earlier.setup).is_none());
     check_room(engine, out, earlier.as_ref().unwrap_or(&fresh), options)?;
 
-    let directory = Directory::lock_for(&fresh.setup, out, options.force, watch.note)?;
-    let Some(checkpoint) = resume::take_up(plan, &directory, fresh, options, watch.note)? else {
+    let directory = Directory::lock_for(&fresh.setup, out, options.force, &|note| watch.note(note))?;
+    let Some(checkpoint) = resume::take_up(plan, &directory, fresh, options, watch)? else {
         return Ok(Some(Finished { directory, is_new: false }));
     };
     complete(engine, &directory, checkpoint, Vec::new(), options, watch)?;
@@ -75,7 +68,7 @@ pub fn run_winners(
     files: Vec<Staged>,
     search_warnings: Vec<String>,
     options: &Options,
-    note: Note,
+    watch: &Watch,
 ) -> Result<()> {
     let mut checkpoint = fresh_checkpoint(engine, None)?;
     check_room(engine, &directory.path, &checkpoint, options)?;
@@ -86,7 +79,7 @@ pub fn run_winners(
         }
     }
     directory.discard_unfinished()?;
-    complete(engine, directory, checkpoint, files, options, Watch { progress: &|_, _| {}, note })
+    complete(engine, directory, checkpoint, files, options, watch)
 }
 
 fn fresh_checkpoint(engine: &Engine, shard: Option<Shard>) -> Result<Checkpoint> {
@@ -128,18 +121,18 @@ fn complete(
     checkpoint: Checkpoint,
     tuning: Vec<Staged>,
     options: &Options,
-    watch: Watch,
+    watch: &Watch,
 ) -> Result<()> {
     let plan = engine.plan();
     let resumable = |error: Error| {
         error.note(format!("what was done is saved in {}; add --resume to go on from there", directory.path.display()))
     };
     let work = Work::start(&directory.workspace, plan, checkpoint)?;
-    let mut checkpoint = batches::simulate(engine, work, options.pace, watch.progress).map_err(resumable)?;
+    let mut checkpoint = batches::simulate(engine, work, options.pace, watch).map_err(resumable)?;
     if !checkpoint.is_complete() {
         let span = &checkpoint.span;
         let done = (checkpoint.reached() - span.start) as f64 / (span.end - span.start) as f64;
-        return Err(resumable(Error::new(format!("stopped after {:.0}% of the run", (100.0 * done).floor()))));
+        return Err(resumable(Error::cancelled(format!("stopped after {:.0}% of the run", (100.0 * done).floor()))));
     }
     if options.shard.is_some() {
         return Ok(());
@@ -149,5 +142,5 @@ fn complete(
         return Err(resumable(damaged(&file, "it has changed since it was saved")));
     }
     let pieces = [Piece { folder: directory.workspace.folder().to_owned(), checkpoint }];
-    finish(plan, directory, &pieces, tuning, options.prepare.as_secs_f64(), watch.note).map_err(resumable)
+    finish(plan, directory, &pieces, tuning, options.prepare.as_secs_f64(), &|note| watch.note(note)).map_err(resumable)
 }

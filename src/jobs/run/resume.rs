@@ -5,7 +5,8 @@ use std::path::Path;
 use super::Options;
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
-use crate::store::{Checkpoint, Directory, JOURNAL, Note, REVISION, Setup, Stored};
+use crate::ground::watch::Watch;
+use crate::store::{Checkpoint, Directory, JOURNAL, REVISION, Setup, Stored};
 
 /// The checkpoint to go on from: `fresh`, or the one in the directory. None if the run is finished.
 pub fn take_up(
@@ -13,7 +14,7 @@ pub fn take_up(
     directory: &Directory,
     fresh: Checkpoint,
     options: &Options,
-    note: Note,
+    watch: &Watch,
 ) -> Result<Option<Checkpoint>> {
     let place = &directory.path;
     let earlier = if options.force && !options.resume { None } else { Checkpoint::read(place)? };
@@ -24,10 +25,10 @@ pub fn take_up(
                 return Err(differs("run", place, &format!("its shard, which was {index}/{count}")));
             }
             directory.claim()?;
-            if can_go_on("run", place, plan, &fresh.setup, &earlier.setup, note)? {
+            if can_go_on("run", place, plan, &fresh.setup, &earlier.setup, watch)? {
                 // The study's files may have other names or comments by now, and are copied again.
                 directory.discard_copies(&earlier.setup)?;
-                return Ok(Some(mended(earlier, &fresh.setup, place, note)));
+                return Ok(Some(mended(earlier, &fresh.setup, place, watch)));
             }
         }
         Some(earlier) if !earlier.segments.is_empty() => {
@@ -42,7 +43,7 @@ pub fn take_up(
                 && let Ok(Stored { record, .. }) = Stored::open(place)
             {
                 check_same("run", place, plan, &fresh.setup, &record.setup)?;
-                finished_earlier(place, &record.setup, note);
+                finished_earlier(place, &record.setup, watch);
                 return Ok(None);
             }
             directory.check_free(&[JOURNAL])?;
@@ -55,11 +56,11 @@ pub fn take_up(
 
 /// Whether the saved work of a run or a tuning, `what`, can be added to. The work of another study is an error. That of
 /// an older revision cannot, and is to be done again.
-pub fn can_go_on(what: &str, place: &Path, plan: &Plan, ours: &Setup, theirs: &Setup, note: Note) -> Result<bool> {
+pub fn can_go_on(what: &str, place: &Path, plan: &Plan, ours: &Setup, theirs: &Setup, watch: &Watch) -> Result<bool> {
     theirs.check_not_newer(place)?;
     check_same(what, place, plan, ours, theirs)?;
     if theirs.revision != REVISION {
-        note(&format!(
+        watch.note(&format!(
             "the unfinished {what} in {} was begun by {}, and revision {REVISION} gives some studies other results; \
              its work is done again from the start, so that the two are not mixed",
             place.display(),
@@ -70,9 +71,9 @@ pub fn can_go_on(what: &str, place: &Path, plan: &Plan, ours: &Setup, theirs: &S
 }
 
 /// Says so if the finished results that `--resume` found are not what running again would give.
-pub fn finished_earlier(place: &Path, setup: &Setup, note: Note) {
+pub fn finished_earlier(place: &Path, setup: &Setup, watch: &Watch) {
     if setup.revision != REVISION {
-        note(&format!(
+        watch.note(&format!(
             "the results in {} were made by {}, and revision {REVISION} gives some studies other results; to run \
              the study again, give --force in place of --resume",
             place.display(),
@@ -95,9 +96,9 @@ fn differs(what: &str, place: &Path, difference: &str) -> Error {
 }
 
 /// `earlier`, less any damaged work, and naming the files and the version that it goes on with.
-fn mended(mut earlier: Checkpoint, ours: &Setup, place: &Path, note: Note) -> Checkpoint {
+fn mended(mut earlier: Checkpoint, ours: &Setup, place: &Path, watch: &Watch) -> Checkpoint {
     if let Some(file) = earlier.drop_damaged(place) {
-        note(&format!("{} is missing or damaged, so the run goes on from before it", file.display()));
+        watch.note(&format!("{} is missing or damaged, so the run goes on from before it", file.display()));
     }
     earlier.setup.inputs.clone_from(&ours.inputs);
     if !earlier.setup.version.ends_with(&ours.version) {

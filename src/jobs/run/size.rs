@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::memory;
-use super::schedule::BYTES;
+use super::schedule::MOST_BYTES;
 use crate::engine::{Backend, COUNTED, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::STATISTICS;
@@ -18,8 +18,14 @@ pub struct Size {
 
 impl Size {
     pub fn of(plan: &Plan) -> Self {
+        Self::of_candidates(plan, plan.candidates())
+    }
+
+    pub fn of_candidates(plan: &Plan, candidates: usize) -> Self {
         let study = &plan.study;
-        let (candidates, pooled, years) = (plan.candidates() as f64, study.pooled() as f64, plan.columns.years as f64);
+        let candidates = candidates as f64;
+        let pooled = study.pooled() as f64;
+        let years = plan.columns.years as f64;
         let groups = if study.keep >= Keep::Models { 1 + study.models.len() } else { 1 };
         let summary = groups * study.measures.len() * (8 * STATISTICS.len() + 4)
             + 8 * (study.parameter_names().len() + COUNTED.len());
@@ -45,7 +51,7 @@ impl Size {
         let is_weighted = study.models.iter().any(|model| model.weight != study.models[0].weight);
         let sorted_each = if is_weighted { 40.0 } else { 16.0 };
         let threads = rayon::current_num_threads().min(study.measures.len()) as f64;
-        let batch = held.min(BYTES.1 as f64);
+        let batch = held.min(MOST_BYTES as f64);
         candidates as f64 * held + threads * sorted_each * pooled + batch
     }
 

@@ -5,7 +5,8 @@ use serde::Serialize;
 
 use crate::engine::{Engine, Values, Want, column_of};
 use crate::ground::error::{Error, Result};
-use crate::ground::statistics::statistics;
+use crate::ground::statistics::{Statistic, statistics};
+use crate::ground::watch::Watch;
 use crate::jobs::run::Size;
 use crate::model::study::POOL;
 
@@ -24,11 +25,11 @@ pub struct Difference {
 }
 
 /// For the pool and then each model, each measure's difference between two candidates counted from 1.
-pub fn compare(engine: &mut Engine, candidates: [usize; 2]) -> Result<Vec<Difference>> {
+pub fn compare(engine: &mut Engine, candidates: [usize; 2], watch: &Watch) -> Result<Vec<Difference>> {
     let plan = engine.plan();
     let study = &plan.study;
     Size::check_memory(plan, engine.backend().name(), candidates.len())?;
-    let both = [simulate(engine, candidates[0])?, simulate(engine, candidates[1])?];
+    let both = [simulate(engine, candidates[0], watch)?, simulate(engine, candidates[1], watch)?];
     let alone = study.models.iter().enumerate().map(|(m, model)| (model.name.as_str(), m..m + 1));
     let mut differences = Vec::new();
     for (name, models) in [(POOL, 0..study.models.len())].into_iter().chain(alone) {
@@ -45,15 +46,16 @@ pub fn compare(engine: &mut Engine, candidates: [usize; 2]) -> Result<Vec<Differ
                 let values = pairs.map(|(&a, &b)| if (a - b).is_finite() { value(a, b) } else { f64::NAN });
                 statistics(&Vec::from_iter(values), &weights)
             };
-            let [difference, se, ..] = paired(|a, b| a - b);
+            let mean = |value: fn(f64, f64) -> f64| paired(value)[Statistic::Mean as usize];
+            let difference = paired(|a, b| a - b);
             differences.push(Difference {
                 measure: measure.name.clone(),
                 operating_model: name.into(),
-                a: paired(|a, _| a)[0],
-                b: paired(|_, b| b)[0],
-                difference,
-                se,
-                a_higher: paired(|a, b| f64::from(a > b))[0],
+                a: mean(|a, _| a),
+                b: mean(|_, b| b),
+                difference: difference[Statistic::Mean as usize],
+                se: difference[Statistic::Se as usize],
+                a_higher: mean(|a, b| f64::from(a > b)),
             });
         }
     }
@@ -61,7 +63,8 @@ pub fn compare(engine: &mut Engine, candidates: [usize; 2]) -> Result<Vec<Differ
 }
 
 /// Every replicate's measures for a candidate counted from 1.
-fn simulate(engine: &mut Engine, candidate: usize) -> Result<Values> {
+fn simulate(engine: &mut Engine, candidate: usize, watch: &Watch) -> Result<Values> {
+    watch.go_on()?;
     let plan = engine.plan();
     let absent = || {
         Error::new(format!("the run has no candidate {candidate}"))

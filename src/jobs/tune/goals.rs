@@ -3,7 +3,7 @@
 use super::space::Space;
 use crate::engine::Summary;
 use crate::ground::error::Result;
-use crate::ground::statistics::STATISTICS;
+use crate::ground::statistics::{Statistic, Statistics};
 use crate::language::document::Entry;
 use crate::model::rule::{Better, ROUNDING};
 use crate::model::study::Study;
@@ -26,11 +26,17 @@ pub enum Aim {
 pub struct Figure {
     pub label: String,
     pub measure: usize,
-    /// Its position in [`STATISTICS`].
-    pub statistic: usize,
+    pub statistic: Statistic,
     /// Which way is better, if the worst model is wanted.
     pub worst: Option<Better>,
     pub aim: Aim,
+}
+
+/// A figure's value for one candidate.
+pub struct Reading {
+    /// The operating model that it is of; none for the pool.
+    pub model: Option<usize>,
+    pub value: f64,
 }
 
 #[derive(Debug)]
@@ -61,42 +67,53 @@ impl Figure {
         let measures: Vec<(&str, usize)> =
             study.measures.iter().map(|measure| measure.name.as_str()).zip(0..).collect();
         let measure = Entry::keyed("measure", name.clone()).choice(&measures)?;
-        let statistics: Vec<(&str, usize)> =
-            STATISTICS.into_iter().zip(0..).filter(|(name, _)| *name != "se").chain([("median", 5)]).collect();
-        let statistic = entry.or("statistic", 0, |statistic| statistic.choice(&statistics))?;
-        let worst = match (entry.or("over", false, |over| over.choice(&[("pool", false), ("worst", true)]))?, aim) {
-            (false, _) => None,
-            (_, Aim::Maximise | Aim::AtLeast(_)) => Some(Better::Higher),
-            (_, Aim::Minimise | Aim::AtMost(_)) => Some(Better::Lower),
-            (_, Aim::Target { .. }) => Some(study.measures[measure].better.ok_or_else(|| {
-                name.error(format!("the worst model for `{}` cannot be told", measures[measure].0))
+        let name_of_measure = &study.measures[measure].name;
+        let statistic = entry.or("statistic", Statistic::Mean, read_statistic)?;
+        let is_worst = entry.or("over", false, |over| over.choice(&[("pool", false), ("worst", true)]))?;
+        let worst = match aim {
+            _ if !is_worst => None,
+            Aim::Maximise | Aim::AtLeast(_) => Some(Better::Higher),
+            Aim::Minimise | Aim::AtMost(_) => Some(Better::Lower),
+            Aim::Target { .. } => Some(study.measures[measure].better.ok_or_else(|| {
+                name.error(format!("the worst model for `{name_of_measure}` cannot be told"))
                     .help("give the measure a `better`")
             })?),
         };
-        let label = format!(
-            "{} {}{}",
-            measures[measure].0,
-            STATISTICS[statistic],
-            if worst.is_some() { " in the worst model" } else { "" }
-        );
+        let over = if is_worst { " in the worst model" } else { "" };
+        let label = format!("{name_of_measure} {}{over}", statistic.name());
         Ok(Self { label, measure, statistic, worst, aim })
     }
 
-    /// The figure's value in `summary`, with the model that it is of, if not the pool.
-    pub fn read(&self, summary: &Summary, measures: usize) -> (Option<usize>, f64) {
-        let value = |group: usize| summary.statistics[group * measures + self.measure][self.statistic];
-        let Some(better) = self.worst else { return (None, value(0)) };
-        // A model with no value is the worst of all.
-        let badness = |model: usize| {
-            Some(value(model + 1))
-                .filter(|v| !v.is_nan())
-                .map_or(f64::INFINITY, |v| if better == Better::Lower { v } else { -v })
-        };
-        let model = (0..summary.statistics.len() / measures - 1)
-            .max_by(|&a, &b| badness(a).total_cmp(&badness(b)))
-            .unwrap_or(0);
-        (Some(model), value(model + 1))
+    /// All the statistics of its measure, in one `model` or else in the pool. The study has this many `measures`.
+    pub fn statistics<'a>(&self, summary: &'a Summary, measures: usize, model: Option<usize>) -> &'a Statistics {
+        let group = model.map_or(0, |model| model + 1);
+        &summary.statistics[group * measures + self.measure]
     }
+
+    pub fn read(&self, summary: &Summary, measures: usize) -> Reading {
+        let value = |model| self.statistics(summary, measures, model)[self.statistic as usize];
+        let Some(better) = self.worst else { return Reading { model: None, value: value(None) } };
+        let badness = |model: usize| match value(Some(model)) {
+            // A model with no value is the worst of all.
+            value if value.is_nan() => f64::INFINITY,
+            value if better == Better::Lower => value,
+            value => -value,
+        };
+        let models = summary.statistics.len() / measures - 1;
+        let worst = (0..models).max_by(|&a, &b| badness(a).total_cmp(&badness(b))).unwrap_or(0);
+        Reading { model: Some(worst), value: value(Some(worst)) }
+    }
+}
+
+fn read_statistic(entry: &Entry) -> Result<Statistic> {
+    let mut choices = Vec::new();
+    for statistic in Statistic::ALL {
+        if statistic != Statistic::Se {
+            choices.push((statistic.name(), statistic));
+        }
+    }
+    choices.push(("median", Statistic::Median));
+    entry.choice(&choices)
 }
 
 impl Aim {
@@ -131,6 +148,54 @@ impl Aim {
     }
 }
 
+/// The values of a `key` that may have none, one or a list.
+fn each<'a>(tune: &'a Entry, key: &str) -> &'a [Entry] {
+    tune.get(key).map_or(&[][..], Entry::one_or_more)
+}
+
+fn read_objectives(tune: &Entry, study: &Study) -> Result<Vec<Figure>> {
+    const KEYS: [(&str, Aim); 4] = [
+        ("maximise", Aim::Maximise),
+        ("maximize", Aim::Maximise),
+        ("minimise", Aim::Minimise),
+        ("minimize", Aim::Minimise),
+    ];
+    let mut figures = Vec::new();
+    for (key, aim) in KEYS {
+        for entry in each(tune, key) {
+            figures.push(Figure::new(entry, &[], aim, study)?);
+        }
+    }
+    if figures.len() > 3 || (figures.is_empty() && tune.get("target").is_none()) {
+        let error = tune.key_error(format!("there are {} objectives", figures.len()));
+        return Err(error.help("give one to `maximise` or `minimise`, two or three for a Pareto set, or a `target`"));
+    }
+    Ok(figures)
+}
+
+fn read_target(target: &Entry, study: &Study) -> Result<Figure> {
+    const KEYS: [&str; 2] = ["value", "tolerance"];
+    target.only(&[&FIGURE_KEYS[..], &KEYS].concat())?;
+    let value = target.need("value", "the value to hit")?.number()?;
+    let tolerance = target.or("tolerance", 0.01 * value.abs(), Entry::number)?;
+    if tolerance < 0.0 {
+        return Err(target.need("tolerance", "")?.wrong_kind("0 or more"));
+    }
+    Figure::new(target, &KEYS, Aim::Target { value, tolerance }, study)
+}
+
+/// One entry of `subject_to`, which may limit a figure on both sides.
+fn read_limits(limit: &Entry, study: &Study) -> Result<Vec<Figure>> {
+    const KEYS: [&str; 2] = ["at_most", "at_least"];
+    limit.only(&[&FIGURE_KEYS[..], &KEYS].concat())?;
+    if limit.get("at_least").is_none() {
+        limit.need("at_most", "the limit; or give `at_least`")?;
+    }
+    let at_most = limit.maybe("at_most", Entry::number)?.map(Aim::AtMost);
+    let at_least = limit.maybe("at_least", Entry::number)?.map(Aim::AtLeast);
+    at_most.into_iter().chain(at_least).map(|aim| Figure::new(limit, &KEYS, aim, study)).collect()
+}
+
 impl Goals {
     pub fn read(study: &Study) -> Result<Self> {
         let tune = study.document.need("tune", "a [tune] table that says what to maximise, minimise or hit")?;
@@ -145,45 +210,12 @@ impl Goals {
             "batch",
             "points",
         ])?;
-        let all = |key: &str| tune.get(key).map_or(&[][..], Entry::one_or_more);
-        let mut figures = Vec::new();
-        for (key, aim) in [
-            ("maximise", Aim::Maximise),
-            ("maximize", Aim::Maximise),
-            ("minimise", Aim::Minimise),
-            ("minimize", Aim::Minimise),
-        ] {
-            figures
-                .extend(all(key).iter().map(|entry| Figure::new(entry, &[], aim, study)).collect::<Result<Vec<_>>>()?);
-        }
-        if figures.len() > 3 || (figures.is_empty() && tune.get("target").is_none()) {
-            let error = tune.key_error(format!("there are {} objectives", figures.len()));
-            return Err(
-                error.help("give one to `maximise` or `minimise`, two or three for a Pareto set, or a `target`")
-            );
-        }
+        let mut figures = read_objectives(tune, study)?;
         if let Some(target) = tune.get("target") {
-            target.only(&[&FIGURE_KEYS[..], &["value", "tolerance"]].concat())?;
-            let value = target.need("value", "the value to hit")?.number()?;
-            let tolerance = target.or("tolerance", 0.01 * value.abs(), Entry::number)?;
-            if tolerance < 0.0 {
-                return Err(target.need("tolerance", "")?.wrong_kind("0 or more"));
-            }
-            figures.push(Figure::new(target, &["value", "tolerance"], Aim::Target { value, tolerance }, study)?);
+            figures.push(read_target(target, study)?);
         }
-        for limit in all("subject_to") {
-            limit.only(&[&FIGURE_KEYS[..], &["at_most", "at_least"]].concat())?;
-            limit.get("at_least").map_or_else(|| limit.need("at_most", "the limit; or give `at_least`"), Ok)?;
-            let aims = [
-                limit.maybe("at_most", Entry::number)?.map(Aim::AtMost),
-                limit.maybe("at_least", Entry::number)?.map(Aim::AtLeast),
-            ];
-            figures.extend(
-                aims.into_iter()
-                    .flatten()
-                    .map(|aim| Figure::new(limit, &["at_most", "at_least"], aim, study))
-                    .collect::<Result<Vec<_>>>()?,
-            );
+        for limit in each(tune, "subject_to") {
+            figures.extend(read_limits(limit, study)?);
         }
         study.document.need("rule", "a [[rule]] table for each rule to tune")?;
         if study.rules.iter().all(|rule| Space::new(&rule.design).dimensions() == 0) {
@@ -236,6 +268,7 @@ impl Goals {
 
     /// Whether nothing is left to gain on `score`: a lone target is hit twenty times as closely as asked.
     pub fn is_settled(&self, score: &Score) -> bool {
-        matches!(self.figures[0].aim, Aim::Target { tolerance, .. } if score.violation == 0.0 && score.objectives[0] <= tolerance / 20.0)
+        let Aim::Target { tolerance, .. } = self.figures[0].aim else { return false };
+        score.violation == 0.0 && score.objectives[0] <= tolerance / 20.0
     }
 }

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Stamp, Workspace, read_stamped_line, stamped};
+use crate::ground::watch::Watch;
 use crate::jobs::run::{Options, can_go_on};
-use crate::store::{Directory, JOURNAL, Note, RULES, Setup, is_as_written};
+use crate::store::{Directory, JOURNAL, RULES, Setup, is_as_written};
 
 /// A row of each for every candidate of a batch. A missing figure is null.
 #[derive(Serialize, Deserialize)]
@@ -25,7 +26,7 @@ pub struct Journal {
 
 impl Journal {
     /// Refuses, before any work, a directory that the tuning could not end in.
-    pub fn open(directory: &Directory, plan: &Plan, setup: &Setup, options: &Options, note: Note) -> Result<Self> {
+    pub fn open(directory: &Directory, plan: &Plan, setup: &Setup, options: &Options, watch: &Watch) -> Result<Self> {
         let place = &directory.path;
         let path = place.join(JOURNAL);
         let mut earlier = VecDeque::new();
@@ -39,7 +40,7 @@ impl Journal {
                 ));
                 return Err(error.help("start again with --force in place of --resume"));
             };
-            if can_go_on("tuning", place, plan, setup, &began, note)? {
+            if can_go_on("tuning", place, plan, setup, &began, watch)? {
                 // From a line that is damaged or was cut short, the search is done again, to the same answer.
                 earlier.extend(lines.map_while(read_stamped_line::<Line>));
             }

@@ -9,16 +9,18 @@ mod search;
 mod space;
 
 use std::path::Path;
-use std::sync::atomic::Ordering;
+
+use arrow::array::RecordBatch;
 
 pub use goals::Goals;
 pub use outcome::{Achieved, Estimate, Tuned, Winner};
 
-use crate::engine::{Batch, Engine, Plan, Want};
+use crate::engine::{Batch, Engine, Plan, Want, Worker};
 use crate::ground::error::{Error, Result};
-use crate::jobs::run::{Finished, Options, STOP, Size, Watch, finished_earlier, run_winners};
+use crate::ground::watch::Watch;
+use crate::jobs::run::{Finished, Options, Size, finished_earlier, run_winners};
 use crate::language::document::{Entry, Source, Value};
-use crate::model::study::Study;
+use crate::store::parquet::{self, write_all};
 use crate::store::{Directory, EVALUATIONS, JOURNAL, RULES, Setup, Stored, TUNED, check_columns, read_json, warnings};
 use journal::Journal;
 use search::{Point, Search};
@@ -31,35 +33,57 @@ const BYTES: usize = 48 << 20;
 /// A tuning that is over.
 pub struct Outcome {
     pub tuned: Tuned,
-    /// The plan of its winners on fresh noise, and their run.
+    /// Every candidate that was tried, in parts.
+    pub evaluations: Vec<RecordBatch>,
+    /// The plan of its winners on fresh noise, and its backend if that has been opened.
     pub fresh: Plan,
-    pub run: Finished,
+    pub worker: Option<Worker>,
 }
 
-/// Tunes every rule, and leaves in `out` a run of the winners on fresh noise. The progress is in evaluations, out of the
-/// most that there can be.
-pub fn tune(engine: &mut Engine, adapters: &[usize], out: &Path, options: &Options, watch: Watch) -> Result<Outcome> {
+/// Tunes every rule, with no disk.
+pub fn tune(engine: &mut Engine, adapters: &[usize], watch: &Watch) -> Result<Outcome> {
+    let plan = engine.plan();
+    let goals = read_goals(engine, watch)?;
+    let tried = search(engine, &goals, None, watch)?;
+    let fingerprint = Setup::new(plan, engine.backend().name()).fingerprint;
+    let mut tuned = Tuned::new(engine, &goals, &tried, fingerprint)?;
+    let fresh = fresh_plan(plan, tuned.rules(plan)?, tuned.fresh_seed)?;
+    let mut fresh_engine = Engine::open(&fresh, engine.backend(), adapters)?;
+    tuned.check_on(&mut fresh_engine, &goals)?;
+    let worker = Some(fresh_engine.into_worker());
+    let evaluations = outcome::evaluations(plan, &goals, &tried).iter().map(|rows| rows.batch()).collect();
+    Ok(Outcome { tuned, evaluations, fresh, worker })
+}
+
+/// Tunes every rule in a way that can be resumed, and leaves in `out` a run of the winners on fresh noise.
+pub fn tune_into(
+    engine: &mut Engine,
+    adapters: &[usize],
+    out: &Path,
+    options: &Options,
+    watch: &Watch,
+) -> Result<(Outcome, Finished)> {
     let plan = engine.plan();
     let backend = engine.backend();
-    let goals = Goals::read(&plan.study)?;
-    check_columns(&plan.study)?;
-    let idle_keys = goals.idle_keys(&plan.study);
-    for warning in &idle_keys {
-        (watch.note)(warning);
-    }
-    // The search's engine and the winners' each hold a candidate.
-    Size::check_memory(plan, backend.name(), 2)?;
+    let goals = read_goals(engine, watch)?;
     let setup = Setup::new(plan, backend.name());
-    let directory = Directory::lock_for(&setup, out, options.force, watch.note)?;
+    let directory = Directory::lock_for(&setup, out, options.force, &|note| watch.note(note))?;
     if options.resume
         && !options.force
         && let Some((tuned, stored)) = finished_tuning(plan, &setup, out)?
     {
-        finished_earlier(out, &stored.record.setup, watch.note);
-        return Ok(Outcome { tuned, fresh: stored.plan()?, run: Finished { directory, is_new: false } });
+        finished_earlier(out, &stored.record.setup, watch);
+        let evaluations = match stored.added(EVALUATIONS)? {
+            Some(path) => parquet::read(&path)?.collect::<Result<_>>()?,
+            None => Vec::new(),
+        };
+        let outcome = Outcome { tuned, evaluations, fresh: stored.plan()?, worker: None };
+        return Ok((outcome, Finished { directory, is_new: false }));
     }
-    let mut journal = Journal::open(&directory, plan, &setup, options, watch.note)?;
-    let tried = search(engine, &goals, &mut journal, out, watch)?;
+    let mut journal = Journal::open(&directory, plan, &setup, options, watch)?;
+    let saved = format!("what was done is saved in {}; add --resume to go on from there", out.display());
+    let tried = search(engine, &goals, Some(&mut journal), watch)
+        .map_err(|error| if error.is_cancelled() { error.note(saved) } else { error })?;
 
     let mut tuned = Tuned::new(engine, &goals, &tried, setup.fingerprint.clone())?;
     let rules = tuned.rules_file(plan, &setup)?;
@@ -70,14 +94,30 @@ pub fn tune(engine: &mut Engine, adapters: &[usize], out: &Path, options: &Optio
     let mut fresh_engine = Engine::open(&fresh, backend, adapters)?;
     tuned.check_on(&mut fresh_engine, &goals)?;
     let record = format!("{:#}\n", serde_json::json!(tuned));
+    let rows = outcome::evaluations(plan, &goals, &tried);
+    let evaluations = rows.iter().map(|rows| rows.batch()).collect();
     let files = vec![
-        output.stage(EVALUATIONS, |draft| outcome::write_evaluations(plan, &goals, &tried, draft))?,
+        output.stage(EVALUATIONS, |draft| write_all(draft, rows))?,
         output.stage(TUNED, |draft| draft.holding(record.as_bytes()))?,
     ];
-    run_winners(&mut fresh_engine, &directory, files, [warnings(plan), idle_keys].concat(), options, watch.note)?;
-    drop(fresh_engine);
+    let search_warnings = [warnings(plan), goals.idle_keys(&plan.study)].concat();
+    run_winners(&mut fresh_engine, &directory, files, search_warnings, options, watch)?;
+    let worker = Some(fresh_engine.into_worker());
     journal.discard()?;
-    Ok(Outcome { tuned, fresh, run: Finished { directory, is_new: true } })
+    Ok((Outcome { tuned, evaluations, fresh, worker }, Finished { directory, is_new: true }))
+}
+
+/// The study's goals, if it can be tuned on this machine.
+fn read_goals(engine: &Engine, watch: &Watch) -> Result<Goals> {
+    let plan = engine.plan();
+    let goals = Goals::read(&plan.study)?;
+    check_columns(&plan.study)?;
+    for warning in goals.idle_keys(&plan.study) {
+        watch.note(&warning);
+    }
+    // The search's engine and the winners' each hold a candidate.
+    Size::check_memory(plan, engine.backend().name(), 2)?;
+    Ok(goals)
 }
 
 /// The tuning of `plan` in `out` and the run of its winners, if it is over.
@@ -89,59 +129,54 @@ fn finished_tuning(plan: &Plan, setup: &Setup, out: &Path) -> Result<Option<(Tun
     Ok(is_same.then_some((tuned, stored)))
 }
 
-/// For each rule, every candidate that its search tried.
+/// For each rule, every candidate that its search tried. The progress is in evaluations, out of the most that there can
+/// be.
 fn search(
     engine: &mut Engine,
     goals: &Goals,
-    journal: &mut Journal,
-    out: &Path,
-    watch: Watch,
+    mut journal: Option<&mut Journal>,
+    watch: &Watch,
 ) -> Result<Vec<Vec<Point>>> {
     let plan = engine.plan();
+    let together = (BYTES / (4 * plan.columns.count(false) * plan.study.pooled())).max(1);
+    let most = (plan.study.rules.len() * goals.evaluations) as u64;
     let mut tried: Vec<Vec<Point>> = Vec::new();
     for (r, rule) in plan.study.rules.iter().enumerate() {
         let mut search = Search::new(&rule.design, goals, plan.study.seed, &rule.name);
         while let Some(rows) = search.propose() {
-            let together = (BYTES / (4 * plan.columns.count(false) * plan.study.pooled())).max(1);
             let mut values = Vec::new();
             for rows in rows.chunks(together) {
-                if STOP.load(Ordering::Relaxed) {
-                    return Err(Error::new("tuning was stopped").note(format!(
-                        "what was done is saved in {}; add --resume to go on from there",
-                        out.display()
-                    )));
+                if watch.is_cancelled() {
+                    return Err(Error::cancelled("tuning was stopped"));
                 }
-                values.extend(journal.recall_or(rows, || evaluate(engine, goals, r, rows))?);
+                values.extend(match &mut journal {
+                    Some(journal) => journal.recall_or(rows, || evaluate(engine, goals, r, rows))?,
+                    None => evaluate(engine, goals, r, rows)?,
+                });
             }
             search.accept(values);
-            (watch.progress)(
-                (r * goals.evaluations + search.tried.len()) as u64,
-                (plan.study.rules.len() * goals.evaluations) as u64,
-            );
+            watch.progress("tuning", (r * goals.evaluations + search.tried.len()) as u64, most);
         }
         if search.tried.is_empty() {
-            return Err(rule
-                .entry
-                .error(format!("no candidate of `{}` was found that meets its `where`", rule.name))
-                .help("widen it"));
+            let error = rule.entry.error(format!("no candidate of `{}` was found that meets its `where`", rule.name));
+            return Err(error.help("widen it"));
         }
         tried.push(search.tried);
     }
+    watch.progress("tuning", most, most);
     Ok(tried)
 }
 
 /// For each row of parameters, the value of each of the goals' figures.
 fn evaluate(engine: &mut Engine, goals: &Goals, rule: usize, rows: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
-    let batch =
-        Batch { rule, candidates: rows.len(), parameters: rows.concat(), replicates: 0..engine.plan().study.pooled() };
-    let evaluated =
-        engine.evaluate(&batch, Want { summary: true, by_model: goals.needs_models(), ..Want::default() })?;
-    let measures = engine.plan().study.measures.len();
-    Ok(evaluated
-        .summaries
-        .iter()
-        .map(|summary| goals.figures.iter().map(|figure| figure.read(summary, measures).1).collect())
-        .collect())
+    let study = &engine.plan().study;
+    let batch = Batch { rule, candidates: rows.len(), parameters: rows.concat(), replicates: 0..study.pooled() };
+    let want = Want { summary: true, by_model: goals.needs_models(), ..Want::default() };
+    let mut values = Vec::new();
+    for summary in engine.evaluate(&batch, want)?.summaries {
+        values.push(goals.figures.iter().map(|figure| figure.read(&summary, study.measures.len()).value).collect());
+    }
+    Ok(values)
 }
 
 /// The study with the tuned `rules` in place of its own, under another seed.
@@ -151,5 +186,5 @@ fn fresh_plan(plan: &Plan, rules: String, seed: u64) -> Result<Plan> {
     document.remove("tune");
     document.insert(rules.need("rule", "")?.clone());
     document.insert(Entry::keyed("seed", document.replaced(Value::Number(seed as f64))));
-    Plan::new(Study::from_document(document, plan.study.files.clone())?)
+    Plan::new(plan.study.with_document(document)?)
 }

@@ -5,16 +5,14 @@ use rayon::prelude::*;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::goals::{Figure, Goals, Score};
+use super::goals::{Figure, Goals, Reading, Score};
 use super::ranking::{front, thin};
 use super::search::Point;
 use crate::engine::{Batch, Engine, Plan, Want, column_of};
 use crate::ground::error::{Error, Result};
-use crate::ground::files::Draft;
-use crate::ground::statistics::statistics;
+use crate::ground::statistics::{Statistic, statistics};
 use crate::language::noise::Key;
 use crate::model::rule::{Rule, Values};
-use crate::store::parquet::write_all;
 use crate::store::{Rows, Setup};
 
 /// Resamples behind the error of a statistic other than the mean.
@@ -65,6 +63,42 @@ pub struct Winner {
     pub figures: Vec<Achieved>,
 }
 
+impl Winner {
+    /// The `point` that was chosen among those `tried` for rule `r`.
+    fn new(engine: &mut Engine, goals: &Goals, r: usize, point: &Point, tried: &[Point]) -> Result<Self> {
+        let rule = &engine.plan().study.rules[r];
+        let mut parameters = Map::new();
+        let mut at_bounds = Vec::new();
+        for (parameter, &value) in rule.design.parameters.iter().zip(&point.parameters) {
+            parameters.insert(parameter.name.clone(), json!(value));
+            if matches!(parameter.values, Values::Range(from, to) if from < to && (value == from || value == to)) {
+                at_bounds.push(parameter.name.clone());
+            }
+        }
+        let mut figures = Vec::new();
+        for (figure, tuned) in goals.figures.iter().zip(estimates(engine, goals, r, &point.parameters)?) {
+            let aim = figure.aim;
+            figures.push(Achieved {
+                figure: figure.label.clone(),
+                aim: aim.words(),
+                bounds: aim.bounds(),
+                tuned,
+                fresh: None,
+            });
+        }
+        Ok(Self {
+            name: rule.name.clone(),
+            rule: rule.name.clone(),
+            parameters,
+            reached: goals.score(&point.values).violation == 0.0,
+            evaluations: tried.len(),
+            flat: tried.len() > 1 && tried.iter().all(|other| other.values == tried[0].values),
+            at_bounds,
+            figures,
+        })
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tuned {
     format: u32,
@@ -76,38 +110,18 @@ pub struct Tuned {
 
 impl Tuned {
     pub(super) fn new(engine: &mut Engine, goals: &Goals, tried: &[Vec<Point>], fingerprint: String) -> Result<Self> {
-        let (plan, mut winners) = (engine.plan(), Vec::new());
-        for (r, (rule, points)) in plan.study.rules.iter().zip(tried).enumerate() {
+        let plan = engine.plan();
+        let mut winners = Vec::new();
+        for (r, points) in tried.iter().enumerate() {
             let scores: Vec<Score> = points.iter().map(|point| goals.score(&point.values)).collect();
-            let chosen = thin(&scores, front(&scores, &(0..points.len()).collect::<Vec<_>>()), goals.points);
-            for (place, &i) in chosen.iter().enumerate() {
-                let parameters = rule.design.parameters.iter().zip(&points[i].parameters);
-                let at_bounds = parameters.clone().filter(
-                    |(p, value)| matches!(p.values, Values::Range(from, to) if from < to && [from, to].contains(value)),
-                );
-                let estimates = goals.figures.iter().zip(estimates(engine, goals, r, &points[i].parameters)?);
-                winners.push(Winner {
-                    name: if goals.objectives() < 2 {
-                        rule.name.clone()
-                    } else {
-                        format!("{} #{}", rule.name, place + 1)
-                    },
-                    rule: rule.name.clone(),
-                    at_bounds: at_bounds.map(|(parameter, _)| parameter.name.clone()).collect(),
-                    parameters: parameters.map(|(parameter, value)| (parameter.name.clone(), json!(value))).collect(),
-                    reached: scores[i].violation == 0.0,
-                    evaluations: points.len(),
-                    flat: points.len() > 1 && points.iter().all(|point| point.values == points[0].values),
-                    figures: estimates
-                        .map(|(figure, tuned)| Achieved {
-                            figure: figure.label.clone(),
-                            aim: figure.aim.words(),
-                            bounds: figure.aim.bounds(),
-                            tuned,
-                            fresh: None,
-                        })
-                        .collect(),
-                });
+            let all: Vec<usize> = (0..points.len()).collect();
+            let chosen = thin(&scores, front(&scores, &all), goals.points);
+            for (place, &i) in (1..).zip(&chosen) {
+                let mut winner = Winner::new(engine, goals, r, &points[i], points)?;
+                if goals.objectives() > 1 {
+                    winner.name += &format!(" #{place}");
+                }
+                winners.push(winner);
             }
         }
         let seed = plan.study.seed;
@@ -118,31 +132,31 @@ impl Tuned {
     pub(super) fn check_on(&mut self, engine: &mut Engine, goals: &Goals) -> Result<()> {
         for (r, winner) in self.winners.iter_mut().enumerate() {
             let parameters = engine.plan().study.rules[r].design.candidate(0);
-            winner
-                .figures
-                .iter_mut()
-                .zip(estimates(engine, goals, r, &parameters)?)
-                .for_each(|(figure, fresh)| figure.fresh = Some(fresh));
+            for (figure, fresh) in winner.figures.iter_mut().zip(estimates(engine, goals, r, &parameters)?) {
+                figure.fresh = Some(fresh);
+            }
         }
         Ok(())
     }
 
-    /// The winners as a file that `--rules` takes.
-    pub(super) fn rules_file(&self, plan: &Plan, setup: &Setup) -> Result<String> {
+    /// The winners as rules of the study that was tuned, in TOML.
+    pub fn rules(&self, plan: &Plan) -> Result<String> {
         let mut text = String::new();
         for winner in &self.winners {
+            if !winner.reached {
+                text += "# This misses its limits or its target, and is only the nearest that was found.\n";
+            }
             let rule = plan.study.rules.iter().find(|rule| rule.name == winner.rule);
-            let table = toml::to_string(&json!({ "rule": [rule.map(|rule| fixed(rule, winner))] }));
-            text += if winner.reached {
-                ""
-            } else {
-                "# This misses its limits or its target, and is only the nearest that was found.\n"
-            };
-            text += &(table
-                .map_err(|cause| Error::new(format!("cannot write the rule `{}`: {cause}", winner.name)))?
-                + "\n");
+            text += &toml::to_string(&json!({ "rule": [rule.map(|rule| fixed(rule, winner))] }))
+                .map_err(|cause| Error::new(format!("cannot write the rule `{}`: {cause}", winner.name)))?;
+            text += "\n";
         }
-        Ok(text + &lookup_tables(plan, setup)?)
+        Ok(text)
+    }
+
+    /// The winners as a file that `--rules` takes, beside the run's copies of its tables.
+    pub(super) fn rules_file(&self, plan: &Plan, setup: &Setup) -> Result<String> {
+        Ok(self.rules(plan)? + &lookup_tables(plan, setup)?)
     }
 }
 
@@ -193,11 +207,12 @@ fn estimates(engine: &mut Engine, goals: &Goals, rule: usize, parameters: &[f64]
     let batch = Batch { rule, candidates: 1, parameters: parameters.to_vec(), replicates: 0..study.pooled() };
     let evaluated =
         engine.evaluate(&batch, Want { summary: true, by_model: true, values: true, trajectories: false })?;
-    let (summary, values) = (&evaluated.summaries[0], evaluated.values.unwrap_or_default());
+    let summary = &evaluated.summaries[0];
+    let values = evaluated.values.unwrap_or_default();
     let estimate = |figure: &Figure| {
-        let (model, value) = figure.read(summary, study.measures.len());
-        let se = if figure.statistic == 0 {
-            summary.statistics[model.map_or(0, |model| model + 1) * study.measures.len() + figure.measure][1]
+        let Reading { model, value } = figure.read(summary, study.measures.len());
+        let se = if figure.statistic == Statistic::Mean {
+            figure.statistics(summary, study.measures.len(), model)[Statistic::Se as usize]
         } else {
             let models = model.map_or(0..study.models.len(), |model| model..model + 1);
             let weights: Vec<f64> = study.models[models.clone()].iter().map(|model| model.weight).collect();
@@ -212,14 +227,15 @@ fn estimates(engine: &mut Engine, goals: &Goals, rule: usize, parameters: &[f64]
 }
 
 /// The standard deviation of a statistic over resamples of each model's replicates.
-fn bootstrap(values: &[f64], weights: &[f64], statistic: usize) -> f64 {
+fn bootstrap(values: &[f64], weights: &[f64], statistic: Statistic) -> f64 {
     let each = values.len() / weights.len();
     let resampled = (0..RESAMPLES).into_par_iter().map(|resample| {
         let mut rng = Key::new(0, "tuning", "bootstrap").rng(resample);
         let drawn: Vec<f64> = (0..values.len()).map(|i| values[i / each * each + rng.random_range(0..each)]).collect();
-        statistics(&drawn, weights)[statistic]
+        statistics(&drawn, weights)[statistic as usize]
     });
-    statistics(&resampled.collect::<Vec<_>>(), &[1.0])[1] * (RESAMPLES as f64).sqrt()
+    // The standard error of a mean is sd / √n.
+    statistics(&resampled.collect::<Vec<_>>(), &[1.0])[Statistic::Se as usize] * (RESAMPLES as f64).sqrt()
 }
 
 /// A candidate, with its rule and its place in that rule's search, from 1.
@@ -230,7 +246,7 @@ struct Tried<'a> {
 }
 
 /// A row for every candidate tried, in order.
-pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>], draft: Draft) -> Result<Draft> {
+pub(super) fn evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>]) -> Vec<Rows> {
     let mut all = Vec::new();
     for (rule, points) in tried.iter().enumerate() {
         all.extend((1..).zip(points).map(|(step, point)| Tried { rule, step, point }));
@@ -246,5 +262,5 @@ pub(super) fn write_evaluations(plan: &Plan, goals: &Goals, tried: &[Vec<Point>]
             .whole(super::WITHIN_LIMITS, |row| (goals.score(&some[row].point.values).violation == 0.0).into())
             .results(distinct.iter().map(|&f| &goals.figures[f].label), |f, row| some[row].point.values[distinct[f]])
     };
-    write_all(draft, all.chunks(ROWS_AT_ONCE).map(rows))
+    all.chunks(ROWS_AT_ONCE).map(rows).collect()
 }

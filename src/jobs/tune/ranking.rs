@@ -66,8 +66,11 @@ pub fn thin(scores: &[Score], mut front: Vec<usize>, count: usize) -> Vec<usize>
             along.sort_by(|&a, &b| value(a).total_cmp(&value(b)));
             let (first, last) = (along[0], along[along.len() - 1]);
             let span = (value(last) - value(first)).max(f64::MIN_POSITIVE);
-            along.windows(3).for_each(|three| room[three[1]] += (value(three[2]) - value(three[0])) / span);
-            (room[first], room[last]) = (f64::INFINITY, f64::INFINITY);
+            for at in 1..along.len() - 1 {
+                room[along[at]] += (value(along[at + 1]) - value(along[at - 1])) / span;
+            }
+            room[first] = f64::INFINITY;
+            room[last] = f64::INFINITY;
         }
         // Dropping many at once would open gaps, and one at a time is slow on a long front.
         let mut crowded: Vec<usize> = (0..front.len()).collect();

@@ -24,6 +24,13 @@ pub struct Point {
     pub values: Vec<f64>,
 }
 
+/// A candidate that is waiting for its values.
+struct Proposal {
+    /// Its place in the cube.
+    position: Vec<f64>,
+    parameters: Vec<f64>,
+}
+
 pub struct Search<'a> {
     space: Space<'a>,
     goals: &'a Goals,
@@ -33,7 +40,7 @@ pub struct Search<'a> {
     positions: Vec<Vec<f64>>,
     scores: Vec<Score>,
     seen: FxHashSet<Vec<u64>>,
-    proposed: Vec<(Vec<f64>, Vec<f64>)>,
+    proposed: Vec<Proposal>,
     /// The best so far, best first.
     population: Vec<usize>,
     stalled: usize,
@@ -42,18 +49,16 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(design: &'a Design, goals: &'a Goals, seed: u64, rule: &str) -> Self {
-        let (tried, positions, scores, seen, proposed, population) = Default::default();
-        let rng = Key::new(seed, "tuning", rule).rng(0);
         Self {
             space: Space::new(design),
             goals,
-            rng,
-            tried,
-            positions,
-            scores,
-            seen,
-            proposed,
-            population,
+            rng: Key::new(seed, "tuning", rule).rng(0),
+            tried: Vec::new(),
+            positions: Vec::new(),
+            scores: Vec::new(),
+            seen: FxHashSet::default(),
+            proposed: Vec::new(),
+            population: Vec::new(),
             stalled: 0,
             exhausted: false,
         }
@@ -67,7 +72,9 @@ impl<'a> Search<'a> {
             return None;
         }
         if let Some(all) = self.space.all(self.goals.evaluations) {
-            all.into_iter().for_each(|position| self.offer(position));
+            for position in all {
+                self.offer(position);
+            }
             self.exhausted = true;
         } else if self.tried.is_empty() {
             self.spread((self.goals.evaluations / 5).clamp(8, self.goals.batch * 2 * self.space.dimensions()));
@@ -80,13 +87,14 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        (!self.proposed.is_empty()).then(|| self.proposed.iter().map(|(_, parameters)| parameters.clone()).collect())
+        (!self.proposed.is_empty()).then(|| self.proposed.iter().map(|proposal| proposal.parameters.clone()).collect())
     }
 
     /// Takes the values of the candidates last proposed.
     pub fn accept(&mut self, values: Vec<Vec<f64>>) {
-        let (leader, first_new) = (self.population.first().copied(), self.tried.len());
-        for ((position, parameters), values) in std::mem::take(&mut self.proposed).into_iter().zip(values) {
+        let leader = self.population.first().copied();
+        let first_new = self.tried.len();
+        for (Proposal { position, parameters }, values) in std::mem::take(&mut self.proposed).into_iter().zip(values) {
             self.scores.push(self.goals.score(&values));
             self.positions.push(position);
             self.tried.push(Point { parameters, values });
@@ -102,34 +110,36 @@ impl<'a> Search<'a> {
         if let Some(parameters) = self.space.parameters(&position)
             && self.seen.insert(parameters.iter().map(|value| value.to_bits()).collect())
         {
-            self.proposed.push((position, parameters));
+            self.proposed.push(Proposal { position, parameters });
         }
     }
 
     /// Offers two opposite corners, where a monotone figure has its extremes, and an even sample.
     fn spread(&mut self, count: usize) {
-        let (dimensions, scramble) = (self.space.dimensions(), self.rng.random());
-        [0.0, 1.0].into_iter().for_each(|corner| self.offer(vec![corner; dimensions]));
+        let dimensions = self.space.dimensions();
+        let scramble = self.rng.random();
+        self.offer(vec![0.0; dimensions]);
+        self.offer(vec![1.0; dimensions]);
         for index in 0..1 << 16 {
-            if self.proposed.len() < count {
-                self.offer(
-                    (0..dimensions as u32)
-                        .map(|dimension| sobol_burley::sample(index, dimension, scramble).into())
-                        .collect(),
-                );
+            if self.proposed.len() >= count {
+                break;
             }
+            let coordinate = |dimension| f64::from(sobol_burley::sample(index, dimension, scramble));
+            self.offer((0..dimensions as u32).map(coordinate).collect());
         }
     }
 
     /// A member, moved towards one of the best and along the difference of two others. One in ten
     /// is moved at random instead, so that the search can leave a plateau or a lesser peak.
+    ///
+    /// child = parent + pull × (guide − parent) + step × (a − b), in the cube's coordinates, kept within 0 to 1.
     fn offspring(&mut self) -> Vec<f64> {
         let size = self.population.len();
         let elite = if self.goals.objectives() < 2 { size.div_ceil(4) } else { size };
         let [parent, guide, a, b] =
             [size, elite, size, size].map(|among| &self.positions[self.population[self.rng.random_range(0..among)]]);
-        let (step, pull) =
-            (self.rng.random_range(0.3..1.0), if self.goals.objectives() < 2 { self.rng.random() } else { 0.0 });
+        let step = self.rng.random_range(0.3..1.0);
+        let pull = if self.goals.objectives() < 2 { self.rng.random() } else { 0.0 };
         let leap = self.rng.random_bool(0.1).then(|| 10f64.powf(-3.0 * self.rng.random::<f64>()));
         let coordinate = |i: usize| {
             let moved = match leap {

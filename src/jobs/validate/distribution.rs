@@ -3,7 +3,7 @@
 use super::quantities::{Scale, TOLERANCE, gap};
 use crate::engine::gpu::whole_weights;
 use crate::engine::{Plan, Position, Summary, Values};
-use crate::ground::statistics::{STATISTICS, statistics};
+use crate::ground::statistics::{Statistic, Statistics, statistics};
 use crate::model::rule::Better;
 
 /// Means may differ by this many standard errors of their difference.
@@ -38,46 +38,62 @@ pub fn alike(got: &[f64], want: &[f64], scale: Scale) -> bool {
 
 /// The first statistic of a device's `summary` that is not what the host makes of the same values.
 pub fn wrong_statistic(plan: &Plan, values: &Values, candidate: usize, summary: &Summary) -> Option<String> {
-    let (columns, each, weights) = (&plan.columns, plan.study.replicates, whole_weights(plan));
-    let groups = std::iter::once(0..weights.len()).chain((0..weights.len()).map(|model| model..model + 1));
-    for (g, (models, found)) in groups.zip(summary.statistics.chunks(columns.measures.len())).enumerate() {
-        let of = |column| {
-            statistics(
-                &values.column(candidate, column)[models.start * each..models.end * each],
-                &weights[models.clone()],
-            )
-        };
-        for (m, (position, found)) in columns.measures.iter().zip(found).enumerate() {
-            let (years, sign) = match position {
-                Position::One(column) => (*column..column + 1, 1.0),
-                Position::WorstOf(years, better) => (years.clone(), if *better == Better::Lower { 1.0 } else { -1.0 }),
-            };
-            let by_year: Vec<_> = years.map(of).collect();
-            let allowed =
-                SUM_TOLERANCE * by_year.iter().fold(0.0, |most: f64, year| most.max(year[2].abs()).max(year[8].abs()));
-            let worst = by_year.iter().map(|year| sign * year[0]).fold(f64::NAN, f64::max);
-            // Years may tie for the worst, and then any of them will do.
-            let tied = by_year.iter().filter(|year| gap(sign * year[0], worst) <= allowed);
-            let wrong = |want: &[f64; 9]| {
-                (0..9).find(|&s| gap(found[s], want[s]) > if s < 2 { allowed } else { 0.0 }).map(|s| (s, want[s]))
-            };
-            if let Some(&(s, want)) = tied.map(wrong).collect::<Option<Vec<_>>>().unwrap_or_default().first() {
-                let group = if g == 0 { "the pool" } else { &plan.study.models[g - 1].name };
-                let what = format!("the {} of {} in {group}", STATISTICS[s], plan.study.measures[m].name);
+    let study = &plan.study;
+    let weights = whole_weights(plan);
+    let alone = study.models.iter().enumerate().map(|(m, model)| (model.name.as_str(), m..m + 1));
+    let groups = std::iter::once(("the pool", 0..weights.len())).chain(alone);
+    for ((group, models), found) in groups.zip(summary.statistics.chunks(study.measures.len())) {
+        let replicates = models.start * study.replicates..models.end * study.replicates;
+        let on_host =
+            |column| statistics(&values.column(candidate, column)[replicates.clone()], &weights[models.clone()]);
+        for (m, (position, found)) in plan.columns.measures.iter().zip(found).enumerate() {
+            if let Some((statistic, want)) = first_wrong(position, found, on_host) {
                 return Some(format!(
-                    "{what} is {} on the device, and {want} from the same values on the host",
-                    found[s]
+                    "the {} of {} in {group} is {} on the device, and {want} from the same values on the host",
+                    statistic.name(),
+                    study.measures[m].name,
+                    found[statistic as usize]
                 ));
             }
         }
     }
-    let events = columns
-        .counts
-        .clone()
-        .map(|column| values.column(candidate, column).iter().filter(|count| count.is_finite()).sum::<f64>() as u64);
-    let missing =
-        summary.columns.iter().flat_map(|&column| values.column(candidate, column)).filter(|value| !value.is_finite());
-    let counts = crate::engine::counted(events, missing.count() as u64);
+    wrong_counts(plan, values, candidate, summary)
+}
+
+/// The first of one measure's statistics that the device `found` wrongly, and what it should be.
+fn first_wrong(
+    position: &Position,
+    found: &Statistics,
+    on_host: impl Fn(usize) -> Statistics,
+) -> Option<(Statistic, f64)> {
+    let (years, sign) = match position {
+        Position::One(column) => (*column..column + 1, 1.0),
+        Position::WorstOf(years, better) => (years.clone(), if *better == Better::Lower { 1.0 } else { -1.0 }),
+    };
+    let by_year: Vec<Statistics> = years.map(on_host).collect();
+    let size = |year: &Statistics| year[Statistic::Min as usize].abs().max(year[Statistic::Max as usize].abs());
+    let badness = |year: &Statistics| sign * year[Statistic::Mean as usize];
+    let allowed = SUM_TOLERANCE * by_year.iter().map(size).fold(0.0, f64::max);
+    let worst = by_year.iter().map(badness).fold(f64::NAN, f64::max);
+
+    // Years may tie for the worst, and then any of them will do.
+    let mut first = None;
+    for want in by_year.iter().filter(|year| gap(badness(year), worst) <= allowed) {
+        let is_wrong = |&statistic: &Statistic| {
+            let is_a_sum = matches!(statistic, Statistic::Mean | Statistic::Se);
+            gap(found[statistic as usize], want[statistic as usize]) > if is_a_sum { allowed } else { 0.0 }
+        };
+        let wrong = Statistic::ALL.into_iter().find(is_wrong)?;
+        first.get_or_insert((wrong, want[wrong as usize]));
+    }
+    first
+}
+
+fn wrong_counts(plan: &Plan, values: &Values, candidate: usize, summary: &Summary) -> Option<String> {
+    let total = |column| values.column(candidate, column).iter().filter(|count| count.is_finite()).sum::<f64>() as u64;
+    let measures = summary.columns.iter().flat_map(|&column| values.column(candidate, column));
+    let missing = measures.filter(|value| !value.is_finite()).count();
+    let counts = crate::engine::counted(plan.columns.counts.clone().map(total), missing as u64);
     (counts != summary.counts)
         .then(|| format!("the counts are {:?} on the device, and {counts:?} on the host", summary.counts))
 }

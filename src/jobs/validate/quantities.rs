@@ -10,6 +10,7 @@ use crate::model::fishery::COUNTS;
 pub const TOLERANCE: f64 = 2e-4;
 
 /// An output of the trajectories, a measure or a count.
+#[derive(Debug)]
 pub struct Quantity {
     pub name: String,
     pub is_output: bool,
@@ -20,21 +21,25 @@ pub struct Quantity {
 /// The outputs, then the measures in the study's order, then the counts.
 pub fn quantities(plan: &Plan) -> Vec<Quantity> {
     let columns = &plan.columns;
-    let outputs = columns
-        .outputs
-        .iter()
-        .enumerate()
-        .map(|(i, name)| (name.as_str(), true, columns.output(i, 0)..columns.output(i + 1, 0)));
-    let measures = plan.study.measures.iter().zip(&columns.measures).map(|(measure, position)| match position {
-        Position::One(column) => (measure.name.as_str(), false, *column..column + 1),
-        Position::WorstOf(years, _) => (measure.name.as_str(), false, years.clone()),
-    });
-    let counts = COUNTS.into_iter().zip(columns.counts.clone()).map(|(name, column)| (name, false, column..column + 1));
-    outputs
-        .chain(measures)
-        .chain(counts)
-        .map(|(name, is_output, columns)| Quantity { name: name.into(), is_output, columns })
-        .collect()
+    let mut all = Vec::new();
+    for (i, name) in columns.outputs.iter().enumerate() {
+        all.push(Quantity {
+            name: name.clone(),
+            is_output: true,
+            columns: columns.output(i, 0)..columns.output(i + 1, 0),
+        });
+    }
+    for (measure, position) in plan.study.measures.iter().zip(&columns.measures) {
+        let columns = match position {
+            Position::One(column) => *column..column + 1,
+            Position::WorstOf(years, _) => years.clone(),
+        };
+        all.push(Quantity { name: measure.name.clone(), is_output: false, columns });
+    }
+    for (name, column) in COUNTS.into_iter().zip(columns.counts.clone()) {
+        all.push(Quantity { name: name.into(), is_output: false, columns: column..column + 1 });
+    }
+    all
 }
 
 /// The largest size of a quantity over one candidate's replicates and years.

@@ -30,12 +30,7 @@ pub enum Verdict {
 }
 
 /// Goes through the years in order. Once trajectories have parted nothing later can be compared.
-pub fn judge(
-    trials: &Trials,
-    quantities: &[Quantity],
-    scales: &[Scale],
-    (got, want): (&[f64], &[f64]),
-) -> Result<Verdict> {
+pub fn judge(trials: &Trials, quantities: &[Quantity], scales: &[Scale], got: &[f64], want: &[f64]) -> Result<Verdict> {
     let columns = &trials.plan.columns;
     let cells = quantities.iter().enumerate().flat_map(|(quantity, of)| {
         let year = |column: usize| column.checked_sub(columns.counts.end).map(|yearly| yearly % columns.years);

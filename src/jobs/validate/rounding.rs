@@ -91,9 +91,14 @@ impl Trials<'_> {
     /// The replicate's columns, trajectories included, as `trial` rounds them.
     pub fn run(&self, trial: usize) -> Result<Vec<f64>> {
         let Self { plan, variant, parameters, position } = *self;
-        let (model, replicate) = (position / plan.study.replicates, position % plan.study.replicates);
-        let (on, facts, columns) = (plan.evaluation(variant, model), plan.facts(model, replicate)?, &plan.columns);
-        let (calendar, layout, outputs) = (on.model.calendar, &facts.layout, on.model.output_columns());
+        let model = position / plan.study.replicates;
+        let replicate = position % plan.study.replicates;
+        let on = plan.evaluation(variant, model);
+        let facts = plan.facts(model, replicate)?;
+        let columns = &plan.columns;
+        let calendar = on.model.calendar;
+        let layout = &facts.layout;
+        let outputs = on.model.output_columns();
         TRIAL.set(trial);
         let rough = |values: &[f64]| values.iter().map(|&value| Rough::from(value)).collect::<Vec<_>>();
         let streams = on.model.streams.iter().zip(&plan.models[model].keys).enumerate();
@@ -102,7 +107,8 @@ impl Trials<'_> {
             None => rough(&key.draws(stream.shape, replicate, calendar.first, calendar.years)),
         }))
         .collect();
-        let (facts, parameters) = (rough(&facts.values), rough(parameters));
+        let facts = rough(&facts.values);
+        let parameters = rough(parameters);
         let start = Start::new(&facts, layout);
 
         let mut state = ClosedLoop::new(on, &start, &parameters);
@@ -120,9 +126,10 @@ impl Trials<'_> {
                 .year(on, &year, &parameters, |_, cells, drivers| on.model.stock.step(coefficients, cells, drivers));
             let measures = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
             let places = row[columns.counts.end + y..].iter_mut().step_by(calendar.years);
-            places
-                .zip(measures.chain(outputs.iter().map(|&output| record[output])))
-                .for_each(|(place, value)| *place = value.0);
+            let values = measures.chain(outputs.iter().map(|&output| record[output]));
+            for (place, value) in places.zip(values) {
+                *place = value.0;
+            }
         }
         for (place, value) in row[..columns.counts.end].iter_mut().zip(state.finals(on, start.constants)) {
             *place = value.0;

@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
+use super::quantities::Scale;
 use super::*;
 use crate::engine::Numbers;
-use crate::model::study::Overrides;
+use crate::model::study::{Overrides, Study};
 
 fn plan(assignment: &str) -> Plan {
     let study = Path::new(env!("CARGO_MANIFEST_DIR")).join("configs/torres-strait/study.toml");
     let assignments = ["replicates=10", assignment].map(|set| ("--set", set.to_owned())).into();
-    crate::store::plan_of(&study, &Overrides { rules: None, assignments }, None).unwrap()
+    Plan::new(Study::load(&study, &Overrides { rules: None, assignments }).unwrap()).unwrap()
 }
 
 /// Compares the CPU, on a study changed by `assignment` and then by `spoil`, with the reference.
@@ -20,7 +21,7 @@ fn compare(assignment: &str, spoil: impl FnOnce(&Plan, &mut Evaluated)) -> Compa
     let mut got = evaluate(&changed, Backend::Cpu);
     spoil(&changed, &mut got);
     let mut comparison = Comparison::default();
-    comparison.add(&true_plan, (&batch, 0), &got, &evaluate(&true_plan, Backend::Reference)).unwrap();
+    comparison.add(&true_plan, &batch, 0, &got, &evaluate(&true_plan, Backend::Reference)).unwrap();
     comparison
 }
 

@@ -18,18 +18,24 @@ pub struct Noise {
 
 impl Study {
     /// The study with the draws in `file`, if there is one.
-    pub fn with_noise(mut self, file: Option<&Path>) -> Result<Self> {
-        if let Some(file) = file {
-            supply_noise(&mut self, file)?;
+    pub fn with_noise(self, file: Option<&Path>) -> Result<Self> {
+        match file {
+            Some(file) => self.with_noise_in(InputFile::read_table(file)?),
+            None => Ok(self),
         }
+    }
+
+    /// The same, for a file that has been read.
+    pub fn with_noise_in(mut self, file: InputFile) -> Result<Self> {
+        supply_noise(&mut self, file)?;
         Ok(self)
     }
 }
 
 /// Reads a table of draws, which sets the study's replicates and may reach into its models' histories.
-fn supply_noise(study: &mut Study, path: &Path) -> Result<()> {
+fn supply_noise(study: &mut Study, file: InputFile) -> Result<()> {
     let mut notes = Vec::new();
-    let (file, name) = (InputFile::read_table(path)?, path.display().to_string());
+    let name = file.path.display().to_string();
     let table = Table::from_bytes(&name, &file.bytes, &ReadOptions::default())?;
     let wanted = study.models.iter().map(|model| Wanted {
         name: &model.name,

@@ -153,25 +153,3 @@ fn detailed_earlier(stored: &Stored) -> Result<BTreeSet<usize>> {
     }
     Ok(numbers)
 }
-
-pub fn write(path: &Path, force: bool, _: &Options, _: crate::store::Note) -> Result<PathBuf> {
-    write_stored(path, &Options { force, ..Options::default() }, &Watch::default())
-}
-
-pub fn write_in(
-    directory: &Directory,
-    stored: &Stored,
-    plan: &Plan,
-    _: &Options,
-    note: crate::store::Note,
-) -> Result<PathBuf> {
-    let (sender, notes) = std::sync::mpsc::channel();
-    let watch = Watch::new(move |event| {
-        if let crate::ground::watch::Event::Note(text) = event {
-            _ = sender.send(text.to_owned());
-        }
-    });
-    let page = write_after_run(directory, stored, plan, None, &watch);
-    notes.try_iter().for_each(|text| note(&text));
-    page
-}

@@ -2,8 +2,8 @@
 
 mod assumptions;
 
-use super::print;
 use super::study_args::StudyArgs;
+use super::{print, terminal};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words;
@@ -21,53 +21,49 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let plan = args.study.plan(args.keep)?;
+    let checked = args.study.keeping(args.keep).check(&terminal::watch())?;
+    let plan = &checked.plan;
     let study = &plan.study;
-    let goals = study.document.get("tune").map(|_| crate::jobs::tune::Goals::read(study)).transpose()?;
-    let estimated = study.document.get("fit").map(|_| crate::jobs::fit::check(study)).transpose()?;
-    if goals.is_none() && estimated.is_none() {
-        plan.check_runnable()?;
-    }
-    print::line(size_in_words(&plan));
-    let (calendar, model) = (study.calendar(), &study.models[0]);
-    let list = |names: Vec<String>| if names.is_empty() { "none".into() } else { names.join(", ") };
-    let history = if calendar.history_years() == 0 {
-        "none".into()
+    let calendar = study.calendar();
+    let model = &study.models[0];
+
+    print::line(size_in_words(plan));
+    if calendar.history_years() == 0 {
+        print_row("History", "none");
     } else {
-        format!("{} to {}", calendar.history_from, calendar.first - 1)
-    };
-    let rows = [
-        ("History", history),
-        ("Projection", format!("{} to {}", calendar.first, calendar.last())),
-        (
-            "Models",
-            list(study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)).collect()),
-        ),
-        ("Fleets", list(model.fleets.fleets.iter().map(|fleet| fleet.name.clone()).collect())),
-        ("Indices", list(model.series[1..].iter().map(|series| series.name.clone()).collect())),
-        (
-            "Rules",
-            list(
-                study
-                    .rules
-                    .iter()
-                    .map(|rule| format!("{} ({})", rule.name, words::count(rule.design.len() as u64)))
-                    .collect(),
-            ),
-        ),
-        ("Measures", list(study.measures.iter().map(|measure| measure.name.clone()).collect())),
-        ("Results", format!("up to {} with --keep {}", words::bytes(Size::of(&plan).bytes), study.keep.name())),
-    ];
-    let tuning = goals
-        .map(|goals| ("Tuning", format!("up to {} candidates of each rule", words::count(goals.evaluations as u64))));
-    let fit = estimated.map(|count| ("Fit", format!("{count} parameters")));
-    rows.into_iter().chain(tuning).chain(fit).for_each(|(label, text)| print::line(format!("  {label:<11}{text}")));
-    assumptions::print_all(&plan)?;
+        print_row("History", &format!("{} to {}", calendar.history_from, calendar.first - 1));
+    }
+    print_row("Projection", &format!("{} to {}", calendar.first, calendar.last()));
+    print_list("Models", study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)));
+    print_list("Fleets", model.fleets.fleets.iter().map(|fleet| fleet.name.clone()));
+    print_list("Indices", model.series[1..].iter().map(|series| series.name.clone()));
+    print_list(
+        "Rules",
+        study.rules.iter().map(|rule| format!("{} ({})", rule.name, words::count(rule.design.len() as u64))),
+    );
+    print_list("Measures", study.measures.iter().map(|measure| measure.name.clone()));
+    print_row("Results", &format!("up to {} with --keep {}", words::bytes(Size::of(plan).bytes), study.keep.name()));
+    if let Some(count) = checked.purpose.tuned {
+        print_row("Tuning", &format!("up to {} candidates of each rule", words::count(count as u64)));
+    }
+    if let Some(count) = checked.purpose.estimated {
+        print_row("Fit", &format!("{count} parameters"));
+    }
+    assumptions::print_all(study)?;
     match plan.warnings().len() {
         0 => print::line("\nThe study is in order."),
         count => print::line(format!("\nThe study is in order, but for the {} above.", counted(count, "warning"))),
     }
     Ok(())
+}
+
+fn print_row(label: &str, text: &str) {
+    print::line(format!("  {label:<11}{text}"));
+}
+
+fn print_list(label: &str, names: impl Iterator<Item = String>) {
+    let names: Vec<String> = names.collect();
+    print_row(label, &if names.is_empty() { "none".into() } else { names.join(", ") });
 }
 
 fn counted(count: usize, noun: &str) -> String {

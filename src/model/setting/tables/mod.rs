@@ -42,9 +42,10 @@ impl Data {
     /// The keys of a table that say how the study uses it, beside those that say how it is read.
     pub const KEYS: [&str; 4] = ["file", "reuse", "weights", "unused"];
 
-    /// Reads every entry of the document's `[tables]`.
-    pub fn read_all(document: &Entry) -> Result<Vec<Arc<Self>>> {
-        let mut tables: Vec<Self> = document.named("tables")?.iter().map(Self::read).collect::<Result<_>>()?;
+    /// Reads every entry of the document's `[tables]`. A file that is among those `given` is not read from disk.
+    pub fn read_all(document: &Entry, given: &[InputFile]) -> Result<Vec<Arc<Self>>> {
+        let mut tables: Vec<Self> =
+            document.named("tables")?.iter().map(|entry| Self::read(entry, given)).collect::<Result<_>>()?;
         share_weights(&mut tables)?;
         note_pairing(&mut tables);
         if let Some(fit) = document.get("fit") {
@@ -53,7 +54,7 @@ impl Data {
         Ok(tables.into_iter().map(Arc::new).collect())
     }
 
-    pub fn read(entry: &Entry) -> Result<Self> {
+    fn read(entry: &Entry, given: &[InputFile]) -> Result<Self> {
         let (file, options) = if let Value::Table(_) = entry.value {
             entry.only(&[&Self::KEYS[..], ReadOptions::KEYS].concat())?;
             let mut options = entry.clone();
@@ -67,7 +68,10 @@ impl Data {
             (entry, ReadOptions::default())
         };
         let path = file.source.folder.join(file.text()?.replace('\\', "/"));
-        let input = InputFile::read_table(&path).map_err(|error| error.at(file.place()))?;
+        let input = match given.iter().find(|given| given.path == path) {
+            Some(given) => given.clone(),
+            None => InputFile::read_table(&path).map_err(|error| error.at(file.place()))?,
+        };
         let table = Table::from_bytes(&path.display().to_string(), &input.bytes, &options)?;
         let companions = table.companions().iter().map(|path| InputFile::read_table(path)).collect::<Result<_>>()?;
         let column = |name: &Entry| {
