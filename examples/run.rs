@@ -11,7 +11,7 @@ fn main() -> creel::Result<()> {
         }
     });
     let study = Study::from_file("configs/torres-strait/study.toml").set("recruitment.sd", 0.4).replicates(100);
-    let options = RunOptions::default().force(true).report(true);
+    let options = RunOptions::default().force().report();
     let results = study.run("results/example", &options, &watch)?;
 
     for row in results.summary()? {

@@ -29,7 +29,7 @@ fn a_cancelled_run_is_resumed_to_the_same_tables() {
     let error = in_memory().run(scratch.path("out"), &options, &impatient()).unwrap_err();
     assert!(error.is_cancelled() && error.notes()[0].contains("is saved"), "{error}");
     assert!(!in_memory().run(scratch.path("out"), &options, &Watch::default()).unwrap_err().is_cancelled());
-    in_memory().run(scratch.path("out"), &options.resume(true), &Watch::default()).unwrap();
+    in_memory().run(scratch.path("out"), &options.resume(), &Watch::default()).unwrap();
     let want = scratch.run("study.toml", "cpu", "whole", &[]);
     assert_eq!(Run(scratch.path("out")).table("summary"), want.table("summary"));
 }
@@ -45,7 +45,7 @@ fn shards_merge_into_the_whole_run() {
         prepared.run_shard(index, 3, shard, &options, &watch).unwrap();
     }
     assert!(prepared.run_shard(0, 3, scratch.path("0"), &options, &watch).unwrap_err().message().contains("no shard"));
-    Results::merge(&shards, scratch.path("out"), &options.report(true), &watch).unwrap();
+    Results::merge(&shards, scratch.path("out"), &options.report(), &watch).unwrap();
     let want = scratch.run("study.toml", "cpu", "whole", &[]);
     assert_eq!(Run(scratch.path("out")).table("summary"), want.table("summary"));
     assert!(scratch.path("out/report.html").is_file());
@@ -61,7 +61,7 @@ fn tuning_gives_the_commands_winners_with_or_without_a_directory() {
 
     let watch = Watch::default();
     let mut prepared = in_memory().rules_text(RANGE).set("tune", GOALS).prepare(&watch).unwrap();
-    let options = RunOptions::default().resume(true);
+    let options = RunOptions::default().resume();
     assert!(prepared.tune_into(scratch.path("out"), &options, &impatient()).unwrap_err().is_cancelled());
     let resumed = prepared.tune_into(scratch.path("out"), &options, &watch).unwrap();
     let found_finished = prepared.tune_into(scratch.path("out"), &options, &watch).unwrap();

@@ -82,7 +82,7 @@ fn text_and_a_table_in_memory_are_run_reported_and_replayed_as_files_are() {
     let scratch = on_disk();
     let want = scratch.run("study.toml", "cpu", "files", &["--set", "recruitment.sd=0.3", "--seed", "4"]);
     let study = in_memory().set("recruitment.sd", 0.3).seed(4);
-    study.run(scratch.path("memory"), &RunOptions::default().report(true), &Watch::default()).unwrap();
+    study.run(scratch.path("memory"), &RunOptions::default().report(), &Watch::default()).unwrap();
     for table in ["summary", "counts", "history"] {
         assert_eq!(Run(scratch.path("memory")).table(table), want.table(table));
     }
@@ -94,7 +94,7 @@ fn text_and_a_table_in_memory_are_run_reported_and_replayed_as_files_are() {
 #[test]
 fn a_table_in_memory_is_part_of_the_fingerprint() {
     let scratch = Scratch::new();
-    let resume = |study: Study| study.run(scratch.path("out"), &RunOptions::default().resume(true), &Watch::default());
+    let resume = |study: Study| study.run(scratch.path("out"), &RunOptions::default().resume(), &Watch::default());
     resume(in_memory()).unwrap();
     resume(in_memory()).unwrap();
     let error = resume(in_memory().table("past", catches([Some(90.0), Some(111.0), Some(100.0)]))).unwrap_err();

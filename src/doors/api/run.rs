@@ -59,12 +59,12 @@ impl Run {
 
     /// Replaces what the directory holds.
     pub fn force(self) -> Self {
-        Self { options: self.options.force(true), ..self }
+        Self { options: self.options.force(), ..self }
     }
 
     /// Goes on with the unfinished run in the directory, if there is one.
     pub fn resume(self) -> Self {
-        Self { options: self.options.resume(true), ..self }
+        Self { options: self.options.resume(), ..self }
     }
 
     /// Checks the study and its tables without running it, and returns its number of candidates.

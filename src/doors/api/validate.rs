@@ -31,9 +31,9 @@ impl ValidateOptions {
         Self { candidates: most.max(1), ..self }
     }
 
-    /// Whether to check as many of the study's replicates as memory allows, rather than 800 over all its models.
-    pub fn all_replicates(self, all_replicates: bool) -> Self {
-        Self { all_replicates, ..self }
+    /// Checks as many of the study's replicates as memory allows, rather than 800 over all its models.
+    pub fn all_replicates(self) -> Self {
+        Self { all_replicates: true, ..self }
     }
 }
 

@@ -19,21 +19,21 @@ pub struct RunOptions {
 }
 
 impl RunOptions {
-    /// Whether to replace what the directory holds.
-    pub fn force(mut self, force: bool) -> Self {
-        self.job.force = force;
+    /// Replaces what the directory holds.
+    pub fn force(mut self) -> Self {
+        self.job.force = true;
         self
     }
 
-    /// Whether to go on with the unfinished work in the directory, if there is any.
-    pub fn resume(mut self, resume: bool) -> Self {
-        self.job.resume = resume;
+    /// Goes on with the unfinished work in the directory, if there is any.
+    pub fn resume(mut self) -> Self {
+        self.job.resume = true;
         self
     }
 
-    /// Whether to write `report.html` too.
-    pub fn report(self, report: bool) -> Self {
-        Self { report, ..self }
+    /// Writes `report.html` too.
+    pub fn report(self) -> Self {
+        Self { report: true, ..self }
     }
 
     /// How often finished work is saved: every 10 seconds unless this is set, and at least every hour.

@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let options = RunOptions::default().force(args.force);
+    let options = if args.force { RunOptions::default().force() } else { RunOptions::default() };
     let (mut prepared, written) = Results::write_merged(&args.shards, &args.out, &options, &terminal::watch())?;
     super::run::present(&mut prepared, &written, !args.no_report)
 }

@@ -33,11 +33,6 @@ pub(super) fn check_written() -> Result<()> {
     }
 }
 
-/// Prints a note that long work has for its user.
-pub fn aside(text: &str) {
-    note(format!("note: {text}"));
-}
-
 /// Prints a line on standard error, where it stays out of piped results.
 pub fn note(text: impl AsRef<str>) {
     super::terminal::clear_bar();

@@ -66,7 +66,14 @@ pub struct WritingArgs {
 impl WritingArgs {
     /// The report is left to [`present`], which first prints the results.
     pub fn options(&self) -> RunOptions {
-        RunOptions::default().force(self.force).resume(self.resume)
+        let mut options = RunOptions::default();
+        if self.force {
+            options = options.force();
+        }
+        if self.resume {
+            options = options.resume();
+        }
+        options
     }
 }
 

@@ -23,8 +23,10 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let watch = terminal::watch();
-    let options =
-        ValidateOptions::default().candidates(args.candidates as usize).all_replicates(args.study.replicates.is_some());
+    let mut options = ValidateOptions::default().candidates(args.candidates as usize);
+    if args.study.replicates.is_some() {
+        options = options.all_replicates();
+    }
     let trial = args.engine.start(args.study.study())?.trial(&options, &watch)?;
     if args.engine.backend == Backend::Auto && trial.adapter.is_none() {
         print::line("There is no GPU adapter, so only the CPU is checked.");
