@@ -41,7 +41,9 @@ pub fn ods_merges(bytes: &[u8], sheet: &str) -> Option<Vec<Merge>> {
     let mut merges = Vec::new();
     let mut is_wanted = false;
     // The current row and the next, from 1, and the next column, from 0. One element may stand for many.
-    let (mut row, mut next_row, mut column) = (0_u32, 1_u32, 0_usize);
+    let mut row = 0_u32;
+    let mut next_row = 1_u32;
+    let mut column = 0_usize;
     walk(bytes, "content.xml", |element| {
         let count = |name: &str| attribute(element, name).and_then(|text| text.parse::<u32>().ok()).unwrap_or(1).max(1);
         match element.name().0 {

@@ -47,31 +47,45 @@ pub fn is_comment(text: &str) -> bool {
     text.starts_with("```") || (text.starts_with('#') && !ERRORS.iter().any(|code| text.starts_with(code)))
 }
 
-/// The delimiter that makes most cells into numbers or dates, and failing that splits most rows.
-fn sniff(text: &str) -> u8 {
-    const ROWS: usize = 300;
-    let score = |delimiter| {
+/// How well a delimiter splits the first rows of a text. A better split is greater.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Score {
+    /// The cells that are numbers or dates.
+    values: usize,
+    /// The rows that have more than one cell.
+    split_rows: usize,
+    rows: usize,
+}
+
+impl Score {
+    fn of(text: &str, delimiter: u8) -> Self {
+        const ROWS: usize = 300;
         // A quote may be closed under one delimiter only; then the lines are judged one by one.
         let grids = split("", text, delimiter, 1, ROWS).map(|grid| vec![grid]).unwrap_or_else(|_| {
             text.lines().take(ROWS).filter_map(|line| split("", line, delimiter, 1, 1).ok()).collect()
         });
-        let (mut values, mut split_rows, mut rows) = (0, 0, 0);
+        let mut score = Self::default();
         for grid in &grids {
             for row in (0..grid.rows()).filter(|&row| !is_comment(grid.at(row, 0))) {
-                values += grid.filled(row).filter(|(_, text)| is_value(text)).count();
-                split_rows += usize::from(grid.width(row) > 1);
-                rows += 1;
+                score.values += grid.filled(row).filter(|(_, text)| is_value(text)).count();
+                score.split_rows += usize::from(grid.width(row) > 1);
+                score.rows += 1;
             }
         }
-        (values, split_rows, rows)
-    };
-    let marks = [b',', b'|', b';', b'\t'].map(|mark| (score(mark), mark));
-    let best = marks.into_iter().filter(|((_, split_rows, _), _)| *split_rows > 0).max_by_key(|(score, _)| *score);
-    let ((values, split_rows, rows), mark) = best.unwrap_or(marks[0]);
-    let (spaced_values, spaced_rows, _) = score(b' ');
+        score
+    }
+}
+
+/// The delimiter that makes most cells into numbers or dates, and failing that splits most rows.
+fn sniff(text: &str) -> u8 {
+    let marks = [b',', b'|', b';', b'\t'].map(|mark| (Score::of(text, mark), mark));
+    let splitting = marks.into_iter().filter(|(score, _)| score.split_rows > 0);
+    let (best, mark) = splitting.max_by_key(|(score, _)| *score).unwrap_or(marks[0]);
+    let spaced = Score::of(text, b' ');
     // Spaces also fall inside dates and large numbers, so they separate cells only where nothing else does.
-    let unsplit = split_rows * 2 <= rows || (mark == b',' && values * 2 < spaced_values && split_rows < spaced_rows);
-    if unsplit && spaced_rows * 2 > rows && spaced_values > values { b' ' } else { mark }
+    let is_stray_comma = mark == b',' && best.values * 2 < spaced.values && best.split_rows < spaced.split_rows;
+    let is_unsplit = best.split_rows * 2 <= best.rows || is_stray_comma;
+    if is_unsplit && spaced.split_rows * 2 > best.rows && spaced.values > best.values { b' ' } else { mark }
 }
 
 /// Splits up to `most` rows of `text`, which starts on `line`. Empty lines make no row.

@@ -14,12 +14,14 @@ mod grid;
 mod header;
 mod headings;
 mod input;
+mod layout;
 mod marks;
 mod names;
 mod numbers;
 mod only;
 mod options;
 mod ragged;
+mod repeats;
 mod reshape;
 mod shape;
 mod totals;
@@ -43,7 +45,7 @@ pub use numbers::Readings;
 pub use options::{DateOrder, Decimal, HashRows, Layout, ReadOptions, Repeats, Totals};
 pub use typed::{Typed, batch_of};
 pub use values::Kind;
-pub use write::{csv_number, print_csv, write_rows};
+pub use write::{csv_number, write_rows};
 
 use arrow::array::RecordBatch;
 
@@ -91,7 +93,7 @@ struct Column {
     cells: Vec<CellId>,
     scale: f64,
     /// What came of joining the column's rows. It matters only to whoever reads the column.
-    joined: Option<reshape::Joined>,
+    joined: Option<repeats::Joined>,
 }
 
 impl Column {
@@ -146,8 +148,8 @@ impl Table {
         if bytes.starts_with(b"PAR1") && bytes.contains(&0) {
             return columnar::read(name, bytes, options);
         }
-        if draws::is_psv(name, bytes) {
-            return draws::psv(name, bytes, options);
+        if draws::admb::is_psv(name, bytes) {
+            return draws::admb::read(name, bytes, options);
         }
         let (text, encoding) = encoding::decode(name, bytes, options.encoding.as_deref())?;
         if let Some(table) = draws::from_text(name, &text, options)? {

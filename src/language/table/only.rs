@@ -54,7 +54,8 @@ impl Table {
 
     /// Leaves out the ragged rows that are not wanted. As their cells may have slipped, every cell is looked at.
     fn leave_out_ragged(&mut self, wanted: &BTreeMap<usize, Vec<Wanted>>) -> Result<()> {
-        let (mut kept, mut left_out) = (Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut left_out = Vec::new();
         for row in 0..self.rows() {
             let origin = self.origins[row] as usize;
             if !self.is_ragged(row) {

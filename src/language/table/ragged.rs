@@ -53,7 +53,8 @@ impl Table {
     pub(super) fn check_widths(&self) -> Result<()> {
         let (Some(width), Source::Text { .. }) = (self.width, &self.grid.source) else { return Ok(()) };
         let ends_in_values = self.columns.len().checked_sub(1).is_some_and(|last| self.kind(last) != Kind::Text);
-        let (mut short, mut remarked) = (Vec::new(), Vec::new());
+        let mut short = Vec::new();
+        let mut remarked = Vec::new();
         for row in 0..self.rows() {
             let origin = self.origins[row] as usize;
             if !self.is_ragged(row) {

@@ -33,7 +33,8 @@ fn decode(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Grid> {
         .map(|sheet| sheet.name.clone())
         .collect();
     // The sheets that are most like a table, and the first of them.
-    let (mut likeliest, mut best) = (Vec::new(), None::<(Content, Grid)>);
+    let mut likeliest = Vec::new();
+    let mut best: Option<(Content, Grid)> = None;
     let mut filled = Vec::new();
     for sheet in &shown {
         let grid = read_sheet(name, bytes, &mut book, sheet)?;

@@ -48,14 +48,6 @@ fn fill<S: AsRef<str>>(mut draft: Draft, header: &[S], rows: impl IntoIterator<I
     Ok(draft)
 }
 
-/// Writes CSV to standard output. A closed pipe is not an error.
-pub fn print_csv(header: &[String], rows: impl IntoIterator<Item = Vec<String>>) -> Result<()> {
-    write_rows(std::io::stdout().lock(), header, rows).or_else(|cause| match cause.kind() {
-        csv::ErrorKind::Io(cause) if cause.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        _ => Err(Error::new(format!("cannot write the table to standard output: {cause}"))),
-    })
-}
-
 /// Writes CSV that is safe to open in a spreadsheet.
 pub fn write_rows<S: AsRef<str>>(
     to: impl std::io::Write,

@@ -1,6 +1,6 @@
 //! Standardised CPUE.
 
-use super::{Average, EmptyCells, Family, Index, YearKind, check_month};
+use super::{Average, EmptyCells, Family, Index, YearKind, calendar_setters, check_month};
 use crate::doors::api::DataTable;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
@@ -75,17 +75,7 @@ impl Cpue {
         self
     }
 
-    /// Sets the month in which the fishing year starts, from 1 to 12. It is named after the year it starts in.
-    pub fn first_month(mut self, month: u8) -> Self {
-        self.settings.calendar.first_month = Some(month);
-        self
-    }
-
-    /// Says what the `year` column holds, where the fishing year runs past December.
-    pub fn years(mut self, kind: YearKind) -> Self {
-        self.settings.calendar.years = Some(kind);
-        self
-    }
+    calendar_setters!();
 
     /// Reads the records and fits the model.
     pub fn run(&self, watch: &Watch) -> Result<Index> {

@@ -1,6 +1,6 @@
 //! Total effort.
 
-use super::{Index, YearKind, check_month, input_of};
+use super::{Index, YearKind, calendar_setters, check_month, input_of};
 use crate::doors::api::DataTable;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
@@ -45,17 +45,7 @@ impl Effort {
         self
     }
 
-    /// Sets the month in which the fishing year starts, from 1 to 12. It is named after the year it starts in.
-    pub fn first_month(mut self, month: u8) -> Self {
-        self.settings.calendar.first_month = Some(month);
-        self
-    }
-
-    /// Says what the `year` column holds, where the fishing year runs past December.
-    pub fn years(mut self, kind: YearKind) -> Self {
-        self.settings.calendar.years = Some(kind);
-        self
-    }
+    calendar_setters!();
 
     /// Reads the records and raises their effort.
     pub fn run(&self, watch: &Watch) -> Result<Index> {

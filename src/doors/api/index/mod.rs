@@ -41,6 +41,24 @@ use crate::jobs::sheet::{self, Sheet};
 use crate::language::table::Input;
 use crate::views;
 
+/// The methods that say when a fishing year starts, which every kind of index has.
+macro_rules! calendar_setters {
+    () => {
+        /// Sets the month in which the fishing year starts, from 1 to 12. It is named after the year it starts in.
+        pub fn first_month(mut self, month: u8) -> Self {
+            self.settings.calendar.first_month = Some(month);
+            self
+        }
+
+        /// Says what the `year` column holds, where the fishing year runs past December.
+        pub fn years(mut self, kind: YearKind) -> Self {
+            self.settings.calendar.years = Some(kind);
+            self
+        }
+    };
+}
+use calendar_setters;
+
 /// A series by year, with the tables behind it. It is held in memory until it is [written](Self::write).
 pub struct Index {
     outcome: Outcome,

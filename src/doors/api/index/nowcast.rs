@@ -1,6 +1,6 @@
 //! The open season's CPUE.
 
-use super::{Index, YearKind, check_month, input_of};
+use super::{Index, YearKind, calendar_setters, check_month, input_of};
 use crate::doors::api::DataTable;
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
@@ -61,17 +61,7 @@ impl Nowcast {
         self
     }
 
-    /// Sets the month in which the season starts, from 1 to 12. It is named after the year it starts in.
-    pub fn first_month(mut self, month: u8) -> Self {
-        self.settings.calendar.first_month = Some(month);
-        self
-    }
-
-    /// Says what the `year` column holds, where the season runs past December.
-    pub fn years(mut self, kind: YearKind) -> Self {
-        self.settings.calendar.years = Some(kind);
-        self
-    }
+    calendar_setters!();
 
     /// Reads the records and predicts the latest season.
     pub fn run(&self, watch: &Watch) -> Result<Index> {

@@ -1,6 +1,6 @@
 //! A stratified survey.
 
-use super::{Index, Unsampled, YearKind, check_month, input_of};
+use super::{Index, Unsampled, YearKind, calendar_setters, check_month, input_of};
 use crate::doors::api::DataTable;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
@@ -48,17 +48,7 @@ impl Survey {
         self
     }
 
-    /// Sets the month in which the fishing year starts, from 1 to 12. It is named after the year it starts in.
-    pub fn first_month(mut self, month: u8) -> Self {
-        self.settings.calendar.first_month = Some(month);
-        self
-    }
-
-    /// Says what the `year` column holds, where the fishing year runs past December.
-    pub fn years(mut self, kind: YearKind) -> Self {
-        self.settings.calendar.years = Some(kind);
-        self
-    }
+    calendar_setters!();
 
     /// Reads the transects and finds each year's mean.
     pub fn run(&self, watch: &Watch) -> Result<Index> {

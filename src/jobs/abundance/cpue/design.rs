@@ -9,13 +9,16 @@ use crate::ground::error::{Error, Result};
 /// The most coefficients in a model. Its normal equations then take 512 MB, and their inverse as much again.
 const MAX_COEFFICIENTS: usize = 8000;
 
+/// Stands for the column of a record at a baseline level, which has none.
+const BASELINE: u32 = u32::MAX;
+
 /// The columns of one term, with treatment contrasts; one block for each power of a polynomial in it.
 pub struct Block {
     /// The index of the term in the formula.
     pub term: usize,
     /// The term's variables that are factors.
     pub factors: Vec<usize>,
-    /// Each record's column, or `u32::MAX` if the record is at a baseline level.
+    /// Each record's column, or [`BASELINE`].
     columns: Vec<u32>,
     /// The product of the term's numeric variables in each record, if it has any.
     values: Option<Vec<f64>>,
@@ -31,24 +34,60 @@ fn key(levels: impl DoubleEndedIterator<Item = (u32, usize)>) -> Option<u128> {
     levels.rev().try_fold(0, |key, (level, count)| (level > 0).then(|| key * count as u128 + u128::from(level)))
 }
 
+/// Each way to choose one power, counted from 0, of each of the term's variables. Only a polynomial has several.
+fn combinations_of_powers(term: &Term, records: &Records) -> Vec<Vec<usize>> {
+    let mut combinations = vec![Vec::new()];
+    for &variable in term {
+        let count = if let Values::Numeric(powers) = &records.values[variable] { powers.len() } else { 1 };
+        let mut longer = Vec::new();
+        for power in 0..count {
+            for chosen in &combinations {
+                longer.push([&chosen[..], &[power]].concat());
+            }
+        }
+        combinations = longer;
+    }
+    combinations
+}
+
+/// The name that R gives the column of this [`key`], such as `year2005:zonewest`.
+fn column_name(mut key: u128, term: &Term, powers: &[usize], formula: &Formula, records: &Records) -> String {
+    let mut parts = Vec::new();
+    for (&variable, &power) in term.iter().zip(powers) {
+        let ending = match &records.values[variable] {
+            Values::Numeric(all) => &all[power].suffix,
+            Values::Factor(factor) => {
+                let count = factor.levels.len() as u128;
+                let level = (key % count) as usize;
+                key /= count;
+                &factor.levels[level]
+            }
+        };
+        parts.push(format!("{}{ending}", formula.variables[variable]));
+    }
+    parts.join(":")
+}
+
 impl Block {
     /// The blocks of all the formula's terms.
     pub fn all(formula: &Formula, records: &Records) -> Result<Vec<Self>> {
-        let (mut blocks, mut width) = (Vec::new(), 1);
-        for (t, term) in formula.terms.iter().enumerate() {
-            let (mut powers, name) = (vec![Vec::new()], formula.name(term));
-            for &v in term {
-                let count = if let Values::Numeric(powers) = &records.values[v] { powers.len() } else { 1 };
-                powers = (0..count)
-                    .flat_map(|p| powers.iter().map(move |chosen: &Vec<usize>| [chosen, &[p][..]].concat()))
-                    .collect();
-            }
-            for chosen in powers {
-                let block = Self::new(t, term, &chosen, formula, records);
+        let mut blocks = Vec::new();
+        // The intercept.
+        let mut width = 1;
+        for (index, term) in formula.terms.iter().enumerate() {
+            for powers in combinations_of_powers(term, records) {
+                let block = Self::new(index, term, &powers, formula, records);
                 width += block.keys.len();
                 if width > MAX_COEFFICIENTS {
-                    return Err(Error::new(format!("`{name}` has {} coefficients, which takes the model over the limit of {MAX_COEFFICIENTS}", block.keys.len()))
-                        .help("every variable is a factor unless written as num(x), log(x), poly(x, 2) or bin(x, WIDTH); group rare levels"));
+                    let message = format!(
+                        "`{}` has {} coefficients, which takes the model over the limit of {MAX_COEFFICIENTS}",
+                        formula.name(term),
+                        block.keys.len()
+                    );
+                    return Err(Error::new(message).help(
+                        "every variable is a factor unless written as num(x), log(x), poly(x, 2) or bin(x, WIDTH); \
+                         group rare levels",
+                    ));
                 }
                 blocks.push(block);
             }
@@ -64,26 +103,19 @@ impl Block {
         let mut keys = met.clone();
         keys.sort_unstable();
         let ranks: Vec<u32> = met.iter().map(|key| keys.partition_point(|other| other < key) as u32).collect();
-        columns.iter_mut().for_each(|column| *column = ranks.get(*column as usize).copied().unwrap_or(u32::MAX));
+        for column in &mut columns {
+            *column = ranks.get(*column as usize).copied().unwrap_or(BASELINE);
+        }
         let mut values: Option<Vec<f64>> = None;
         for (&v, &power) in term.iter().zip(powers) {
             if let Values::Numeric(all) = &records.values[v] {
-                let product = values.get_or_insert_with(|| vec![1.0; count]);
-                product.iter_mut().zip(&all[power].1).for_each(|(product, value)| *product *= value);
+                let products = values.get_or_insert_with(|| vec![1.0; count]);
+                for (product, value) in products.iter_mut().zip(&all[power].values) {
+                    *product *= value;
+                }
             }
         }
-        let name = |&key: &u128| {
-            let mut rest = key;
-            let part = |(&v, &power): (&usize, &usize)| match &records.values[v] {
-                Values::Numeric(all) => format!("{}{}", formula.variables[v], all[power].0),
-                Values::Factor(factor) => {
-                    let level = &factor.levels[(rest % factor.levels.len() as u128) as usize];
-                    rest /= factor.levels.len() as u128;
-                    format!("{}{level}", formula.variables[v])
-                }
-            };
-            term.iter().zip(powers).map(part).collect::<Vec<_>>().join(":")
-        };
+        let name = |&key: &u128| column_name(key, term, powers, formula, records);
         let names = keys.iter().take(MAX_COEFFICIENTS).map(name).collect();
         let unseen =
             factors.iter().map(|factor| factor.levels.len() as u128 - 1).product::<u128>() - keys.len() as u128;
@@ -98,7 +130,7 @@ impl Block {
     /// The record's column within the block, and its value there.
     pub fn entry(&self, record: usize) -> Option<(usize, f64)> {
         let column = self.columns[record];
-        (column != u32::MAX).then(|| (column as usize, self.values.as_ref().map_or(1.0, |values| values[record])))
+        (column != BASELINE).then(|| (column as usize, self.values.as_ref().map_or(1.0, |values| values[record])))
     }
 
     /// The column for one level of each of the block's factors: `Some(None)` at a baseline, `None` if no record has them.
@@ -118,11 +150,12 @@ pub struct Design<'a> {
 impl<'a> Design<'a> {
     pub fn new(blocks: &'a [Block], terms: &[usize], records: usize) -> Self {
         let mut width = 1;
-        let place = |block: &'a Block| {
+        let mut placed = Vec::new();
+        for block in blocks.iter().filter(|block| terms.contains(&block.term)) {
+            placed.push((block, width));
             width += block.keys.len();
-            (block, width - block.keys.len())
-        };
-        Self { blocks: blocks.iter().filter(|block| terms.contains(&block.term)).map(place).collect(), width, records }
+        }
+        Self { blocks: placed, width, records }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -143,7 +176,8 @@ impl<'a> Design<'a> {
 
     /// The lower triangle of XᵀX.
     pub fn gram(&self) -> Mat<f64> {
-        let (mut gram, mut entries) = (Mat::zeros(self.width, self.width), Vec::new());
+        let mut gram = Mat::zeros(self.width, self.width);
+        let mut entries = Vec::new();
         for record in 0..self.records {
             self.row(record, &mut entries);
             for (i, &(column, value)) in entries.iter().enumerate() {

@@ -17,8 +17,14 @@ const NONE: u32 = u32::MAX;
 /// A variable's value in each record.
 pub enum Values {
     Factor(Factor),
-    /// The variable less its mean, or the powers of its standard score. Each has a suffix for its coefficient's name.
-    Numeric(Vec<(String, Vec<f64>)>),
+    /// The variable less its mean, or the powers of its standard score.
+    Numeric(Vec<Power>),
+}
+
+pub struct Power {
+    /// What ends the name of its coefficient.
+    pub suffix: String,
+    pub values: Vec<f64>,
 }
 
 pub struct Factor {
@@ -312,7 +318,7 @@ fn read_variable(table: &Table, variable: &Variable, notes: &mut Vec<String>) ->
 }
 
 /// Centring keeps the normal equations well conditioned, and puts the index at the covariate's mean.
-fn centred(mut values: Vec<f64>, variable: &Variable, notes: &mut Vec<String>) -> Vec<(String, Vec<f64>)> {
+fn centred(mut values: Vec<f64>, variable: &Variable, notes: &mut Vec<String>) -> Vec<Power> {
     let constant = values.iter().all(|value| *value == values[0]);
     let centre = values.first().copied().filter(|_| constant).unwrap_or_else(|| mean(&values));
     for value in &mut values {
@@ -320,7 +326,7 @@ fn centred(mut values: Vec<f64>, variable: &Variable, notes: &mut Vec<String>) -
     }
     let Form::Polynomial(degree) = variable.form else {
         notes.push(format!("{variable} is centred on its mean, {centre:.6}"));
-        return vec![(String::new(), values)];
+        return vec![Power { suffix: String::new(), values }];
     };
     let spread = if constant {
         1.0
@@ -328,9 +334,8 @@ fn centred(mut values: Vec<f64>, variable: &Variable, notes: &mut Vec<String>) -
         (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
     };
     notes.push(format!("{variable} holds the powers of ({} - {centre:.6}) / {spread:.6}", variable.column));
-    (1..=degree)
-        .map(|power| (power.to_string(), values.iter().map(|value| (value / spread).powi(power as i32)).collect()))
-        .collect()
+    let raised = |power: usize| values.iter().map(|value| (value / spread).powi(power as i32)).collect();
+    (1..=degree).map(|power| Power { suffix: power.to_string(), values: raised(power) }).collect()
 }
 
 /// Keeps the vessels that fished in enough years, with a large enough median annual catch over those years

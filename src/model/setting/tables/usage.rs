@@ -64,7 +64,11 @@ impl Data {
     /// Excuses the columns that `entry`, or anything in it, names. A table that is named whole is excused whole.
     pub(super) fn excuse_named_in(&mut self, entry: &Entry) {
         match &entry.value {
-            Value::List(items) | Value::Table(items) => items.iter().for_each(|item| self.excuse_named_in(item)),
+            Value::List(items) | Value::Table(items) => {
+                for item in items {
+                    self.excuse_named_in(item);
+                }
+            }
             Value::Text(text) if entry.key == "table" => self.usage.is_any_excused |= *text == self.name,
             Value::Text(text) => {
                 for word in text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.') {

@@ -29,8 +29,10 @@ impl Weights {
         if greatest == 0.0 {
             return Err(Error::new("every weight is 0").at(table.place(0, column)).help("give some draw a weight"));
         }
-        let (mut draws, mut cumulative) = (Vec::new(), Vec::new());
-        let (mut sum, mut sum_of_squares) = (0.0, 0.0);
+        let mut draws = Vec::new();
+        let mut cumulative = Vec::new();
+        let mut sum = 0.0;
+        let mut sum_of_squares = 0.0;
         for (&draw, &weight) in by_draw.iter().filter(|(_, weight)| **weight > 0.0) {
             // Likelihoods can be so small that their squares would vanish.
             let relative = weight / greatest;
