@@ -1,5 +1,7 @@
 //! Settings that are drawn afresh for each replicate.
 
+use std::ops::RangeInclusive;
+
 use rand::Rng;
 use rand_distr::{Beta, Distribution as _, Gamma, LogNormal, Normal, Uniform};
 
@@ -24,7 +26,10 @@ enum Shape {
 
 /// What is needed of a distribution to say how likely an extreme draw is.
 enum Tails {
-    Within((f64, f64)),
+    Within {
+        lowest: f64,
+        highest: f64,
+    },
     Normal {
         mean: f64,
         sd: f64,
@@ -48,7 +53,7 @@ impl Tails {
     /// No less than the chance of a draw under `x`.
     fn under(&self, x: f64) -> f64 {
         match *self {
-            Self::Within((lowest, _)) => f64::from(lowest < x),
+            Self::Within { lowest, .. } => f64::from(lowest < x),
             Self::Normal { mean, sd } => normal_tail((mean - x) / sd),
             _ if x <= f64::MIN_POSITIVE => 0.0,
             Self::LogNormal { meanlog, sdlog } => normal_tail((meanlog - x.ln()) / sdlog),
@@ -60,7 +65,7 @@ impl Tails {
     /// No less than the chance of a draw over `x`.
     fn over(&self, x: f64) -> f64 {
         match *self {
-            Self::Within((_, highest)) => f64::from(highest > x),
+            Self::Within { highest, .. } => f64::from(highest > x),
             Self::Normal { mean, sd } => normal_tail((x - mean) / sd),
             Self::LogNormal { meanlog, sdlog } => normal_tail((x.ln() - meanlog) / sdlog),
             Self::Beta { .. } if x >= 1.0 => 0.0,
@@ -94,7 +99,8 @@ pub struct Distribution {
     /// Those of the setting.
     pub bounds: Bounds,
     shape: Shape,
-    limits: (f64, f64),
+    /// From its `min` to its `max`.
+    limits: RangeInclusive<f64>,
     entry: Entry,
 }
 
@@ -115,10 +121,13 @@ impl Distribution {
             value if value > 0.0 => Ok(value),
             _ => Err(entry.need(key, "")?.wrong_kind("above 0")),
         };
-        let limits =
-            (entry.or("min", f64::NEG_INFINITY, Entry::number)?, entry.or("max", f64::INFINITY, Entry::number)?);
+        let min = entry.or("min", f64::NEG_INFINITY, Entry::number)?;
+        let max = entry.or("max", f64::INFINITY, Entry::number)?;
         let (shape, tails) = match kind.text()? {
-            "uniform" => (Uniform::new(number("min")?, number("max")?).ok().map(Shape::Uniform), Tails::Within(limits)),
+            "uniform" => (
+                Uniform::new(number("min")?, number("max")?).ok().map(Shape::Uniform),
+                Tails::Within { lowest: min, highest: max },
+            ),
             "normal" => {
                 let (mean, sd) = (number("mean")?, positive("sd")?);
                 (Normal::new(mean, sd).ok().map(Shape::Normal), Tails::Normal { mean, sd })
@@ -149,27 +158,28 @@ impl Distribution {
             _ => {
                 let values = entry.need("values", "a list of equally likely numbers")?.list()?;
                 let values = values.iter().map(Entry::number).collect::<Result<Vec<_>>>()?;
-                let range = values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |r, &v| (r.0.min(v), r.1.max(v)));
+                let lowest = values.iter().copied().fold(f64::INFINITY, f64::min);
+                let highest = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
                 (
                     Uniform::new(0, values.len()).ok().map(|position| Shape::Choice(values, position)),
-                    Tails::Within(range),
+                    Tails::Within { lowest, highest },
                 )
             }
         };
-        let Some(shape) = shape.filter(|_| limits.0 < limits.1) else {
+        let Some(shape) = shape.filter(|_| min < max) else {
             let error = entry.error(format!("there is no such distribution for `{name}`"));
             return Err(
                 error.help("min must be under max; a beta needs sd² under mean × (1 − mean); a choice needs values")
             );
         };
-        let too_low = bounds.low > Bounds::ANY.low && limits.0 < bounds.low && tails.under(bounds.low) > NEGLIGIBLE;
+        let too_low = bounds.low > Bounds::ANY.low && min < bounds.low && tails.under(bounds.low) > NEGLIGIBLE;
         // A bound above 1 is far off, and is left to the draws themselves, each of which is checked.
-        let too_high = bounds.high <= 1.0 && limits.1 > bounds.high && tails.over(bounds.high) > NEGLIGIBLE;
+        let too_high = bounds.high <= 1.0 && max > bounds.high && tails.over(bounds.high) > NEGLIGIBLE;
         if too_low || too_high {
             let error = entry.error(format!("this distribution can give impossible values of `{name}`"));
             return Err(error.help(format!("set `min` and `max` so that it stays {}", bounds.words)));
         }
-        Ok(Self { name: name.to_owned(), bounds, shape, limits, entry: entry.clone() })
+        Ok(Self { name: name.to_owned(), bounds, shape, limits: min..=max, entry: entry.clone() })
     }
 
     pub fn draw(&self, rng: &mut impl Rng) -> Result<f64> {
@@ -181,7 +191,7 @@ impl Distribution {
             Shape::Beta(shape) => shape.sample(rng),
             Shape::Choice(values, position) => values[position.sample(rng)],
         });
-        draws.take(MAX_TRIES).find(|value| (self.limits.0..=self.limits.1).contains(value)).ok_or_else(|| {
+        draws.take(MAX_TRIES).find(|value| self.limits.contains(value)).ok_or_else(|| {
             let error =
                 self.entry.error(format!("hardly any draw of `{}` lies between its `min` and `max`", self.name));
             error.help("widen them, or move the distribution")

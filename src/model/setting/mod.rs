@@ -1,17 +1,19 @@
 //! A numeric setting of an operating model, and its value at a year, age, size, sex and season.
 
+mod case;
 mod distribution;
+mod point;
 mod reader;
 mod reads;
 mod tables;
 
+pub use case::Case;
 pub use distribution::Distribution;
+pub use point::{Axes, Classes, Point};
 pub use reader::{Assumed, Section, SettingReader};
 pub use reads::{Reads, Unread};
 pub use tables::{Data, label_codes};
 
-use std::cell::RefCell;
-use std::fmt;
 use std::sync::Arc;
 
 use self::tables::Column;
@@ -19,100 +21,6 @@ use crate::ground::error::{Error, Result};
 use crate::ground::number::Scalar;
 use crate::language::document::Entry;
 use crate::language::formula::Expression;
-
-/// A set of the things that a setting may vary with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Axes(u8);
-
-impl Axes {
-    pub const NONE: Self = Self(0);
-    pub const YEAR: Self = Self(1);
-    pub const AGE: Self = Self(2);
-    pub const SIZE: Self = Self(4);
-    /// Sex, or sex and maturity.
-    pub const GROUP: Self = Self(8);
-    pub const SEASON: Self = Self(16);
-    /// The time of year, from 0 to 1.
-    pub const TIME: Self = Self(32);
-    pub const REPLICATE: Self = Self(64);
-    const NAMES: [&str; 7] = ["year", "age", "size", "sex", "season", "time", "replicate"];
-
-    pub fn has(self, any: Self) -> bool {
-        self.0 & any.0 != 0
-    }
-
-    pub fn without(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
-    }
-}
-
-impl std::ops::BitOr for Axes {
-    type Output = Self;
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-impl fmt::Display for Axes {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<&str> = (0..7).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| Self::NAMES[bit]).collect();
-        f.write_str(&names.join(" and "))
-    }
-}
-
-/// Where a setting is evaluated.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Point {
-    pub year: i32,
-    /// The position among the stock's ages or size bins.
-    pub class: usize,
-    pub age: f64,
-    pub size: f64,
-    pub group: usize,
-    pub season: usize,
-    pub time: f64,
-}
-
-impl Point {
-    pub fn year(year: i32) -> Self {
-        Self { year, ..Self::default() }
-    }
-}
-
-/// How a stock is divided.
-#[derive(Clone, Debug, Default)]
-pub struct Classes {
-    /// The number of ages or size bins.
-    pub count: usize,
-    /// For each group, the labels that it answers to, the most exact first. Empty for one sex.
-    pub groups: Vec<Vec<&'static str>>,
-    /// Empty for a stock with no seasons.
-    pub seasons: Vec<String>,
-}
-
-impl Classes {
-    /// Every group's labels, once each.
-    pub fn labels(&self) -> Vec<String> {
-        let mut labels: Vec<String> = Vec::new();
-        for label in self.groups.iter().flatten() {
-            if !labels.iter().any(|seen| seen == label) {
-                labels.push((*label).to_owned());
-            }
-        }
-        labels
-    }
-
-    /// The positions in [`Self::labels`] that `group` answers to.
-    pub fn labels_of(&self, group: usize) -> impl Iterator<Item = usize> {
-        let all = self.labels();
-        let own = self.groups.get(group).map_or(&[][..], Vec::as_slice);
-        own.iter().filter_map(move |label| all.iter().position(|known| known == label))
-    }
-
-    pub fn season_count(&self) -> usize {
-        self.seasons.len().max(1)
-    }
-}
 
 /// The values that a setting may take.
 #[derive(Clone, Copy, Debug)]
@@ -138,6 +46,7 @@ impl Bounds {
     }
 }
 
+/// Where a setting's value comes from.
 #[derive(Debug)]
 pub enum Source {
     Number(f64),
@@ -149,15 +58,22 @@ pub enum Source {
     Formula(Expression, Vec<Arc<Source>>),
     /// One for each class (`AGE` or `SIZE`), group or season.
     Each(Axes, Vec<Arc<Source>>),
-    /// Each holds from its year until the next.
-    Periods(Vec<(i32, Arc<Source>)>),
+    /// In order of their years.
+    Periods(Vec<Period>),
+}
+
+/// A value that holds from a year on, until that of the next period.
+#[derive(Debug)]
+pub struct Period {
+    from: i32,
+    value: Arc<Source>,
 }
 
 impl Source {
     fn parts(&self) -> Vec<&Arc<Source>> {
         match self {
             Self::Formula(_, parts) | Self::Each(_, parts) => parts.iter().collect(),
-            Self::Periods(periods) => periods.iter().map(|(_, part)| part).collect(),
+            Self::Periods(periods) => periods.iter().map(|period| &period.value).collect(),
             _ => Vec::new(),
         }
     }
@@ -187,7 +103,7 @@ impl Source {
             Self::Column(column) => column.years().is_none_or(|(_, last)| a.min(b) >= last.max(held_from)),
             Self::Periods(periods) => {
                 let (first, second) = (period(periods, a), period(periods, b));
-                first == second && first.is_some_and(|p| periods[p].1.same_in(a, b, held_from))
+                first == second && first.is_some_and(|p| periods[p].value.same_in(a, b, held_from))
             }
             _ => self.parts().into_iter().all(|part| part.same_in(a, b, held_from)),
         }
@@ -215,13 +131,14 @@ impl Source {
             Self::Each(Axes::GROUP, parts) => part(&parts[point.group]),
             Self::Each(Axes::SEASON, parts) => part(&parts[point.season]),
             Self::Each(_, parts) => part(&parts[point.class]),
-            Self::Periods(periods) => period(periods, point.year).map_or(f64::NAN.into(), |p| part(&periods[p].1)),
+            Self::Periods(periods) => period(periods, point.year).map_or(f64::NAN.into(), |p| part(&periods[p].value)),
         }
     }
 }
 
-fn period(periods: &[(i32, Arc<Source>)], year: i32) -> Option<usize> {
-    periods.iter().rposition(|&(from, _)| from <= year)
+/// The position of the period that holds in `year`; none before the first.
+fn period(periods: &[Period], year: i32) -> Option<usize> {
+    periods.iter().rposition(|period| period.from <= year)
 }
 
 /// A number, a list, a formula, a column of a table or a distribution.
@@ -230,8 +147,15 @@ pub struct Setting {
     source: Arc<Source>,
     axes: Axes,
     bounds: Bounds,
-    /// The setting's dotted name and where it was written; none for a default.
-    origin: Option<Arc<(String, Entry)>>,
+    /// None for a default.
+    origin: Option<Arc<Origin>>,
+}
+
+/// A setting's dotted name, and where it was written.
+#[derive(Debug)]
+struct Origin {
+    path: String,
+    entry: Entry,
 }
 
 impl From<f64> for Setting {
@@ -242,12 +166,12 @@ impl From<f64> for Setting {
 
 impl Setting {
     pub fn new(source: Arc<Source>, bounds: Bounds, path: String, entry: &Entry) -> Self {
-        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new((path, entry.clone()))) }
+        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new(Origin { path, entry: entry.clone() })) }
     }
 
     /// The dotted name; empty for a default.
     pub fn path(&self) -> &str {
-        self.origin.as_ref().map_or("", |origin| &origin.0)
+        self.origin.as_ref().map_or("", |origin| &origin.path)
     }
 
     fn source(&self) -> &Source {
@@ -261,7 +185,7 @@ impl Setting {
 
     /// Whether the setting is written by year, and `year` is one of its keys.
     pub fn lists_year(&self, year: i32) -> bool {
-        matches!(&*self.source, Source::Periods(periods) if periods.iter().any(|&(from, _)| from == year))
+        matches!(&*self.source, Source::Periods(periods) if periods.iter().any(|period| period.from == year))
     }
 
     pub fn varies_with(&self, axes: Axes) -> bool {
@@ -275,7 +199,8 @@ impl Setting {
 
     /// The first and last years of the tables that the setting reads.
     pub fn table_years(&self) -> Option<(i32, i32)> {
-        self.source.columns().into_iter().filter_map(Column::years).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        let spans = self.source.columns().into_iter().filter_map(Column::years);
+        spans.reduce(|(first, last), (other_first, other_last)| (first.min(other_first), last.max(other_last)))
     }
 
     pub fn covers(&self, replicates: usize) -> Result<()> {
@@ -327,7 +252,7 @@ impl Setting {
     /// An error at the place where the setting was written.
     pub fn error(&self, message: impl Into<String>) -> Error {
         match &self.origin {
-            Some(origin) => origin.1.error(message),
+            Some(origin) => origin.entry.error(message),
             None => Error::new(message),
         }
     }
@@ -368,61 +293,4 @@ impl Setting {
 /// `value` in full, or with an exponent where that would take many digits.
 fn readable(value: f64) -> String {
     if value == 0.0 || (1e-6..1e12).contains(&value.abs()) { value.to_string() } else { format!("{value:.3e}") }
-}
-
-/// One replicate of an operating model, as its settings see it.
-pub struct Case<'a, N> {
-    /// With none, every setting that differs between replicates is NaN. As NaN spreads, whatever
-    /// still comes out as a number is shared by all replicates.
-    pub replicate: Option<usize>,
-    /// The replicate's value of each of the model's distributions.
-    pub draws: Vec<N>,
-    pub classes: &'a Classes,
-    pub first_projected: i32,
-    fault: RefCell<Option<Error>>,
-    /// Kept only while the study is being searched for what it does not use.
-    reads: Option<RefCell<Reads>>,
-}
-
-impl<'a, N> Case<'a, N> {
-    pub fn new(replicate: Option<usize>, draws: Vec<N>, classes: &'a Classes, first_projected: i32) -> Self {
-        Self { replicate, draws, classes, first_projected, fault: RefCell::new(None), reads: None }
-    }
-
-    /// The same case, keeping a log of what is read of each setting.
-    pub fn logged(self) -> Self {
-        Self { reads: Some(RefCell::default()), ..self }
-    }
-
-    /// What has been read since [`Self::logged`].
-    pub fn take_reads(&self) -> Reads {
-        self.reads.as_ref().map(RefCell::take).unwrap_or_default()
-    }
-
-    #[inline]
-    fn log(&self, entry: impl FnOnce(&mut Reads)) {
-        if let Some(reads) = &self.reads {
-            entry(&mut reads.borrow_mut());
-        }
-    }
-
-    /// Records something that had to be assumed about `subject`. Only the first note on a subject is kept.
-    pub fn note(&self, subject: &str, note: impl FnOnce() -> String) {
-        self.log(|reads| reads.assume(subject, note));
-    }
-
-    /// Whether `setting` differs between replicates and no replicate is chosen.
-    pub fn is_unknown(&self, setting: &Setting) -> bool {
-        self.replicate.is_none() && setting.axes.has(Axes::REPLICATE)
-    }
-
-    /// Records a fault, unless there already is one.
-    pub fn fail(&self, fault: impl FnOnce() -> Error) {
-        self.fault.borrow_mut().get_or_insert_with(fault);
-    }
-
-    /// The first fault met since the last check.
-    pub fn check(&self) -> Result<()> {
-        self.fault.take().map_or(Ok(()), Err)
-    }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::distribution::Distribution;
 use super::tables::{Column, Data};
-use super::{Axes, Bounds, Classes, Setting, Source};
+use super::{Axes, Bounds, Classes, Period, Setting, Source};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::formula::{Expression, Formula, Name};
@@ -176,7 +176,7 @@ impl<'a> SettingReader<'a> {
             (Axes::SEASON, self.classes.seasons.len()),
         ];
         let mut lists = lists.into_iter().filter(|&(axis, length)| axes.has(axis) && length > 0);
-        let Some(first) = lists.clone().next() else {
+        let Some((usual_axis, usual_length)) = lists.clone().next() else {
             let error = entry.error(format!("`{path}` cannot be a list"));
             return Err(
                 error.help("give one value; by year, write { 2000 = 0.1, 2010 = 0.2 } or name a table's column")
@@ -184,7 +184,7 @@ impl<'a> SettingReader<'a> {
         };
         let Some((axis, _)) = lists.find(|&(_, length)| length == items.len()) else {
             let error = entry.error(format!("`{path}` has {} values", items.len()));
-            return Err(error.help(format!("give {}, one for each {}", first.1, first.0)));
+            return Err(error.help(format!("give {usual_length}, one for each {usual_axis}")));
         };
         let item = |(i, item)| self.source(item, &format!("{path}[{}]", i + 1), axes, bounds);
         Ok(Source::Each(axis, items.iter().enumerate().map(item).collect::<Result<_>>()?))
@@ -197,11 +197,13 @@ impl<'a> SettingReader<'a> {
         let mut part = |item: &Entry| self.source(item, &format!("{path}.{}", item.key), axes, bounds);
         let years: Option<Vec<i32>> = items.iter().map(|item| item.key.parse().ok()).collect();
         if let Some(years) = years {
-            let mut periods: Vec<_> =
-                years.into_iter().zip(items.iter().map(part).collect::<Result<Vec<_>>>()?).collect();
-            periods.sort_by_key(|&(year, _)| year);
-            if let Some(pair) = periods.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-                return Err(entry.error(format!("`{path}` has two values for {}", pair[0].0)).help("keep one"));
+            let mut periods = Vec::new();
+            for (from, item) in years.into_iter().zip(items) {
+                periods.push(Period { from, value: part(item)? });
+            }
+            periods.sort_by_key(|period| period.from);
+            if let Some(pair) = periods.windows(2).find(|pair| pair[0].from == pair[1].from) {
+                return Err(entry.error(format!("`{path}` has two values for {}", pair[0].from)).help("keep one"));
             }
             return Ok(Source::Periods(periods));
         }

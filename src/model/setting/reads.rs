@@ -93,8 +93,8 @@ impl Reads {
         match source {
             Source::Column(column) => self.search_column(column, classes, unread),
             Source::Periods(periods) => {
-                for (year, _) in periods.iter().filter(|(_, part)| !was_read(part)) {
-                    unread.push(Unread::Year { year: *year, value: None });
+                for period in periods.iter().filter(|period| !was_read(&period.value)) {
+                    unread.push(Unread::Year { year: period.from, value: None });
                 }
             }
             // A setting by sex must name every sex, so a 0 for one that it does not apply to is no mistake.

@@ -99,7 +99,9 @@ pub fn pulse_shares<N: Real>(demands: &[Demand<N>], exploitable: &[N], cap: N) -
     let mut shares: Vec<N> = asked.iter().map(|share| share.at_most(cap)).collect();
     if shares.len() > 1 {
         let scale = cap.per(N::total(shares.iter().copied())).at_most(1.0);
-        shares.iter_mut().for_each(|share| *share = *share * scale);
+        for share in &mut shares {
+            *share = *share * scale;
+        }
     }
     (shares, capped)
 }

@@ -10,7 +10,7 @@ use crate::model::stock::Outcome;
 use crate::model::stock::places::places;
 
 pub const IMMATURE: usize = 1;
-const MATURE: usize = 2;
+pub const MATURE: usize = 2;
 /// A chance of maturing above this counts as 1, so that the largest bins hold no immature females to reckon with.
 pub const CERTAIN: f64 = 1.0 - 1e-7;
 

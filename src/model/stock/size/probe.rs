@@ -6,6 +6,7 @@ use super::SizeStock;
 use super::bins::Regulation;
 use super::gear::Selectivity;
 use super::layout::{OWN_PROBES, Part, Term};
+use super::length::{IMMATURE, MATURE};
 use crate::ground::error::Result;
 use crate::ground::number::Scalar;
 use crate::language::document::Entry;
@@ -128,7 +129,10 @@ impl SizeStock {
         ];
         let usual = if gear.is_some_and(|gear| self.layout.limited[gear]) { Part::Legal } else { Part::All };
         let all = Probe { by_mass: of == "biomass", ..self.whole_stock(Vec::new()) };
-        let sexes = [("male", 0..1), ("female", 1..self.layout.groups), ("immature", 1..2), ("mature", 2..3)];
+        let mut sexes = vec![("male", 0..1), ("female", 1..self.layout.groups)];
+        if self.layout.groups > MATURE {
+            sexes.extend([("immature", IMMATURE..IMMATURE + 1), ("mature", MATURE..MATURE + 1)]);
+        }
         let regulations = self.layout.bins.levers().map(|lever| {
             let path = format!("management.{}", lever.name);
             section
@@ -142,7 +146,7 @@ impl SizeStock {
         let probe = Probe {
             gear,
             part: section.choice("part", usual, &parts)?,
-            groups: entry.or("sex", all.groups.clone(), |sex| sex.choice(&sexes[..2 * self.layout.groups - 2]))?,
+            groups: entry.or("sex", all.groups.clone(), |sex| sex.choice(&sexes))?,
             bins: entry.or("sizes", all.bins.clone(), |sizes| self.bins_within(sizes))?,
             rules: entry.maybe("rules_of", Entry::year)?.map(|year| (year, regulations)),
             selectivity: Selectivity::read(section, Bounds::NOT_NEGATIVE)?,

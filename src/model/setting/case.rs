@@ -1,0 +1,63 @@
+//! One replicate, as a model's settings see it.
+
+use std::cell::RefCell;
+
+use super::{Axes, Classes, Reads, Setting};
+use crate::ground::error::{Error, Result};
+
+/// One replicate of an operating model, as its settings see it.
+pub struct Case<'a, N> {
+    /// With none, every setting that differs between replicates is NaN. As NaN spreads, whatever
+    /// still comes out as a number is shared by all replicates.
+    pub replicate: Option<usize>,
+    /// The replicate's value of each of the model's distributions.
+    pub draws: Vec<N>,
+    pub classes: &'a Classes,
+    pub first_projected: i32,
+    fault: RefCell<Option<Error>>,
+    /// Kept only while the study is being searched for what it does not use.
+    reads: Option<RefCell<Reads>>,
+}
+
+impl<'a, N> Case<'a, N> {
+    pub fn new(replicate: Option<usize>, draws: Vec<N>, classes: &'a Classes, first_projected: i32) -> Self {
+        Self { replicate, draws, classes, first_projected, fault: RefCell::new(None), reads: None }
+    }
+
+    /// The same case, keeping a log of what is read of each setting.
+    pub fn logged(self) -> Self {
+        Self { reads: Some(RefCell::default()), ..self }
+    }
+
+    /// What has been read since [`Self::logged`].
+    pub fn take_reads(&self) -> Reads {
+        self.reads.as_ref().map(RefCell::take).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(super) fn log(&self, entry: impl FnOnce(&mut Reads)) {
+        if let Some(reads) = &self.reads {
+            entry(&mut reads.borrow_mut());
+        }
+    }
+
+    /// Records something that had to be assumed about `subject`. Only the first note on a subject is kept.
+    pub fn note(&self, subject: &str, note: impl FnOnce() -> String) {
+        self.log(|reads| reads.assume(subject, note));
+    }
+
+    /// Whether `setting` differs between replicates and no replicate is chosen.
+    pub fn is_unknown(&self, setting: &Setting) -> bool {
+        self.replicate.is_none() && setting.axes.has(Axes::REPLICATE)
+    }
+
+    /// Records a fault, unless there already is one.
+    pub fn fail(&self, fault: impl FnOnce() -> Error) {
+        self.fault.borrow_mut().get_or_insert_with(fault);
+    }
+
+    /// The first fault met since the last check.
+    pub fn check(&self) -> Result<()> {
+        self.fault.take().map_or(Ok(()), Err)
+    }
+}
