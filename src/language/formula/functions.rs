@@ -1,5 +1,7 @@
 //! The operators, and the functions that need only this year's values.
 
+use std::ops::RangeInclusive;
+
 use super::lower::{Context, Lowering, Purpose};
 use super::syntax::Expr;
 use super::time::{MEASURE_FUNCTIONS, RULE_FUNCTIONS};
@@ -8,27 +10,35 @@ use crate::ground::error::{Error, Result};
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Id, Node};
 
-/// Name, and the least and most arguments.
-const FUNCTIONS: [(&str, usize, usize, &str); 14] = [
-    ("if", 3, 3, "if(condition, then, otherwise)"),
-    ("min", 2, usize::MAX, "min(a, b); the least over years is lowest(x)"),
-    ("max", 2, usize::MAX, "max(a, b); the most over years is highest(x)"),
-    ("clamp", 3, 3, "clamp(x, low, high)"),
-    ("ramp", 3, 3, "ramp(x, low, high)"),
-    ("or_else", 2, 2, "or_else(x, fallback)"),
-    ("is_missing", 1, 1, "is_missing(x)"),
-    ("abs", 1, 1, "abs(x)"),
-    ("log", 1, 1, "log(x), the natural logarithm"),
-    ("exp", 1, 1, "exp(x)"),
-    ("sqrt", 1, 1, "sqrt(x)"),
-    ("floor", 1, 1, "floor(x)"),
-    ("round", 1, 1, "round(x)"),
-    ("logistic", 3, 3, "logistic(x, x50, x95)"),
+struct Function {
+    name: &'static str,
+    /// How many it takes.
+    arguments: RangeInclusive<usize>,
+    /// How to call it, for an error's help.
+    usage: &'static str,
+}
+
+static FUNCTIONS: [Function; 14] = [
+    Function { name: "if", arguments: 3..=3, usage: "if(condition, then, otherwise)" },
+    Function { name: "min", arguments: 2..=usize::MAX, usage: "min(a, b); the least over years is lowest(x)" },
+    Function { name: "max", arguments: 2..=usize::MAX, usage: "max(a, b); the most over years is highest(x)" },
+    Function { name: "clamp", arguments: 3..=3, usage: "clamp(x, low, high)" },
+    Function { name: "ramp", arguments: 3..=3, usage: "ramp(x, low, high)" },
+    Function { name: "or_else", arguments: 2..=2, usage: "or_else(x, fallback)" },
+    Function { name: "is_missing", arguments: 1..=1, usage: "is_missing(x)" },
+    Function { name: "abs", arguments: 1..=1, usage: "abs(x)" },
+    Function { name: "log", arguments: 1..=1, usage: "log(x), the natural logarithm" },
+    Function { name: "exp", arguments: 1..=1, usage: "exp(x)" },
+    Function { name: "sqrt", arguments: 1..=1, usage: "sqrt(x)" },
+    Function { name: "floor", arguments: 1..=1, usage: "floor(x)" },
+    Function { name: "round", arguments: 1..=1, usage: "round(x)" },
+    Function { name: "logistic", arguments: 3..=3, usage: "logistic(x, x50, x95)" },
 ];
 
 impl Lowering {
     pub(super) fn operator(&mut self, sign: &str, operands: &[Id], context: &Context) -> Id {
-        let (a, b) = (operands[0], operands[operands.len() - 1]);
+        let a = operands[0];
+        let b = operands[operands.len() - 1];
         match sign {
             "-" if operands.len() == 1 => self.unary(Unary::Neg, a),
             "+" => self.binary(Binary::Add, a, b),
@@ -51,7 +61,7 @@ impl Lowering {
     }
 
     pub(super) fn call(&mut self, name: &str, arguments: &[Expr], at: usize, context: &mut Context) -> Result<Id> {
-        let Some(&(_, least, most, usage)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
+        let Some(function) = FUNCTIONS.iter().find(|function| function.name == name) else {
             if lookup::NAMES.contains(&name) {
                 return self.lookup(name, arguments, at, context);
             }
@@ -61,24 +71,26 @@ impl Lowering {
             let error = context.formula.error(at, format!("there is no function `{name}` here"));
             return Err(self.unknown_function(name, error));
         };
-        if !(least..=most).contains(&arguments.len()) {
+        if !function.arguments.contains(&arguments.len()) {
             let error = context.formula.error(at, format!("`{name}` cannot take {} arguments", arguments.len()));
-            return Err(error.help(format!("write {usage}")));
+            return Err(error.help(format!("write {}", function.usage)));
         }
         let ids = self.all(arguments, context)?;
-        let (x, a, b) = (ids[0], ids[1.min(ids.len() - 1)], ids[ids.len() - 1]);
+        // The first three arguments. A function that takes fewer does not read the rest.
+        let [x, a, b] = [0, 1, 2].map(|i| ids[i.min(ids.len() - 1)]);
         let terms = [("x", x), ("a", a), ("b", b)];
         Ok(match name {
             "if" => self.select(x, a, b),
-            "min" => ids[1..].iter().fold(x, |least, &id| self.binary(Binary::Min, least, id)),
-            "max" => ids[1..].iter().fold(x, |most, &id| self.binary(Binary::Max, most, id)),
+            "min" => self.extreme(Binary::Min, &ids),
+            "max" => self.extreme(Binary::Max, &ids),
             "clamp" => self.snippet("min(max(x, a), b)", &terms)?,
             "ramp" => self.snippet("if(a == b, x >= b, clamp((x - a) / (b - a), 0, 1))", &terms)?,
             "round" => self.snippet("floor(x + 0.5)", &terms)?,
             "logistic" => self.snippet("1 / (1 + exp(min(-log(19) * (x - a) / (b - a), 80)))", &terms)?,
             "or_else" => self.binary(Binary::OrElse, x, a),
             "is_missing" => {
-                let (one, known) = (self.number(1.0), self.unary(Unary::Known, x));
+                let one = self.number(1.0);
+                let known = self.unary(Unary::Known, x);
                 self.binary(Binary::Sub, one, known)
             }
             "abs" => self.unary(Unary::Abs, x),
@@ -89,8 +101,17 @@ impl Lowering {
         })
     }
 
+    /// The least or the greatest of `ids`.
+    fn extreme(&mut self, op: Binary, ids: &[Id]) -> Id {
+        let mut so_far = ids[0];
+        for &id in &ids[1..] {
+            so_far = self.binary(op, so_far, id);
+        }
+        so_far
+    }
+
     fn unknown_function(&self, name: &str, error: Error) -> Error {
-        let mut known: Vec<&str> = FUNCTIONS.iter().map(|function| function.0).chain(lookup::NAMES).collect();
+        let mut known: Vec<&str> = FUNCTIONS.iter().map(|function| function.name).chain(lookup::NAMES).collect();
         known.extend(self.functions_across_years());
         match name {
             "ln" => error.help("did you mean `log`?"),
@@ -113,7 +134,8 @@ impl Lowering {
     /// `a and b`, or `a or b`.
     fn logical(&mut self, sign: &str, a: Id, b: Id, as_in_r: bool) -> Id {
         let join = if sign == "and" { Binary::Max } else { Binary::Min };
-        let (not_a, not_b) = (self.not(a), self.not(b));
+        let not_a = self.not(a);
+        let not_b = self.not(b);
         let mut fails = self.binary(join, not_a, not_b);
         if as_in_r {
             // One side alone can settle it: an unmet side of `and`, or a met side of `or`.

@@ -125,6 +125,7 @@ pub(super) struct Context<'a> {
     pub aligned: Option<usize>,
     /// Whether `and` and `or` can be settled by one side when the other is missing.
     pub is_condition: bool,
+    /// The node of each line, by its position and by how it was `aligned`.
     lowered: FxHashMap<(usize, Option<usize>), Id>,
     /// Lines asked for by `previous`, each with its memory.
     pub remembered: Vec<(usize, Id)>,
@@ -166,7 +167,9 @@ impl Lowering {
     /// Runs `work` with some more names in scope.
     pub fn with<T>(&mut self, names: &[(impl AsRef<str>, Name)], work: impl FnOnce(&mut Self) -> T) -> T {
         let before = self.names.len();
-        names.iter().for_each(|(name, meaning)| self.define(name.as_ref(), meaning.clone()));
+        for (name, meaning) in names {
+            self.define(name.as_ref(), meaning.clone());
+        }
         let result = work(self);
         self.names.truncate(before);
         result
@@ -338,6 +341,7 @@ impl Lowering {
         })
     }
 
+    /// The node of `part`, lowered afresh if its series must be read `aligned` years late.
     fn part(&mut self, part: &Part, aligned: Option<usize>) -> Result<Id> {
         if aligned.unwrap_or(0) == 0 {
             return Ok(part.id);
@@ -369,30 +373,42 @@ impl Lowering {
         wanted[id as usize] = true;
         for at in (0..=id).rev() {
             if wanted[at as usize] {
-                graph[at].operands().for_each(|operand| wanted[operand as usize] = true);
+                for operand in graph[at].operands() {
+                    wanted[operand as usize] = true;
+                }
             }
         }
         let mut values = vec![f64::NAN; wanted.len()];
         for at in (0..=id).filter(|&at| wanted[at as usize]) {
-            values[at as usize] = graph[at].apply(|id| values[id as usize]).or_else(|| {
-                let (input, value) = self.names.iter().find_map(|(_, meaning)| match *meaning {
-                    Name::Parameter(input, value) if graph[at] == Node::Input(input as u32) => Some((input, value)),
-                    _ => None,
-                })?;
-                parameters.push(input);
-                Some(value)
-            })?;
+            values[at as usize] = match graph[at] {
+                Node::Input(input) => {
+                    parameters.push(input as usize);
+                    self.parameter_value(input as usize)?
+                }
+                ref node => node.apply(|operand| values[operand as usize])?,
+            };
         }
         Some((values[id as usize], parameters))
     }
 
+    /// This candidate's value of input `input`, if that is a parameter.
+    fn parameter_value(&self, input: usize) -> Option<f64> {
+        self.names.iter().find_map(|(_, meaning)| match *meaning {
+            Name::Parameter(own, value) if own == input => Some(value),
+            _ => None,
+        })
+    }
+
+    /// Adds `node` to the graph, with the timing that its operands give it.
     pub(super) fn add(&mut self, node: Node) -> Id {
-        let traits = node.operands().map(|id| self.traits[id as usize]).fold(Traits::default(), |all, one| Traits {
-            yearly: all.yearly || one.yearly,
-            lag: all.lag.max(one.lag),
-            complete_in: all.complete_in.max(one.complete_in),
-            holding: all.holding || one.holding,
-        });
+        let mut traits = Traits::default();
+        for operand in node.operands() {
+            let own = self.traits[operand as usize];
+            traits.yearly |= own.yearly;
+            traits.lag = traits.lag.max(own.lag);
+            traits.complete_in = traits.complete_in.max(own.complete_in);
+            traits.holding |= own.holding;
+        }
         let is_literal = node.operands().all(|id| self.literals[id as usize].is_some());
         let literal = is_literal.then(|| node.apply(|id| self.literals[id as usize].unwrap_or(f64::NAN))).flatten();
         let id = self.machine.graph.add(node);

@@ -1,5 +1,7 @@
 //! The functions that look across years: their arguments, and the years that each form covers.
 
+use std::ops::RangeInclusive;
+
 use super::lower::{Context, Lowering, Purpose, SpanUsed, Traits};
 use super::requirement::{Required, wrong_share};
 use super::statistics::{self, Span, Statistic};
@@ -30,7 +32,8 @@ impl Lowering {
             |usage: &str| formula.error(at, format!("`{name}` cannot be used this way")).help(format!("write {usage}"));
         match (name, arguments) {
             ("lag", [x, years]) => {
-                let (x, years) = (self.expr(x, context)?, self.length(years, 0, context)?);
+                let x = self.expr(x, context)?;
+                let years = self.length(years, 0, context)?;
                 Ok(self.lagged(x, years))
             }
             ("lag", _) => Err(misuse("lag(x, years)")),
@@ -78,12 +81,14 @@ impl Lowering {
         Ok(self.binary(Binary::OrElse, memory, start))
     }
 
+    /// A statistic of `x` over the `years` that follow it: none for all so far, a length, or a first and a last.
     fn statistic(&mut self, statistic: Statistic, x: &Expr, years: &[Expr], context: &mut Context) -> Result<Id> {
         let Purpose::Rule { year, all, .. } = self.purpose else {
             let (value, span) = self.measured(x, years, false, context)?;
             return self.over_span(statistic, value, span, x.at, context);
         };
-        let all_years = (all.1 - all.0 + 1) as usize;
+        let (first_stepped, last_stepped) = all;
+        let all_years = (last_stepped - first_stepped + 1) as usize;
         let so_far = Span { within: self.number(1.0), year: self.year(year, 0), years: all_years, ends: None };
         if let (Kind::Call(inner, arguments), []) = (&x.kind, years)
             && let ("recent", [x, count]) = (inner.as_str(), arguments.as_slice())
@@ -101,7 +106,8 @@ impl Lowering {
                 self.of_window(statistic, &window)
             }
             [first, last] => {
-                let (from, to) = (self.expr(first, context)?, self.expr(last, context)?);
+                let from = self.expr(first, context)?;
+                let to = self.expr(last, context)?;
                 if self.is_yearly(from) || self.is_yearly(to) {
                     let error = context.formula.error(first.at, "these years change from year to year");
                     return Err(error.help("for a moving window write, say, mean(lag(x, k), n)"));
@@ -113,8 +119,10 @@ impl Lowering {
                 context.aligned = outer;
                 let year = self.year(year, lag);
                 let within = self.snippet("(y >= a) * (y <= b)", &[("y", year), ("a", from), ("b", to)])?;
-                let earliest = self.literals[from as usize].unwrap_or(f64::MIN).max(f64::from(all.0 - lag as i32));
-                let latest = self.literals[to as usize].unwrap_or(f64::MAX).min(all.1.into());
+                // The most years that it can cover, which sets how many values a quantile keeps.
+                let earliest =
+                    self.literals[from as usize].unwrap_or(f64::MIN).max(f64::from(first_stepped - lag as i32));
+                let latest = self.literals[to as usize].unwrap_or(f64::MAX).min(last_stepped.into());
                 let years = ((latest - earliest + 1.0) as usize).max(1);
                 self.over_span(statistic, value, Span { within, year, years, ends: None }, x.at, context)
             }
@@ -185,8 +193,10 @@ impl Lowering {
         self.snippet("or_else(change / total, 0 * total)", &terms)
     }
 
+    /// The calendar year, which is input `input`, less `back` years.
     pub(super) fn year(&mut self, input: usize, back: usize) -> Id {
-        let (year, back) = (self.yearly_input(input), self.number(back as f64));
+        let year = self.yearly_input(input);
+        let back = self.number(back as f64);
         self.binary(Binary::Sub, year, back)
     }
 
@@ -202,23 +212,23 @@ impl Lowering {
         Ok(p)
     }
 
-    fn whole(&mut self, expr: &Expr, range: (f64, f64), what: &str, context: &mut Context) -> Result<f64> {
+    /// The value of `expr`, which must be a whole number in `range` and known before the run.
+    fn whole(&mut self, expr: &Expr, range: RangeInclusive<f64>, what: &str, context: &mut Context) -> Result<f64> {
         let id = self.expr(expr, context)?;
-        let help = format!("give a whole number from {} to {}", range.0, range.1);
+        let help = format!("give a whole number from {} to {}", range.start(), range.end());
         match self.fixed_value(id) {
-            Some(value) if (value - value.round()).abs() < 1e-9 && (range.0..=range.1).contains(&value.round()) => {
-                Ok(value.round())
-            }
+            Some(value) if (value - value.round()).abs() < 1e-9 && range.contains(&value.round()) => Ok(value.round()),
             Some(value) => Err(context.formula.error(expr.at, format!("{value} cannot be {what}")).help(help)),
             None => Err(context.formula.error(expr.at, format!("{what} must be a number or a parameter")).help(help)),
         }
     }
 
     fn length(&mut self, expr: &Expr, least: usize, context: &mut Context) -> Result<usize> {
-        Ok(self.whole(expr, (least as f64, MAX_WINDOW as f64), "the number of years here", context)? as usize)
+        Ok(self.whole(expr, least as f64..=MAX_WINDOW as f64, "the number of years here", context)? as usize)
     }
 
     fn calendar_year(&mut self, expr: &Expr, all: (i32, i32), context: &mut Context) -> Result<i32> {
-        Ok(self.whole(expr, (all.0.into(), all.1.into()), "the year here", context)? as i32)
+        let (first, last) = all;
+        Ok(self.whole(expr, f64::from(first)..=f64::from(last), "the year here", context)? as i32)
     }
 }
