@@ -4,31 +4,30 @@
 
 use std::collections::BTreeSet;
 
-use creel::{Backend, Keep, Run};
+use arrow::array::RecordBatch;
+use creel::{Backend, Candidates, Keep, Study, Watch};
 use serde_json::{Value, json};
 
-use crate::common::{Frame, Scratch};
+use crate::common::Scratch;
 use crate::keys::{self, Change, Expect};
 
 /// What became of one study.
 #[derive(PartialEq)]
 enum Outcome {
     Refused(String),
-    Ran { tables: Vec<Frame>, warnings: Vec<String> },
+    Ran { tables: Vec<RecordBatch>, warnings: Vec<String> },
 }
 
 fn outcome(scratch: &Scratch, study: &Value) -> Outcome {
     scratch.write("study.json", study.to_string());
-    let run = Run::new(scratch.path("study.json")).backend(Backend::Reference).keep(Keep::Trajectories).force();
-    match run.write(scratch.path("out")) {
-        Err(error) => Outcome::Refused(error.to_string()),
-        Ok(results) => Outcome::Ran {
-            tables: ["summary", "history", "trajectories"]
-                .map(|name| Frame::parquet(&scratch.path(&format!("out/{name}.parquet"))))
-                .into(),
-            warnings: results.warnings().to_vec(),
-        },
-    }
+    let study = Study::from_file(scratch.path("study.json")).backend(Backend::Reference).keep(Keep::Trajectories);
+    let run = || -> creel::Result<Outcome> {
+        let mut prepared = study.prepare(&Watch::default())?;
+        let evaluation = prepared.evaluate(&Candidates::all(), &Watch::default())?;
+        let tables = vec![evaluation.summary().clone(), prepared.history(), evaluation.trajectories().unwrap().clone()];
+        Ok(Outcome::Ran { tables, warnings: prepared.warnings() })
+    };
+    run().unwrap_or_else(|error| Outcome::Refused(error.to_string()))
 }
 
 /// Sets the value at a dotted `path`, or removes it if `value` is null.
