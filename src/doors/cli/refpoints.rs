@@ -37,7 +37,11 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(max_f) = args.max_f {
         curve = curve.max_f(max_f);
     }
-    // Noise is for the projection, on which no reference point depends.
+    if args.study.noise.is_some() {
+        terminal::show(Event::Warning(
+            "--noise is not used: it is for the projection, on which no reference point depends",
+        ));
+    }
     let study = StudyArgs { noise: None, ..args.study }.study();
     let only_warnings = Watch::new(|event| {
         if let Event::Warning(_) = event {
