@@ -1,4 +1,5 @@
 //! The seventh layer: pages for people to read. They know nothing of the command line.
 
 pub mod cpue;
+pub mod fit;
 pub mod report;

@@ -5,6 +5,7 @@ mod common;
 
 mod advice;
 mod data;
+mod fit;
 mod jobs;
 mod prepared;
 mod stored;

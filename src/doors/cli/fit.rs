@@ -1,15 +1,17 @@
 //! `creel fit`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use super::print;
 use super::study_args::{default_out, start_threads};
-use crate::ground::error::{Error, Result};
-use crate::ground::files::Output;
-use crate::jobs::fit::{self, Fit, GradientCheck, Method, Options, Problem, Sampling, Wanted};
-use crate::model::study::{Overrides, Study};
+use super::{print, terminal};
+use crate::doors::api::{Fit, FitFolder, FitOptions, Study};
+use crate::ground::error::Result;
+use crate::ground::words;
+use crate::jobs::fit::sheets::{self, Sheet};
+use crate::jobs::fit::{GradientCheck, Wanted, draws_from};
+
+/// A setting with more yearly parameters than this is left to the files.
+const MAX_SHOWN: usize = 15;
 
 /// The flags that `fit` and `simulate-data` share.
 #[derive(clap::Args)]
@@ -21,7 +23,7 @@ pub struct FitArgs {
     out: Option<PathBuf>,
     /// Use only this operating model; may be repeated
     #[arg(long, value_name = "NAME")]
-    model: Vec<String>,
+    pub model: Vec<String>,
     /// The seed of every random draw
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..1 << 53))]
     seed: Option<u64>,
@@ -34,26 +36,22 @@ pub struct FitArgs {
 }
 
 impl FitArgs {
-    pub fn load(&self) -> Result<Study> {
-        let sets = self.set.iter().map(|assignment| ("--set", assignment.clone()));
-        let assignments = sets.chain(self.seed.map(|seed| ("--seed", format!("seed={seed}")))).collect();
-        let path = if self.study.is_dir() { &self.study.join("fit.toml") } else { &self.study };
-        let mut study = Study::load(path, &Overrides { rules: None, assignments })?;
-        if !self.model.is_empty() {
-            fit::keep_models(&mut study, &self.model).map_err(|error| error.at("--model"))?;
+    pub fn study(&self) -> Study {
+        let file = if self.study.is_dir() { self.study.join("fit.toml") } else { self.study.clone() };
+        let mut study = Study::from_file(file);
+        for assignment in &self.set {
+            study = study.assign("--set", assignment.clone());
         }
-        Ok(study)
+        if let Some(seed) = self.seed {
+            study = study.assign("--seed", format!("seed={seed}"));
+        }
+        study
     }
 
-    /// Where `command` is to write, once that is known to be free. By default the directory has this `name`.
-    pub fn claim(&self, command: &str, study: &Study, name: &str) -> Result<Output> {
-        fit::claim(command, &self.out.clone().unwrap_or_else(|| default_out(name)), study, self.force)
-    }
-}
-
-pub fn print_notes(notes: Vec<String>) {
-    for note in notes {
-        print::note(format!("note: {note}"));
+    /// Where to write. By default the folder has this `name`.
+    pub fn folder(&self, name: &str) -> FitFolder {
+        let folder = FitFolder::new(self.out.clone().unwrap_or_else(|| default_out(name)));
+        if self.force { folder.force() } else { folder }
     }
 }
 
@@ -75,13 +73,13 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..=100_000))]
     draws: Option<u32>,
     /// Chains, which run in parallel
-    #[arg(long, value_name = "N", default_value_t = 4, requires = "sample", value_parser = clap::value_parser!(u32).range(1..=64))]
+    #[arg(long, value_name = "N", default_value_t = FitOptions::SAMPLING.chains as u32, requires = "sample", value_parser = clap::value_parser!(u32).range(1..=64))]
     chains: u32,
     /// Draws in each chain that tune the sampler and are not kept
-    #[arg(long, value_name = "N", default_value_t = 300, requires = "sample", value_parser = clap::value_parser!(u32).range(20..=100_000))]
+    #[arg(long, value_name = "N", default_value_t = FitOptions::SAMPLING.warmup as u32, requires = "sample", value_parser = clap::value_parser!(u32).range(20..=100_000))]
     warmup: u32,
     /// The sampler's aim for acceptance; higher takes smaller steps
-    #[arg(long, value_name = "SHARE", default_value_t = 0.8, requires = "sample", value_parser = acceptance)]
+    #[arg(long, value_name = "SHARE", default_value_t = FitOptions::SAMPLING.target_accept, requires = "sample", value_parser = acceptance)]
     target_accept: f64,
     /// Refit N times, with one more year of data left out each time, and give Mohn's rho
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100))]
@@ -90,7 +88,7 @@ pub struct Args {
     #[arg(long, value_name = "PARAMETER[=FROM:TO]")]
     profile: Vec<Wanted>,
     /// The most steps of the search in each phase
-    #[arg(long, value_name = "N", default_value_t = 5000, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    #[arg(long, value_name = "N", default_value_t = FitOptions::ITERATIONS as u32, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     iterations: u32,
     /// Compare the gradient with finite differences, time both, and stop
     #[arg(long, conflicts_with_all = ["method", "retro", "profile", "draws"])]
@@ -108,98 +106,104 @@ fn acceptance(text: &str) -> Result<f64, &'static str> {
 }
 
 impl Args {
-    fn options(&self) -> Result<Options> {
-        let sampling =
-            Sampling { chains: self.chains as usize, warmup: self.warmup as usize, target_accept: self.target_accept };
-        let chosen = [
-            (self.sample, Method::Posterior(sampling)),
-            (self.bootstrap, Method::Bootstrap),
-            (self.point, Method::Point),
-        ];
-        let draws = self.draws.unwrap_or(if self.sample { 4000 } else { 1000 }) as usize;
-        if self.sample && draws < 10 * sampling.chains {
-            let error = Error::new(format!("{draws} draws are too few for {} chains", sampling.chains));
-            return Err(error.at("--draws").help("give 10 or more for each chain; hundreds are usual"));
+    fn options(&self) -> FitOptions {
+        let mut options = FitOptions::default().iterations(self.iterations as usize);
+        for name in &self.study.model {
+            options = options.model(name);
         }
-        Ok(Options {
-            method: chosen.into_iter().find_map(|(on, method)| on.then_some(method)).unwrap_or(Method::Normal),
-            draws,
-            iterations: self.iterations as usize,
-            retro: self.retro.unwrap_or(0) as usize,
-            profiles: self.profile.clone(),
-        })
+        if self.sample {
+            options = options.sample().chains(self.chains as usize).warmup(self.warmup as usize);
+            options = options.target_accept(self.target_accept);
+        } else if self.bootstrap {
+            options = options.bootstrap();
+        } else if self.point {
+            options = options.point();
+        }
+        if let Some(draws) = self.draws {
+            options = options.draws(draws as usize);
+        }
+        if let Some(peels) = self.retro {
+            options = options.retro(peels as usize);
+        }
+        for wanted in &self.profile {
+            options = match wanted.range {
+                Some((from, to)) => options.profile_between(&wanted.name, from, to),
+                None => options.profile(&wanted.name),
+            };
+        }
+        options
     }
 }
 
 pub fn run(args: Args) -> Result<()> {
     start_threads(args.threads)?;
-    let (options, study) = (args.options()?, args.study.load()?);
-    let problems = fit::read(&study, &options)?;
-    print_notes(fit::table_notes(&study));
+    let watch = terminal::watch();
+    let ready = args.study.study().ready_to_fit(&args.options(), &watch)?;
     if args.check_gradient {
-        return problems.iter().try_for_each(check_gradient);
-    }
-    let output = args.study.claim("fit", &study, &study.name)?;
-    let fits = fit::run(problems, &options, study.seed, &progress)?;
-    fit::show(&fits);
-    for fit in &fits {
-        let whose = if fits.len() > 1 { format!("in {}, ", fit.name()) } else { String::new() };
-        for finding in &fit.findings {
-            print::note(format!("{}: {whose}{}", finding.level.word(), finding.text));
+        for check in ready.gradient_checks() {
+            show_gradient(&check);
+            check.verdict?;
         }
+        return Ok(());
     }
-    fit::write(&output, &study, &fits, !args.no_report)?;
-    print_notes(output.remove_stale()?);
-    conclude(&fits, output.folder(), !args.no_report)
-}
-
-fn conclude(fits: &[Fit], out: &Path, with_report: bool) -> Result<()> {
-    let look = if with_report { out.join("report.html") } else { out.to_owned() };
-    if !fits.iter().all(Fit::is_usable) {
-        let error = Error::new("this fit should not be used, so no study was written");
-        return Err(error.help(format!("mend what failed above; {} shows how far it got", look.display())));
-    }
-    print::line(format!(
-        "See {}. To project from this fit: creel run {}",
-        look.display(),
-        out.join("study.toml").display()
-    ));
+    let folder = args.study.folder(ready.name());
+    let folder = if args.no_report { folder.no_report() } else { folder };
+    let output = ready.claim(&folder)?;
+    let fit = ready.run(&watch)?;
+    show(&fit);
+    let study = fit.write_claimed(&output, &folder, &watch)?;
+    print::line(format!("See {}. To project from this fit: creel run {}", folder.look().display(), study.display()));
     Ok(())
 }
 
-fn progress(task: &'static str, steps: usize) -> Box<dyn Fn() + Sync> {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {eta}")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(steps as u64).with_style(style).with_message(task).with_finish(ProgressFinish::AndClear);
-    Box::new(move || bar.inc(1))
+/// Prints the main results, and then what is to be said of them.
+fn show(fit: &Fit) {
+    let models = &fit.models;
+    let (title, hidden): (String, &[&str]) = if models.iter().any(|model| model.shown.is_of_sample) {
+        ("Posterior medians, with standard deviations and quantiles".into(), &["lower", "upper", "q50"])
+    } else if models.iter().any(|model| model.has_own_quantiles()) {
+        (format!("Estimates, with quantiles from {}", draws_from(models)), &["lower", "upper"])
+    } else {
+        ("Estimates, with 90% intervals".into(), &["q05", "q50", "q95"])
+    };
+    let estimates = sheets::estimates(models, |model, position| !model.is_one_of_more_than(MAX_SHOWN, position));
+    show_table(&title, estimates, &[hidden, &["kind", "q25", "q75", "ess_tail", "mode"]].concat());
+    show_table("Likelihood", sheets::likelihood(models), &[]);
+    show_table("Peaks of the quantiles of equilibrium yield", sheets::yield_peaks(models), &[]);
+    show_table("Retrospective bias", sheets::mohn(models), &[]);
+    show_table("In all", sheets::totals(models), &[]);
+    for finding in fit.findings() {
+        print::note(format!("{}: {}", finding.level.word(), finding.text));
+    }
 }
 
-fn check_gradient(problem: &Problem) -> Result<()> {
-    const TOLERANCE: f64 = 1e-4;
-    let check = GradientCheck::at_start(problem);
-    let named = || problem.parameters.iter().map(|parameter| &parameter.name).zip(check.slopes.iter().copied());
-    let row = |(name, slopes): (&String, [f64; 2])| {
-        vec![
-            name.clone(),
-            format!("{:.6e}", slopes[0]),
-            format!("{:.6e}", slopes[1]),
-            format!("{:.1e}", GradientCheck::error(slopes)),
-        ]
-    };
-    print::table(
-        &["parameter", "gradient", "differences", "error"].map(String::from),
-        &named().map(row).collect::<Vec<_>>(),
-        1,
-    );
-    let [plain, value, gradient] = check.seconds.map(|seconds| seconds * 1e6);
-    print::line(format!(
-        "Microseconds: {plain:.1} for a plain evaluation, {value:.1} for a recorded one, {gradient:.1} for a gradient."
-    ));
-    match named().find(|&(_, slopes)| GradientCheck::error(slopes) > TOLERANCE) {
-        None => Ok(()),
-        Some((name, _)) => Err(problem.model.blame(
-            Error::new(format!("the gradient by `{name}` differs from finite differences"))
-                .help("the objective has a step or a corner near the start; try another start, or a smooth formula"),
-        )),
+/// Prints `sheet` without its `dropped` columns, if it has any rows.
+fn show_table(title: &str, sheet: Sheet, dropped: &[&str]) {
+    let sheet = sheet.trimmed(dropped);
+    let Some(first) = sheet.rows.first() else { return };
+    let text_columns = first.iter().take_while(|cell| cell.is_string()).count();
+    let header: Vec<String> = sheet.header().into_iter().map(String::from).collect();
+    let rows: Vec<Vec<String>> = sheet.texts(words::number).collect();
+    print::line(title);
+    print::table(&header, &rows, text_columns);
+    print::line("");
+}
+
+fn show_gradient(check: &GradientCheck) {
+    let mut rows = Vec::new();
+    for slope in &check.slopes {
+        rows.push(vec![
+            slope.parameter.clone(),
+            format!("{:.6e}", slope.exact),
+            format!("{:.6e}", slope.differenced),
+            format!("{:.1e}", slope.error()),
+        ]);
     }
+    print::table(&["parameter", "gradient", "differences", "error"].map(String::from), &rows, 1);
+    print::line(format!(
+        "Microseconds: {:.1} for a plain evaluation, {:.1} for a recorded one, {:.1} for a gradient.",
+        check.plain_seconds * 1e6,
+        check.recorded_seconds * 1e6,
+        check.gradient_seconds * 1e6
+    ));
 }

@@ -1,9 +1,9 @@
 //! `creel simulate-data`.
 
-use super::fit::{FitArgs, print_notes};
-use super::print;
+use super::fit::FitArgs;
+use super::{print, terminal};
+use crate::doors::api::SimulateOptions;
 use crate::ground::error::Result;
-use crate::jobs::fit::{Problem, Simulation, simulate, table_notes};
 
 /// Simulate a fit's data from a known model, to test the fit on
 #[derive(clap::Args)]
@@ -18,30 +18,38 @@ pub struct Args {
     from_priors: bool,
 }
 
+impl Args {
+    fn options(&self) -> SimulateOptions {
+        let mut options = SimulateOptions::default();
+        for name in &self.study.model {
+            options = options.model(name);
+        }
+        if self.exact {
+            options = options.exact();
+        }
+        if self.from_priors {
+            options = options.from_priors();
+        }
+        options
+    }
+}
+
 pub fn run(args: Args) -> Result<()> {
-    let study = args.study.load()?;
-    let model = &study.models[0];
-    let problem = Problem::read(&study, model, true).map_err(|error| model.blame(error))?;
-    print_notes(table_notes(&study));
-    for finding in &problem.findings {
-        print::note(format!("{}: {}", finding.level.word(), finding.text));
-    }
-    if study.models.len() > 1 {
-        print::note(format!("note: the data are simulated from {} alone; choose another with --model", model.name));
-    }
-    let out = args.study.claim("simulate-data", &study, &format!("{}-data", study.name))?;
-    let impossible = simulate(&study, &problem, Simulation { exact: args.exact, draw: args.from_priors }, &out)?;
-    print_notes(out.remove_stale()?);
+    let watch = terminal::watch();
+    let ready = args.study.study().ready_to_simulate(&args.options(), &watch)?;
+    let output = ready.claim(&args.study.folder(&format!("{}-data", ready.name())))?;
+    let data = ready.run(&watch)?;
+    let study = data.write_claimed(&output, &watch)?;
     let rows: Vec<Vec<String>> =
-        problem.data.iter().map(|set| vec![set.name.clone(), set.observations.len().to_string()]).collect();
+        data.tables().into_iter().map(|(name, table)| vec![name, table.num_rows().to_string()]).collect();
     print::table(&["data", "observations"].map(String::from), &rows, 1);
-    if let Some(year) = impossible.first() {
-        print::note(format!("warning: the true stock cannot give the catch of {year}, so a fit may not recover it"));
+    if let Some(warning) = data.impossible_catch() {
+        print::note(format!("warning: {warning}"));
     }
     print::line(format!(
         "The true values are in {}. To fit the data: creel fit {}",
-        out.path("truth.csv").display(),
-        out.path("fit.toml").display()
+        output.path("truth.csv").display(),
+        study.display()
     ));
     Ok(())
 }

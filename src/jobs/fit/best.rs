@@ -4,16 +4,25 @@ use std::time::Instant;
 
 use super::draws::Method;
 use super::finding::{Finding, listed, short};
-use super::minimise::{Curvature, Spot, minimise};
+use super::minimise::{Curvature, Limit, Spot, minimise};
 use super::problem::Problem;
 use super::search::{self, Edge};
 use super::sweep::Function;
+use crate::ground::error::Result;
+
+/// In standard errors from where Newton's method would put the minimum: beyond the first the search is taken up again,
+/// with the Hessian as its guide, and within the second it has converged.
+const WORTH_POLISHING: f64 = 1e-4;
+pub const CONVERGED: f64 = 0.01;
+const POLISHING_STEPS: usize = 50;
 
 pub struct Best {
+    /// The objective, as recorded.
     pub function: Function,
     pub spot: Spot,
     /// Over the parameters that are not at an edge.
     pub curvature: Curvature,
+    /// For each parameter, whether it is not at an edge.
     pub free: Vec<bool>,
     pub edges: Vec<Edge>,
     pub converged: bool,
@@ -28,27 +37,30 @@ pub struct Best {
 }
 
 impl Best {
-    /// Each search takes at most `iterations` steps.
-    pub fn find(problem: &Problem, iterations: usize) -> Self {
+    /// `limit` holds for each of its searches.
+    pub fn find(problem: &Problem, limit: Limit) -> Result<Self> {
         let started = Instant::now();
         let function = problem.objective(&problem.start(), &problem.sample);
         let mut sweeps = function.sweeps();
-        let mut spot = search::from_start(problem, &mut sweeps, iterations);
+        let mut spot = search::from_start(problem, &mut sweeps, limit);
+        limit.go_on()?;
         let search_seconds = started.elapsed().as_secs_f64();
 
         let edges = search::edges(problem, &mut sweeps, &spot);
-        let free: Vec<bool> = (0..spot.point.len()).map(|i| edges.iter().all(|edge| edge.parameter != i)).collect();
+        let free = search::off_the_edges(problem, &edges);
         let curvature = Curvature::at(&function, &spot.point, &free);
         let is_determined = curvature.undetermined.is_empty();
-        if is_determined && curvature.distance(&spot.gradient) > 1e-4 {
-            spot = minimise(&mut sweeps, &spot.point, &free, Some(&curvature), iterations.min(50));
+        if is_determined && curvature.distance(&spot.gradient) > WORTH_POLISHING {
+            spot = minimise(&mut sweeps, &spot.point, &free, Some(&curvature), limit.at_most(POLISHING_STEPS));
         }
-        let converged = match is_determined {
-            true => spot.value.is_finite() && curvature.distance(&spot.gradient) < 0.01,
-            false => spot.is_level(),
+        limit.go_on()?;
+        let converged = if is_determined {
+            spot.value.is_finite() && curvature.distance(&spot.gradient) < CONVERGED
+        } else {
+            spot.is_level()
         };
         let evaluation = problem.evaluate(&spot.point, &problem.sample);
-        Self {
+        Ok(Self {
             impossible: problem.model.impossible_years(evaluation.history.records.iter().map(Vec::as_slice)),
             at_catch_cap: evaluation.shortfall_penalty() > 0.0,
             plain: evaluation.objective(),
@@ -60,7 +72,7 @@ impl Best {
             free,
             edges,
             converged,
-        }
+        })
     }
 
     /// Whether the search has ended at one clear minimum inside the bounds, where a refit can start.

@@ -5,11 +5,11 @@ use rand::{Rng, RngExt};
 use super::best::Best;
 use super::data::{Catchability, DataSet, Kind, Score};
 use super::finding::{Finding, listed};
-use super::minimise::minimise;
-use super::parameter::Prior;
+use super::minimise::{Limit, minimise};
 use super::problem::{Problem, Sample};
 use super::search;
 use crate::ground::error::{Error, Result};
+use crate::ground::watch::Watch;
 
 const ITERATIONS: usize = 2000;
 
@@ -32,13 +32,15 @@ pub fn resampled(problem: &Problem, scores: &[Score<f64>], rng: &mut impl Rng) -
 }
 
 /// The best fit to `sample`.
-pub fn refit(problem: &Problem, best: &Best, sample: &Sample) -> Result<Vec<f64>> {
+pub fn refit(problem: &Problem, best: &Best, sample: &Sample, watch: &Watch) -> Result<Vec<f64>> {
+    watch.go_on()?;
+    let limit = Limit::watched(ITERATIONS, watch);
     let function = problem.objective(&best.spot.point, sample);
     let mut sweeps = function.sweeps();
     let guide = best.is_clear().then_some(&best.curvature);
     let start = if best.is_clear() { &best.spot.point } else { &problem.start() };
-    let spot = minimise(&mut sweeps, start, &vec![true; start.len()], guide, ITERATIONS);
-    let spot = search::bring_back(problem, &mut sweeps, spot, ITERATIONS);
+    let spot = minimise(&mut sweeps, start, &vec![true; start.len()], guide, limit);
+    let spot = search::bring_back(problem, &mut sweeps, spot, limit);
     if let Some(edge) = search::edges(problem, &mut sweeps, &spot).iter().find(|edge| edge.has_run_away()) {
         return Err(Error::new(edge.words(problem, &spot.point)));
     }
@@ -55,7 +57,7 @@ pub fn left_out(problem: &Problem) -> Option<Finding> {
     if problem.deviations().is_some() {
         parts.push("the recruitment deviations, which every refit pulls toward 0".into());
     }
-    let has_prior = |path: usize| !matches!(problem.parameters[path].prior, Prior::Uniform | Prior::LogUniform);
+    let has_prior = |parameter: usize| !problem.parameters[parameter].prior.is_flat();
     let priors: Vec<&String> =
         problem.estimates.iter().filter(|own| has_prior(own.parameters.start)).map(|own| &own.path).collect();
     if !priors.is_empty() {

@@ -28,7 +28,7 @@ pub fn write(output: &Output, study: &Study, fits: &[Fit]) -> Result<()> {
             &if fits.len() == 1 { "draws".into() } else { format!("draws_{}", i + 1) },
         );
         let columns = Columns::of(fit);
-        columns.write(output, &file, fit)?;
+        columns.table(fit).write(output, &file)?;
         let yes = at.replaced(Value::Flag(true));
         let source = [("file".into(), text(&at, file)), ("reuse".into(), yes.clone()), ("unused".into(), yes)];
         tree::put(&mut document, &format!("tables.{name}"), table(&at, source), &at)?;
@@ -143,17 +143,47 @@ impl Columns {
     }
 
     /// Chains take turns, so that a run of fewer replicates still draws on all of them.
-    fn write(&self, output: &Output, file: &str, fit: &Fit) -> Result<()> {
-        let (rows, chains) = (&fit.draws.rows, fit.draws.chains);
+    fn table(&self, fit: &Fit) -> DrawsTable {
+        let draws = &fit.draws;
+        let chain_length = draws.rows.len() / draws.chains;
+        let mut rows = Vec::new();
+        for i in 0..draws.rows.len() {
+            let chain = i % draws.chains;
+            let draw = &draws.rows[chain * chain_length + i / draws.chains];
+            let mean = |column: &Column| draw[column.places.clone()].iter().sum::<f64>() / column.places.len() as f64;
+            rows.push(Draw { replicate: i + 1, chain: chain + 1, values: self.0.iter().map(mean).collect() });
+        }
+        DrawsTable { headings: self.0.iter().map(|column| column.heading.clone()).collect(), rows }
+    }
+}
+
+/// The table that the written study reads its estimated settings from.
+pub struct DrawsTable {
+    /// Of each draw's values.
+    pub headings: Vec<String>,
+    pub rows: Vec<Draw>,
+}
+
+/// Replicates and chains count from 1.
+pub struct Draw {
+    pub replicate: usize,
+    pub chain: usize,
+    pub values: Vec<f64>,
+}
+
+impl DrawsTable {
+    pub fn of(fit: &Fit) -> Self {
+        Columns::of(fit).table(fit)
+    }
+
+    fn write(&self, output: &Output, file: &str) -> Result<()> {
         let header: Vec<&str> =
-            ["replicate", "chain"].into_iter().chain(self.0.iter().map(|column| column.heading.as_str())).collect();
-        let line = |i: usize| {
-            let row = &rows[i % chains * (rows.len() / chains) + i / chains];
-            let mean = |column: &Column| row[column.places.clone()].iter().sum::<f64>() / column.places.len() as f64;
-            let counts = [i + 1, i % chains + 1].map(|count| count.to_string());
-            counts.into_iter().chain(self.0.iter().map(mean).map(csv_number)).collect()
+            ["replicate", "chain"].into_iter().chain(self.headings.iter().map(String::as_str)).collect();
+        let line = |draw: &Draw| {
+            let keys = [draw.replicate.to_string(), draw.chain.to_string()];
+            keys.into_iter().chain(draw.values.iter().copied().map(csv_number)).collect()
         };
-        output.write_csv(file, &header, (0..rows.len()).map(line))?;
+        output.write_csv(file, &header, self.rows.iter().map(line))?;
         Ok(())
     }
 }

@@ -5,16 +5,18 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::best::Best;
+use super::bootstrap;
 use super::finding::{Finding, listed};
 use super::mixing::Mixing;
 use super::normal::{Misfit, Normal};
 use super::nuts::{self, Chains, Sampling};
 use super::problem::Problem;
+use super::progress::Progress;
 use super::proper::Fence;
 use super::summary::{Interval, Kind, Summary};
-use super::{Progress, bootstrap};
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
+use crate::ground::watch::Watch;
 use crate::language::noise::Key;
 
 /// The share of draws that may give no result.
@@ -86,7 +88,7 @@ pub struct Drawing<'a> {
     pub fences: &'a [Fence],
     pub count: usize,
     pub seed: u64,
-    pub progress: &'a Progress,
+    pub watch: &'a Watch,
 }
 
 impl Drawing<'_> {
@@ -99,6 +101,8 @@ impl Drawing<'_> {
             Method::Bootstrap => self.bootstrap(&mut draws),
             Method::Posterior(sampling) => self.sample(sampling, &mut draws)?,
         }
+        // Cancelled work has left faults in place of draws.
+        self.watch.go_on()?;
         draws.seconds = started.elapsed().as_secs_f64();
         Ok(draws)
     }
@@ -109,9 +113,13 @@ impl Drawing<'_> {
 
     /// The summary at each of `points`, with a draw of whatever is found in closed form.
     fn summaries(&self, points: &[Vec<f64>]) -> Vec<Result<Summary>> {
-        let (problem, grid) = (self.problem, self.grid);
+        let Self { problem, grid, .. } = *self;
         let key = Key::new(self.seed, &problem.model.name, "fit's closed forms");
-        points.par_iter().enumerate().map(|(i, point)| problem.drawn_summary(point, grid, &mut key.rng(i))).collect()
+        let summarise = |(draw, point): (usize, &Vec<f64>)| {
+            self.watch.go_on()?;
+            problem.drawn_summary(point, grid, &mut key.rng(draw))
+        };
+        points.par_iter().enumerate().map(summarise).collect()
     }
 
     /// Normal draws; or where they will not do as they are, a sample of the posterior, or those reweighted.
@@ -126,7 +134,7 @@ impl Drawing<'_> {
                 poor += &format!(", and {harm}");
             }
             if self.best.function.operations() <= MAX_OPERATIONS && (self.is_small() || is_harmful) {
-                if self.sample_instead(&poor, draws) {
+                if self.sample_instead(&poor, draws) || self.watch.is_cancelled() {
                     return;
                 }
                 poor += ". A short run of the sampler did not mix";
@@ -195,14 +203,15 @@ impl Drawing<'_> {
     }
 
     fn bootstrap(&self, draws: &mut Draws) {
-        let (problem, best, grid, key) = (self.problem, self.best, self.grid, self.key());
-        let tick = (self.progress)("Bootstrap", self.count);
+        let Self { problem, best, grid, watch, .. } = *self;
+        let key = self.key();
+        let progress = Progress::new("bootstrapping", self.count, watch);
         let scores = problem.evaluate(&best.spot.point, &problem.sample).scores;
         // A refit finds q and σ afresh from its new data, so they need no error of their own.
         let refit = |draw: usize| {
             let sample = bootstrap::resampled(problem, &scores, &mut key.rng(draw));
-            let point = bootstrap::refit(problem, best, &sample);
-            tick();
+            let point = bootstrap::refit(problem, best, &sample, watch);
+            progress.step()?;
             problem.summary(&point?, &sample, grid)
         };
         draws.findings.extend(bootstrap::left_out(problem));
@@ -210,8 +219,7 @@ impl Drawing<'_> {
     }
 
     fn run_chains(&self, sampling: Sampling, length: usize, fences: &[Fence]) -> Result<Chains> {
-        let tick = (self.progress)("Sampling", sampling.chains * (sampling.warmup + length));
-        nuts::sample(self.problem, &self.best.spot.point, (sampling, length), fences, self.key(), &*tick)
+        nuts::sample(self.problem, &self.best.spot.point, sampling, length, fences, self.key(), self.watch)
     }
 
     fn sample(&self, sampling: Sampling, draws: &mut Draws) -> Result<()> {

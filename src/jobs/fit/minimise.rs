@@ -1,19 +1,33 @@
 //! Finding a minimum by BFGS, and the curvature there.
+//!
+//! All of it is in coordinates, which have no bounds and no units (see `parameter`).
 
 use faer::{Mat, Side};
 use rayon::prelude::*;
 
 use super::sweep::{Function, Sweeps};
+use crate::ground::error::Result;
 use crate::ground::statistics::dot;
+use crate::ground::watch::Watch;
 
 /// The search ends when no derivative is larger.
 const FLAT: f64 = 1e-6;
+/// It ends too after so many steps in a row that gain nothing.
+const MAX_STALLS: usize = 5;
 /// The longest move of one coordinate in one step. A longer one could strand it against a bound.
 const REACH: f64 = 2.0;
+/// Wolfe's conditions on a step: it falls by at least this share of what the slope promised,
+const ENOUGH_FALL: f64 = 1e-4;
+/// and the slope at its end is no more than this share of the slope at its start.
+const ENOUGH_LEVELLING: f64 = 0.9;
+/// The lengths that are tried for one step.
+const MAX_TRIES: usize = 40;
 
+/// A point, with the function's value and derivatives there.
 #[derive(Clone, Debug)]
 pub struct Spot {
     pub point: Vec<f64>,
+    /// Infinite where the function or a derivative has no value.
     pub value: f64,
     pub gradient: Vec<f64>,
 }
@@ -30,6 +44,34 @@ impl Slopes for Sweeps<'_> {
     }
 }
 
+/// What cuts a search short.
+#[derive(Clone, Copy, Debug)]
+pub struct Limit<'w> {
+    steps: usize,
+    watch: Option<&'w Watch>,
+}
+
+impl<'w> Limit<'w> {
+    pub fn steps(steps: usize) -> Self {
+        Self { steps, watch: None }
+    }
+
+    /// A cancelled search ends wherever it is, so ask [`Self::go_on`] before believing it.
+    pub fn watched(steps: usize, watch: &'w Watch) -> Self {
+        Self { steps, watch: Some(watch) }
+    }
+
+    pub fn at_most(self, steps: usize) -> Self {
+        Self { steps: self.steps.min(steps), ..self }
+    }
+
+    /// An error if the work has been cancelled.
+    pub fn go_on(self) -> Result<()> {
+        self.watch.map_or(Ok(()), Watch::go_on)
+    }
+}
+
+/// The largest absolute value.
 fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
@@ -41,10 +83,14 @@ pub fn moved(point: &[f64], direction: &[f64], length: f64) -> Vec<f64> {
 
 impl Spot {
     /// Derivatives by the coordinates that are not `free` are left at 0.
-    fn at(sweeps: &mut impl Slopes, point: Vec<f64>, free: &[bool]) -> Self {
+    fn at(function: &mut impl Slopes, point: Vec<f64>, free: &[bool]) -> Self {
         let mut gradient = vec![0.0; point.len()];
-        let value = sweeps.slopes(&point, &mut gradient);
-        gradient.iter_mut().zip(free).filter(|(_, free)| !**free).for_each(|(slope, _)| *slope = 0.0);
+        let value = function.slopes(&point, &mut gradient);
+        for (slope, &is_free) in gradient.iter_mut().zip(free) {
+            if !is_free {
+                *slope = 0.0;
+            }
+        }
         let usable = value.is_finite() && gradient.iter().all(|slope| slope.is_finite());
         Self { point, value: if usable { value } else { f64::INFINITY }, gradient }
     }
@@ -57,73 +103,114 @@ impl Spot {
 
 /// Minimises over the `free` coordinates. `guide` is the curvature of a like function, if one is known.
 pub fn minimise(
-    sweeps: &mut impl Slopes,
+    function: &mut impl Slopes,
     start: &[f64],
     free: &[bool],
     guide: Option<&Curvature>,
-    most: usize,
+    limit: Limit,
 ) -> Spot {
-    let size = start.len();
-    let diagonal = |scale: f64| -> Vec<Vec<f64>> {
-        (0..size).map(|i| (0..size).map(|j| if i == j && free[i] { scale } else { 0.0 }).collect()).collect()
+    let mut here = Spot::at(function, start.to_vec(), free);
+    let mut inverse = match guide {
+        Some(curvature) => InverseHessian { rows: curvature.covariance(), is_fresh: false },
+        None => InverseHessian::identity(free),
     };
-    let mut here = Spot::at(sweeps, start.to_vec(), free);
-    let mut inverse = guide.map_or_else(|| diagonal(1.0), Curvature::covariance);
-    let (mut fresh, mut stalls) = (guide.is_none(), 0);
-    for _ in 0..most {
-        if !here.value.is_finite() || largest(&here.gradient) < FLAT || stalls == 5 {
+    let mut stalls = 0;
+    for _ in 0..limit.steps {
+        if !here.value.is_finite() || largest(&here.gradient) < FLAT || stalls == MAX_STALLS || limit.go_on().is_err() {
             break;
         }
-        let direction: Vec<f64> =
-            inverse.iter().zip(free).map(|(row, &free)| if free { -dot(row, &here.gradient) } else { 0.0 }).collect();
-        let Some(next) = search(sweeps, &here, &direction, free) else {
-            if fresh {
+        let direction = inverse.downhill(&here.gradient, free);
+        let Some(next) = line_search(function, &here, &direction, free) else {
+            if inverse.is_fresh {
                 break;
             }
-            (inverse, fresh, stalls) = (diagonal(1.0), true, stalls + 1);
+            // What was learnt of the curvature has misled the search, so it is forgotten.
+            inverse = InverseHessian::identity(free);
+            stalls += 1;
             continue;
         };
-        let (step, change) = (moved(&next.point, &here.point, -1.0), moved(&next.gradient, &here.gradient, -1.0));
-        let bend = dot(&step, &change);
-        if bend > 0.0 {
-            let along: Vec<f64> = inverse.iter().map(|row| dot(row, &change)).collect();
-            let gain = (1.0 + dot(&change, &along) / bend) / bend;
-            for (i, row) in inverse.iter_mut().enumerate() {
-                let (a, b) = (gain * step[i] - along[i] / bend, step[i] / bend);
-                row.iter_mut().enumerate().for_each(|(j, entry)| *entry += a * step[j] - b * along[j]);
-            }
-            fresh = false;
-        }
-        stalls = if here.value - next.value < 1e-13 * here.value.abs().max(1.0) { stalls + 1 } else { 0 };
+        inverse.learn(&here, &next);
+        let has_stalled = here.value - next.value < 1e-13 * here.value.abs().max(1.0);
+        stalls = if has_stalled { stalls + 1 } else { 0 };
         here = next;
     }
     here
 }
 
+/// H, the search's estimate of the inverse of the Hessian.
+struct InverseHessian {
+    rows: Vec<Vec<f64>>,
+    /// Whether it is still the identity.
+    is_fresh: bool,
+}
+
+impl InverseHessian {
+    /// Over the `free` coordinates, and 0 elsewhere.
+    fn identity(free: &[bool]) -> Self {
+        let size = free.len();
+        let row = |i: usize| (0..size).map(|j| if i == j && free[i] { 1.0 } else { 0.0 }).collect();
+        Self { rows: (0..size).map(row).collect(), is_fresh: true }
+    }
+
+    /// Newton's step, −H × gradient.
+    fn downhill(&self, gradient: &[f64], free: &[bool]) -> Vec<f64> {
+        self.rows.iter().zip(free).map(|(row, &is_free)| if is_free { -dot(row, gradient) } else { 0.0 }).collect()
+    }
+
+    /// The BFGS update. With s the step and y the change in the gradient,
+    ///
+    /// H ← H + (1 + yᵀHy / sᵀy) ssᵀ / sᵀy − (Hy sᵀ + s (Hy)ᵀ) / sᵀy.
+    ///
+    /// Nothing is learnt unless sᵀy > 0, which keeps H positive definite.
+    fn learn(&mut self, from: &Spot, to: &Spot) {
+        let step = moved(&to.point, &from.point, -1.0);
+        let change = moved(&to.gradient, &from.gradient, -1.0);
+        let bend = dot(&step, &change);
+        if bend > 0.0 {
+            let foreseen: Vec<f64> = self.rows.iter().map(|row| dot(row, &change)).collect();
+            let gain = (1.0 + dot(&change, &foreseen) / bend) / bend;
+            for (i, row) in self.rows.iter_mut().enumerate() {
+                let on_step = gain * step[i] - foreseen[i] / bend;
+                let on_foreseen = step[i] / bend;
+                for ((entry, step), foreseen) in row.iter_mut().zip(&step).zip(&foreseen) {
+                    *entry += on_step * step - on_foreseen * foreseen;
+                }
+            }
+            self.is_fresh = false;
+        }
+    }
+}
+
 /// A step along `direction` that meets Wolfe's conditions, or at least goes downhill.
-fn search(sweeps: &mut impl Slopes, from: &Spot, direction: &[f64], free: &[bool]) -> Option<Spot> {
+fn line_search(function: &mut impl Slopes, from: &Spot, direction: &[f64], free: &[bool]) -> Option<Spot> {
     let slope = dot(&from.gradient, direction);
     if slope >= 0.0 {
         return None;
     }
-    let (longest, rounding) = (REACH / largest(direction), 1e-14 * from.value.abs().max(1.0));
-    let (mut low, mut high, mut length, mut best) = (0.0, f64::INFINITY, longest.min(1.0), None);
-    for _ in 0..40 {
-        let spot = Spot::at(sweeps, moved(&from.point, direction, length), free);
+    let longest = REACH / largest(direction);
+    let rounding = 1e-14 * from.value.abs().max(1.0);
+    let mut too_short = 0.0;
+    let mut too_long = f64::INFINITY;
+    let mut length = longest.min(1.0);
+    let mut downhill = None;
+    for _ in 0..MAX_TRIES {
+        let spot = Spot::at(function, moved(&from.point, direction, length), free);
         let rise = spot.value - from.value;
-        if rise > 1e-4 * length * slope + rounding {
-            high = length;
+        if rise > ENOUGH_FALL * length * slope + rounding {
+            too_long = length;
             // The lowest point of the parabola through what is known.
             let guess = -slope * length * length / (2.0 * (rise - slope * length));
-            length = if low > 0.0 { (low + high) / 2.0 } else { guess.clamp(0.1 * length, 0.5 * length) };
-        } else if dot(&spot.gradient, direction) < 0.9 * slope && length < longest {
-            (low, best) = (length, Some(spot));
-            length = if high.is_finite() { (low + high) / 2.0 } else { longest.min(4.0 * length) };
+            length =
+                if too_short > 0.0 { (too_short + too_long) / 2.0 } else { guess.clamp(0.1 * length, 0.5 * length) };
+        } else if dot(&spot.gradient, direction) < ENOUGH_LEVELLING * slope && length < longest {
+            too_short = length;
+            downhill = Some(spot);
+            length = if too_long.is_finite() { (too_short + too_long) / 2.0 } else { longest.min(4.0 * length) };
         } else {
             return Some(spot);
         }
     }
-    best
+    downhill
 }
 
 /// The Hessian at a point, as the axes of the normal distribution that it implies.
@@ -138,21 +225,16 @@ pub struct Curvature {
 impl Curvature {
     /// Below this, an eigenvalue of the Hessian scaled to a unit diagonal is rounding error.
     const SINGULAR: f64 = 1e-7;
+    /// A coordinate takes part in a direction if it moves by this share of the one that moves most.
+    const TAKES_PART: f64 = 0.3;
 
-    /// By central differences of exact gradients. Coordinates that are not `free` are held.
+    /// Coordinates that are not `free` are held.
+    ///
+    /// The Hessian is scaled to a unit diagonal, by Dᵢ = √Hᵢᵢ. Each of its eigenvectors v, of eigenvalue λ, then gives
+    /// the axis vᵢ / (Dᵢ √λ).
     pub fn at(function: &Function, point: &[f64], free: &[bool]) -> Self {
-        const STEP: f64 = 1e-5;
         let kept: Vec<usize> = (0..point.len()).filter(|&i| free[i]).collect();
-        let row = |sweeps: &mut Sweeps, &i: &usize| -> Vec<f64> {
-            let [up, down] = [STEP, -STEP].map(|step| {
-                let mut point = point.to_vec();
-                point[i] += step;
-                Spot::at(sweeps, point, free).gradient
-            });
-            let entries = kept.iter().map(|&j| (up[j] - down[j]) / (2.0 * STEP));
-            entries.map(|entry| if entry.is_finite() { entry } else { 0.0 }).collect()
-        };
-        let rows: Vec<Vec<f64>> = kept.par_iter().with_min_len(8).map_init(|| function.sweeps(), row).collect();
+        let rows = hessian(function, point, free, &kept);
         let size = kept.len();
         // A coordinate with no curvature of its own keeps its scale, and so gives a tiny eigenvalue.
         let scale: Vec<f64> =
@@ -161,16 +243,20 @@ impl Curvature {
         let Some(eigen) = (size > 0).then(|| scaled.self_adjoint_eigen(Side::Lower).ok()).flatten() else {
             return Self { axes: Vec::new(), undetermined: kept };
         };
-        let (mut axes, mut undetermined) = (Vec::new(), Vec::new());
+        let mut axes = Vec::new();
+        let mut undetermined = Vec::new();
         for k in 0..size {
-            let (value, vector) = (eigen.S()[k], eigen.U().col(k));
+            let value = eigen.S()[k];
+            let vector = eigen.U().col(k);
             if value <= Self::SINGULAR {
                 let most = (0..size).fold(0.0, |most, i| vector[i].abs().max(most));
-                undetermined.extend((0..size).filter(|&i| vector[i].abs() > 0.3 * most).map(|i| kept[i]));
+                undetermined.extend((0..size).filter(|&i| vector[i].abs() > Self::TAKES_PART * most).map(|i| kept[i]));
             }
             let length = if value > Self::SINGULAR { value.sqrt().recip() } else { 1.0 };
             let mut axis = vec![0.0; point.len()];
-            (0..size).for_each(|i| axis[kept[i]] = vector[i] * length / scale[i]);
+            for (i, &coordinate) in kept.iter().enumerate() {
+                axis[coordinate] = vector[i] * length / scale[i];
+            }
             axes.push(axis);
         }
         undetermined.sort_unstable();
@@ -187,7 +273,9 @@ impl Curvature {
     pub fn displace(&self, point: &[f64], scores: impl IntoIterator<Item = f64>) -> Vec<f64> {
         let mut point = point.to_vec();
         for (axis, score) in self.axes.iter().zip(scores) {
-            point.iter_mut().zip(axis).for_each(|(x, step)| *x += score * step);
+            for (coordinate, step) in point.iter_mut().zip(axis) {
+                *coordinate += score * step;
+            }
         }
         point
     }
@@ -196,10 +284,25 @@ impl Curvature {
         self.axes.iter().map(|axis| axis[coordinate].powi(2)).sum::<f64>().sqrt()
     }
 
-    /// How many standard errors away Newton's method would put the minimum.
+    /// How many standard errors away Newton's method would put the minimum: √(gᵀ H⁻¹ g), for the gradient g.
     pub fn distance(&self, gradient: &[f64]) -> f64 {
         self.axes.iter().map(|axis| dot(axis, gradient).powi(2)).sum::<f64>().sqrt()
     }
+}
+
+/// The second derivatives among the `kept` coordinates, by central differences of exact gradients; 0 where there is none.
+fn hessian(function: &Function, point: &[f64], free: &[bool], kept: &[usize]) -> Vec<Vec<f64>> {
+    const STEP: f64 = 1e-5;
+    let row = |sweeps: &mut Sweeps, &i: &usize| -> Vec<f64> {
+        let [up, down] = [STEP, -STEP].map(|step| {
+            let mut point = point.to_vec();
+            point[i] += step;
+            Spot::at(sweeps, point, free).gradient
+        });
+        let entries = kept.iter().map(|&j| (up[j] - down[j]) / (2.0 * STEP));
+        entries.map(|entry| if entry.is_finite() { entry } else { 0.0 }).collect()
+    };
+    kept.par_iter().with_min_len(8).map_init(|| function.sweeps(), row).collect()
 }
 
 #[cfg(test)]
@@ -211,7 +314,7 @@ mod tests {
     fn finds_the_floor_of_rosenbrocks_valley_and_its_covariance() {
         let square = |x: super::super::tape::Active| x * x;
         let valley = Function::record(&[0.0; 2], |x| square(x[0].rest()) + square(x[1] - square(x[0])) * 100.0);
-        let best = minimise(&mut valley.sweeps(), &[-1.2, 1.0], &[true; 2], None, 200);
+        let best = minimise(&mut valley.sweeps(), &[-1.2, 1.0], &[true; 2], None, Limit::steps(200));
         assert!(best.point.iter().all(|x| (x - 1.0).abs() < 1e-6), "{best:?}");
         let covariance = Curvature::at(&valley, &best.point, &[true; 2]).covariance().concat();
         assert!(largest(&moved(&covariance, &[0.5, 1.0, 1.0, 2.005], -1.0)) < 1e-4, "{covariance:?}");

@@ -13,9 +13,10 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::finding::{Finding, listed};
-use super::minimise::{Curvature, minimise};
+use super::minimise::{Curvature, Limit, minimise};
 use super::mixing::Mixing;
 use super::problem::Problem;
+use super::progress::Progress;
 use super::proper::Fence;
 use super::ridge::Ridge;
 use super::straighten::Straightened;
@@ -24,6 +25,7 @@ use super::tape::Active;
 use crate::ground::error::{Error, Result};
 use crate::ground::number::Real;
 use crate::ground::statistics::dot;
+use crate::ground::watch::Watch;
 use crate::language::noise::Key;
 
 /// The error in energy above which a step is split.
@@ -129,7 +131,9 @@ impl CpuLogpFunc for Target<'_> {
     fn logp(&mut self, scores: &[f64], slopes: &mut [f64]) -> Result<f64, Undefined> {
         let value =
             self.sweeps.gradient(&self.curvature.displace(self.mode, scores.iter().copied()), &mut self.gradient);
-        slopes.iter_mut().zip(&self.curvature.axes).for_each(|(slope, axis)| *slope = -dot(axis, &self.gradient));
+        for (slope, axis) in slopes.iter_mut().zip(&self.curvature.axes) {
+            *slope = -dot(axis, &self.gradient);
+        }
         if value.is_finite() && slopes.iter().all(|slope| slope.is_finite()) { Ok(-value) } else { Err(Undefined) }
     }
 
@@ -138,16 +142,19 @@ impl CpuLogpFunc for Target<'_> {
     }
 }
 
-/// Takes `length` draws in each chain, and calls `tick` after every draw, kept or not.
+/// Takes `length` draws in each chain after its warm-up.
 pub fn sample(
     problem: &Problem,
     best: &[f64],
-    (sampling, length): (Sampling, usize),
+    sampling: Sampling,
+    length: usize,
     fences: &[Fence],
     key: Key,
-    tick: &(dyn Fn() + Sync),
+    watch: &Watch,
 ) -> Result<Chains> {
-    let (straightened, free) = (Straightened::new(problem, best), vec![true; best.len()]);
+    let steps = Progress::new("sampling", sampling.chains * (sampling.warmup + length), watch);
+    let straightened = Straightened::new(problem, best);
+    let free = vec![true; best.len()];
     let start = straightened.position(best);
     let density = |position: &[Active]| {
         let point = straightened.point(position);
@@ -155,7 +162,8 @@ pub fn sample(
         problem.posterior(&point) + straightened.squeeze(&point) + fenced
     };
     let mut function = Function::record(&start, density);
-    let mode = minimise(&mut function.sweeps(), &start, &free, None, 2000).point;
+    let mode = minimise(&mut function.sweeps(), &start, &free, None, Limit::watched(2000, watch)).point;
+    watch.go_on()?;
     let mut curvature = Curvature::at(&function, &mode, &free);
     let ridge = Ridge::find(&function, &mode, &curvature);
     if let Some(ridge) = &ridge {
@@ -180,7 +188,8 @@ pub fn sample(
     let run = |number: usize| {
         let target =
             Target { sweeps: function.sweeps(), mode: &mode, curvature: &curvature, gradient: vec![0.0; mode.len()] };
-        let (mut rng, mut kept) = (key.rng(number), Chains::default());
+        let mut rng = key.rng(number);
+        let mut kept = Chains::default();
         let mut chain = settings
             .new_chain(number as u64, CpuMath::new(target), &mut rng)
             .map_err(|cause| failed(cause.to_string()))?;
@@ -198,7 +207,7 @@ pub fn sample(
                 kept.divergences += usize::from(progress.diverging);
                 kept.deepest += usize::from(statistics.maxdepth_reached);
             }
-            tick();
+            steps.step()?;
         }
         Ok(kept)
     };

@@ -59,6 +59,11 @@ impl Prior {
         Ok((prior, (entry.or("min", least, Entry::number)?.max(least), entry.or("max", f64::INFINITY, Entry::number)?)))
     }
 
+    /// Whether it says nothing but what the bounds do.
+    pub fn is_flat(self) -> bool {
+        matches!(self, Self::Uniform | Self::LogUniform)
+    }
+
     /// −ln density at `x`, less its constant.
     pub fn penalty<N: Real>(self, x: N) -> N {
         let half_square = |z: N| z * z * 0.5;

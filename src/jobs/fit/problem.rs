@@ -29,6 +29,12 @@ pub struct Sample {
     pub until: i32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Purpose {
+    Fitting,
+    Simulating,
+}
+
 pub struct Problem {
     /// It reads the parameters as the draws of distributions.
     pub model: Model,
@@ -71,8 +77,8 @@ impl<N: Real> Evaluation<'_, N> {
 }
 
 /// `[fit]` with the changes for operating model `name` laid over it, and `estimate` flat.
-fn fit_for(study: &Study, name: &str, findings: &mut Vec<Finding>) -> Result<Entry> {
-    let all = study.document.need("fit", "a table that says what to estimate, and from which data")?.only(&KEYS)?;
+fn fit_for(study: &Study, all: &Entry, name: &str, findings: &mut Vec<Finding>) -> Result<Entry> {
+    let all = all.only(&KEYS)?;
     let names: Vec<&str> = study.models.iter().map(|model| model.name.as_str()).collect();
     let own = all.maybe("model", |models| models.only(&names))?.and_then(|models| models.get(name));
     let (mut fit, mut estimates) = (all.clone(), Vec::new());
@@ -93,7 +99,8 @@ fn fit_for(study: &Study, name: &str, findings: &mut Vec<Finding>) -> Result<Ent
 
 impl Problem {
     /// Reads the fit of `given`, one of the study's models. Data need no values if `simulating`.
-    pub fn read(study: &Study, given: &Model, simulating: bool) -> Result<Self> {
+    pub fn read(study: &Study, all: &Entry, given: &Model, purpose: Purpose) -> Result<Self> {
+        let simulating = purpose == Purpose::Simulating;
         let mut document = study.document.clone();
         document
             .get("model")
@@ -102,7 +109,7 @@ impl Problem {
             .map(|own| document.merge(&own))
             .transpose()?;
         let mut findings = Vec::new();
-        let fit = fit_for(study, &given.name, &mut findings)?;
+        let fit = fit_for(study, all, &given.name, &mut findings)?;
         document.insert(fit.clone());
         let calendar = given.calendar;
         if calendar.history_years() == 0 {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::best::Best;
 use super::finding::{Finding, listed};
-use super::minimise::{minimise, moved};
+use super::minimise::{Limit, minimise, moved};
 use super::parameter::{Parameter, Prior};
 use super::problem::Problem;
 use super::search;
@@ -76,7 +76,7 @@ impl OpenEnd {
             start[edge.parameter] = search::inside(&problem.parameters[edge.parameter]);
         }
         let mut sweeps = posterior.sweeps();
-        let mut here = minimise(&mut sweeps, &start, &free, None, ITERATIONS);
+        let mut here = minimise(&mut sweeps, &start, &free, None, Limit::steps(ITERATIONS));
         let mut heading = vec![0.0; start.len()];
         let mut step = (4.0 * best.curvature.standard_error(held)).clamp(0.2, 0.5);
         let (mut lowest, mut slope, mut travelled) = (here.value, 0.0, 0.0);
@@ -90,7 +90,8 @@ impl OpenEnd {
                 guess[held] = here.point[held] + self.outward * step;
             }
             let is_ahead_better = sweeps.value(&guesses[1]) < sweeps.value(&guesses[0]);
-            let next = minimise(&mut sweeps, &guesses[usize::from(is_ahead_better)], &free, None, ITERATIONS);
+            let next =
+                minimise(&mut sweeps, &guesses[usize::from(is_ahead_better)], &free, None, Limit::steps(ITERATIONS));
             if !next.value.is_finite() || next.value > lowest + UNCLIMBABLE {
                 return Tail::Falls;
             }

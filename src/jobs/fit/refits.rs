@@ -2,18 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::best::Best;
+use super::best::{Best, CONVERGED};
 use super::data::Kind;
 use super::finding::listed;
-use super::minimise::{Curvature, Spot, minimise};
+use super::minimise::{Curvature, Limit, Spot, minimise};
 use super::problem::{Problem, Sample};
+use super::progress::Progress;
 use super::search;
 use super::sweep::Function;
 use crate::ground::error::{Error, Result};
+use crate::ground::watch::Watch;
 use crate::model::fishery::Truth;
 
 const ITERATIONS: usize = 2000;
 const PROFILE_STEPS: usize = 21;
+/// The furthest that a bounded parameter's coordinate may be from its start when a profile's refit begins.
+const PROFILE_LEASH: f64 = 8.0;
+/// The quantities that a retrospective follows.
 pub const RETROSPECTIVE: [(&str, Truth); 3] =
     [("ssb", Truth::Ssb), ("harvest", Truth::Harvest), ("recruits", Truth::Recruits)];
 
@@ -31,11 +36,11 @@ pub struct Peel {
 pub fn peeled(problem: &Problem, until: i32) -> Result<Sample> {
     let mut sample = Sample { until, ..problem.sample.clone() };
     for (set, values) in problem.data.iter().zip(&mut sample.values) {
-        values
-            .iter_mut()
-            .zip(&set.observations)
-            .filter(|(_, seen)| seen.point.year > until)
-            .for_each(|(value, _)| *value = f64::NAN);
+        for (value, observation) in values.iter_mut().zip(&set.observations) {
+            if observation.point.year > until {
+                *value = f64::NAN;
+            }
+        }
     }
     let mut of_stock = problem.data.iter().zip(&sample.values).filter(|(set, _)| !matches!(set.kind, Kind::Tags(_)));
     match of_stock.any(|(_, values)| values.iter().any(|value| !value.is_nan())) {
@@ -45,8 +50,11 @@ pub fn peeled(problem: &Problem, until: i32) -> Result<Sample> {
 }
 
 /// The full fit, and then `count` with one more year of data left out each time.
-pub fn retrospective(problem: &Problem, best: &Best, count: usize) -> Result<Vec<Peel>> {
-    let (end, all) = (problem.sample.until, vec![true; problem.parameters.len()]);
+pub fn retrospective(problem: &Problem, best: &Best, count: usize, watch: &Watch) -> Result<Vec<Peel>> {
+    let end = problem.sample.until;
+    let all = vec![true; problem.parameters.len()];
+    let limit = Limit::watched(ITERATIONS, watch);
+    let progress = Progress::new("peeling", count + 1, watch);
     let peel = |back: usize| {
         let sample = peeled(problem, end - back as i32)?;
         let (point, fault) = if back == 0 {
@@ -56,14 +64,16 @@ pub fn retrospective(problem: &Problem, best: &Best, count: usize) -> Result<Vec
             let start = if best.is_clear() { best.spot.point.clone() } else { problem.start() };
             let function = problem.objective(&start, &sample);
             let mut sweeps = function.sweeps();
-            let spot = minimise(&mut sweeps, &start, &all, None, ITERATIONS);
-            let spot = search::bring_back(problem, &mut sweeps, spot, ITERATIONS);
+            let spot = minimise(&mut sweeps, &start, &all, None, limit);
+            let spot = search::bring_back(problem, &mut sweeps, spot, limit);
+            watch.go_on()?;
             let fault = fault_of(problem, &sample, &function, &spot);
             (spot.point, fault)
         };
         let mut records = problem.evaluate(&point, &sample).history.records;
         records.truncate(records.len() - back);
         let series = RETROSPECTIVE.map(|(_, truth)| records.iter().map(|record| record[truth as usize]).collect());
+        progress.step()?;
         Ok(Peel { until: sample.until, fault, series })
     };
     (0..=count).into_par_iter().map(peel).collect()
@@ -86,9 +96,9 @@ fn fault_of(problem: &Problem, sample: &Sample, function: &Function, spot: &Spot
             return Some(edge.words(problem, &spot.point));
         }
     }
-    let free: Vec<bool> = (0..spot.point.len()).map(|i| edges.iter().all(|edge| edge.parameter != i)).collect();
+    let free = search::off_the_edges(problem, &edges);
     let curvature = Curvature::at(function, &spot.point, &free);
-    let is_near = curvature.undetermined.is_empty() && curvature.distance(&spot.gradient) < 0.01;
+    let is_near = curvature.undetermined.is_empty() && curvature.distance(&spot.gradient) < CONVERGED;
     if !spot.value.is_finite() || !(spot.is_level() || is_near) {
         return Some("it did not converge".into());
     }
@@ -142,62 +152,79 @@ impl Wanted {
     }
 }
 
+/// The objective as one parameter is held at each of a range of values, and the others are fitted again.
 #[derive(Debug)]
 pub struct Profile {
     pub name: String,
-    pub values: Vec<f64>,
-    /// At each value: each component of the objective, and whether the refit converged.
-    pub components: Vec<(Vec<f64>, bool)>,
+    /// From the lowest value up.
+    pub refits: Vec<Refit>,
+}
+
+#[derive(Debug)]
+pub struct Refit {
+    /// At which the parameter is held, in the study's units.
+    pub value: f64,
+    /// One for each of [`Problem::components`].
+    pub components: Vec<f64>,
+    pub converged: bool,
+}
+
+impl Refit {
+    pub fn total(&self) -> f64 {
+        self.components.iter().sum()
+    }
 }
 
 impl Profile {
-    /// With no `range`, three standard errors either way.
-    pub fn take(problem: &Problem, best: &Best, held: usize, range: Option<(f64, f64)>) -> Self {
-        let parameter = &problem.parameters[held];
-        let share = |step: usize| step as f64 / (PROFILE_STEPS - 1) as f64;
-        // At a catch cap the Hessian measures the penalty, and would give a range too narrow to show anything.
-        let error = best.curvature.standard_error(held).max(if best.at_catch_cap { 0.03 } else { 0.0 });
-        let (middle, reach) = match best.is_clear() || (best.converged && best.has_errors() && best.free[held]) {
-            true => (best.spot.point[held], (3.0 * error).min(4.0)),
-            false => (problem.start()[held], 3.0),
-        };
-        let coordinate = |step: usize| match range {
-            Some((from, to)) => parameter.coordinate(from + (to - from) * share(step)),
-            None => middle + reach * (2.0 * share(step) - 1.0),
-        };
-        let grid: Vec<f64> = (0..PROFILE_STEPS).map(coordinate).collect();
+    /// Of the parameter at position `held`. With no `range`, three standard errors either way.
+    pub fn take(problem: &Problem, best: &Best, held: usize, range: Option<(f64, f64)>, watch: &Watch) -> Result<Self> {
+        let grid = profile_grid(problem, best, held, range);
         let free: Vec<bool> = (0..problem.parameters.len()).map(|i| i != held).collect();
+        let progress = Progress::new("profiling", grid.len(), watch);
         // Each refit starts from its neighbour's, outwards from the best fit.
-        let walk = |grid: &mut dyn Iterator<Item = &f64>| {
-            let (mut sweeps, mut point) = (best.function.sweeps(), best.spot.point.clone());
-            let refit = |&coordinate: &f64| {
-                point.iter_mut().zip(&problem.parameters).filter(|(_, other)| other.low.is_finite()).for_each(
-                    |(u, other)| {
-                        // One that has run to a bound is given the chance to come back.
-                        *u = u.clamp(
-                            other.coordinate(other.inner_start()) - 8.0,
-                            other.coordinate(other.inner_start()) + 8.0,
-                        );
-                    },
-                );
+        let walk = |grid: &mut dyn Iterator<Item = &f64>| -> Result<Vec<Refit>> {
+            let mut sweeps = best.function.sweeps();
+            let mut point = best.spot.point.clone();
+            let mut refits = Vec::new();
+            for &coordinate in grid {
+                draw_back_from_bounds(problem, &mut point);
                 point[held] = coordinate;
-                let spot = minimise(&mut sweeps, &point, &free, None, ITERATIONS);
+                let spot = minimise(&mut sweeps, &point, &free, None, Limit::watched(ITERATIONS, watch));
+                progress.step()?;
                 let evaluation = problem.evaluate(&spot.point, &problem.sample);
-                point.clone_from(&spot.point);
-                (
-                    evaluation.values[held],
-                    (evaluation.scores.iter().map(|score| score.objective).collect(), spot.is_level()),
-                )
-            };
-            grid.map(refit).collect::<Vec<_>>()
+                let components = evaluation.scores.iter().map(|score| score.objective).collect();
+                refits.push(Refit { value: evaluation.values[held], components, converged: spot.is_level() });
+                point = spot.point;
+            }
+            Ok(refits)
         };
         let (below, above) = grid.split_at(grid.partition_point(|&coordinate| coordinate < best.spot.point[held]));
         let (below, above) = rayon::join(|| walk(&mut below.iter().rev()), || walk(&mut above.iter()));
-        let (values, components) = below.into_iter().rev().chain(above).unzip();
-        Self { name: parameter.name.clone(), values, components }
+        let refits = below?.into_iter().rev().chain(above?).collect();
+        Ok(Self { name: problem.parameters[held].name.clone(), refits })
     }
+}
 
-    pub fn totals(&self) -> Vec<f64> {
-        self.components.iter().map(|(parts, _)| parts.iter().sum()).collect()
+/// The coordinates at which a profile holds its parameter.
+fn profile_grid(problem: &Problem, best: &Best, held: usize, range: Option<(f64, f64)>) -> Vec<f64> {
+    let shares = (0..PROFILE_STEPS).map(|step| step as f64 / (PROFILE_STEPS - 1) as f64);
+    if let Some((from, to)) = range {
+        return shares.map(|share| problem.parameters[held].coordinate(from + (to - from) * share)).collect();
+    }
+    // At a catch cap the Hessian measures the penalty, and would give a range too narrow to show anything.
+    let error = best.curvature.standard_error(held).max(if best.at_catch_cap { 0.03 } else { 0.0 });
+    let has_error = best.is_clear() || (best.converged && best.has_errors() && best.free[held]);
+    let middle = if has_error { best.spot.point[held] } else { problem.start()[held] };
+    let reach = if has_error { (3.0 * error).min(4.0) } else { 3.0 };
+    shares.map(|share| middle + reach * (2.0 * share - 1.0)).collect()
+}
+
+/// Gives a parameter that has run to a bound the chance to come back.
+fn draw_back_from_bounds(problem: &Problem, point: &mut [f64]) {
+    for (coordinate, parameter) in point.iter_mut().zip(&problem.parameters) {
+        if parameter.low.is_finite() {
+            let start = parameter.coordinate(parameter.inner_start());
+            *coordinate = coordinate.clamp(start - PROFILE_LEASH, start + PROFILE_LEASH);
+        }
     }
 }

@@ -5,7 +5,7 @@
 //! uncertain coordinate, the best values m(u) of the others. The sampler then takes each of those less its m(u), in
 //! which the ridge is straight. That is a shear, and leaves the density as it is.
 
-use super::minimise::{Curvature, minimise, moved};
+use super::minimise::{Curvature, Limit, minimise, moved};
 use super::sweep::Function;
 use crate::ground::number::Real;
 
@@ -105,7 +105,7 @@ fn follow(function: &Function, mode: &[f64], along: usize, tangent: &[f64], step
     let across = Curvature::at(function, mode, &free);
     while points.len() < MAX_KNOTS {
         let guess = moved(&here, &heading, 1.0);
-        let spot = minimise(&mut sweeps, &guess, &free, Some(&across), ITERATIONS);
+        let spot = minimise(&mut sweeps, &guess, &free, Some(&across), Limit::steps(ITERATIONS));
         // A leap is to another valley, and would put a wall in the sampler's way.
         let has_leapt = spot.point.iter().zip(&guess).any(|(found, guessed)| (found - guessed).abs() > 1.0);
         if has_leapt || !spot.value.is_finite() {

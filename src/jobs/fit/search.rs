@@ -4,7 +4,7 @@
 //! that ends there is not believed until it has been brought back inside and has returned.
 
 use super::finding::short;
-use super::minimise::{Slopes, Spot, minimise};
+use super::minimise::{Limit, Slopes, Spot, minimise};
 use super::parameter::Parameter;
 use super::problem::Problem;
 use super::sweep::Sweeps;
@@ -83,20 +83,25 @@ pub fn edges(problem: &Problem, sweeps: &mut Sweeps, spot: &Spot) -> Vec<Edge> {
     edges
 }
 
-/// The best fit from the problem's starts, with at most `iterations` in each search.
-pub fn from_start(problem: &Problem, sweeps: &mut Sweeps, iterations: usize) -> Spot {
-    let direct = in_phases(problem, sweeps, iterations);
+/// For each parameter, whether it is at none of these `edges`.
+pub fn off_the_edges(problem: &Problem, edges: &[Edge]) -> Vec<bool> {
+    (0..problem.parameters.len()).map(|i| edges.iter().all(|edge| edge.parameter != i)).collect()
+}
+
+/// The best fit from the problem's starts, with this `limit` on each search.
+pub fn from_start(problem: &Problem, sweeps: &mut Sweeps, limit: Limit) -> Spot {
+    let direct = in_phases(problem, sweeps, limit);
     if stranded(problem, sweeps, &direct).is_empty() {
         return direct;
     }
     // The early steps, taken while the fit is still poor, may have thrown it into the wrong valley altogether.
-    let direct = bring_back(problem, sweeps, direct, iterations);
-    let held = tethered(problem, sweeps, iterations);
-    if held.value < direct.value - BETTER { bring_back(problem, sweeps, held, iterations) } else { direct }
+    let direct = bring_back(problem, sweeps, direct, limit);
+    let held = tethered(problem, sweeps, limit);
+    if held.value < direct.value - BETTER { bring_back(problem, sweeps, held, limit) } else { direct }
 }
 
 /// Brings the parameters that `spot` has at an edge back inside and searches again, for as long as that fits better.
-pub fn bring_back(problem: &Problem, sweeps: &mut Sweeps, mut spot: Spot, iterations: usize) -> Spot {
+pub fn bring_back(problem: &Problem, sweeps: &mut Sweeps, mut spot: Spot, limit: Limit) -> Spot {
     let all = vec![true; spot.point.len()];
     for _ in 0..MAX_RETURNS {
         let stranded = stranded(problem, sweeps, &spot);
@@ -107,8 +112,8 @@ pub fn bring_back(problem: &Problem, sweeps: &mut Sweeps, mut spot: Spot, iterat
         for i in stranded {
             point[i] = inside(&problem.parameters[i]);
         }
-        let held = minimise(&mut Tether::new(problem, sweeps, &point, TETHERS[1]), &point, &all, None, iterations);
-        let again = minimise(sweeps, &held.point, &all, None, iterations);
+        let held = minimise(&mut Tether::new(problem, sweeps, &point, TETHERS[1]), &point, &all, None, limit);
+        let again = minimise(sweeps, &held.point, &all, None, limit);
         if again.value >= spot.value - BETTER {
             break;
         }
@@ -136,24 +141,24 @@ fn stranded(problem: &Problem, sweeps: &mut Sweeps, spot: &Spot) -> Vec<usize> {
 }
 
 /// Frees the parameters phase by phase.
-fn in_phases(problem: &Problem, objective: &mut impl Slopes, iterations: usize) -> Spot {
+fn in_phases(problem: &Problem, objective: &mut impl Slopes, limit: Limit) -> Spot {
     let mut spot = Spot { point: problem.start(), value: f64::NAN, gradient: Vec::new() };
     for phase in std::collections::BTreeSet::from_iter(problem.parameters.iter().map(|parameter| parameter.phase)) {
         let free: Vec<bool> = problem.parameters.iter().map(|parameter| parameter.phase <= phase).collect();
-        spot = minimise(objective, &spot.point, &free, None, iterations);
+        spot = minimise(objective, &spot.point, &free, None, limit);
     }
     spot
 }
 
 /// Searches with each bounded parameter tied to its start, and then loosens the tie until it is gone.
-fn tethered(problem: &Problem, sweeps: &mut Sweeps, iterations: usize) -> Spot {
+fn tethered(problem: &Problem, sweeps: &mut Sweeps, limit: Limit) -> Spot {
     let anchors: Vec<f64> = problem.parameters.iter().map(inside).collect();
     let all = vec![true; anchors.len()];
-    let mut spot = in_phases(problem, &mut Tether::new(problem, sweeps, &anchors, TETHERS[0]), iterations);
+    let mut spot = in_phases(problem, &mut Tether::new(problem, sweeps, &anchors, TETHERS[0]), limit);
     for strength in &TETHERS[1..] {
-        spot = minimise(&mut Tether::new(problem, sweeps, &anchors, *strength), &spot.point, &all, None, iterations);
+        spot = minimise(&mut Tether::new(problem, sweeps, &anchors, *strength), &spot.point, &all, None, limit);
     }
-    minimise(sweeps, &spot.point, &all, None, iterations)
+    minimise(sweeps, &spot.point, &all, None, limit)
 }
 
 /// The objective plus ½ strength × Σ (coordinate − anchor)² over the parameters that have a bound.
