@@ -73,7 +73,9 @@ fn drop_unused_parameters(document: &mut Entry) -> Result<()> {
             let mut merged = base.clone();
             merged.merge(own)?;
             while let Some(unused) = remove_an_unused_parameter(&mut merged) {
-                own.get_mut("parameters").and_then(|parameters| parameters.remove(&unused));
+                if let Some(parameters) = own.get_mut("parameters") {
+                    parameters.remove(&unused);
+                }
             }
         }
         document.insert(models);
@@ -125,7 +127,7 @@ impl Columns {
         let carried = fit.reported(&[Kind::Carried]).filter(is_needed);
         let others = reported.chain(carried).map(|(i, label)| (label.name.clone(), i..i + 1));
         let mut columns: Vec<Column> = Vec::new();
-        for (name, places) in slots.chain(others) {
+        for (name, places) in slots.map(|slot| (slot.name, slot.parameters)).chain(others) {
             let mut heading = normalise(&name);
             // A column with one of these names would be taken for a key.
             while ["chain", "age", "size", "sex", "season"].contains(&&*heading)

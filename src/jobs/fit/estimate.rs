@@ -8,10 +8,10 @@ use std::ops::Range;
 use super::finding::Finding;
 use super::parameter::{Parameter, Prior};
 use super::tree::{self, find, table, text};
-use crate::ground::error::Result;
+use crate::ground::error::{Error, Result};
 use crate::language::document::{Entry, Value};
 use crate::model::fishery::{MODEL_KEYS, Model};
-use crate::model::setting::{Axes, Bounds, Point};
+use crate::model::setting::{Axes, Bounds, Point, Setting};
 
 pub const DEVIATIONS: &str = "recruitment.deviations";
 /// The Hessian is dense.
@@ -26,14 +26,29 @@ enum After {
     Mean,
 }
 
-/// The year in which the last yearly parameter stops holding, and whether their mean then takes over.
-type End = (i32, bool);
+/// Where the last yearly parameter stops holding.
+#[derive(Clone, Copy, Debug)]
+struct End {
+    /// The first year without it.
+    year: i32,
+    /// Whether the parameters' mean takes over, and not the study's own value.
+    takes_mean: bool,
+}
+
+/// One number that the rewritten study reads.
+pub struct Slot {
+    pub name: String,
+    /// It is the mean of these, of which there is usually one.
+    pub parameters: Range<usize>,
+}
 
 /// One estimated setting.
 #[derive(Clone, Debug)]
 pub struct Estimate {
+    /// Its dotted name, such as `stock.mortality`.
     pub path: String,
     pub entry: Entry,
+    /// Their positions among the problem's.
     pub parameters: Range<usize>,
     /// The year from which each parameter holds; none if there is one for all years.
     pub years: Vec<i32>,
@@ -46,12 +61,7 @@ pub struct Estimate {
 pub fn flatten(estimate: &Entry, prefix: &str, found: &mut Vec<Entry>) -> Result<()> {
     for entry in estimate.table()? {
         let path = format!("{prefix}{}", entry.key);
-        let nests =
-            |item: &Entry| matches!(item.value, Value::Table(_) | Value::Flag(_)) && !KEYS.contains(&&*item.key);
-        if !entry.entries().is_empty()
-            && entry.entries().iter().all(nests)
-            && entry.entries().iter().all(|item| item.get("distribution").is_none())
-        {
+        if !entry.entries().is_empty() && entry.entries().iter().all(goes_on_with_the_name) {
             flatten(entry, &format!("{path}."), found)?;
             continue;
         }
@@ -64,55 +74,54 @@ pub fn flatten(estimate: &Entry, prefix: &str, found: &mut Vec<Entry>) -> Result
     Ok(())
 }
 
+/// Whether `item` is the next part of a dotted name, and not a key of an estimate.
+fn goes_on_with_the_name(item: &Entry) -> bool {
+    matches!(item.value, Value::Table(_) | Value::Flag(_))
+        && !KEYS.contains(&&*item.key)
+        && item.get("distribution").is_none()
+}
+
 impl Estimate {
     /// Reads one of the flattened entries, and adds its `parameters`. `model` is the study's own.
     pub fn read(
         entry: &Entry,
         document: &Entry,
-        (model, seed): (&Model, u64),
+        model: &Model,
+        seed: u64,
         parameters: &mut Vec<Parameter>,
     ) -> Result<Self> {
         let path = entry.key.clone();
         let entry = &if entry.flag().is_ok() { table(entry, []) } else { entry.clone() };
         entry.table().map_err(|error| error.help("write { start = 0.5, min = 0, max = 1 }, true or false"))?;
         entry.only(&KEYS)?;
-        let sections = || MODEL_KEYS.into_iter().chain(["fit"]);
-        let Some((section, _)) = path.split_once('.').filter(|(section, _)| sections().any(|known| known == *section))
-        else {
-            let error = entry.key_error(format!("`{path}` is not the dotted name of a setting"));
-            return Err(error
-                .note("write it as in \"stock.mortality\"")
-                .suggest(path.split('.').next().unwrap_or(""), sections()));
-        };
-        let (calendar, deviations) = (model.calendar, path == DEVIATIONS);
+        check_path(entry, &path)?;
+        let calendar = model.calendar;
+        let deviations = path == DEVIATIONS;
         let past_end = calendar.first + if deviations { model.shape.recruits_lead } else { 0 };
         let (years, end) = read_years(entry, calendar.history_from..past_end, deviations)?;
 
-        let (prior, allowed) = entry
-            .or("prior", (Prior::Uniform, (f64::NEG_INFINITY, f64::INFINITY)), |prior| Prior::read(prior, &path))?;
-        let low = entry.or("min", allowed.0, Entry::number)?.max(allowed.0);
-        let high = entry.or("max", allowed.1, Entry::number)?.min(allowed.1);
+        let no_prior = (Prior::Uniform, f64::NEG_INFINITY..=f64::INFINITY);
+        let (prior, allowed) = entry.or("prior", no_prior, |prior| Prior::read(prior, &path))?;
+        let low = entry.or("min", *allowed.start(), Entry::number)?.max(*allowed.start());
+        let high = entry.or("max", *allowed.end(), Entry::number)?.min(*allowed.end());
         if low >= high {
             return Err(entry.error(format!("`{path}` cannot be from {low} to {high}")).help("put `min` under `max`"));
         }
         let case = model.case(seed, Some(0))?;
-        let by_class = Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME;
-        let setting = model.setting(&path).filter(|setting| !setting.varies_with(by_class));
+        let setting = model.setting(&path).filter(|setting| !varies_within_a_year(setting));
+        // The study's own value: as it is written, or else as its formula or its table gives it.
+        let given_value = |name: &str, year: i32| {
+            let written = find(document, name).or(find(document, &path)).and_then(|entry| entry.number().ok());
+            written.or_else(|| Some(setting?.datum(Point::year(year), &case))).unwrap_or(f64::NAN)
+        };
         let first = parameters.len();
-        for year in years.iter().copied().map(Some).chain(years.is_empty().then_some(None)) {
+        let each_year = if years.is_empty() { vec![None] } else { years.iter().copied().map(Some).collect() };
+        for year in each_year {
             let name = year.map_or(path.clone(), |year| format!("{path}.{year}"));
-            let written = find(document, &name).or(find(document, &path)).and_then(|entry| entry.number().ok());
-            let evaluated =
-                || setting.map(|setting| setting.datum(Point::year(year.unwrap_or(calendar.first - 1)), &case));
-            let given = written.or_else(evaluated).unwrap_or(f64::NAN);
+            let given = given_value(&name, year.unwrap_or(calendar.first - 1));
             let start = entry.or("start", if deviations { 0.0 } else { given }, Entry::number)?;
             if start.is_nan() {
-                let error = entry.key_error(format!("the study has no one number for `{name}` to start from"));
-                let keys = find(document, path.rsplit_once('.').map_or(section, |(parent, _)| parent));
-                let keys: Vec<&str> = keys.map_or(&[][..], Entry::entries).iter().map(|key| key.key.as_str()).collect();
-                return Err(error
-                    .note(format!("beside it are: {}", keys.join(", ")))
-                    .help("check the name, or give a `start`"));
+                return Err(no_start(entry, document, &path, &name));
             }
             if !(low..=high).contains(&start) {
                 let error = entry.error(format!("`{name}` starts at {start}, outside its bounds of {low} and {high}"));
@@ -129,23 +138,26 @@ impl Estimate {
         Ok(Self { path, entry: entry.clone(), parameters: first..parameters.len(), years, before, end })
     }
 
-    /// The name of each number that the rewritten study reads, and the parameters whose mean it is.
-    pub fn slots(&self, parameters: &[Parameter]) -> Vec<(String, Range<usize>)> {
-        let own = self.parameters.clone().map(|p| (parameters[p].name.clone(), p..p + 1));
-        let mean = self.end.filter(|&(_, mean)| mean).map(|(year, _)| format!("{}.{year}", self.path));
-        own.chain(mean.map(|name| (name, self.parameters.clone()))).collect()
+    /// Each number that the rewritten study reads.
+    pub fn slots(&self, parameters: &[Parameter]) -> Vec<Slot> {
+        let own = |i: usize| Slot { name: parameters[i].name.clone(), parameters: i..i + 1 };
+        let mut slots: Vec<Slot> = self.parameters.clone().map(own).collect();
+        if let Some(End { year, takes_mean: true }) = self.end {
+            slots.push(Slot { name: format!("{}.{year}", self.path), parameters: self.parameters.clone() });
+        }
+        slots
     }
 
     /// The first year after the estimates stop holding, if they do.
     pub fn end_year(&self) -> Option<i32> {
-        self.end.map(|(year, _)| year)
+        self.end.map(|end| end.year)
     }
 
     /// Says so if the estimate takes the place of more than one number of `model`, the study's own.
     pub fn replaced(&self, model: &Model) -> Option<Finding> {
-        let (path, setting) = (&self.path, model.setting(&self.path)?);
-        let by_class = Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME;
-        let text = if setting.varies_with(by_class) {
+        let path = &self.path;
+        let setting = model.setting(path)?;
+        let text = if varies_within_a_year(setting) {
             format!(
                 "`{path}` differs by class or time of year in the study, and its estimate is one number for all; estimate a part of it, or a parameter that it uses"
             )
@@ -173,7 +185,10 @@ impl Estimate {
                     .help(format!("it must be {}", bounds.words)));
             }
         }
-        for parameter in parameters[self.parameters.clone()].iter_mut().filter(|_| self.path != DEVIATIONS) {
+        if self.path == DEVIATIONS {
+            return Ok(());
+        }
+        for parameter in &mut parameters[self.parameters.clone()] {
             if bounds.low > Bounds::ANY.low {
                 parameter.low = parameter.low.max(bounds.low);
             }
@@ -199,11 +214,38 @@ impl Estimate {
                 .error(format!("`{}` has no value in {year}", self.path))
                 .help("give it one in the study; or start with the history, and set `after = \"last\"`")),
         };
-        let mut periods = Vec::from_iter(self.before.map(usual).transpose()?);
+        let mut periods = Vec::new();
+        if let Some(year) = self.before {
+            periods.push(usual(year)?);
+        }
         periods.extend(self.years.iter().map(|&year| own(year)));
-        periods.extend(self.end.map(|(year, mean)| if mean { Ok(own(year)) } else { usual(year) }).transpose()?);
+        if let Some(end) = self.end {
+            periods.push(if end.takes_mean { own(end.year) } else { usual(end.year)? });
+        }
         tree::put(document, &self.path, table(&self.entry, periods), &self.entry)
     }
+}
+
+fn varies_within_a_year(setting: &Setting) -> bool {
+    setting.varies_with(Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME)
+}
+
+/// Refuses an `entry` whose name is not in a section of a model, or of `[fit]`.
+fn check_path(entry: &Entry, path: &str) -> Result<()> {
+    let sections = || MODEL_KEYS.into_iter().chain(["fit"]);
+    if path.split_once('.').is_some_and(|(section, _)| sections().any(|known| known == section)) {
+        return Ok(());
+    }
+    let error = entry.key_error(format!("`{path}` is not the dotted name of a setting"));
+    Err(error.note("write it as in \"stock.mortality\"").suggest(path.split('.').next().unwrap_or(""), sections()))
+}
+
+/// The error for the parameter `name` of the setting at `path`, which has nothing to start from.
+fn no_start(entry: &Entry, document: &Entry, path: &str, name: &str) -> Error {
+    let parent = path.rsplit_once('.').and_then(|(parent, _)| find(document, parent));
+    let beside: Vec<&str> = parent.map_or(&[][..], Entry::entries).iter().map(|item| item.key.as_str()).collect();
+    let error = entry.key_error(format!("the study has no one number for `{name}` to start from"));
+    error.note(format!("beside it are: {}", beside.join(", "))).help("check the name, or give a `start`")
 }
 
 /// The first year of each parameter, and how the last ends. All must lie in `past`.
@@ -228,9 +270,10 @@ fn read_years(entry: &Entry, past: Range<i32>, deviations: bool) -> Result<(Vec<
     let afters = [("study", After::Study), ("last", After::Last), ("mean", After::Mean)];
     let usual = if given.key == "years" { After::Study } else { After::Last };
     let next = years[years.len() - 1] + 1;
-    let end = match entry.or("after", usual, |after| after.choice(&afters[..if deviations { 2 } else { 3 }]))? {
-        After::Last => deviations.then_some((past.end, false)),
-        after => Some((next, after == After::Mean)),
+    let allowed: Vec<_> = afters.into_iter().filter(|(_, after)| !(deviations && *after == After::Mean)).collect();
+    let end = match entry.or("after", usual, |after| after.choice(&allowed))? {
+        After::Last => deviations.then_some(End { year: past.end, takes_mean: false }),
+        after => Some(End { year: next, takes_mean: after == After::Mean }),
     };
     Ok((years, end))
 }

@@ -1,7 +1,8 @@
 //! One estimated number: its bounds, its prior, and the unbounded coordinate that stands for it.
 
-use rand::Rng;
-use rand::RngExt;
+use std::ops::RangeInclusive;
+
+use rand::{Rng, RngExt};
 
 use crate::ground::error::Result;
 use crate::ground::number::Real;
@@ -29,7 +30,10 @@ pub enum Prior {
 
 impl Prior {
     /// Takes the keys of a setting's distribution. Returns the prior and the range that it allows.
-    pub fn read(entry: &Entry, name: &str) -> Result<(Self, (f64, f64))> {
+    ///
+    /// From a mean m and an sd s, a lognormal has sdlog² = ln(1 + s²/m²) and meanlog = ln m − sdlog²/2, and a gamma has
+    /// rate = m/s² and shape = m × rate.
+    pub fn read(entry: &Entry, name: &str) -> Result<(Self, RangeInclusive<f64>)> {
         entry.table().map_err(|error| error.help("write { distribution = \"normal\", mean = 0.7, sd = 0.1 }"))?;
         let kinds = ["uniform", "log_uniform", "normal", "lognormal", "gamma"].map(|kind| (kind, kind));
         let kind = entry.need("distribution", "its name")?.choice(&kinds)?;
@@ -56,7 +60,9 @@ impl Prior {
             }
         };
         let least = if matches!(prior, Self::Uniform | Self::Normal { .. }) { f64::NEG_INFINITY } else { 0.0 };
-        Ok((prior, (entry.or("min", least, Entry::number)?.max(least), entry.or("max", f64::INFINITY, Entry::number)?)))
+        let low = entry.or("min", least, Entry::number)?.max(least);
+        let high = entry.or("max", f64::INFINITY, Entry::number)?;
+        Ok((prior, low..=high))
     }
 
     /// Whether it says nothing but what the bounds do.
@@ -65,6 +71,10 @@ impl Prior {
     }
 
     /// −ln density at `x`, less its constant.
+    ///
+    /// | uniform | log-uniform | normal | lognormal | gamma |
+    /// |---|---|---|---|---|
+    /// | 0 | ln x | ½ ((x − mean) / sd)² | ln x + ½ ((ln x − meanlog) / sdlog)² | rate × x − (shape − 1) ln x |
     pub fn penalty<N: Real>(self, x: N) -> N {
         let half_square = |z: N| z * z * 0.5;
         match self {
@@ -77,6 +87,7 @@ impl Prior {
     }
 }
 
+/// Its numbers are in the units of its setting.
 #[derive(Clone, Debug)]
 pub struct Parameter {
     pub name: String,
@@ -89,6 +100,7 @@ pub struct Parameter {
     /// What a unit of the coordinate is worth, where there is no bound.
     pub unit: f64,
     pub prior: Prior,
+    /// It is held at its start in the phases of the search before this one.
     pub phase: usize,
 }
 
@@ -97,7 +109,8 @@ impl Parameter {
         self.low.is_finite() && self.high.is_finite()
     }
 
-    /// The value at coordinate `u`: logistic between two bounds, exponential from one, else linear.
+    /// The value at coordinate `u`: low + (high − low) / (1 + e^−u) between two bounds, low + e^u or high − e^−u
+    /// from one, and else u × unit.
     pub fn value<N: Real>(&self, u: N) -> N {
         match (self.low.is_finite(), self.high.is_finite()) {
             (true, true) => N::from(self.high - self.low) / ((-u).exp() + 1.0) + self.low,
@@ -107,16 +120,17 @@ impl Parameter {
         }
     }
 
+    /// The inverse of [`Self::value`]: ln(value − low) − ln(high − value), with no term for a bound that is not there.
     pub fn coordinate(&self, value: f64) -> f64 {
-        let above = |distance: f64| if distance.is_finite() { distance.max(1e-300).ln() } else { 0.0 };
+        let ln_of = |distance: f64| if distance.is_finite() { distance.max(1e-300).ln() } else { 0.0 };
         if self.low.is_finite() || self.high.is_finite() {
-            above(value - self.low) - above(self.high - value)
+            ln_of(value - self.low) - ln_of(self.high - value)
         } else {
             value / self.unit
         }
     }
 
-    /// ln |d value / du|, less its constant.
+    /// ln |d value / du|, less its constant. It turns a density of the value into one of the coordinate.
     pub fn ln_stretch<N: Real>(&self, u: N) -> N {
         match (self.low.is_finite(), self.high.is_finite()) {
             (true, true) => -u - ((-u).exp() + 1.0).ln() * 2.0,
@@ -129,23 +143,34 @@ impl Parameter {
     /// The start, moved a little inside a bound that it lies on.
     pub fn inner_start(&self) -> f64 {
         let step = 0.01 * (self.high - self.low).min(self.start.abs().max(1.0));
-        self.start + step * (f64::from(self.start <= self.low) - f64::from(self.start >= self.high))
+        let inward = f64::from(self.start <= self.low) - f64::from(self.start >= self.high);
+        self.start + step * inward
+    }
+
+    pub fn start_coordinate(&self) -> f64 {
+        self.coordinate(self.inner_start())
     }
 
     /// A draw from the prior within the bounds; none if the prior is not a distribution there.
     pub fn draw(&self, rng: &mut impl Rng) -> Option<f64> {
+        for _ in 0..10_000 {
+            let value = self.draw_unchecked(rng)?;
+            if self.low < value && value < self.high {
+                return Some(value);
+            }
+        }
+        None
+    }
+
+    /// A draw from the prior that may lie outside the bounds.
+    fn draw_unchecked(&self, rng: &mut impl Rng) -> Option<f64> {
         let between = |low: f64, high: f64, share: f64| Some(low + (high - low) * share).filter(|x| x.is_finite());
-        let mut once = || match self.prior {
+        match self.prior {
             Prior::Uniform => between(self.low, self.high, rng.random()),
             Prior::LogUniform => between(self.low.ln(), self.high.ln(), rng.random()).map(f64::exp),
-            Prior::Normal { mean, sd } => rand_distr::Normal::new(mean, sd).ok().map(|shape| rng.sample(shape)),
-            Prior::LogNormal { meanlog, sdlog } => {
-                rand_distr::LogNormal::new(meanlog, sdlog).ok().map(|shape| rng.sample(shape))
-            }
-            Prior::Gamma { shape, rate } => {
-                rand_distr::Gamma::new(shape, 1.0 / rate).ok().map(|shape| rng.sample(shape))
-            }
-        };
-        (0..10_000).map_while(|_| once()).find(|&x| self.low < x && x < self.high)
+            Prior::Normal { mean, sd } => Some(rng.sample(rand_distr::Normal::new(mean, sd).ok()?)),
+            Prior::LogNormal { meanlog, sdlog } => Some(rng.sample(rand_distr::LogNormal::new(meanlog, sdlog).ok()?)),
+            Prior::Gamma { shape, rate } => Some(rng.sample(rand_distr::Gamma::new(shape, 1.0 / rate).ok()?)),
+        }
     }
 }

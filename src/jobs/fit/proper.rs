@@ -79,24 +79,27 @@ impl OpenEnd {
         let mut here = minimise(&mut sweeps, &start, &free, None, Limit::steps(ITERATIONS));
         let mut heading = vec![0.0; start.len()];
         let mut step = (4.0 * best.curvature.standard_error(held)).clamp(0.2, 0.5);
-        let (mut lowest, mut slope, mut travelled) = (here.value, 0.0, 0.0);
-        let (mut highest_rise, mut ridge) = (0.0, start[held]);
+        let mut lowest = here.value;
+        let mut slope = 0.0;
+        let mut travelled = 0.0;
+        let mut highest_rise = 0.0;
+        let mut ridge = start[held];
         // A coordinate that is the value itself has no natural unit, so its steps keep growing.
         let (far, longest) = if is_linear(&problem.parameters[held]) { (1e6, f64::INFINITY) } else { (FAR, 1.0) };
         while travelled < far {
             // The line is likely to go on as it came.
-            let mut guesses = [here.point.clone(), moved(&here.point, &heading, step)];
-            for guess in &mut guesses {
-                guess[held] = here.point[held] + self.outward * step;
-            }
-            let is_ahead_better = sweeps.value(&guesses[1]) < sweeps.value(&guesses[0]);
-            let next =
-                minimise(&mut sweeps, &guesses[usize::from(is_ahead_better)], &free, None, Limit::steps(ITERATIONS));
+            let mut beside = here.point.clone();
+            let mut ahead = moved(&here.point, &heading, step);
+            beside[held] = here.point[held] + self.outward * step;
+            ahead[held] = beside[held];
+            let guess = if sweeps.value(&ahead) < sweeps.value(&beside) { ahead } else { beside };
+            let next = minimise(&mut sweeps, &guess, &free, None, Limit::steps(ITERATIONS));
             if !next.value.is_finite() || next.value > lowest + UNCLIMBABLE {
                 return Tail::Falls;
             }
             if next.value - lowest > highest_rise {
-                (highest_rise, ridge) = (next.value - lowest, next.point[held]);
+                highest_rise = next.value - lowest;
+                ridge = next.point[held];
             }
             heading = moved(&next.point, &here.point, -1.0).iter().map(|change| change / step).collect();
             slope = (next.value - here.value) / step;
@@ -190,7 +193,8 @@ pub fn check(problem: &Problem, best: &Best) -> Result<Peak> {
 
     let name = |end: &OpenEnd| problem.parameters[end.parameter].name.clone();
     let mut peak = Peak::default();
-    let (mut leaking, mut improper) = (Vec::new(), Vec::new());
+    let mut leaking = Vec::new();
+    let mut improper = Vec::new();
     for (end, tail) in ends.into_iter().zip(tails) {
         match tail {
             Tail::Leaks => leaking.push(end),

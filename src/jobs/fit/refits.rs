@@ -223,7 +223,7 @@ fn profile_grid(problem: &Problem, best: &Best, held: usize, range: Option<(f64,
 fn draw_back_from_bounds(problem: &Problem, point: &mut [f64]) {
     for (coordinate, parameter) in point.iter_mut().zip(&problem.parameters) {
         if parameter.low.is_finite() {
-            let start = parameter.coordinate(parameter.inner_start());
+            let start = parameter.start_coordinate();
             *coordinate = coordinate.clamp(start - PROFILE_LEASH, start + PROFILE_LEASH);
         }
     }

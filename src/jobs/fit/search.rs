@@ -124,7 +124,7 @@ pub fn bring_back(problem: &Problem, sweeps: &mut Sweeps, mut spot: Spot, limit:
 
 /// The coordinate of the start, moved to where a parameter between two bounds still answers to it.
 pub fn inside(parameter: &Parameter) -> f64 {
-    let start = parameter.coordinate(parameter.inner_start());
+    let start = parameter.start_coordinate();
     if parameter.has_two_bounds() { start.clamp(-2.0, 2.0) } else { start }
 }
 
@@ -132,7 +132,7 @@ fn stranded(problem: &Problem, sweeps: &mut Sweeps, spot: &Spot) -> Vec<usize> {
     let mut stranded: Vec<usize> = edges(problem, sweeps, spot).iter().map(|edge| edge.parameter).collect();
     for (i, parameter) in problem.parameters.iter().enumerate() {
         // A wide range, such as 0 to a billion, has ordinary values that are close to its lower end.
-        let start = parameter.coordinate(parameter.inner_start());
+        let start = parameter.start_coordinate();
         if parameter.has_two_bounds() && spot.point[i].abs() > SATURATED.max(start.abs() + PUSH) {
             stranded.push(i);
         }

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::data::{DataSet, Kind, Target};
+use super::data::{DataSet, Kind, Past, Target};
 use super::problem::Problem;
 use super::sheets::{Column, OBSERVATION_KEYS, Sheet};
 use super::tree::{self, table, text};
@@ -81,10 +81,11 @@ impl Simulated {
         let parameters = true_parameters(&problem, simulation, seed);
         let case = problem.case(&parameters);
         let history = problem.run(&case);
+        let past = Past { model, history: &history, case: &case };
         let mut values = Vec::new();
         for (set, pattern) in problem.data.iter().zip(&problem.sample.values) {
             let mut rng = Key::new(seed, &model.name, &format!("data.{}", set.name)).rng(0);
-            values.push(set.simulate(pattern, (model, &history, &case), (!simulation.exact).then_some(&mut rng))?);
+            values.push(set.simulate(pattern, &past, (!simulation.exact).then_some(&mut rng))?);
         }
         case.check()?;
         drop(case);

@@ -40,7 +40,8 @@ impl<'p> Steering<'p> {
 
     /// Turns the sampler's deviations in `point` into the fit's, and returns the course that they take.
     pub fn steer<N: Scalar>(&self, point: &mut [N]) -> Vec<N> {
-        let (problem, model) = (self.problem, &self.problem.model);
+        let problem = self.problem;
+        let model = &problem.model;
         let own = self.deviations.parameters.clone();
         // What a year brings to the stock does not depend on its size, so a history with no deviations supplies it.
         let mut calm = point.to_vec();
@@ -55,7 +56,8 @@ impl<'p> Steering<'p> {
         for (year, drivers) in (first_year..).zip(&calm.history.drivers) {
             model.stock.step(&model.stock.coefficients(year, &calm.case), &mut state, drivers);
             let Some(at) = self.deviations.years.iter().position(|&own| own == year + 1) else { continue };
-            let (i, sd) = (own.start + at, sds[at]);
+            let i = own.start + at;
+            let sd = sds[at];
             let per_coordinate = if is_standardised { sd } else { 1.0.into() } * problem.parameters[i].unit;
             let level = (state[0] / constants[Constant::Ssb0 as usize]).at_least(1e-3).ln();
             if let Some(&best) = self.course.get(course.len()) {

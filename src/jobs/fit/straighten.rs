@@ -41,7 +41,8 @@ pub struct Straightened<'p> {
 impl<'p> Straightened<'p> {
     pub fn new(problem: &'p Problem, best: &[f64]) -> Self {
         let values = Vec::from_iter(problem.parameters.iter().zip(best).map(|(parameter, &u)| parameter.value(u)));
-        let (mut reaches, standardised) = (vec![None; best.len()], problem.is_standardised());
+        let mut reaches = vec![None; best.len()];
+        let standardised = problem.is_standardised();
         let steering = Steering::new(problem, best);
         let year_classes = problem.deviations().filter(|_| steering.is_none());
         if let (Some(deviations), Some((_, sds))) = (year_classes, problem.deviations_spread(&values)) {

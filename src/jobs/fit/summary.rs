@@ -7,9 +7,9 @@ use super::best::Best;
 use super::closed_form;
 use super::data::{DataSet, Score};
 use super::minimise::moved;
-use super::problem::{Problem, Sample};
+use super::problem::{Evaluation, Problem, Sample};
 use crate::ground::error::Result;
-use crate::model::fishery::{Constant, Equilibrium, Truth};
+use crate::model::fishery::{Constant, Equilibrium, History, Truth};
 use crate::model::stock::Stock;
 
 /// The normal score of the ends of a 90% interval.
@@ -40,17 +40,30 @@ pub struct Label {
     pub at: f64,
 }
 
+/// A list of values, with a label for each. Every summary of one problem has the same labels.
 pub struct Summary {
     pub labels: Vec<Label>,
     /// The parameters come first.
     pub values: Vec<f64>,
-    /// The position of each value found in closed form, and the sd that its logarithm has if the parameters are known.
-    own_errors: Vec<(usize, f64)>,
+    /// One for each value found in closed form.
+    own_errors: Vec<OwnError>,
     /// The past years whose catch the stock could not give.
     pub impossible: Vec<i32>,
 }
 
+/// The error that a value would have even if the parameters were known.
+struct OwnError {
+    position: usize,
+    /// The sd of its logarithm.
+    sdlog: f64,
+}
+
 impl Summary {
+    /// Adds a value that belongs to no year and no fishing mortality.
+    fn add_single(&mut self, kind: Kind, name: impl Into<String>, value: f64) {
+        self.add(kind, name, f64::NAN, value);
+    }
+
     fn add(&mut self, kind: Kind, name: impl Into<String>, at: f64, value: f64) {
         let name = name.into();
         // A study's own reference point may already be the last year's value.
@@ -84,71 +97,101 @@ impl Problem {
         grid: &[f64],
         mut closed_forms: impl FnMut(&DataSet, &Score<f64>) -> Vec<f64>,
     ) -> Result<Summary> {
-        let (model, evaluation, none) = (&self.model, self.evaluate(point, sample), f64::NAN);
-        let (history, case, calendar) = (&evaluation.history, &evaluation.case, model.calendar);
+        let model = &self.model;
+        let evaluation = self.evaluate(point, sample);
+        let Evaluation { history, case, .. } = &evaluation;
         case.check()?;
         let impossible = model.impossible_years(history.records.iter().map(Vec::as_slice));
         let mut summary = Summary { labels: Vec::new(), values: Vec::new(), own_errors: Vec::new(), impossible };
         for (parameter, &value) in self.parameters.iter().zip(&evaluation.values) {
-            summary.add(Kind::Parameter, &parameter.name, none, value);
+            summary.add_single(Kind::Parameter, &parameter.name, value);
         }
         for (set, score) in self.data.iter().zip(&evaluation.scores) {
             for (found, value) in score.found.iter().zip(closed_forms(set, score)) {
-                summary.own_errors.push((summary.values.len(), closed_form::log_error(set, found)));
-                summary.add(Kind::Analytic, format!("{}.{}", set.name, found.name), none, value);
+                let sdlog = closed_form::log_error(set, found);
+                summary.own_errors.push(OwnError { position: summary.values.len(), sdlog });
+                summary.add_single(Kind::Analytic, format!("{}.{}", set.name, found.name), value);
             }
         }
         for link in &self.links {
             let found_sd = summary.position(Kind::Analytic, &format!("{}.sd", self.data[link.set].name));
             for (name, value) in link.values(self, &evaluation, found_sd.map(|at| summary.values[at])) {
-                summary.add(Kind::Carried, name, none, value);
+                summary.add_single(Kind::Carried, name, value);
             }
         }
-        let of_msy = Constant::Msy as usize..Constant::COUNT;
-        for (_, (name, &value)) in
-            model.names.constants.iter().zip(&history.constants).enumerate().filter(|(i, _)| !of_msy.contains(i))
-        {
-            let has_recruits = !matches!(model.stock, Stock::Production(_));
-            summary.add(Kind::Derived, name, none, if name == "r0" && !has_recruits { none } else { value });
-        }
-        let (last, end) = (&history.records[history.records.len() - 1], calendar.first - 1);
-        for column in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest].map(|truth| truth as usize) {
-            summary.add(Kind::Derived, format!("{}_{end}", model.names.columns[column]), none, last[column]);
-        }
+        self.add_status(&mut summary, history);
 
         let needs_mix = model.fleets.has_several_quota_gears();
         let steady = (self.with_msy || needs_mix).then(|| Equilibrium::new(model, &history.constants, case));
-        if let Some(steady) = steady.as_ref().filter(|_| self.with_msy) {
+        if let Some(steady) = &steady
+            && self.with_msy
+        {
             let peak = steady.at(steady.fmsy);
-            for (name, value) in [("msy", peak.catch.iter().sum()), ("fmsy", steady.fmsy), ("ssbmsy", peak.ssb)] {
-                summary.add(Kind::Derived, name, none, value);
+            summary.add_single(Kind::Derived, "msy", peak.catch.iter().sum());
+            summary.add_single(Kind::Derived, "fmsy", steady.fmsy);
+            summary.add_single(Kind::Derived, "ssbmsy", peak.ssb);
+            for &f in grid {
+                summary.add(Kind::Yield, "yield", f, steady.landings(f));
             }
-            grid.iter().for_each(|&f| summary.add(Kind::Yield, "yield", f, steady.landings(f)));
-        }
-        let f_per_share = steady.as_ref().map(Equilibrium::f_per_share);
-        let fishing = (self.target_f.unwrap_or(last[Truth::F as usize]), f_per_share.as_deref());
-        let ahead = model.forecast(history, fishing, if self.target_f.is_some() { FORECAST_YEARS } else { 1 }, case);
-        for (year, record) in (calendar.first..).zip(&ahead).filter(|_| self.target_f.is_some()) {
-            summary.add(Kind::Derived, format!("recommended_catch_{year}"), none, model.quota_catch(record));
         }
 
+        // With no target, the forecast is of one year at the last year's F.
+        let f_per_share = steady.as_ref().map(Equilibrium::f_per_share);
+        let f = self.target_f.unwrap_or(history.records[history.records.len() - 1][Truth::F as usize]);
+        let years = if self.target_f.is_some() { FORECAST_YEARS } else { 1 };
+        let ahead = model.forecast(history, (f, f_per_share.as_deref()), years, case);
+        if self.target_f.is_some() {
+            for (year, record) in (model.calendar.first..).zip(&ahead) {
+                summary.add_single(Kind::Derived, format!("recommended_catch_{year}"), model.quota_catch(record));
+            }
+        }
         let records: Vec<&Vec<f64>> = history.records.iter().chain(&ahead[..1]).collect();
-        let years = || (calendar.history_from..).map(f64::from);
-        let own = Truth::fleet_catch(model.fleets.fleets.len())..model.series[0].column;
-        for column in YEARLY.map(|truth| truth as usize).into_iter().chain(own) {
+        self.add_years(&mut summary, &records);
+        case.check()?;
+        Ok(summary)
+    }
+
+    /// Adds the reference points but for those of MSY, and the state of the stock in its last year.
+    fn add_status(&self, summary: &mut Summary, history: &History<f64>) {
+        let model = &self.model;
+        let of_msy = Constant::Msy as usize..Constant::COUNT;
+        let has_recruits = !matches!(model.stock, Stock::Production(_));
+        for (i, (name, &value)) in model.names.constants.iter().zip(&history.constants).enumerate() {
+            if !of_msy.contains(&i) {
+                summary.add_single(Kind::Derived, name, if name == "r0" && !has_recruits { f64::NAN } else { value });
+            }
+        }
+        let last = &history.records[history.records.len() - 1];
+        let last_year = model.calendar.first - 1;
+        for truth in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest] {
+            let name = &model.names.columns[truth as usize];
+            summary.add_single(Kind::Derived, format!("{name}_{last_year}"), last[truth as usize]);
+        }
+    }
+
+    /// Adds the yearly values from `records`, which start with the history.
+    ///
+    /// surplus production (t) = next year's biomass − this year's + this year's catch
+    fn add_years(&self, summary: &mut Summary, records: &[&Vec<f64>]) {
+        let model = &self.model;
+        let years = || (model.calendar.history_from..).map(f64::from);
+        let own_quantities = Truth::fleet_catch(model.fleets.fleets.len())..model.series[0].column;
+        for column in YEARLY.map(|truth| truth as usize).into_iter().chain(own_quantities) {
             let name = &model.names.columns[column];
-            for (year, record) in years().zip(&records).filter(|_| !name.is_empty()) {
+            if name.is_empty() {
+                continue;
+            }
+            for (year, record) in years().zip(records) {
                 summary.add(Kind::Yearly, name, year, record[column]);
             }
         }
-        for (year, pair) in years().zip(records.windows(2)) {
-            let change = pair[1][self.production_of] - pair[0][self.production_of];
-            summary.add(Kind::Yearly, "surplus_production", year, change + pair[0][Truth::Catch as usize]);
+        for (year, (this, next)) in years().zip(records.iter().zip(&records[1..])) {
+            let change = next[self.production_of] - this[self.production_of];
+            summary.add(Kind::Yearly, "surplus_production", year, change + this[Truth::Catch as usize]);
         }
-        case.check().map(|()| summary)
     }
 
-    /// Round fishing mortalities from 0 to well past `fmsy`.
+    /// Round fishing mortalities from 0 to well past `fmsy`, in steps of 1, 2 or 5 times a power of ten.
     pub fn yield_grid(&self, fmsy: f64) -> Vec<f64> {
         let least = 2.5 * fmsy.max(1e-3) / YIELD_STEPS as f64;
         let scale = 10f64.powf(-least.log10().floor());
@@ -165,34 +208,47 @@ pub struct Interval {
     pub upper: f64,
 }
 
-/// The delta method, by a small step along each axis of the Hessian. A parameter's interval is
-/// symmetric in its coordinate, and that of a value which cannot be negative in its logarithm.
+/// The interval of each of the summary's values. A parameter's is symmetric in its coordinate, and that of a value which
+/// cannot be negative in its logarithm.
 pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]) -> Vec<Interval> {
-    const STEP: f64 = 1e-3;
-    let (point, curvature) = (&best.spot.point, &best.curvature);
-    let along = |axis: &Vec<f64>| {
-        let step = STEP / axis.iter().fold(1.0, |most, x| x.abs().max(most));
-        let near = problem.summary(&moved(point, axis, step), &problem.sample, grid).map(|near| near.values);
-        let near = near.unwrap_or_else(|_| vec![f64::NAN; summary.values.len()]);
-        near.iter().zip(&summary.values).map(|(near, value)| ((near - value) / step).powi(2)).collect()
-    };
-    let squares: Vec<Vec<f64>> = curvature.axes.par_iter().map(along).collect();
+    let errors = standard_errors(problem, best, summary, grid);
     let standardised =
         problem.deviations().filter(|_| problem.is_standardised()).map_or(0..0, |own| own.parameters.clone());
-    let interval = |(i, (label, &value)): (usize, (&Label, &f64))| {
-        let known = best.has_errors() && best.free.get(i).is_none_or(|&free| free);
-        let own = summary.own_errors.iter().filter(|(at, _)| *at == i).map(|(_, sd)| (sd * value).powi(2));
-        let se = if known { squares.iter().map(|row| row[i]).chain(own).sum::<f64>().sqrt() } else { f64::NAN };
-        let [lower, upper] = [-Z90, Z90].map(|z| match problem.parameters.get(i) {
-            Some(parameter) if known && !standardised.contains(&i) => {
-                parameter.value(point[i] + z * curvature.standard_error(i))
+    let mut intervals = Vec::new();
+    for (i, (label, &value)) in summary.labels.iter().zip(&summary.values).enumerate() {
+        let is_known = best.has_errors() && best.free.get(i).is_none_or(|&free| free);
+        let se = if is_known { errors[i] } else { f64::NAN };
+        let end = |z: f64| match problem.parameters.get(i) {
+            Some(parameter) if is_known && !standardised.contains(&i) => {
+                parameter.value(best.spot.point[i] + z * best.curvature.standard_error(i))
             }
             // Yield falls to zero where the stock collapses, and there its logarithm has no useful error.
             None if label.kind == Kind::Yield => (value + z * se).clamp(0.0, f64::INFINITY),
             None if value > 0.0 && label.name != "surplus_production" => value * (z * se / value).exp(),
             _ => value + z * se,
-        });
-        Interval { se, lower, upper }
+        };
+        intervals.push(Interval { se, lower: end(-Z90), upper: end(Z90) });
+    }
+    intervals
+}
+
+/// The delta method, by a small step along each axis of the Hessian:
+///
+/// se² = Σ (the value's change over one standard deviation along the axis)² + (value × the sd of its own logarithm)².
+fn standard_errors(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]) -> Vec<f64> {
+    const STEP: f64 = 1e-3;
+    let squares_along = |axis: &Vec<f64>| {
+        let step = STEP / axis.iter().fold(1.0, |most, x| x.abs().max(most));
+        let near = match problem.summary(&moved(&best.spot.point, axis, step), &problem.sample, grid) {
+            Ok(near) => near.values,
+            Err(_) => vec![f64::NAN; summary.values.len()],
+        };
+        near.iter().zip(&summary.values).map(|(near, value)| ((near - value) / step).powi(2)).collect()
     };
-    summary.labels.iter().zip(&summary.values).enumerate().map(interval).collect()
+    let squares: Vec<Vec<f64>> = best.curvature.axes.par_iter().map(squares_along).collect();
+    let error = |(i, value): (usize, &f64)| {
+        let own = summary.own_errors.iter().filter(|own| own.position == i).map(|own| (own.sdlog * value).powi(2));
+        squares.iter().map(|row| row[i]).chain(own).sum::<f64>().sqrt()
+    };
+    summary.values.iter().enumerate().map(error).collect()
 }

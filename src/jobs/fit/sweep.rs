@@ -31,6 +31,7 @@ pub struct Function {
 pub struct Sweeps<'f> {
     function: &'f Function,
     values: Vec<f64>,
+    /// The derivative of the result by each slot. All are 0 between sweeps.
     adjoints: Vec<f64>,
 }
 
@@ -38,51 +39,21 @@ impl Function {
     /// Records `function` at `point`, and compiles it.
     pub fn record(point: &[f64], function: impl FnOnce(&[Active]) -> Active) -> Self {
         let (tape, result) = tape::record(point, function);
-        let claims = claims(&tape, result);
-        let mut compiled = Self { inputs: point.len(), steps: Vec::new(), terms: Vec::new(), result: 0 };
-        let mut slots: Vec<Id> = (0..tape.len() as Id).collect();
-        let mut shared: FxHashMap<Vec<(u32, u64)>, u32> = FxHashMap::default();
-        let (mut open, mut terms) = (Vec::new(), Vec::new());
-        for (id, &operation) in tape.iter().enumerate().skip(point.len()).filter(|&(id, _)| claims[id] > 1) {
-            let own = (point.len() + compiled.steps.len()) as Id;
-            let slot = |id: Id| slots[id as usize];
-            let step = match operation {
-                _ if operation.is_linear() => {
-                    let mut offset = 0.0;
-                    terms.clear();
-                    open.push((id as Id, 1.0));
-                    while let Some((part, weight)) = open.pop() {
-                        match tape[part as usize] {
-                            Operation::Affine(a, scale, shift) if part as usize == id || claims[part as usize] == 1 => {
-                                offset += weight * shift;
-                                open.push((a, weight * scale));
-                            }
-                            Operation::Binary(op, a, b) if part as usize == id || claims[part as usize] == 1 => {
-                                open.extend([(b, if op == Binary::Sub { -weight } else { weight }), (a, weight)]);
-                            }
-                            _ => terms.push((own - slot(part), f64::to_bits(weight))),
-                        }
-                    }
-                    let from = shared.get(&terms).copied().unwrap_or_else(|| {
-                        let from = compiled.terms.len() as u32;
-                        compiled.terms.extend(terms.iter().map(|&(back, weight)| (back, f64::from_bits(weight))));
-                        shared.insert(terms.clone(), from);
-                        from
-                    });
-                    Step::Sum(offset, from, from + terms.len() as u32)
-                }
-                Operation::Binary(Binary::Mul, a, b) => Step::Product(slot(a), slot(b)),
-                Operation::Binary(op, a, b) => Step::Other(Operation::Binary(op, slot(a), slot(b))),
-                Operation::Unary(op, a) => Step::Other(Operation::Unary(op, slot(a))),
-                Operation::Select(a, b, c) => Step::Other(Operation::Select(slot(a), slot(b), slot(c))),
-                Operation::Lift(function, a) => Step::Other(Operation::Lift(function, slot(a))),
-                leaf => Step::Other(leaf),
-            };
-            compiled.steps.push(step);
-            slots[id] = own;
+        let mut compiler = Compiler {
+            claims: claims(&tape, result),
+            slots: (0..tape.len() as Id).collect(),
+            tape: &tape,
+            compiled: Self { inputs: point.len(), steps: Vec::new(), terms: Vec::new(), result: 0 },
+            shared: FxHashMap::default(),
+            open: Vec::new(),
+            terms: Vec::new(),
+        };
+        for id in point.len()..tape.len() {
+            if compiler.claims[id] > MERGED {
+                compiler.add_step(id);
+            }
         }
-        compiled.result = slots[result as usize] as usize;
-        compiled
+        Self { result: compiler.slots[result as usize] as usize, ..compiler.compiled }
     }
 
     /// A measure of the work in one evaluation that is the same on every machine.
@@ -96,16 +67,94 @@ impl Function {
     }
 }
 
-/// For each operation: 0 if it is not needed, 1 if it can be merged into the one sum that uses it,
-/// and more if it needs a slot.
+/// Turns a tape into steps.
+struct Compiler<'t> {
+    tape: &'t [Operation],
+    claims: Vec<u8>,
+    /// For each position on the tape that has a step, the slot that the step fills.
+    slots: Vec<Id>,
+    compiled: Function,
+    /// Where each list of terms starts among the function's.
+    shared: FxHashMap<Vec<(u32, u64)>, u32>,
+    /// The parts of the present sum that are still to be taken in, each with its weight.
+    open: Vec<(Id, f64)>,
+    /// The present sum's terms. The weights are held as bits, so that the list can be looked up.
+    terms: Vec<(u32, u64)>,
+}
+
+impl Compiler<'_> {
+    fn add_step(&mut self, id: usize) {
+        let own = (self.compiled.inputs + self.compiled.steps.len()) as Id;
+        let operation = self.tape[id];
+        let step = if operation.is_linear() { self.sum(id, own) } else { self.single(operation) };
+        self.compiled.steps.push(step);
+        self.slots[id] = own;
+    }
+
+    /// `operation` as a step that reads slots.
+    fn single(&self, operation: Operation) -> Step {
+        let slot = |id: Id| self.slots[id as usize];
+        match operation {
+            Operation::Binary(Binary::Mul, a, b) => Step::Product(slot(a), slot(b)),
+            Operation::Binary(op, a, b) => Step::Other(Operation::Binary(op, slot(a), slot(b))),
+            Operation::Unary(op, a) => Step::Other(Operation::Unary(op, slot(a))),
+            Operation::Select(a, b, c) => Step::Other(Operation::Select(slot(a), slot(b), slot(c))),
+            Operation::Lift(function, a) => Step::Other(Operation::Lift(function, slot(a))),
+            leaf => Step::Other(leaf),
+        }
+    }
+
+    /// The linear operation at `id`, with all that merges into it, as one weighted sum that fills slot `own`.
+    fn sum(&mut self, id: usize, own: Id) -> Step {
+        let mut offset = 0.0;
+        self.terms.clear();
+        self.open.push((id as Id, 1.0));
+        while let Some((part, weight)) = self.open.pop() {
+            let part = part as usize;
+            let merges = part == id || self.claims[part] == MERGED;
+            match self.tape[part] {
+                Operation::Affine(a, scale, shift) if merges => {
+                    offset += weight * shift;
+                    self.open.push((a, weight * scale));
+                }
+                Operation::Binary(op, a, b) if merges => {
+                    self.open.push((b, if op == Binary::Sub { -weight } else { weight }));
+                    self.open.push((a, weight));
+                }
+                _ => self.terms.push((own - self.slots[part], weight.to_bits())),
+            }
+        }
+        let from = self.share_terms();
+        Step::Sum(offset, from, from + self.terms.len() as u32)
+    }
+
+    /// Where the present sum's terms start among the function's. They are added only if no earlier sum had the same.
+    fn share_terms(&mut self) -> u32 {
+        if let Some(&from) = self.shared.get(&self.terms) {
+            return from;
+        }
+        let from = self.compiled.terms.len() as u32;
+        self.compiled.terms.extend(self.terms.iter().map(|&(back, weight)| (back, f64::from_bits(weight))));
+        self.shared.insert(self.terms.clone(), from);
+        from
+    }
+}
+
+/// The claims on an operation that the result does not need, and on one that is merged into the one sum that uses it.
+/// With any more, it needs a slot of its own.
+const UNNEEDED: u8 = 0;
+const MERGED: u8 = 1;
+const OWN_SLOT: u8 = 2;
+
+/// The claims on each operation.
 fn claims(tape: &[Operation], result: Id) -> Vec<u8> {
-    let mut claims = vec![0u8; tape.len()];
-    claims[result as usize] = 2;
+    let mut claims = vec![UNNEEDED; tape.len()];
+    claims[result as usize] = OWN_SLOT;
     for (id, operation) in tape.iter().enumerate().rev() {
-        if claims[id] > 0 {
+        if claims[id] != UNNEEDED {
             for operand in operation.operands().map(|operand| operand as usize) {
                 let merges = operation.is_linear() && tape[operand].is_linear();
-                claims[operand] = claims[operand].saturating_add(if merges { 1 } else { 2 });
+                claims[operand] = claims[operand].saturating_add(if merges { MERGED } else { OWN_SLOT });
             }
         }
     }
@@ -113,6 +162,7 @@ fn claims(tape: &[Operation], result: Id) -> Vec<u8> {
 }
 
 impl Sweeps<'_> {
+    /// The forward sweep: each step fills its slot.
     pub fn value(&mut self, point: &[f64]) -> f64 {
         let Function { inputs, steps, terms, result } = self.function;
         let values = &mut self.values[..];
@@ -141,6 +191,9 @@ impl Sweeps<'_> {
     }
 
     /// The value at `point`, with its derivatives in `gradient`.
+    ///
+    /// The reverse sweep is the chain rule, from the last step back: an operand's adjoint gains the step's adjoint times
+    /// the step's derivative by that operand.
     pub fn gradient(&mut self, point: &[f64], gradient: &mut [f64]) -> f64 {
         let value = self.value(point);
         let Function { inputs, steps, terms, result } = self.function;

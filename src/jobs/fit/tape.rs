@@ -9,6 +9,7 @@ use crate::ground::number::{Binary, Real, Reduce, Scalar, Unary, arithmetic, gen
 
 /// A position on the tape.
 pub type Id = u32;
+/// In place of a position, for a number that depends on no parameter. All its bits are set.
 const PASSIVE: Id = Id::MAX;
 
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +20,7 @@ pub enum Operation {
     Affine(Id, f64, f64),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
+    /// A condition, the value if it holds, and the value if not.
     Select(Id, Id, Id),
     /// A function that gives its own value and slope.
     Lift(fn(f64) -> [f64; 2], Id),
@@ -44,6 +46,7 @@ thread_local! {
     static TAPE: RefCell<Vec<Operation>> = const { RefCell::new(Vec::new()) };
 }
 
+/// A value, and the position of the operation that made it.
 #[derive(Clone, Copy, Debug)]
 pub struct Active {
     value: f64,
@@ -71,7 +74,8 @@ impl Active {
         if self.id == PASSIVE { Self::push(self.value, Operation::Constant(self.value)).id } else { self.id }
     }
 
-    /// A binary operation with at least one active operand, whose result is `value`.
+    /// A binary operation with at least one active operand, whose result is `value`. With one passive operand it is
+    /// recorded as linear where it can be, so that `sweep` can merge it into a sum.
     fn recorded(self, op: Binary, other: Self, value: f64) -> Self {
         use Binary::*;
         let affine = |of: Self, weight: f64, offset: f64| match (weight, offset) {
@@ -118,6 +122,7 @@ impl Real for Active {
     #[inline]
     fn binary(self, op: Binary, other: Self) -> Self {
         let value = op.apply(self.value, other.value);
+        // One test for both being passive, as every operation comes through here.
         if self.id & other.id == PASSIVE { value.into() } else { self.recorded(op, other, value) }
     }
 

@@ -29,6 +29,28 @@ pub struct Observation {
     pub target: usize,
 }
 
+/// An observation with its value.
+#[derive(Clone, Copy, Debug)]
+struct Datum {
+    point: Point,
+    target: usize,
+    value: f64,
+}
+
+/// The model's account of the past, which the data are compared with.
+pub struct Past<'a, N> {
+    pub model: &'a Model,
+    pub history: &'a History<N>,
+    pub case: &'a Case<'a, N>,
+}
+
+impl<N> Past<'_, N> {
+    /// The position of `year` in the history.
+    fn position(&self, year: i32) -> usize {
+        (year - self.model.calendar.history_from) as usize
+    }
+}
+
 /// How the model meets one observation, on the scale of its likelihood. All are missing for one left out.
 #[derive(Clone, Copy, Debug)]
 pub struct Fitted<N> {
@@ -71,6 +93,10 @@ impl<N: Real> Score<N> {
     pub fn plain(objective: N) -> Self {
         Self { objective, constant: 0.0, fitted: Vec::new(), found: Vec::new() }
     }
+
+    pub fn weighted(self, weight: f64) -> Self {
+        Self { objective: self.objective * weight, constant: self.constant * weight, ..self }
+    }
 }
 
 #[derive(Debug)]
@@ -100,16 +126,14 @@ pub struct Reading<'r, 'a> {
     pub findings: &'r mut Vec<Finding>,
 }
 
-/// The observations of a set, each with its value.
-type Observed = Vec<(Observation, f64)>;
-
 impl Reading<'_, '_> {
     /// The years of the history that `entry` is fitted in.
     fn years(&self, entry: &Entry) -> Result<std::ops::RangeInclusive<i32>> {
-        let past = (self.model.calendar.history_from, self.model.calendar.first - 1);
-        let (from, to) = entry.or("years", past, Entry::year_span)?;
-        if from < past.0 || to > past.1 {
-            return Err(entry.need("years", "")?.wrong_kind(&format!("within the history, {} to {}", past.0, past.1)));
+        let first = self.model.calendar.history_from;
+        let last = self.model.calendar.first - 1;
+        let (from, to) = entry.or("years", (first, last), Entry::year_span)?;
+        if from < first || to > last {
+            return Err(entry.need("years", "")?.wrong_kind(&format!("within the history, {first} to {last}")));
         }
         Ok(from..=to)
     }
@@ -135,9 +159,42 @@ impl Reading<'_, '_> {
         let columns: Vec<_> = formula.free_names().into_iter().filter_map(|(name, _)| name.split_once('.')).collect();
         let [(name, column)] = columns[..] else { return None };
         let table = &self.tables.iter().find(|data| data.name == name)?.table;
-        let (values, years) = (table.numbers(table.find(column)?).ok()?, table.years(table.find("year")?).ok()?);
+        let values = table.numbers(table.find(column)?).ok()?;
+        let years = table.years(table.find("year")?).ok()?;
         let fitted = self.years(entry).ok()?;
         Some(values.iter().zip(years).filter(|(value, year)| !value.is_nan() && fitted.contains(year)).count())
+    }
+
+    /// Refuses a set that would use its table's values more than once in its `count` observations, and warns of values
+    /// that it leaves out unasked.
+    fn check_against_table(&mut self, entry: &Entry, count: usize) -> Result<()> {
+        let Some(held) = self.values_in_table(entry) else { return Ok(()) };
+        if held < count {
+            let error = entry.key_error(format!("`{}` would count its {held} values {count} times", entry.key));
+            return Err(error.help("give `sexes` as the table has them, or add a `season` column to it"));
+        }
+        let has_chosen = entry.get("ages").is_some() || entry.get("sizes").is_some();
+        if held > count && !has_chosen {
+            self.findings.push(Finding::warning(format!(
+                "{} of the {held} values of `{}` lie outside the model's ages or bins, or the chosen sexes, and are not fitted",
+                held - count,
+                entry.key
+            )));
+        }
+        Ok(())
+    }
+
+    /// Warns if values that are listed by year have been read in the years between them too.
+    fn warn_of_held_values(&mut self, entry: &Entry, data: &[Datum]) {
+        let written = years_listed(entry);
+        if !written.is_empty()
+            && let Some(held) = data.iter().find(|datum| !written.contains(&datum.point.year))
+        {
+            self.findings.push(Finding::warning(format!(
+                "each value of `{}` holds until the next year listed, so it is fitted again as an observation of {} and the like; for data with gaps, use a table with empty cells",
+                entry.key, held.point.year
+            )));
+        }
     }
 
     /// For a data set with one sample a year: warns if its error `varies_by_season`.
@@ -186,40 +243,27 @@ impl DataSet {
     pub fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Vec<f64>)> {
         let kinds = ["index", "absolute", "catch", "ages", "sizes", "tags"].map(|kind| (kind, kind));
         entry.table()?;
-        let (kind, observed) = match entry.or("type", "index", |kind| kind.choice(&kinds))? {
-            "tags" => tags::Tags::read(entry, reading).map(|(set, seen)| (Kind::Tags(set.into()), seen))?,
-            kind @ ("ages" | "sizes") => Composition::read(entry, kind == "sizes", reading)
-                .map(|(set, seen)| (Kind::Composition(set.into()), seen))?,
-            kind => Series::read(entry, kind, reading).map(|(set, seen)| (Kind::Series(set.into()), seen))?,
-        };
-        if observed.is_empty() {
-            let error = entry.key_error(format!("`{}` has no observation in the years of the history", entry.key));
-            return Err(
-                error.help("check its table's years, and that its ages or sizes are the model's (a bin's middle)")
-            );
-        }
-        let chosen = ["ages", "sizes"].iter().any(|key| entry.get(key).is_some());
-        match reading.values_in_table(entry) {
-            Some(held) if held < observed.len() => {
-                let error =
-                    entry.key_error(format!("`{}` would count its {held} values {} times", entry.key, observed.len()));
-                return Err(error.help("give `sexes` as the table has them, or add a `season` column to it"));
+        let (kind, data) = match entry.or("type", "index", |kind| kind.choice(&kinds))? {
+            "tags" => {
+                let (tags, data) = tags::Tags::read(entry, reading)?;
+                (Kind::Tags(tags.into()), data)
             }
-            Some(held) if held > observed.len() && !chosen => reading.findings.push(Finding::warning(format!(
-                "{} of the {held} values of `{}` lie outside the model's ages or bins, or the chosen sexes, and are not fitted",
-                held - observed.len(),
-                entry.key
-            ))),
-            _ => {}
+            kind @ ("ages" | "sizes") => {
+                let (composition, data) = Composition::read(entry, kind == "sizes", reading)?;
+                (Kind::Composition(composition.into()), data)
+            }
+            kind => {
+                let (series, data) = Series::read(entry, kind, reading)?;
+                (Kind::Series(series.into()), data)
+            }
+        };
+        if data.is_empty() {
+            let error = entry.key_error(format!("`{}` has no observation in the years of the history", entry.key));
+            let help = "check its table's years, and that its ages or sizes are the model's (a bin's middle)";
+            return Err(error.help(help));
         }
-        let written = years_listed(entry);
-        let is_held = |(seen, _): &&(Observation, f64)| !written.is_empty() && !written.contains(&seen.point.year);
-        if let Some((seen, _)) = observed.iter().find(is_held) {
-            reading.findings.push(Finding::warning(format!(
-                "each value of `{}` holds until the next year listed, so it is fitted again as an observation of {} and the like; for data with gaps, use a table with empty cells",
-                entry.key, seen.point.year
-            )));
-        }
+        reading.check_against_table(entry, data.len())?;
+        reading.warn_of_held_values(entry, &data);
         entry.maybe("description", Entry::text)?;
         let weight = entry.or("weight", 1.0, Entry::number)?;
         if !(0.0..=1e9).contains(&weight) {
@@ -230,39 +274,48 @@ impl DataSet {
                 .findings
                 .push(Finding::note(format!("`{}` has no weight, so it is shown and not fitted", entry.key)));
         }
-        let (observations, values) = observed.into_iter().unzip();
+        let observations = data.iter().map(|datum| Observation { point: datum.point, target: datum.target }).collect();
+        let values = data.iter().map(|datum| datum.value).collect();
         Ok((Self { name: entry.key.clone(), entry: entry.clone(), weight, kind, observations }, values))
     }
 
+    /// Each observation with its one of `values`.
+    fn with_values(&self, values: &[f64]) -> impl Iterator<Item = Datum> {
+        self.observations.iter().zip(values).map(|(&Observation { point, target }, &value)| Datum {
+            point,
+            target,
+            value,
+        })
+    }
+
     /// The fit to `values`, leaving out the missing ones. It is not yet weighted.
-    pub fn score<N: Scalar>(&self, values: &[f64], model: &Model, history: &History<N>, case: &Case<N>) -> Score<N> {
-        let kept = self.observations.iter().copied().zip(values.iter().copied());
-        let kept: Observed = kept.filter(|(_, value)| !value.is_nan()).collect();
+    pub fn score<N: Scalar>(&self, values: &[f64], past: &Past<N>) -> Score<N> {
+        let data: Vec<Datum> = self.with_values(values).filter(|datum| !datum.value.is_nan()).collect();
+        if data.is_empty() {
+            return Score::plain(0.0.into());
+        }
         let mut score = match &self.kind {
-            _ if kept.is_empty() => return Score::plain(0.0.into()),
-            Kind::Series(series) => series.score(&kept, model, history, case),
-            Kind::Composition(composition) => composition.score(&kept, model, history, case),
-            Kind::Tags(tags) => tags.score(&kept, model, case),
+            Kind::Series(series) => series.score(&data, past),
+            Kind::Composition(composition) => composition.score(&data, past),
+            Kind::Tags(tags) => tags.score(&data, past),
         };
-        let (mut fitted, missing) = (score.fitted.into_iter(), N::from(f64::NAN));
+        // Those left out get their places back.
+        let missing = N::from(f64::NAN);
         let left_out = Fitted { observed: f64::NAN, expected: missing, sd: missing, residual: missing };
-        score.fitted =
-            values.iter().map(|value| if value.is_nan() { None } else { fitted.next() }.unwrap_or(left_out)).collect();
+        let mut scored = std::mem::replace(&mut score.fitted, Vec::with_capacity(values.len())).into_iter();
+        for value in values {
+            score.fitted.push(if value.is_nan() { left_out } else { scored.next().unwrap_or(left_out) });
+        }
         score
     }
 
     /// New values from the model, in the pattern of `values`; with no `rng`, the expected ones.
-    pub fn simulate(
-        &self,
-        values: &[f64],
-        (model, history, case): (&Model, &History<f64>, &Case<f64>),
-        rng: Option<&mut impl Rng>,
-    ) -> Result<Vec<f64>> {
-        let observed: Observed = self.observations.iter().copied().zip(values.iter().copied()).collect();
+    pub fn simulate(&self, values: &[f64], past: &Past<f64>, rng: Option<&mut impl Rng>) -> Result<Vec<f64>> {
+        let data: Vec<Datum> = self.with_values(values).collect();
         let values = match &self.kind {
-            Kind::Series(series) => series.simulate(&observed, model, history, case, rng),
-            Kind::Composition(composition) => composition.simulate(&observed, model, history, case, rng),
-            Kind::Tags(tags) => Some(tags.simulate(&observed, model, case, rng)),
+            Kind::Series(series) => series.simulate(&data, past, rng),
+            Kind::Composition(composition) => composition.simulate(&data, past, rng),
+            Kind::Tags(tags) => Some(tags.simulate(&data, past, rng)),
         };
         values.ok_or_else(|| {
             let error = self.entry.key_error(format!("`{}` has no error to be simulated with", self.name));
@@ -272,18 +325,20 @@ impl DataSet {
 
     /// The headings and the cells that say which observation is meant, for a table.
     pub fn keys(&self, observation: &Observation, model: &Model) -> Vec<(&'static str, String)> {
-        let (point, classes) = (observation.point, &model.classes);
-        let season = |by_season: bool| {
-            classes.seasons.get(point.season).filter(|_| by_season).map(|name| ("season", name.clone()))
-        };
-        let more = match &self.kind {
-            Kind::Series(series) => Vec::from_iter(season(series.targets.len() > 1)),
-            Kind::Composition(composition) => {
-                season(composition.by_season).into_iter().chain(composition.keys(observation)).collect()
-            }
+        let point = observation.point;
+        let by_season = match &self.kind {
+            Kind::Series(series) => series.targets.len() > 1,
+            Kind::Composition(composition) => composition.by_season,
             Kind::Tags(tags) => return tags.keys(observation, model),
         };
-        std::iter::once(("year", point.year.to_string())).chain(more).collect()
+        let mut keys = vec![("year", point.year.to_string())];
+        if by_season && let Some(season) = model.classes.seasons.get(point.season) {
+            keys.push(("season", season.clone()));
+        }
+        if let Kind::Composition(composition) = &self.kind {
+            keys.extend(composition.keys(observation));
+        }
+        keys
     }
 }
 

@@ -8,6 +8,18 @@ use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting};
 
 pub const KEYS: [&str; 4] = ["sd", "cv", "added_sd", "min_sd"];
 
+/// An error that is not yet in standard deviations.
+#[derive(Clone, Copy)]
+pub struct Term<N> {
+    pub point: Point,
+    pub observed: f64,
+    pub expected: N,
+    /// ε, on the scale of the likelihood.
+    pub error: N,
+    /// The sd of ε is σ times this.
+    pub factor: N,
+}
+
 /// σ = max(√(sd² + added²), floor), where a CV gives sd² = ln(1 + CV²). With neither, σ is the
 /// root mean square of the errors: its maximum likelihood value.
 #[derive(Debug)]
@@ -20,7 +32,8 @@ pub struct Spread {
 
 impl Spread {
     pub fn read(section: &mut Section) -> Result<Self> {
-        let (entry, axes) = (section.entry, Axes::YEAR | Axes::SEASON);
+        let entry = section.entry;
+        let axes = Axes::YEAR | Axes::SEASON;
         let key = entry.one_of(&["sd", "cv"])?.map_or("sd", |given| given.key.as_str());
         if entry.get(key).is_none() {
             entry.without(&["added_sd", "bias_correction"], "without `sd` or `cv`")?;
@@ -45,27 +58,32 @@ impl Spread {
         Some((own + self.added.as_ref().map_or(0.0.into(), variance)).sqrt().at_least(self.floor))
     }
 
-    /// Σ ln σ + ε² / 2σ². Each term has its ε in `residual`, and in `sd` the factor on σ for it.
-    pub fn score<N: Scalar>(&self, terms: Vec<(Point, Fitted<N>)>, case: &Case<N>) -> Score<N> {
+    /// Σ ln s + ε² / 2s², where s is σ times the term's factor.
+    pub fn score<N: Scalar>(&self, terms: &[Term<N>], case: &Case<N>) -> Score<N> {
         let count = terms.len();
-        let squares = N::total(terms.iter().map(|(_, term)| square(term.residual / term.sd)));
+        let squares = N::total(terms.iter().map(|term| square(term.error / term.factor)));
         let common =
             self.sd.is_none().then(|| (squares / count.max(1) as f64).at_least(self.floor * self.floor).sqrt());
-        let form = Form::Sd { squares: squares.value(), count, floor: self.floor };
-        let scaled = terms.into_iter().map(|(point, term)| {
-            let sd = common.or_else(|| self.given(point, case)).map_or(term.sd, |sd| sd * term.sd);
-            Fitted { sd, residual: term.residual / sd, ..term }
-        });
-        let estimated = common.is_some() || self.sd.iter().chain(&self.added).any(|sd| sd.varies_with(Axes::REPLICATE));
-        Score {
-            found: Vec::from_iter(common.map(|sd| Found { name: "sd".into(), value: sd, form })),
-            ..Score::normal(scaled.collect(), estimated)
+        let mut fitted = Vec::with_capacity(count);
+        for term in terms {
+            let sd = common.or_else(|| self.given(term.point, case)).map_or(term.factor, |sd| sd * term.factor);
+            fitted.push(Fitted { observed: term.observed, expected: term.expected, sd, residual: term.error / sd });
         }
+        // An estimated setting is read as a distribution, and so varies with the replicate.
+        let estimated = common.is_some() || self.sd.iter().chain(&self.added).any(|sd| sd.varies_with(Axes::REPLICATE));
+        let mut score = Score::normal(fitted, estimated);
+        if let Some(sd) = common {
+            let form = Form::Sd { squares: squares.value(), count, floor: self.floor };
+            score.found.push(Found { name: "sd".into(), value: sd, form });
+        }
+        score
     }
 }
 
 impl<N: Scalar> Score<N> {
-    /// The score of normal residuals. Σ ln σ is part of the objective only if σ is `estimated`, and ½ n ln 2π never is.
+    /// The score of n normal residuals z: ½ Σ z² + Σ ln σ + ½ n ln 2π.
+    ///
+    /// The second part is in the objective only if σ is `estimated`, and the third never is.
     pub fn normal(fitted: Vec<Fitted<N>>, estimated: bool) -> Self {
         let squares = N::total(fitted.iter().map(|term| term.residual * term.residual)) * 0.5;
         let widths = N::total(fitted.iter().map(|term| term.sd.ln()));

@@ -6,12 +6,12 @@
 use rand::Rng;
 
 use super::spread::square;
-use super::{Fitted, KEYS, Observation, Observed, Reading, Score, noise};
+use super::{Datum, Fitted, KEYS, Observation, Past, Reading, Score, noise};
 use crate::ground::error::{Error, Result};
 use crate::ground::number::Scalar;
 use crate::language::document::Entry;
 use crate::model::fishery::Model;
-use crate::model::setting::{Axes, Bounds, Case, Point, Setting, label_codes};
+use crate::model::setting::{Axes, Bounds, Point, Setting, label_codes};
 use crate::model::stock::{Growth, Stock};
 
 const MAX_MOULTS: f64 = 50.0;
@@ -20,26 +20,31 @@ const MAX_MOULTS: f64 = 50.0;
 pub struct Tags {
     /// Of the measured increment.
     sd: Setting,
-    /// For each animal: its moults at liberty, and whether its year is known.
+    /// For each animal, its moults at liberty.
     moults: Vec<usize>,
+    /// Whether the animals' years are known.
     dated: bool,
 }
 
+/// A normal distribution of a size, or of one moult's increment, in the stock's unit of length.
+#[derive(Clone, Copy)]
+struct Normal<N> {
+    mean: N,
+    sd: N,
+}
+
 impl Tags {
-    pub fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Observed)> {
+    pub(super) fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Vec<Datum>)> {
         entry.only(&[&KEYS[..], &["table", "sd"]].concat())?;
         if !matches!(&reading.model.stock, Stock::Size(stock) if matches!(stock.growth, Growth::Increments(_))) {
             let error = entry.key_error("this stock has no growth increments for tags to tell of");
             return Err(error.help("tags need a length or a moult model whose growth is not a matrix"));
         }
-        let sd = reading.reader.section(entry, format!("fit.data.{}", entry.key)).or(
-            "sd",
-            0.0,
-            Axes::NONE,
-            Bounds::NOT_NEGATIVE,
-        )?;
+        let mut section = reading.reader.section(entry, format!("fit.data.{}", entry.key));
+        let sd = section.or("sd", 0.0, Axes::NONE, Bounds::NOT_NEGATIVE)?;
         let data = reading.reader.table(entry.need("table", "the name, under [tables], of the recaptures")?)?;
-        let (table, classes) = (&data.table, &reading.model.classes);
+        let table = &data.table;
+        let classes = &reading.model.classes;
         let column = |name: &str, valid: fn(f64) -> bool, wanted: &str| -> Result<Vec<f64>> {
             let at = table.column(name)?;
             let values = table.numbers(at)?;
@@ -67,67 +72,92 @@ impl Tags {
             entry.without(&["years"], "on a table with no `year` column")?;
         }
         let (from, to) = entry.or("years", (i32::MIN, i32::MAX), Entry::year_span)?;
-        let mut seen = Vec::new();
+        let mut animals = Vec::new();
         for (row, size) in released?.into_iter().enumerate() {
             let group = (0..classes.groups.len())
                 .find(|&group| classes.labels_of(group).any(|label| label as i64 == sexes[row]));
             let year = years.as_ref().map_or(reading.model.calendar.history_from, |years| years[row]);
             let point = Point { size, group: group.unwrap_or(0), ..Point::year(year) };
-            seen.extend((from..=to).contains(&year).then_some((Observation { point, target: row }, recaptured[row])));
+            if (from..=to).contains(&year) {
+                animals.push(Datum { point, target: row, value: recaptured[row] });
+            }
         }
-        Ok((
-            Self { sd, moults: moults.into_iter().map(|moults| moults as usize).collect(), dated: years.is_some() },
-            seen,
-        ))
+        let moults = moults.into_iter().map(|moults| moults as usize).collect();
+        Ok((Self { sd, moults, dated: years.is_some() }, animals))
     }
 
-    pub fn keys(&self, seen: &Observation, model: &Model) -> Vec<(&'static str, String)> {
-        let sex = model.classes.groups[seen.point.group][0].to_owned();
-        let keys =
-            [("sex", sex), ("released", seen.point.size.to_string()), ("moults", self.moults[seen.target].to_string())];
-        self.dated.then(|| ("year", seen.point.year.to_string())).into_iter().chain(keys).collect()
-    }
-
-    /// The mean and the standard deviation of the size at recapture.
-    fn recapture<N: Scalar>(&self, seen: &Observation, model: &Model, case: &Case<N>) -> (N, N) {
-        let (mut size, mut variance) = (N::from(seen.point.size), square(self.sd.at(seen.point, case)));
-        let Stock::Size(stock) = &model.stock else { return (size, variance) };
-        let Growth::Increments(growth) = &stock.growth else { return (size, variance) };
-        let bins = &stock.layout.bins;
-        // Settings by size exist only at the bins' middles, and are joined by straight lines.
-        let at_middle = |class| growth.at(bins.middle(class).into(), Point { class, ..seen.point }, case);
-        let known: Vec<(N, N)> =
-            (0..bins.count()).filter(|_| stock.growth.varies_with(Axes::SIZE)).map(at_middle).collect();
-        let between = |size: N| {
-            known.windows(2).enumerate().fold(known[0], |(mean, sd), (bin, ends)| {
-                let part =
-                    ((size - bins.middle(bin)) / (bins.middle(bin + 1) - bins.middle(bin))).at_least(0.0).at_most(1.0);
-                (mean + part * (ends[1].0 - ends[0].0), sd + part * (ends[1].1 - ends[0].1))
-            })
-        };
-        for _ in 0..self.moults[seen.target] {
-            let (mean, sd) = if known.is_empty() { growth.at(size, seen.point, case) } else { between(size) };
-            (size, variance) = (size + mean, variance + sd * sd);
+    pub fn keys(&self, animal: &Observation, model: &Model) -> Vec<(&'static str, String)> {
+        let mut keys = Vec::new();
+        if self.dated {
+            keys.push(("year", animal.point.year.to_string()));
         }
-        (size, variance.at_least(1e-12).sqrt())
+        keys.push(("sex", model.classes.groups[animal.point.group][0].to_owned()));
+        keys.push(("released", animal.point.size.to_string()));
+        keys.push(("moults", self.moults[animal.target].to_string()));
+        keys
     }
 
-    pub fn score<N: Scalar>(&self, seen: &Observed, model: &Model, case: &Case<N>) -> Score<N> {
-        let term = |(seen, observed): &(Observation, f64)| {
-            let (expected, sd) = self.recapture(seen, model, case);
-            Fitted { observed: *observed, expected, sd, residual: (-expected + *observed) / sd }
+    /// The size at recapture. With each moult's increment taken at the mean size before it,
+    ///
+    /// mean = the size at release + Σ the increments' means, and sd² = the measurement's sd² + Σ the increments' sd².
+    fn recapture<N: Scalar>(&self, animal: &Datum, past: &Past<N>) -> Normal<N> {
+        let mut size = N::from(animal.point.size);
+        let mut variance = square(self.sd.at(animal.point, past.case));
+        if let Stock::Size(stock) = &past.model.stock
+            && let Growth::Increments(growth) = &stock.growth
+        {
+            let bins = &stock.layout.bins;
+            let increment_at = |size: N, point: Point| {
+                let (mean, sd) = growth.at(size, point, past.case);
+                Normal { mean, sd }
+            };
+            // Settings by size exist only at the bins' middles, and are joined by straight lines.
+            let mut at_middles = Vec::new();
+            if stock.growth.varies_with(Axes::SIZE) {
+                for class in 0..bins.count() {
+                    at_middles.push(increment_at(bins.middle(class).into(), Point { class, ..animal.point }));
+                }
+            }
+            for _ in 0..self.moults[animal.target] {
+                let increment = if at_middles.is_empty() {
+                    increment_at(size, animal.point)
+                } else {
+                    interpolated(&at_middles, |bin| bins.middle(bin), size)
+                };
+                size = size + increment.mean;
+                variance = variance + increment.sd * increment.sd;
+            }
+        }
+        Normal { mean: size, sd: variance.at_least(1e-12).sqrt() }
+    }
+
+    pub(super) fn score<N: Scalar>(&self, animals: &[Datum], past: &Past<N>) -> Score<N> {
+        let term = |animal: &Datum| {
+            let Normal { mean, sd } = self.recapture(animal, past);
+            Fitted { observed: animal.value, expected: mean, sd, residual: (-mean + animal.value) / sd }
         };
-        Score::normal(seen.iter().map(term).collect(), true)
+        Score::normal(animals.iter().map(term).collect(), true)
     }
 
-    pub fn simulate(
-        &self,
-        seen: &Observed,
-        model: &Model,
-        case: &Case<f64>,
-        mut rng: Option<&mut impl Rng>,
-    ) -> Vec<f64> {
-        let sizes = seen.iter().map(|(seen, _)| self.recapture(seen, model, case));
-        sizes.map(|(mean, sd)| mean + sd * noise(&mut rng)).collect()
+    pub(super) fn simulate(&self, animals: &[Datum], past: &Past<f64>, mut rng: Option<&mut impl Rng>) -> Vec<f64> {
+        let mut sizes = Vec::new();
+        for animal in animals {
+            let size = self.recapture(animal, past);
+            sizes.push(size.mean + size.sd * noise(&mut rng));
+        }
+        sizes
     }
+}
+
+/// The increment at `size`, from those `known` at each bin's `middle`. It is level beyond the first and the last.
+///
+/// Every step from one middle to the next adds its part, as a recording cannot choose a bin by the size.
+fn interpolated<N: Scalar>(known: &[Normal<N>], middle: impl Fn(usize) -> f64, size: N) -> Normal<N> {
+    let mut increment = known[0];
+    for (bin, (below, above)) in known.iter().zip(&known[1..]).enumerate() {
+        let part = ((size - middle(bin)) / (middle(bin + 1) - middle(bin))).at_least(0.0).at_most(1.0);
+        increment.mean = increment.mean + part * (above.mean - below.mean);
+        increment.sd = increment.sd + part * (above.sd - below.sd);
+    }
+    increment
 }
