@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use creel::arrow::array::{Array, AsArray, RecordBatch};
+use creel::arrow::array::{Array, ArrayRef, AsArray, Float64Array, RecordBatch};
 use creel::arrow::datatypes::{DataType, Float64Type, Int32Type};
 use creel::{Event, FitFolder, FitOptions, SimulateOptions, Study, Watch};
 
@@ -73,6 +73,26 @@ fn a_fit_has_the_commands_tables_and_writes_its_files() {
     assert_eq!(study, scratch.path("library/study.toml"));
     assert_same_files(&scratch, &tables.map(|(name, _)| name));
     assert_same_files(&scratch, &["study.toml", "report.html"]);
+}
+
+#[test]
+fn a_study_in_memory_is_fitted_and_written_whole() {
+    let scratch = Scratch::new();
+    let history = std::fs::read_to_string(project("configs/albacore/history.csv")).unwrap();
+    scratch.write("past.csv", &history[history.find("year,catch").unwrap()..]);
+    let past = Frame::csv(scratch.path("past.csv"));
+    let column = |name: &'static str| (name, Arc::new(Float64Array::from(past.numbers(name))) as ArrayRef);
+    let table = RecordBatch::try_from_iter(["year", "catch", "cpue"].map(column)).unwrap();
+    let text = std::fs::read_to_string(project("configs/albacore/study.toml")).unwrap();
+    let fit = std::fs::read_to_string(project(ALBACORE)).unwrap();
+    let study = Study::from_text(text + &fit[fit.find("[fit]").unwrap()..]).table("past", table);
+
+    let options = FitOptions::default().point();
+    let watch = Watch::default();
+    let fit = study.fit(&options, &watch).unwrap();
+    assert_eq!(fit.estimates(), albacore().fit(&options, &watch).unwrap().estimates());
+    fit.write(&FitFolder::new(scratch.path("out")).no_report(), &watch).unwrap();
+    scratch.ok(&["check", "out/study.toml"]);
 }
 
 #[test]

@@ -71,7 +71,7 @@ pub struct Options {
     pub profiles: Vec<Wanted>,
 }
 
-/// The study's `[fit]`.
+/// The study's `[fit]`. This is where a study without one is refused.
 fn fit_table(study: &Study) -> Result<&Entry> {
     study.document.need("fit", "a [fit] table that says what to estimate, and from which data")
 }
@@ -96,19 +96,13 @@ pub fn keep_models(study: &mut Study, names: &[String]) -> Result<()> {
 
 /// Checks the fit of each of the study's models, and returns the most parameters that one has.
 pub fn check(study: &Study) -> Result<usize> {
-    Ok(check_if_any(study)?.unwrap_or(0))
-}
-
-/// Checks the fit of each of the study's models, and returns the most parameters that one has: none if the study has
-/// no `[fit]`.
-pub fn check_if_any(study: &Study) -> Result<Option<usize>> {
-    let Ok(fit) = fit_table(study) else { return Ok(None) };
+    let fit = fit_table(study)?;
     let mut most = 0;
     for model in &study.models {
         let problem = Problem::read(study, fit, model, Purpose::Fitting).map_err(|error| model.blame(error))?;
         most = most.max(problem.parameters.len());
     }
-    Ok(Some(most))
+    Ok(most)
 }
 
 /// Reads the fit of each of the study's models, and checks `options` against them.
