@@ -89,9 +89,8 @@ fn faults_of_choices(scratch: &Scratch, study: &Value, path: &str) -> Option<Str
     let in_reader = offered(scratch, &study);
     let mut in_schema = BTreeSet::new();
     for schema in applying_at(&study, path) {
-        let listed = schema["enum"].as_array().into_iter().flatten();
-        let described = schema["anyOf"].as_array().into_iter().flatten().map(|choice| &choice["const"]);
-        in_schema.extend(listed.chain(described).filter_map(Value::as_str).map(String::from));
+        let names = schema.get("enum").unwrap_or(&schema["anyOf"][0]["enum"]);
+        in_schema.extend(names.as_array().into_iter().flatten().filter_map(Value::as_str).map(String::from));
     }
     (in_reader != in_schema).then(|| format!("`{path}`: the reader has {in_reader:?}, and the schema {in_schema:?}"))
 }
@@ -272,14 +271,37 @@ fn a_moult_stock_has_the_readers_keys() {
     }));
 }
 
+/// The schema, and everything in it at any depth.
+fn all_parts() -> Vec<&'static Value> {
+    let mut parts = vec![&*SCHEMA];
+    let mut visited = 0;
+    while let Some(&part) = parts.get(visited) {
+        parts.extend(part.as_array().into_iter().flatten());
+        parts.extend(part.as_object().into_iter().flat_map(|fields| fields.values()));
+        visited += 1;
+    }
+    parts
+}
+
 #[test]
 fn every_key_is_described() {
     let mut described = 0;
-    for (table, definition) in SCHEMA["definitions"].as_object().unwrap() {
-        for (key, said) in definition["properties"].as_object().into_iter().flatten() {
-            assert!(said["description"].as_str().is_some_and(|text| text.ends_with('.')), "{table}: {key}");
+    // Conditions name keys too, but only a table says what may stand beside them.
+    for table in all_parts().into_iter().filter(|part| part.get("additionalProperties").is_some()) {
+        for (key, said) in table["properties"].as_object().into_iter().flatten() {
+            assert!(said["description"].as_str().is_some_and(|text| text.ends_with('.')), "{key}: {said}");
             described += 1;
         }
     }
     assert!(described > 300, "{described}");
+}
+
+/// Taplo overflows its stack on a lone `allOf`, and loses whatever stands beside a `$ref`.
+#[test]
+fn the_schema_has_nothing_that_trips_taplo() {
+    for part in all_parts() {
+        let has = |keyword| part.get(keyword).is_some();
+        assert!(!has("allOf") || has("properties") || has("anyOf"), "{part}");
+        assert!(!has("$ref") || part.as_object().unwrap().len() == 1, "{part}");
+    }
 }

@@ -8,6 +8,7 @@
 //! | `about = "..."` | Its description |
 //! | `is = "NAME"` | It is that table or form |
 //! | `is_by_own_stock = "NAME"` | The same, for the `stock.type` that the value itself gives, if it gives one |
+//! | `offers = "NAME"` | TOML editors complete that table's keys, which stand behind an `if`. It checks nothing |
 //!
 //! Beside its keys, a group may have:
 //!
@@ -112,7 +113,7 @@ impl Keys {
             for (key, inner) in value.as_object().into_iter().flatten() {
                 match (key.as_str(), inner.as_str()) {
                     ("for_stocks", _) => return true,
-                    ("is" | "is_by_own_stock" | "include", Some(other)) if !seen.contains(&other) => {
+                    ("is" | "is_by_own_stock" | "offers" | "include", Some(other)) if !seen.contains(&other) => {
                         seen.push(other);
                         to_visit.extend(self.0.get(other));
                     }

@@ -3,6 +3,10 @@
 //! The TOML files of this folder describe every key, and `keys.rs` says how they are written. `tests/schema` holds
 //! them to the keys that the reader knows. No key is required, as a file may be only a part of a study: one that
 //! `extends` another, or a file of rules.
+//!
+//! Taplo, which TOML editors run, shapes it in three ways. It loses a description that stands beside a `$ref`, so a
+//! key holds a copy of its form. It overflows its stack on an `allOf` with neither `properties` nor `anyOf` beside it.
+//! And it completes no keys behind an `if`, so those are also [`offered`].
 
 mod keys;
 
@@ -19,22 +23,16 @@ const ANY_STOCK: &str = "any";
 pub fn study_schema() -> String {
     let keys = Keys::embedded();
     let mut writer = Writer { keys: &keys, definitions: Map::new() };
-    writer.definitions.insert("built_in_rule".into(), one_of_built_in(built_in_rules()));
-    writer.definitions.insert("built_in_measure".into(), one_of_built_in(built_in_measures()));
-
-    let by_stock = writer.by_stock("study", ANY_STOCK);
-    // Taplo finds no completions behind `if`, but looks in every branch of `anyOf`. So it is shown the keys of all
-    // stocks in a branch that nothing matches, which validators and VS Code pass over.
-    let every_key = writer.definitions[&format!("{ANY_STOCK}.study")]["properties"].clone();
-    let schema = json!({
+    let root = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "creel study",
         "description": "A study for creel, or a part of one: a file that extends another, or a file of rules.",
         "type": "object",
-        "allOf": by_stock,
-        "anyOf": [{ "not": {}, "properties": every_key }, {}],
-        "definitions": writer.definitions,
+        "is_by_own_stock": "study",
+        "offers": "study",
     });
+    let mut schema = writer.expand(&root, ANY_STOCK);
+    schema["definitions"] = writer.definitions.into();
     format!("{schema:#}")
 }
 
@@ -66,13 +64,20 @@ impl Writer<'_> {
         if !self.definitions.contains_key(&id) {
             // Its place is taken first, as a definition may refer to itself.
             self.definitions.insert(id.clone(), Value::Null);
-            let definition = match self.keys.form(name) {
-                Some(form) => self.expand(form, stock),
-                None => self.table(name, stock),
-            };
+            let definition = self.definition(name, stock);
             self.definitions.insert(id.clone(), definition);
         }
         json!({ "$ref": format!("#/definitions/{id}") })
+    }
+
+    /// The table or form `name`, written out for `stock`.
+    fn definition(&mut self, name: &str, stock: &str) -> Value {
+        match (name, self.keys.form(name)) {
+            ("built_in_rule", _) => one_of_built_in(built_in_rules()),
+            ("built_in_measure", _) => one_of_built_in(built_in_measures()),
+            (_, Some(form)) => self.expand(form, stock),
+            (_, None) => self.table(name, stock),
+        }
     }
 
     /// A table that has its own keys and no others.
@@ -122,13 +127,16 @@ impl Writer<'_> {
             Value::Array(items) => return items.iter().map(|item| self.expand(item, stock)).collect(),
             _ => return value.clone(),
         };
-        let mut schema = json!({});
+        let mut schema = match value["is"].as_str() {
+            Some(name) if fields.len() == 1 => return self.reference(name, stock),
+            Some(name) => self.definition(name, stock),
+            None => json!({}),
+        };
         for (keyword, value) in fields {
             match (keyword.as_str(), value.as_str()) {
                 ("about", _) => schema["description"] = value.clone(),
-                ("is", Some(name)) if fields.len() == 1 => return self.reference(name, stock),
-                // In draft-07 a `$ref` hides whatever stands beside it.
-                ("is", Some(name)) => schema["allOf"] = json!([self.reference(name, stock)]),
+                ("is", _) => {}
+                ("offers", Some(name)) => schema["anyOf"] = offered(self.reference(name, stock)),
                 ("is_by_own_stock", Some(name)) => schema["allOf"] = self.by_stock(name, stock).into(),
                 _ => schema[keyword] = self.expand(value, stock),
             }
@@ -137,15 +145,25 @@ impl Writer<'_> {
     }
 }
 
+/// The branches of an `anyOf` that allows anything, and shows Taplo the keys of `table`. Taplo looks in every branch;
+/// validators and VS Code pass over the first, which nothing matches.
+fn offered(table: Value) -> Value {
+    json!([{ "not": {}, "anyOf": [table] }, {}])
+}
+
 /// The name of one of `built_in`. Each is offered with its description, and is accepted in any letter case.
 fn one_of_built_in(built_in: &[Entry]) -> Value {
     let either_case = |letter: char| format!("[{}{}]", letter.to_ascii_lowercase(), letter.to_ascii_uppercase());
-    let mut choices = Vec::new();
+    let mut names = Vec::new();
+    let mut descriptions = Vec::new();
     let mut patterns: Vec<String> = Vec::new();
     for entry in built_in {
-        choices.push(json!({ "const": entry.key, "description": entry.to_json()["description"] }));
+        names.push(&entry.key);
+        descriptions.push(entry.to_json()["description"].clone());
         patterns.push(entry.key.chars().map(either_case).collect());
     }
-    choices.push(json!({ "pattern": format!("^({})$", patterns.join("|")) }));
-    json!({ "type": "string", "anyOf": choices })
+    // VS Code and Taplo each have their own keyword for the descriptions.
+    let for_taplo = json!({ "docs": { "enumValues": descriptions } });
+    let as_listed = json!({ "enum": names, "enumDescriptions": descriptions, "x-taplo": for_taplo });
+    json!({ "type": "string", "anyOf": [as_listed, { "pattern": format!("^({})$", patterns.join("|")) }] })
 }
