@@ -54,7 +54,7 @@ pub use doors::api::{
     Candidates, Checked, Comparison, Evaluation, Prepared, Results, Run, RunOptions, Study, SummaryRow, Tuning,
     ValidateOptions, Validation,
 };
-pub use doors::api::{CleanTable, DataTable, Import, index};
+pub use doors::api::{CleanTable, DataTable, Import, Replace, index};
 pub use doors::api::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
 pub use doors::api::{Fit, FitFolder, FitOptions, SimulateOptions, SimulatedData};
 #[doc(hidden)]

@@ -25,12 +25,14 @@ pub enum Event<'a> {
     },
 }
 
+type Callback = dyn Fn(Event) + Send + Sync;
+
 /// Receives the [`Event`]s of long work, and can cancel it. The default receives nothing.
 ///
 /// Clones share one callback and one state, so a clone on another thread can cancel the work.
 #[derive(Clone, Default)]
 pub struct Watch {
-    callback: Option<Arc<dyn Fn(Event) + Send + Sync>>,
+    callback: Option<Arc<Callback>>,
     cancelled: Arc<AtomicBool>,
 }
 

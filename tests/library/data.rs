@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use creel::arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, StringArray};
 use creel::arrow::datatypes::{DataType, Date32Type, Float64Type, Int32Type};
 use creel::index::{Cpue, Effort, Family, Index, Nowcast, Survey, Unsampled};
-use creel::{DataTable, Event, Import, Watch};
+use creel::{DataTable, Event, Import, Replace, Watch};
 
 use crate::common::{Frame, Scratch, project};
 
@@ -61,7 +61,10 @@ fn assert_as_the_command(index: &Index, scratch: &Scratch, arguments: &[&str]) {
     for warning in index.warnings() {
         assert!(printed.contains(warning), "{warning}");
     }
-    assert_same_files(&index.write(scratch.path("library"), false, &quiet()).unwrap(), &scratch.path("command"));
+    assert_same_files(
+        &index.write(scratch.path("library"), Replace::OwnFiles, &quiet()).unwrap(),
+        &scratch.path("command"),
+    );
 }
 
 #[test]
@@ -186,8 +189,8 @@ fn a_clean_table_has_types_and_is_that_of_the_command() {
     assert_eq!(Vec::from_iter(batch.column(3).as_primitive::<Float64Type>()), [Some(1.5005), None, Some(0.002)]);
 
     scratch.ok(&["table", "in.csv", "--missing", "-1", "--scale", "catch_kg=0.001", "--out", "command/clean.csv"]);
-    assert_same_files(&[clean.write(scratch.path("clean.csv"), false).unwrap()], &scratch.path("command"));
-    assert!(clean.write(scratch.path("in.csv"), true).is_err());
+    assert_same_files(&[clean.write(scratch.path("clean.csv"), Replace::OwnFiles).unwrap()], &scratch.path("command"));
+    assert!(clean.write(scratch.path("in.csv"), Replace::AnyFiles).is_err());
     assert_eq!(DataTable::from(batch.clone()).read(&quiet()).unwrap().batch().unwrap(), batch);
 }
 
@@ -207,8 +210,8 @@ fn imports_are_those_of_the_command() {
             assert_same_table(&import.table(name).unwrap(), &scratch.path(&format!("{kind}/{name}.csv")));
         }
         let folder = scratch.path(&format!("library-{kind}"));
-        assert_same_files(&import.write(&folder, false).unwrap(), &scratch.path(kind));
-        assert!(import.write(&folder, false).is_err());
+        assert_same_files(&import.write(&folder, Replace::OwnFiles).unwrap(), &scratch.path(kind));
+        assert!(import.write(&folder, Replace::OwnFiles).is_err());
     }
     assert_eq!(ss3.study_text().unwrap(), std::fs::read_to_string(scratch.path("ss3/study.toml")).unwrap());
 }

@@ -69,7 +69,7 @@ fn a_fit_has_the_commands_tables_and_writes_its_files() {
     let rho = fit.mohns_rho()["mohns_rho"].as_primitive::<Float64Type>().value(0);
     assert_eq!(rho, record["models"][0]["mohns_rho"]["ssb"]);
 
-    let study = fit.write(&FitFolder::new(scratch.path("library")), &Watch::default()).unwrap();
+    let study = fit.write(&FitFolder::new(scratch.path("library")).report(), &Watch::default()).unwrap();
     assert_eq!(study, scratch.path("library/study.toml"));
     assert_same_files(&scratch, &tables.map(|(name, _)| name));
     assert_same_files(&scratch, &["study.toml", "report.html"]);
@@ -91,7 +91,7 @@ fn a_study_in_memory_is_fitted_and_written_whole() {
     let watch = Watch::default();
     let fit = study.fit(&options, &watch).unwrap();
     assert_eq!(fit.estimates(), albacore().fit(&options, &watch).unwrap().estimates());
-    fit.write(&FitFolder::new(scratch.path("out")).no_report(), &watch).unwrap();
+    fit.write(&FitFolder::new(scratch.path("out")), &watch).unwrap();
     scratch.ok(&["check", "out/study.toml"]);
 }
 
@@ -107,7 +107,7 @@ fn a_refused_folder_loses_no_fit_and_empty_tables_keep_their_types() {
 
     let folder = FitFolder::new(scratch.path("taken"));
     assert!(fit.write(&folder, &watch).unwrap_err().to_string().contains("is not empty"));
-    assert!(fit.write(&folder.force().no_report(), &watch).unwrap().exists());
+    assert!(fit.write(&folder.force(), &watch).unwrap().exists());
     assert!(scratch.path("taken/mine.txt").exists() && !scratch.path("taken/report.html").exists());
 }
 
@@ -126,7 +126,7 @@ fn a_failed_fit_gives_its_tables_and_no_study() {
     let failure = fit.failures().into_iter().find(|text| text.contains("did not converge")).unwrap();
     assert!(told.lock().unwrap().contains(&failure));
     assert!(fit.draws().unwrap_err().to_string().contains(&failure));
-    let error = fit.write(&FitFolder::new(scratch.path("out")), &watch).unwrap_err().to_string();
+    let error = fit.write(&FitFolder::new(scratch.path("out")).report(), &watch).unwrap_err().to_string();
     assert!(error.contains("no study was written") && error.contains(&failure), "{error}");
     assert!(scratch.path("out/estimates.csv").exists() && !scratch.path("out/study.toml").exists());
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
 
-use super::DataTable;
+use super::{DataTable, Replace};
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Output, same_file};
 use crate::ground::watch::Watch;
@@ -63,10 +63,10 @@ impl CleanTable {
     }
 
     /// Writes the table as CSV, and returns its path. A file that was not written this way, or that has been changed
-    /// since, is replaced only with `force`; a file that was read never is.
-    pub fn write(&self, file: impl AsRef<Path>, force: bool) -> Result<PathBuf> {
+    /// since, is replaced only with [`Replace::AnyFiles`]; a file that was read never is.
+    pub fn write(&self, file: impl AsRef<Path>, replace: Replace) -> Result<PathBuf> {
         let rows = self.spelled()?;
-        let (folder, name) = claim(file.as_ref(), &self.files, force)?;
+        let (folder, name) = claim(file.as_ref(), &self.files, replace.is_forced())?;
         folder.reading(self.table.companions()).write_csv(&name, self.table.names(), rows)
     }
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
 
+use super::Replace;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
 use crate::jobs::import::{Imported, openmse, ss3};
@@ -59,8 +60,8 @@ impl Import {
     }
 
     /// Writes the files of `creel import` in `directory`, and returns their paths. No file is replaced without
-    /// `force`, and a file that was read never is.
-    pub fn write(&self, directory: impl AsRef<Path>, force: bool) -> Result<Vec<PathBuf>> {
-        self.0.write(directory.as_ref(), force)
+    /// [`Replace::AnyFiles`], and a file that was read never is.
+    pub fn write(&self, directory: impl AsRef<Path>, replace: Replace) -> Result<Vec<PathBuf>> {
+        self.0.write(directory.as_ref(), replace.is_forced())
     }
 }

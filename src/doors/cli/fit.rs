@@ -147,7 +147,7 @@ pub fn run(args: Args) -> Result<()> {
         return Ok(());
     }
     let folder = args.study.folder(ready.name());
-    let folder = if args.no_report { folder.no_report() } else { folder };
+    let folder = if args.no_report { folder } else { folder.report() };
     let output = ready.claim(&folder)?;
     let fit = ready.run(&watch)?;
     show(&fit);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::print;
-use crate::doors::api::Import;
+use crate::doors::api::{Import, Replace};
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
 
@@ -61,7 +61,7 @@ pub fn run(args: Args) -> Result<()> {
 impl Output {
     /// Writes the files, and says what they hold and what they lack.
     fn write(&self, import: &Import) -> Result<()> {
-        let files = import.write(&self.out, self.force)?;
+        let files = import.write(&self.out, Replace::with_force(self.force))?;
         for line in import.summary() {
             print::line(line);
         }

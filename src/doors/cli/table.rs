@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::pipe::print_csv;
 use super::print;
 use super::table_flags::TableFlags;
-use crate::doors::api::{CleanTable, DataTable};
+use crate::doors::api::{CleanTable, DataTable, Replace};
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
 use crate::ground::words;
@@ -50,7 +50,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     describe(&clean);
     match &args.out {
-        Some(file) => print::line(format!("\nWrote {}", clean.write(file, args.force)?.display())),
+        Some(file) => print::line(format!("\nWrote {}", clean.write(file, Replace::with_force(args.force))?.display())),
         None => preview(clean.table(), &clean.values()?, args.rows),
     }
     Ok(())

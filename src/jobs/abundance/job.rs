@@ -9,6 +9,7 @@ use crate::ground::watch::Watch;
 use crate::ground::{files, words};
 use crate::language::table::{Input, Table};
 
+#[allow(clippy::large_enum_variant, reason = "a job has one, so its size does not matter")]
 pub enum Method {
     Cpue {
         records: Input,

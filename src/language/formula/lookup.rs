@@ -36,19 +36,19 @@ impl Lowering {
             // Each later point that x has reached overrides the ones before it.
             if name == "interpolate" {
                 let on_line = self.line_through(left, right, x);
-                y = self.from_on(left.x, x, on_line, y);
+                y = self.once_past(left.x, x, on_line, y);
             } else {
-                y = self.from_on(right.x, x, right.y, y);
+                y = self.once_past(right.x, x, right.y, y);
             }
         }
         let last = points[points.len() - 1];
-        y = self.from_on(last.x, x, last.y, y);
+        y = self.once_past(last.x, x, last.y, y);
         let missing = self.number(f64::NAN);
         Ok(self.select(in_order, y, missing))
     }
 
     /// `value` if `x` is at least `start`, and else `otherwise`.
-    fn from_on(&mut self, start: Id, x: Id, value: Id, otherwise: Id) -> Id {
+    fn once_past(&mut self, start: Id, x: Id, value: Id, otherwise: Id) -> Id {
         let reached = self.binary(Binary::LessOrEqual, start, x);
         self.select(reached, value, otherwise)
     }

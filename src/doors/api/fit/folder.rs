@@ -19,7 +19,7 @@ pub struct FitFolder {
 impl FitFolder {
     /// Nothing is touched until something is written.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), force: false, with_report: true }
+        Self { path: path.into(), force: false, with_report: false }
     }
 
     /// Replaces what the folder holds.
@@ -27,9 +27,9 @@ impl FitFolder {
         Self { force: true, ..self }
     }
 
-    /// Leaves out a fit's `report.html`.
-    pub fn no_report(self) -> Self {
-        Self { with_report: false, ..self }
+    /// Writes a fit's `report.html` too.
+    pub fn report(self) -> Self {
+        Self { with_report: true, ..self }
     }
 
     pub(super) fn claim(&self, command: Command, study: &Study) -> Result<Output> {

@@ -29,7 +29,7 @@ pub use effort::Effort;
 pub use nowcast::Nowcast;
 pub use survey::Survey;
 
-use super::DataTable;
+use super::{DataTable, Replace};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 pub use crate::jobs::abundance::calendar::YearKind;
@@ -104,9 +104,9 @@ impl Index {
     /// Writes the files of `creel index` in `directory`, and returns their paths.
     ///
     /// They replace the same method's earlier results, and `watch` is warned of any that stay because they were
-    /// edited. Another file is replaced only with `force`, and a file that was read never is.
-    pub fn write(&self, directory: impl AsRef<Path>, force: bool, watch: &Watch) -> Result<Vec<PathBuf>> {
-        let folder = self.destination.claim(directory.as_ref(), force)?;
+    /// edited. Another file is replaced only with [`Replace::AnyFiles`], and a file that was read never is.
+    pub fn write(&self, directory: impl AsRef<Path>, replace: Replace, watch: &Watch) -> Result<Vec<PathBuf>> {
+        let folder = self.destination.claim(directory.as_ref(), replace.is_forced())?;
         folder.claim(self.sheets().iter().map(Sheet::file))?;
         let mut written = Vec::new();
         for sheet in self.sheets() {

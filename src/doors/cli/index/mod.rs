@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use super::print;
 use super::table_flags::TableFlags;
-use crate::doors::api::DataTable;
 use crate::doors::api::index::Index;
+use crate::doors::api::{DataTable, Replace};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::{Event, Watch};
 use crate::ground::words;
@@ -126,7 +126,7 @@ impl Files {
             print_sheet(sheet);
         }
         if let Some(folder) = &self.out {
-            let written = index.write(folder, self.force, &watch)?;
+            let written = index.write(folder, Replace::with_force(self.force), &watch)?;
             let names: Vec<_> =
                 written.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect();
             print::line(format!("\nWrote {} in {}", names.join(", "), folder.display()));

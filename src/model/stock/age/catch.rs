@@ -123,7 +123,7 @@ impl<'a, N: Real> CatchEquations<'a, N> {
             falling.push(self.present[cell] * fall);
         }
         let mut rows = Vec::new();
-        for gear in 0..layout.gears {
+        for (gear, &rate) in rates.iter().enumerate() {
             let landed = layout.gear_row(c, gear, GearRow::Landed);
             let open = dot(landed, &exposed);
             let target = self.rate_for(gear, open);
@@ -135,7 +135,7 @@ impl<'a, N: Real> CatchEquations<'a, N> {
                 let fall = N::total((0..falling.len()).map(|cell| landed[cell] * killed[cell] * falling[cell]));
                 row.push(N::from(f64::from(gear == other)) - is_free * target * fall.per(open));
             }
-            row.push(target - rates[gear]);
+            row.push(target - rate);
             rows.push(row);
         }
         rows
