@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use creel::arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch};
+use creel::arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch, StringArray};
 use creel::arrow::datatypes::{Float64Type, Int32Type};
 use creel::{Backend, Candidates, Event, Keep, RunOptions, Study, Watch};
 
@@ -147,13 +147,15 @@ fn rules_come_from_text_as_from_a_file() {
 
 #[test]
 fn noise_comes_from_a_table_as_from_a_file() {
-    let years: Vec<i32> = (2021..=2026).collect();
+    let models = [["base"; 6], ["poor"; 6]].concat();
+    let years: Vec<i32> = (2021..=2026).chain(2021..=2026).collect();
     let draws: Vec<f64> = years.iter().map(|&year| f64::from(year - 2023) / 4.0).collect();
-    let mut text = String::from("replicate,year,recruitment\n");
-    for (year, draw) in years.iter().zip(&draws) {
-        text += &format!("1,{year},{draw}\n");
+    let mut text = String::from("operating_model,replicate,year,recruitment\n");
+    for ((model, year), draw) in models.iter().zip(&years).zip(&draws) {
+        text += &format!("{model},1,{year},{draw}\n");
     }
-    let columns: [(&str, ArrayRef); 3] = [
+    let columns: [(&str, ArrayRef); 4] = [
+        ("operating_model", Arc::new(StringArray::from(models))),
         ("replicate", Arc::new(Int32Array::from(vec![1; years.len()]))),
         ("year", Arc::new(Int32Array::from(years))),
         ("recruitment", Arc::new(Float64Array::from(draws))),
