@@ -130,7 +130,11 @@ fn only_the_command_line_knows_of_a_terminal() {
 
 #[test]
 fn the_engine_knows_no_files_and_a_job_no_html() {
-    assert_absent(|module| module.is_in("engine"), &["std::fs", "std::path", "ground::files"]);
+    // Whether a machine has a GPU is told by its device nodes, which are no study's files.
+    assert_absent(
+        |module| module.is_in("engine") && !module.is_in("engine/gpu/adapters"),
+        &["std::fs", "std::path", "ground::files"],
+    );
     assert_absent(|module| module.is_in("jobs"), &["<html", "<div", "<table"]);
 }
 
