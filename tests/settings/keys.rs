@@ -127,7 +127,7 @@ fn common_changes() -> Vec<Change> {
         change("recruitment.multiplier", 1, 0.95),
         change("recruitment.resample", [2012, 2015], [2013, 2018]).beside(&resampled),
         change("recruitment.random_from", 2020, 2017),
-        change("recruitment.shock.probability", 0.5, 1),
+        change("recruitment.shock.probability", 0, 1),
         change("recruitment.shock.multiplier", 0.8, 0.7),
         change("recruitment.shock.carry_over", false, true),
         // The shares must go on summing to 1, so they change through a parameter that both read.
