@@ -283,3 +283,12 @@ fn nothing_of_the_users_is_replaced_without_force() {
     }
     scratch.refuses("table t.csv --out t.csv --force", &[], &["being read"]);
 }
+
+#[test]
+fn a_row_that_is_like_a_total_by_chance_is_kept() {
+    let remainder = "year,fleet,catch\n2018,trawl,100\n2018,All others,50\n2018,line,0\n\
+        2019,trawl,90\n2019,All others,45\n2019,line,0\n";
+    gives(remainder, "--repeats sum", "year,fleet,catch\n2018,,150\n2019,,135\n");
+    let models = "model,m,weight\nbase,0.2,1\ncombined,0.35,1\nlow_m,0.1,1\n";
+    gives(models, "", models);
+}

@@ -40,7 +40,8 @@ pub fn wording(label: &str) -> Wording {
     let name = normalise(label);
     let is_filler = |word: &str| is_one_of(word, FILLERS) || word.bytes().all(|byte| byte.is_ascii_digit());
     let words: Vec<&str> = name.split('_').collect();
-    if words.len() > 6 {
+    // `All others` is the remainder, which may by chance be the mean of the rest.
+    if words.len() > 6 || words == ["all", "others"] {
         return Wording::Ordinary;
     }
     if words.iter().any(|word| is_one_of(word, TOTALS)) {
@@ -205,6 +206,10 @@ impl<'a> Ledger<'a> {
 
     /// Whether one of the amounts in `row` is the sum or the mean of some of its year's rows, or it has no amount.
     fn bears_out_its_label(&self, row: usize, wording: Wording, is_total: &[bool]) -> bool {
+        // Within a list that has no years, such as one of models, a middling or equal value is too often chance.
+        if wording == Wording::Perhaps && self.year.is_none() && row + 1 < self.table.rows() {
+            return self.any_parts(row, is_total, |parts| self.is_sum_of(row, parts));
+        }
         let adds_up = |parts: &[usize], measure: Measure| {
             let Some(total) = self.amount(row, measure) else { return false };
             let sum: f64 = parts.iter().filter_map(|&part| self.amount(part, measure)).sum();
