@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::setup::copies_in;
 use super::{
-    Checkpoint, INPUTS, Note, RECORD, REPORT_FILES, RULES, Record, Setup, Stored, TUNING_FILES, Table, UNFINISHED,
-    checkpoint, exportable, proof,
+    Checkpoint, INPUTS, JOURNAL, Note, RECORD, REPORT_FILES, RULES, Record, Setup, Stored, TUNING_FILES, Table,
+    UNFINISHED, checkpoint, exportable, proof,
 };
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Inputs, Lock, Output, Staged, Workspace, is_draft, names_in};
@@ -135,6 +135,12 @@ impl Directory {
             stale.extend(exports.iter().filter(|name| looks_exported(&self.path.join(name))).cloned());
         }
         let mut cleared = self.run_output().replace_together(files, &stale)?;
+
+        // An abandoned tuning goes as an unfinished run does; resumed later, it would replace this run unasked.
+        let is_journal = |text: String| text.lines().next().is_some_and(|setup| setup.contains("\"fingerprint\""));
+        if self.force && !is_tuning && std::fs::read_to_string(self.path.join(JOURNAL)).is_ok_and(is_journal) {
+            self.top_workspace().remove(JOURNAL)?;
+        }
 
         cleared.removed.retain(|name| exports.contains(name));
         if !cleared.removed.is_empty() {

@@ -23,6 +23,12 @@ pub fn vouch_for_run(output: &mut Output, record: &Record) {
     if !record.edited {
         vouch_as_it_is(output, RECORD);
     }
+    // Left beside a new run, the old run's would be exported as its own.
+    for name in [BANDS, FUTURES] {
+        if looks_right(name, &output.path(name)) {
+            vouch_as_it_is(output, name);
+        }
+    }
     vouch_by_look(output, record, &TUNING_FILES);
     vouch_for_report(output, record);
 }

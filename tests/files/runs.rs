@@ -1,6 +1,6 @@
 //! What a run, a merge and a tuning replace in their directory, and what they leave.
 
-use crate::common::Run;
+use crate::common::{Run, project};
 use crate::{FISHERY, MEASURES, RULE, notes, read, refuses_and_changes_nothing, snapshot, studies, words};
 
 #[test]
@@ -132,5 +132,26 @@ fn warnings_reach_the_record_and_the_report_of_a_run_a_merge_and_a_tuning() {
         assert!(notes(&scratch, &format!("{command} --out out --force")).contains(warning), "{command}");
         assert_eq!(read(&scratch, "out/run.json").matches(warning).count(), 1, "{command}");
         assert!(read(&scratch, "out/report.html").contains(warning), "{command}");
+    }
+}
+
+#[test]
+fn a_copied_runs_bands_do_not_outlive_it() {
+    let scratch = studies();
+    notes(&scratch, "run study.toml --out out --keep trajectories");
+    assert!(scratch.path("out/bands.parquet").exists());
+    std::fs::remove_file(scratch.path("out/.creel-files")).unwrap();
+    notes(&scratch, "run study.toml --out out --force --no-report --seed 2");
+    assert!(!scratch.path("out/bands.parquet").exists());
+}
+
+#[test]
+fn a_forced_run_takes_the_place_of_an_abandoned_tuning() {
+    let journal = std::fs::read(project("tests/data/format-2/tuning/tuning.jsonl")).unwrap();
+    for (content, stays) in [(journal.as_slice(), false), (b"mine", true)] {
+        let scratch = studies();
+        scratch.write("out/tuning.jsonl", content);
+        notes(&scratch, "run study.toml --out out --force --no-report");
+        assert_eq!(scratch.path("out/tuning.jsonl").exists(), stays);
     }
 }
