@@ -336,6 +336,13 @@ fn the_data_that_go_on_into_the_future_speak_for_an_index() {
     let index = fitted_with(&scratch, false, split, "--point").study()["index"]["cpue"].clone();
     assert_eq!(index["catchability"].as_str(), Some("draws.late_catchability"));
     assert!(index["sd"].as_float() == Some(0.2) && index["history"].as_str() == Some("past.cpue"));
+
+    let late_is_unweighted = split.replace("sd = 0.2", "sd = 0.2, weight = 0");
+    let index = fitted_with(&scratch, false, &late_is_unweighted, "--point").study()["index"]["cpue"].clone();
+    assert_eq!(index["sd"].as_float(), Some(0.4));
+
+    let two_pasts = "index.cpue.history = 'past.survey'\nfit.data.cpue = { observed = 'past.cpue', sd = 0.3 }";
+    fitted_with(&scratch, false, two_pasts, "--point").says(&["`index.cpue.history` is not used"]);
 }
 
 #[test]

@@ -47,7 +47,7 @@ impl Link {
         let mut links = Vec::new();
         for (series, seen) in problem.model.series.iter().enumerate() {
             let path = if series == REPORTED_CATCH { "reported_catch".into() } else { format!("index.{}", seen.name) };
-            let mut chosen: Option<((Claim, i32), Self)> = None;
+            let mut chosen: Option<((Claim, bool, i32), Self)> = None;
             for (position, set) in problem.data.iter().enumerate() {
                 let Kind::Series(data) = &set.kind else { continue };
                 for season in 0..data.targets.len() {
@@ -58,7 +58,7 @@ impl Link {
                         continue;
                     };
                     // Of a series that is split in two, the later part goes on into the future.
-                    let rank = (claim, set.observations[last].point.year);
+                    let rank = (claim, set.weight > 0.0, set.observations[last].point.year);
                     if chosen.as_ref().is_none_or(|(best, _)| rank > *best) {
                         let catchability_years = catchability_years(problem, data, season);
                         let link = Self { series, path: path.clone(), set: position, season, last, catchability_years };

@@ -153,6 +153,12 @@ pub fn findings(fit: &Fit, link: &Link) -> Vec<Finding> {
             "`{path}.power` is not used by the fit to `{name}`, whose own takes its place in the written study"
         )));
     }
+    let pasts = link.given(problem, "history").zip(problem.data[link.set].entry.get("observed"));
+    if link.is_index() && pasts.is_some_and(|(history, observed)| history.to_json() != observed.to_json()) {
+        findings.push(Finding::note(format!(
+            "`{path}.history` is not used by the fit to `{name}`, whose `observed` takes its place in the written study"
+        )));
+    }
     let future_only: Vec<String> = ["bias", "autocorrelation"]
         .into_iter()
         .filter(|key| link.given(problem, key).is_some())
