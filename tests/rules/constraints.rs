@@ -167,3 +167,9 @@ fn islope_makes_its_first_cut_once() {
     check_tacs(&[level], &[(rule, [240.0; 8])]);
     check_tacs(&[level, "management.first_tac=300"], &[(rule, [300., 240., 240., 240., 240., 240., 240., 240.])]);
 }
+
+#[test]
+fn in_a_constraint_proposed_is_the_rules_result_even_if_a_parameter_has_that_name() {
+    let rule = "tac = '2 * proposed'\nparams.proposed = 100";
+    check_tacs(&[], &[(rule, [200.0; 8]), (&format!("{rule}\ncap = '0.9 * proposed'"), [180.0; 8])]);
+}
