@@ -108,7 +108,8 @@ pub struct Replayed {
 pub fn replay(
     plan: &Plan,
     variant: &Variant,
-    (model, replicate): (usize, usize),
+    model: usize,
+    replicate: usize,
     parameters: &[f64],
 ) -> Result<Vec<Replayed>> {
     let on = plan.evaluation(variant, model);

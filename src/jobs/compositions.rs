@@ -208,7 +208,7 @@ impl Sampling<'_> {
     fn numbers(&self, replicate: usize, proportions: bool) -> Result<Vec<f64>> {
         let (model, seed) = (self.model(), self.plan.study.seed);
         let (mut state, mut drivers) = model.past_drivers(seed, replicate)?;
-        let projected = replay(self.plan, self.variant, (self.m, replicate), self.parameters)?;
+        let projected = replay(self.plan, self.variant, self.m, replicate, self.parameters)?;
         drivers.extend(projected.into_iter().filter_map(|year| year.drivers));
 
         let case = model.case(seed, Some(replicate))?;

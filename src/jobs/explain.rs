@@ -68,7 +68,7 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
     let variant = plan.variant(at.rule, &at.parameters)?;
     let procedure = &variant.procedures[at.model];
     // The first is the last year of the history.
-    let replayed = replay(&plan, &variant, (at.model, at.replicate), &at.parameters)?;
+    let replayed = replay(&plan, &variant, at.model, at.replicate, &at.parameters)?;
     let projected = &replayed[1..];
 
     watch.go_on()?;

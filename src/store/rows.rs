@@ -155,7 +155,7 @@ impl Rows {
     /// Rows that start with `candidate`, `rule`, `operating_model` and `replicate`. `first` is the batch's first candidate
     /// among all, counted from 0, and `at` gives a row's position among the batch's candidates and, within each, its
     /// replicates.
-    fn of_replicates(len: usize, plan: &Plan, (first, batch): (usize, &Batch), at: impl Fn(usize) -> usize) -> Self {
+    fn of_replicates(len: usize, plan: &Plan, first: usize, batch: &Batch, at: impl Fn(usize) -> usize) -> Self {
         let (each, width) = (plan.study.replicates, batch.replicates.len());
         let pooled = |row| batch.replicates.start + at(row) % width;
         Self::new(len)
@@ -195,23 +195,24 @@ impl Rows {
     /// `span` runs over the batch's candidates and, within each, its replicates.
     pub fn replicates(
         plan: &Plan,
-        placed: (usize, &Batch),
+        first: usize,
+        batch: &Batch,
         summaries: &[Summary],
         values: &Values,
         span: Range<usize>,
     ) -> Self {
         let names = plan.study.measures.iter().map(|measure| &measure.name);
-        Self::of_replicates(span.len(), plan, placed, |row| span.start + row).results(names, |measure, row| {
+        Self::of_replicates(span.len(), plan, first, batch, |row| span.start + row).results(names, |measure, row| {
             let candidate = (span.start + row) / values.replicates;
             let replicate = (span.start + row) % values.replicates;
             values.get(candidate, summaries[candidate].columns[measure], replicate)
         })
     }
 
-    pub fn trajectories(plan: &Plan, placed: (usize, &Batch), values: &Values, span: Range<usize>) -> Self {
+    pub fn trajectories(plan: &Plan, first: usize, batch: &Batch, values: &Values, span: Range<usize>) -> Self {
         let (years, first_year) = (plan.columns.years, plan.study.calendar().first);
         let at = |row| span.start + row / years;
-        Self::of_replicates(span.len() * years, plan, placed, at)
+        Self::of_replicates(span.len() * years, plan, first, batch, at)
             .whole("year", |row| i64::from(first_year) + (row % years) as i64)
             .results(&plan.columns.outputs, |output, row| {
                 let candidate = at(row) / values.replicates;

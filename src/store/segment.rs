@@ -113,12 +113,12 @@ impl<'a> SegmentWriter<'a> {
                 self.put_values(values)?;
             } else if plan.study.keep >= Keep::Replicates {
                 for span in spans(ROWS_AT_ONCE) {
-                    self.put(Table::Replicates, Rows::replicates(plan, (first, batch), &summaries, values, span))?;
+                    self.put(Table::Replicates, Rows::replicates(plan, first, batch, &summaries, values, span))?;
                 }
             }
             if values.columns > plan.columns.count(false) {
                 for span in spans(ROWS_AT_ONCE.div_ceil(plan.columns.years)) {
-                    self.put(Table::Trajectories, Rows::trajectories(plan, (first, batch), values, span))?;
+                    self.put(Table::Trajectories, Rows::trajectories(plan, first, batch, values, span))?;
                 }
             }
         }

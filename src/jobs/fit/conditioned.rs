@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::summary::{Kind, Label};
+use super::toml_text::to_toml;
 use super::tree::{self, mentions, number, table, text};
 use super::{Fit, Method, observations};
 use crate::ground::error::Result;
@@ -56,7 +57,7 @@ pub fn write(output: &Output, study: &Study, fits: &[Fit]) -> Result<()> {
         heading += "\nA deviation of \"0 / 0\" is missing: recruitment is then left to its curve, or to chance.";
     }
     drop_unused_parameters(&mut document)?;
-    let path = output.write("study.toml", tree::to_toml(&heading, &document))?;
+    let path = output.write("study.toml", to_toml(&heading, &document))?;
     let written = Study::load(&path, &Default::default());
     written
         .map(|_| ())

@@ -19,18 +19,28 @@ impl Mixing {
         }
         let length = draws.len() / chains;
         let half = length / 2;
-        let split: Vec<f64> =
-            draws.chunks(length).flat_map(|chain| [&chain[..half], &chain[length - half..]].concat()).collect();
-        let at = |p: f64| quantile(&mut draws.to_vec(), p);
-        let median = at(0.5);
-        let ranked = normal_scores(&split);
-        let folded = normal_scores(&split.iter().map(|draw| (draw - median).abs()).collect::<Vec<_>>());
-        let tail =
-            |limit: f64| effective(&split.iter().map(|&draw| f64::from(draw <= limit)).collect::<Vec<_>>(), half);
+        // A chain that drifts shows as two halves that disagree.
+        let mut halves: Vec<f64> = Vec::new();
+        for chain in draws.chunks(length) {
+            halves.extend(&chain[..half]);
+            halves.extend(&chain[length - half..]);
+        }
+        let scores = normal_scores(&halves);
+
+        // Chains with one middle and unlike spreads differ in their distances from the median.
+        let median = quantile(&mut draws.to_vec(), 0.5);
+        let distances: Vec<f64> = halves.iter().map(|draw| (draw - median).abs()).collect();
+        let distance_scores = normal_scores(&distances);
+
+        let size_for_quantile = |share: f64| {
+            let limit = quantile(&mut draws.to_vec(), share);
+            let is_under: Vec<f64> = halves.iter().map(|&draw| f64::from(draw <= limit)).collect();
+            effective_size(&is_under, half)
+        };
         Self {
-            rhat: rhat(&ranked, half).max(rhat(&folded, half)),
-            bulk: effective(&ranked, half),
-            tail: tail(at(0.05)).min(tail(at(0.95))),
+            rhat: rhat(&scores, half).max(rhat(&distance_scores, half)),
+            bulk: effective_size(&scores, half),
+            tail: size_for_quantile(0.05).min(size_for_quantile(0.95)),
         }
     }
 }
@@ -58,56 +68,75 @@ fn normal_quantile(p: f64) -> f64 {
     z
 }
 
-/// Ties share their mean rank.
+/// Φ⁻¹((rank − 3/8) / (n + 1/4)) for each of n values. Ties share their mean rank.
 fn normal_scores(values: &[f64]) -> Vec<f64> {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let (mut scores, mut below) = (vec![0.0; values.len()], 0.0);
+    let mut scores = vec![0.0; values.len()];
+    let mut below = 0.0;
     for tied in order.chunk_by(|&a, &b| values[a] == values[b]) {
         let rank = below + (tied.len() as f64 + 1.0) / 2.0;
         let score = normal_quantile((rank - 0.375) / (values.len() as f64 + 0.25));
-        tied.iter().for_each(|&i| scores[i] = score);
+        for &position in tied {
+            scores[position] = score;
+        }
         below += tied.len() as f64;
     }
     scores
 }
 
-/// The mean variance within chains of this `length`, and the estimate of the whole variance.
-fn variances(draws: &[f64], length: usize) -> (f64, f64) {
-    let each = |statistic: fn(&[f64]) -> f64| draws.chunks(length).map(statistic).collect::<Vec<_>>();
-    let within = mean(&each(variance));
-    (within, within * (length as f64 - 1.0) / length as f64 + variance(&each(mean)))
+struct Variances {
+    /// W, the mean of the chains' own variances.
+    within: f64,
+    /// V = W (n − 1) / n + the variance of the chains' means, for chains of n draws.
+    whole: f64,
 }
 
+impl Variances {
+    fn of(draws: &[f64], length: usize) -> Self {
+        let variances: Vec<f64> = draws.chunks(length).map(variance).collect();
+        let means: Vec<f64> = draws.chunks(length).map(mean).collect();
+        let within = mean(&variances);
+        let whole = within * (length as f64 - 1.0) / length as f64 + variance(&means);
+        Self { within, whole }
+    }
+}
+
+/// √(V / W), which is near 1 when every chain has seen the whole distribution.
 fn rhat(draws: &[f64], length: usize) -> f64 {
-    let (within, whole) = variances(draws, length);
+    let Variances { within, whole } = Variances::of(draws, length);
     (whole / within).sqrt()
 }
 
-/// Sums the autocorrelations as far as Geyer's initial monotone sequence goes.
-fn effective(draws: &[f64], length: usize) -> f64 {
-    let (within, whole) = variances(draws, length);
+/// N / τ for N draws, where τ = −1 + 2 Σ ρ(lag). The autocorrelations ρ are summed in pairs, none of which may be over
+/// the pair before, until a pair is not positive: Geyer's initial monotone sequence.
+fn effective_size(draws: &[f64], length: usize) -> f64 {
+    let Variances { within, whole } = Variances::of(draws, length);
     if whole == 0.0 {
         return f64::NAN;
     }
-    let centred = draws.chunks(length).map(|chain| (chain, mean(chain)));
-    let centred: Vec<Vec<f64>> = centred.map(|(chain, mean)| chain.iter().map(|draw| draw - mean).collect()).collect();
+    let count = draws.len() as f64;
+    let mut centred: Vec<Vec<f64>> = Vec::new();
+    for chain in draws.chunks(length) {
+        let middle = mean(chain);
+        centred.push(chain.iter().map(|draw| draw - middle).collect());
+    }
     let correlation = |lag: usize| {
         let products: f64 = centred.iter().map(|chain| dot(chain, &chain[lag..])).sum();
-        if lag == 0 { 1.0 } else { 1.0 - (within - products / draws.len() as f64) / whole }
+        if lag == 0 { 1.0 } else { 1.0 - (within - products / count) / whole }
     };
-    let (mut time, mut last) = (-1.0, f64::INFINITY);
+    let mut correlation_time = -1.0;
+    let mut pair = f64::INFINITY;
     for lag in (0..length.saturating_sub(3)).step_by(2) {
         let even = correlation(lag);
-        last = last.min(even + correlation(lag + 1));
-        if last <= 0.0 {
-            time += even.max(0.0);
+        pair = pair.min(even + correlation(lag + 1));
+        if pair <= 0.0 {
+            correlation_time += even.max(0.0);
             break;
         }
-        time += 2.0 * last;
+        correlation_time += 2.0 * pair;
     }
-    let count = draws.len() as f64;
-    count / time.max(1.0 / count.log10())
+    count / correlation_time.max(1.0 / count.log10())
 }
 
 #[cfg(test)]

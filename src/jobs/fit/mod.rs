@@ -40,6 +40,7 @@ mod straighten;
 pub mod summary;
 mod sweep;
 mod tape;
+mod toml_text;
 mod tree;
 
 pub use conditioned::DrawsTable;

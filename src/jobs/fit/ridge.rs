@@ -16,6 +16,8 @@ const MAX_KNOTS: usize = 40;
 const MAX_RISE: f64 = 12.0;
 /// The rise in −ln density, on leaving the ridge along its tangent, that makes it worth straightening.
 const LEAST_BEND: f64 = 2.0;
+/// A bend counts only where −ln density has risen by less than this, as chains seldom go further.
+const WITHIN_REACH: f64 = 3.0;
 const ITERATIONS: usize = 200;
 
 pub struct Ridge {
@@ -54,7 +56,7 @@ impl Ridge {
         for point in below.iter().chain(&above) {
             let on_ridge = sweeps.value(point);
             let on_tangent = sweeps.value(&moved(mode, &tangent, point[along] - mode[along]));
-            is_bent |= on_ridge < peak + 3.0 && on_tangent > on_ridge + LEAST_BEND;
+            is_bent |= on_ridge < peak + WITHIN_REACH && on_tangent > on_ridge + LEAST_BEND;
         }
         let first = mode[along] - step * below.len() as f64;
         let mut knots = Vec::new();

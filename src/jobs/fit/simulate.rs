@@ -5,6 +5,7 @@ use rand::RngExt;
 use super::data::{DataSet, Kind, Past, Target};
 use super::problem::Problem;
 use super::sheets::{Column, OBSERVATION_KEYS, Sheet};
+use super::toml_text::to_toml;
 use super::tree::{self, table, text};
 use crate::ground::error::Result;
 use crate::ground::files::Output;
@@ -133,7 +134,7 @@ impl Simulated {
             study.seed
         );
         document.insert(Entry::keyed("name", text(&document, format!("{}-simulated", study.name))));
-        output.write("fit.toml", tree::to_toml(&heading, &document))?;
+        output.write("fit.toml", to_toml(&heading, &document))?;
         Ok(())
     }
 }

@@ -139,7 +139,7 @@ impl Problem {
         let f_per_share = steady.as_ref().map(Equilibrium::f_per_share);
         let f = self.target_f.unwrap_or(history.records[history.records.len() - 1][Truth::F as usize]);
         let years = if self.target_f.is_some() { FORECAST_YEARS } else { 1 };
-        let ahead = model.forecast(history, (f, f_per_share.as_deref()), years, case);
+        let ahead = model.forecast(history, f, f_per_share.as_deref(), years, case);
         if self.target_f.is_some() {
             for (year, record) in (model.calendar.first..).zip(&ahead) {
                 summary.add_single(Kind::Derived, format!("recommended_catch_{year}"), model.quota_catch(record));

@@ -1,4 +1,4 @@
-//! Editing a study's tree by dotted names, and writing it out again.
+//! Editing a study's tree by dotted names.
 
 use crate::ground::error::Result;
 use crate::ground::files::Output;
@@ -25,12 +25,17 @@ pub fn numbers(at: &Entry, numbers: &[f64]) -> Entry {
 
 /// Each key of a dotted name, with its position in a list if it is written `key[2]`.
 fn steps(path: &str) -> impl Iterator<Item = (&str, Option<usize>)> {
-    path.split('.').map(|step| {
-        let listed = step.strip_suffix(']').and_then(|step| step.split_once('['));
-        let listed =
-            listed.and_then(|(key, position)| Some((key, Some(position.parse::<usize>().ok()?.checked_sub(1)?))));
-        listed.unwrap_or((step, None))
+    path.split('.').map(|step| match list_item(step) {
+        Some((key, position)) => (key, Some(position)),
+        None => (step, None),
     })
+}
+
+/// `key[2]` as the key and the position 1, since users count from 1.
+fn list_item(step: &str) -> Option<(&str, usize)> {
+    let (key, number) = step.strip_suffix(']')?.split_once('[')?;
+    let number: usize = number.parse().ok()?;
+    Some((key, number.checked_sub(1)?))
 }
 
 pub fn find<'e>(document: &'e Entry, path: &str) -> Option<&'e Entry> {
@@ -53,7 +58,8 @@ pub fn mentions(entry: &Entry, name: &str) -> bool {
 
 /// Puts `value` at `path`. Only the last key, and a section of the study, may be new. Errors point at `asked`.
 pub fn put(document: &mut Entry, path: &str, value: Entry, asked: &Entry) -> Result<()> {
-    let (mut here, last) = (document, path.split('.').count() - 1);
+    let last = path.split('.').count() - 1;
+    let mut here = document;
     for (depth, (key, position)) in steps(path).enumerate() {
         if here.get(key).is_none() && position.is_none() && (depth == 0 || depth == last) {
             here.insert(Entry::keyed(key, table(asked, [])));
@@ -113,64 +119,4 @@ pub fn copy_inputs(study: &Study, output: &Output) -> Result<Entry> {
 pub fn free_table_name(document: &Entry, wanted: &str) -> String {
     let mut names = (1..).map(|n| if n == 1 { wanted.to_owned() } else { format!("{wanted}_{n}") });
     names.find(|name| find(document, &format!("tables.{name}")).is_none()).unwrap_or_default()
-}
-
-/// `document` as TOML under the comment `heading`. A serialiser would move plain values ahead of
-/// tables, and the order of a study's quantities matters.
-pub fn to_toml(heading: &str, document: &Entry) -> String {
-    let heading: String = heading.lines().map(|line| format!("# {line}\n")).collect();
-    let is_rows = |entry: &Entry| entry.list().is_ok_and(|rows| rows.first().is_some_and(|row| row.table().is_ok()));
-    let (sections, plain): (Vec<&Entry>, Vec<&Entry>) =
-        document.entries().iter().partition(|entry| entry.table().is_ok() || is_rows(entry));
-    let mut text = format!("{heading}\n{}", lines(plain));
-    for entry in sections {
-        text += &match entry.list() {
-            Ok(rows) => rows.iter().map(|row| format!("\n[[{}]]\n{}", key(entry), lines(row.entries()))).collect(),
-            Err(_) => section(&key(entry), entry),
-        };
-    }
-    text
-}
-
-/// A table of nothing but tables, such as the fleets, gives each of them a header.
-fn section(name: &str, entry: &Entry) -> String {
-    let parts = entry.entries();
-    match !parts.is_empty() && parts.iter().all(|part| part.table().is_ok()) {
-        true => parts.iter().map(|part| section(&format!("{name}.{}", key(part)), part)).collect(),
-        false => format!("\n[{name}]\n{}", lines(parts)),
-    }
-}
-
-fn lines<'e>(entries: impl IntoIterator<Item = &'e Entry>) -> String {
-    entries.into_iter().map(|entry| dotted("", entry)).collect()
-}
-
-/// One line, or for a table that is too long for one, a dotted key for each of its parts.
-fn dotted(prefix: &str, entry: &Entry) -> String {
-    const WIDTH: usize = 120;
-    let line = format!("{prefix}{}\n", assignment(entry));
-    match entry.table() {
-        Ok(parts @ [_, ..]) if line.len() > WIDTH => {
-            parts.iter().map(|part| dotted(&format!("{prefix}{}.", key(entry)), part)).collect()
-        }
-        _ => line,
-    }
-}
-
-fn key(entry: &Entry) -> String {
-    let bare = !entry.key.is_empty() && entry.key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    if bare { entry.key.clone() } else { serde_json::Value::from(entry.key.as_str()).to_string() }
-}
-
-fn assignment(entry: &Entry) -> String {
-    format!("{} = {}", key(entry), inline(entry))
-}
-
-fn inline(entry: &Entry) -> String {
-    match &entry.value {
-        Value::Text(text) => toml::Value::from(text.as_str()).to_string(),
-        Value::List(items) => format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", ")),
-        Value::Table(items) => format!("{{ {} }}", items.iter().map(assignment).collect::<Vec<_>>().join(", ")),
-        Value::Number(_) | Value::Flag(_) => entry.to_json().to_string(),
-    }
 }

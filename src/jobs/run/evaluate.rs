@@ -117,12 +117,11 @@ impl Parts {
         let spans = |each: usize| (0..size).step_by(each).map(move |start| start..size.min(start + each));
         if let Some(values) = &evaluated.values {
             for span in spans(ROWS_AT_ONCE) {
-                self.replicates
-                    .push(Rows::replicates(plan, (first, batch), &evaluated.summaries, values, span).batch());
+                self.replicates.push(Rows::replicates(plan, first, batch, &evaluated.summaries, values, span).batch());
             }
             if plan.study.keep == Keep::Trajectories {
                 for span in spans(ROWS_AT_ONCE.div_ceil(plan.columns.years)) {
-                    self.trajectories.push(Rows::trajectories(plan, (first, batch), values, span).batch());
+                    self.trajectories.push(Rows::trajectories(plan, first, batch, values, span).batch());
                 }
             }
         }

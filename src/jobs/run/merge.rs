@@ -78,28 +78,33 @@ fn read_all<'a>(paths: &'a [PathBuf], out: &Path) -> Result<Vec<Given<'a>>> {
         shards.insert(index, given);
     }
 
-    let count = shards.values().next().ok_or_else(|| Error::new("there are no shards to merge"))?.checkpoint.shard.1;
-    let missing: Vec<String> =
-        (1..=count).filter(|index| !shards.contains_key(index)).map(|index| format!("{index}/{count}")).collect();
-    if !missing.is_empty() {
-        let more = if missing.len() > 20 { ", ..." } else { "" };
-        let error = Error::new(format!(
-            "shards are missing ({} in all): {}{more}",
-            missing.len(),
-            missing[..missing.len().min(20)].join(", ")
-        ));
-        return Err(error.help("run them, and give their directories too"));
-    }
+    check_none_missing(&shards)?;
     Ok(shards.into_values().collect())
+}
+
+fn check_none_missing(shards: &BTreeMap<usize, Given>) -> Result<()> {
+    const MOST_NAMED: usize = 20;
+    let first = shards.values().next().ok_or_else(|| Error::new("there are no shards to merge"))?;
+    let (_, count) = first.checkpoint.shard;
+    let missing: Vec<usize> = (1..=count).filter(|index| !shards.contains_key(index)).collect();
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let mut names: Vec<String> = missing.iter().take(MOST_NAMED).map(|index| format!("{index}/{count}")).collect();
+    if missing.len() > MOST_NAMED {
+        names.push("...".into());
+    }
+    let error = Error::new(format!("shards are missing ({} in all): {}", missing.len(), names.join(", ")));
+    Err(error.help("run them, and give their directories too"))
 }
 
 fn check_same_run(given: &Given, other: &Given) -> Result<()> {
     let (ours, theirs) = (&given.checkpoint, &other.checkpoint);
+    let (_, our_count) = ours.shard;
+    let (_, their_count) = theirs.shard;
     let difference = match ours.setup.difference(&theirs.setup) {
         Some(difference) => difference,
-        None if ours.shard.1 != theirs.shard.1 => {
-            format!("the number of shards, {} against {}", ours.shard.1, theirs.shard.1)
-        }
+        None if our_count != their_count => format!("the number of shards, {our_count} against {their_count}"),
         None if ours.setup.version != theirs.setup.version => {
             format!("the version of creel, {} against {}", ours.setup.version, theirs.setup.version)
         }

@@ -31,27 +31,48 @@ pub enum Verdict {
 
 /// Goes through the years in order. Once trajectories have parted nothing later can be compared.
 pub fn judge(trials: &Trials, quantities: &[Quantity], scales: &[Scale], got: &[f64], want: &[f64]) -> Result<Verdict> {
-    let columns = &trials.plan.columns;
-    let cells = quantities.iter().enumerate().flat_map(|(quantity, of)| {
-        let year = |column: usize| column.checked_sub(columns.counts.end).map(|yearly| yearly % columns.years);
-        of.columns.clone().map(move |column| Cell { quantity, column, year: year(column) })
-    });
     let distance = |cell: &Cell, from: &[f64]| gap(from[cell.column], want[cell.column]);
-    let mut differing: Vec<Cell> = cells.filter(|cell| !scales[cell.quantity].allows(distance(cell, got))).collect();
+    let mut differing = cells(trials, quantities);
+    differing.retain(|cell| !scales[cell.quantity].allows(distance(cell, got)));
     differing.sort_by_key(|cell| cell.year.unwrap_or(usize::MAX));
 
     let is_parting = |cell: &&Cell| !scales[cell.quantity].is_dust(distance(cell, got));
-    let parting = differing.iter().filter(is_parting).find(|cell| quantities[cell.quantity].is_output).copied();
-    if let Some(parting) = parting {
+    let in_a_trajectory = differing.iter().filter(is_parting).find(|cell| quantities[cell.quantity].is_output).copied();
+    if let Some(parting) = in_a_trajectory {
         differing.retain(|cell| cell.year.is_some() && cell.year <= parting.year);
     }
     let in_a_measure = differing.iter().find(is_parting).copied();
+
+    let mut unexplained = differing;
     for trial in 0..TRIALS {
-        if !differing.is_empty() {
-            let rough = trials.run(trial)?;
-            differing.retain(|cell| distance(cell, &rough) < EXPLAINED * distance(cell, got));
+        if unexplained.is_empty() {
+            break;
+        }
+        let rounded = trials.run(trial)?;
+        unexplained.retain(|cell| distance(cell, &rounded) < EXPLAINED * distance(cell, got));
+    }
+
+    Ok(if let Some(&cell) = unexplained.first() {
+        Verdict::Disagrees(cell)
+    } else if let Some(cell) = in_a_trajectory {
+        Verdict::Parted(cell)
+    } else if let Some(cell) = in_a_measure {
+        Verdict::MeasureParted(cell)
+    } else {
+        Verdict::Agrees
+    })
+}
+
+/// Every value of a replicate. The yearly columns follow the counts, with each quantity's years side by side.
+fn cells(trials: &Trials, quantities: &[Quantity]) -> Vec<Cell> {
+    let columns = &trials.plan.columns;
+    let mut cells = Vec::new();
+    for (position, quantity) in quantities.iter().enumerate() {
+        for column in quantity.columns.clone() {
+            let among_yearly = column.checked_sub(columns.counts.end);
+            let year = among_yearly.map(|among_yearly| among_yearly % columns.years);
+            cells.push(Cell { quantity: position, column, year });
         }
     }
-    let verdict = differing.first().copied().map(Verdict::Disagrees).or(parting.map(Verdict::Parted));
-    Ok(verdict.or(in_a_measure.map(Verdict::MeasureParted)).unwrap_or(Verdict::Agrees))
+    cells
 }

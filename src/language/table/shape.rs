@@ -20,12 +20,21 @@ pub struct Shape<'a> {
     holds_values: Vec<bool>,
 }
 
+/// How like a header a row is. The first field counts most.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Likeness {
+    has_words_over_values: bool,
+    cells: usize,
+    only_words: bool,
+}
+
 impl<'a> Shape<'a> {
     pub fn of(grid: &'a Grid, rows: &[usize], options: &'a ReadOptions) -> Self {
         let sample = &rows[..rows.len().min(SAMPLE)];
         let has_value = |&row: &usize| grid.filled(row).any(|(_, text)| is_value(text));
         let valued: Vec<usize> = sample.iter().copied().filter(has_value).collect();
         let body = if valued.is_empty() { &sample[sample.len() / 2..] } else { &valued[valued.len() / 3..] };
+        // A column holds values if over two in five of its cells do.
         let mut balance = vec![0_i32; body.iter().map(|&row| grid.width(row)).max().unwrap_or(0)];
         for (c, text) in body.iter().flat_map(|&row| grid.filled(row)).filter(|(_, text)| !is_blank(text)) {
             balance[c] += if is_value(text) { 3 } else { -2 };
@@ -133,11 +142,7 @@ impl<'a> Shape<'a> {
         let complete = |i: usize| self.coverage(rows[i]) >= self.coverage(rows[data]);
         let over_years =
             self.is_run_of_years(rows[data]) && data + 1 < rows.len() && !self.is_run_of_years(rows[data + 1]);
-        let commented =
-            comments.iter().copied().rfind(|&row| row < rows[data] && self.values(row) == 0).filter(|&row| {
-                let is_lone_hash = |text: &str| text == "#" && matches!(grid.source, Source::Text { delimiter: b' ' });
-                grid.filled(row).filter(|(_, text)| !is_lone_hash(text)).count() == grid.width(rows[data])
-            });
+        let commented = self.commented_header(comments, rows[data]);
         let main = match (best, commented) {
             _ if over_years && !best.is_some_and(complete) => return Ok(vec![rows[data]]),
             (Some(best), _) if covers(best) => best,
@@ -152,6 +157,21 @@ impl<'a> Shape<'a> {
                     .help(format!("add one, or set `header` to its line. To have the columns numbered, {none}")));
             }
         };
+        Ok(self.with_further_rows(rows, main, data))
+    }
+
+    /// The last comment of words above `first_data`, if it has a name for each of that row's cells.
+    fn commented_header(&self, comments: &[usize], first_data: usize) -> Option<usize> {
+        let grid = self.grid;
+        let row = comments.iter().copied().rfind(|&row| row < first_data && self.values(row) == 0)?;
+        let is_lone_hash = |text: &str| text == "#" && matches!(grid.source, Source::Text { delimiter: b' ' });
+        let names = grid.filled(row).filter(|(_, text)| !is_lone_hash(text)).count();
+        (names == grid.width(first_data)).then_some(row)
+    }
+
+    /// The header's `main` row, with the groups above it and the subheadings below. `main` and `data`, the first row of
+    /// values, are positions among `rows`.
+    fn with_further_rows(&self, rows: &[usize], main: usize, data: usize) -> Vec<usize> {
         let mut span = main..main + 1;
         while span.start > 0 && span.len() < MAX_HEADER_ROWS && self.continues(rows[span.start - 1], rows[span.start]) {
             span.start -= 1;
@@ -163,17 +183,19 @@ impl<'a> Shape<'a> {
         {
             span.end += 1;
         }
-        Ok(rows[span].to_vec())
+        rows[span].to_vec()
     }
 
     /// Which of the rows above the data is most like a header.
     fn likeliest(&self, rows: &[usize]) -> Option<usize> {
         let score = |i: usize| {
             let only_words = self.values(rows[i]) == 0;
-            (self.words(rows[i]) > 0, self.coverage(rows[i]) + usize::from(only_words), only_words)
+            let cells = self.coverage(rows[i]) + usize::from(only_words);
+            Likeness { has_words_over_values: self.words(rows[i]) > 0, cells, only_words }
         };
         // Of equal rows of words the last is the header; of equal rows with values, the first.
-        let mut best = (0..rows.len()).max_by_key(|&i| (score(i), if score(i).2 { i } else { SAMPLE - i }))?;
+        let tie_break = |i: usize| if score(i).only_words { i } else { SAMPLE - i };
+        let mut best = (0..rows.len()).max_by_key(|&i| (score(i), tie_break(i)))?;
         // Under `zone,area`, the row `North,unknown` is data with a fault: bare names do not make a title.
         let is_names = |row: usize| self.grid.filled(row).all(|(_, text)| !text.contains([' ', ':']));
         let could_be_data = |row: usize| self.words(row) < self.coverage(row) && !self.is_units(row);

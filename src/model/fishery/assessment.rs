@@ -16,7 +16,7 @@ impl Model {
 
     /// Adds the measurement `of` that `entry` describes, and returns its place among a year's probes.
     /// `reader` must hold the model's distributions.
-    pub fn add_probe(&mut self, of: &str, (entry, path): (&Entry, &str), reader: &mut SettingReader) -> Result<usize> {
+    pub fn add_probe(&mut self, of: &str, entry: &Entry, path: &str, reader: &mut SettingReader) -> Result<usize> {
         let gear = self.fleets.gear_followed_by(entry)?;
         let known = reader.settings.len();
         let measurement = self.stock.add_measurement(of, &mut reader.section(entry, path), gear)?;
@@ -30,11 +30,13 @@ impl Model {
     pub fn forecast(
         &self,
         history: &History<f64>,
-        (f, f_per_share): (f64, Option<&[f64]>),
+        f: f64,
+        f_per_share: Option<&[f64]>,
         years: usize,
         case: &Case<f64>,
     ) -> Vec<Vec<f64>> {
-        let (mut constants, mut state) = (history.constants.clone(), history.state.clone());
+        let mut constants = history.constants.clone();
+        let mut state = history.state.clone();
         if let Some(f_per_share) = f_per_share {
             constants[self.unnamed().f_per_share..][..f_per_share.len()].copy_from_slice(f_per_share);
         }
@@ -49,7 +51,7 @@ impl Model {
             let recruitment = self.variation.lasting_multiplier(case);
             let calm = Drivers { recruitment, carry: 0.0, shock: 1.0, mortality: 1.0, ..drivers };
             let outcome = self.stock.step(&self.stock.coefficients(year, case), &mut state, &calm);
-            self.record(&now, (f64::NAN, f64::NAN), &aims, &outcome, &outcome)
+            self.record(&now, f64::NAN, f64::NAN, &aims, &outcome, &outcome)
         };
         (self.calendar.first..=self.calendar.last()).take(years).map(one_year).collect()
     }

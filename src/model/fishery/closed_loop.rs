@@ -187,7 +187,7 @@ impl<N: Real> ClosedLoop<N> {
         // The true values are recorded, and the series observed.
         let tac = in_force.is_tac.select(self.advice, missing);
         let unfished_outcome = unfished_outcome.as_ref().unwrap_or(&outcome);
-        let mut record = model.record(year, (tac, in_force.in_own_units), &aims, &outcome, unfished_outcome);
+        let mut record = model.record(year, tac, in_force.in_own_units, &aims, &outcome, unfished_outcome);
         model.observe(year, series_settings, &model.fished(&aims, &outcome), &mut self.errors, &mut record);
 
         self.measure(on, year.year, year.constants, &record);

@@ -123,7 +123,7 @@ impl FirstRecruits {
         let outcome = model.stock.step(&self.coefficients, &mut state, &drivers);
         let first_replicates = &history.records[history.records.len() - 1];
         let tac = first_replicates[Truth::Tac as usize];
-        let mut record = model.record(&now, (tac, tac), &aims, &outcome, &outcome);
+        let mut record = model.record(&now, tac, tac, &aims, &outcome, &outcome);
         // The errors of observation are 0 in such a history, so their memory needs no earlier year.
         model.observe(&now, observing, &model.fished(&aims, &outcome), &mut memory, &mut record);
         for series in model.series.iter().filter(|series| matches!(series.past, Past::None | Past::Data(_))) {

@@ -127,7 +127,7 @@ impl Model {
             let (drivers, aims, settings_left) = self.drive(&now, Advice::tac(1.0.into()), &mut past.memory);
             let outcome = self.stock.step(&coefficients, &mut past.state, &drivers);
             let tac = self.past_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
-            past.records.push(self.record(&now, (tac, tac), &aims, &outcome, &outcome));
+            past.records.push(self.record(&now, tac, tac, &aims, &outcome, &outcome));
             unobserved.push(Unobserved {
                 first_setting: settings[y].len() - settings_left.len(),
                 fished: self.fished(&aims, &outcome),

@@ -273,7 +273,8 @@ impl Model {
     pub(super) fn record<N: Real>(
         &self,
         year: &Year<N>,
-        (tac, advice): (N, N),
+        tac: N,
+        advice: N,
         aims: &Aims<N>,
         outcome: &Outcome<N>,
         unfished: &Outcome<N>,

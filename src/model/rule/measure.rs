@@ -54,14 +54,19 @@ impl Measure {
                 .help("split them between runs"));
         }
         if entries.is_empty() {
-            let named = |name: &&str| built_in_measures().iter().find(|entry| entry.key == *name);
-            return DEFAULTS
-                .iter()
-                .filter_map(named)
-                .map(|entry| Self::read(&entry.replaced(uses(entry)), tables))
-                .collect();
+            return Self::defaults(tables);
         }
         entries.iter().map(|entry| Self::read(entry, tables)).collect()
+    }
+
+    fn defaults(tables: &[Arc<Data>]) -> Result<Vec<Self>> {
+        let mut measures = Vec::new();
+        for name in DEFAULTS {
+            if let Some(built_in) = built_in_measures().iter().find(|entry| entry.key == name) {
+                measures.push(Self::read(&built_in.replaced(uses(built_in)), tables)?);
+            }
+        }
+        Ok(measures)
     }
 
     fn read(own: &Entry, tables: &[Arc<Data>]) -> Result<Self> {
@@ -70,16 +75,7 @@ impl Measure {
                 .key_error(format!("`{}` is a column of the results", own.key))
                 .help("give the measure another name"));
         }
-        let entry = match (own.table(), own.get("use")) {
-            (Err(_), _) => own.replaced(Value::Table(vec![Entry::keyed("formula", own.clone())])),
-            (Ok(_), None) => own.only(&KEYS)?.clone(),
-            (Ok(_), Some(name)) => {
-                own.only(&KEYS)?.one_of(&["use", "formula"])?;
-                let mut merged = own.replaced(find(built_in_measures(), name, "measure")?.value.clone());
-                merged.merge(own)?;
-                merged
-            }
-        };
+        let entry = written_out(own)?;
         let better =
             entry.maybe("better", |better| better.choice(&[("higher", Better::Higher), ("lower", Better::Lower)]))?;
         let worst_year = entry.or("worst_year", false, Entry::flag)?;
@@ -145,6 +141,20 @@ impl Measure {
         let error = name.error(format!("{}, in the built-in formula {}", error.message(), self.formula.text.trim()));
         error.help("define the name under [reference], or here with `with = { name = \"...\" }`")
     }
+}
+
+/// A measure as a table with a `formula`, whether it was given as that, as a bare formula or as the `use` of a built-in.
+fn written_out(own: &Entry) -> Result<Entry> {
+    if own.table().is_err() {
+        return Ok(own.replaced(Value::Table(vec![Entry::keyed("formula", own.clone())])));
+    }
+    own.only(&KEYS)?;
+    let Some(name) = own.get("use") else { return Ok(own.clone()) };
+    own.one_of(&["use", "formula"])?;
+    let built_in = find(built_in_measures(), name, "measure")?;
+    let mut merged = own.replaced(built_in.value.clone());
+    merged.merge(own)?;
+    Ok(merged)
 }
 
 fn uses(built_in: &Entry) -> Value {

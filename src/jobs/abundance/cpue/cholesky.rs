@@ -1,5 +1,7 @@
 //! A Cholesky factor that, as R does, sets aside each column that the earlier columns already span.
 
+use std::ops::Range;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatMut, Par};
@@ -18,25 +20,22 @@ pub struct Cholesky {
 }
 
 impl Cholesky {
-    /// Factors a positive semi-definite matrix, given its lower triangle.
+    /// Finds L such that L Lᵀ is a positive semi-definite matrix, given that matrix's lower triangle.
     pub fn new(mut lower: Mat<f64>) -> Self {
         let size = lower.nrows();
-        let diagonal: Vec<f64> = (0..size).map(|j| lower[(j, j)]).collect();
+        let sums_of_squares: Vec<f64> = (0..size).map(|j| lower[(j, j)]).collect();
         let mut aliased = vec![false; size];
         for start in (0..size).step_by(PANEL) {
-            let width = PANEL.min(size - start);
-            let (done, rest) = lower.as_mut().subrows_mut(start, size - start).split_at_col_mut(start);
-            let done = done.as_ref();
-            matmul(rest.subcols_mut(0, width), Accum::Add, done, done.subrows(0, width).transpose(), -1.0, Par::Seq);
-            for j in start..start + width {
-                aliased[j] = lower[(j, j)] <= TOLERANCE * diagonal[j];
+            let panel = start..size.min(start + PANEL);
+            subtract_earlier_panels(&mut lower, panel.clone());
+            for j in panel.clone() {
+                // What is left on the diagonal is the part of the column that the earlier ones do not explain.
+                aliased[j] = lower[(j, j)] <= TOLERANCE * sums_of_squares[j];
                 let scale = if aliased[j] { 0.0 } else { lower[(j, j)].sqrt().recip() };
-                lower.col_as_slice_mut(j)[j..].iter_mut().for_each(|value| *value *= scale);
-                let column = lower.col_as_slice(j).to_vec();
-                for k in j + 1..start + width {
-                    let later = &mut lower.col_as_slice_mut(k)[k..];
-                    later.iter_mut().zip(&column[k..]).for_each(|(value, own)| *value -= column[k] * own);
+                for value in &mut lower.col_as_slice_mut(j)[j..] {
+                    *value *= scale;
                 }
+                subtract_column(&mut lower, j, j + 1..panel.end);
             }
         }
         for j in (0..size).filter(|&j| aliased[j]) {
@@ -69,5 +68,24 @@ impl Cholesky {
         let mut inverse = Mat::identity(self.aliased.len(), self.aliased.len());
         self.solve_in_place(inverse.as_mut());
         inverse
+    }
+}
+
+/// A[i, k] −= Σ L[i, j] L[k, j] over the finished columns j, for each column k of `panel`.
+fn subtract_earlier_panels(lower: &mut Mat<f64>, panel: Range<usize>) {
+    let rows_left = lower.nrows() - panel.start;
+    let (finished, unfinished) = lower.as_mut().subrows_mut(panel.start, rows_left).split_at_col_mut(panel.start);
+    let finished = finished.as_ref();
+    let beside_panel = finished.subrows(0, panel.len());
+    matmul(unfinished.subcols_mut(0, panel.len()), Accum::Add, finished, beside_panel.transpose(), -1.0, Par::Seq);
+}
+
+/// A[i, k] −= L[i, j] L[k, j], for each of the `later` columns k.
+fn subtract_column(lower: &mut Mat<f64>, j: usize, later: Range<usize>) {
+    let finished = lower.col_as_slice(j).to_vec();
+    for k in later {
+        for (value, own) in lower.col_as_slice_mut(k)[k..].iter_mut().zip(&finished[k..]) {
+            *value -= finished[k] * own;
+        }
     }
 }

@@ -1,5 +1,15 @@
 //! Model formulas, in R's notation: `catch / effort ~ year + month * zone + log(depth)`.
+//!
+//! Right of the `~`, each line of this grammar is a method of [`Parser`]:
+//!
+//! ```text
+//! sum         = crossing, with more after + or -
+//! crossing    = interaction, with more after *
+//! interaction = atom, with more after :
+//! atom        = variable, (sum), (sum)^2 or (sum)^3
+//! ```
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::ground::error::{Error, Place, Result};
@@ -113,8 +123,30 @@ impl Formula {
 
 /// The terms made of some, but not all, of `term`'s variables.
 pub fn margins(term: &Term) -> Vec<Term> {
-    let subset = |bits: usize| term.iter().enumerate().filter(|(i, _)| bits >> i & 1 == 1).map(|(_, &v)| v).collect();
-    (1..(1 << term.len()) - 1).map(subset).collect()
+    // Each bit of `chosen` stands for one variable.
+    let whole = (1_usize << term.len()) - 1;
+    let mut margins = Vec::new();
+    for chosen in 1..whole {
+        let positions = (0..term.len()).filter(|position| chosen & (1 << position) != 0);
+        margins.push(positions.map(|position| term[position]).collect());
+    }
+    margins
+}
+
+/// A side of the response's dividing line.
+#[derive(Clone, Copy)]
+enum Part {
+    Catch,
+    Effort,
+}
+
+impl Part {
+    fn other(self) -> Self {
+        match self {
+            Self::Catch => Self::Effort,
+            Self::Effort => Self::Catch,
+        }
+    }
 }
 
 struct Parser<'a> {
@@ -137,7 +169,9 @@ impl<'a> Parser<'a> {
 
     fn eat(&mut self, symbol: &str) -> bool {
         let found = self.rest().starts_with(symbol);
-        self.at += if found { symbol.len() } else { 0 };
+        if found {
+            self.at += symbol.len();
+        }
         found
     }
 
@@ -181,9 +215,9 @@ impl<'a> Parser<'a> {
     fn response(&mut self) -> Result<()> {
         self.formula.logged = self.eat("log(");
         if self.formula.logged {
-            self.bracketed(|parser| parser.ratio(false))?
+            self.bracketed(|parser| parser.ratio(Part::Catch))?
         } else {
-            self.ratio(false)?
+            self.ratio(Part::Catch)?
         }
         if self.formula.catch.columns.is_empty() {
             Err(self.error("the response needs a column of catch or CPUE"))
@@ -192,22 +226,28 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Columns and numbers joined by `*` and `/`, all `under` the line or all above it.
-    fn ratio(&mut self, under: bool) -> Result<()> {
-        let mut divides = false;
+    /// Columns and numbers joined by `*` and `/`. Those that multiply go to `home`, and those that divide to the other.
+    fn ratio(&mut self, home: Part) -> Result<()> {
+        let mut part = home;
         loop {
             if self.eat("(") || self.eat("I(") {
-                self.bracketed(|parser| parser.ratio(under != divides))?;
+                self.bracketed(|parser| parser.ratio(part))?;
             } else {
                 let word = self.word()?;
-                let product = if under == divides { &mut self.formula.catch } else { &mut self.formula.effort };
+                let product = match part {
+                    Part::Catch => &mut self.formula.catch,
+                    Part::Effort => &mut self.formula.effort,
+                };
                 match word.parse::<f64>() {
                     Ok(number) if number.is_normal() => product.constant *= number,
                     _ => product.columns.push(normalise(word)),
                 }
             }
-            divides = self.eat("/");
-            if !divides && !self.eat("*") {
+            if self.eat("/") {
+                part = home.other();
+            } else if self.eat("*") {
+                part = home;
+            } else {
                 return Ok(());
             }
         }
@@ -255,7 +295,8 @@ impl<'a> Parser<'a> {
         let base = self.bracketed(Self::sum)?;
         let mut terms = base.clone();
         if self.eat("^") {
-            for _ in 1..self.number(|power| power == 2.0 || power == 3.0, "2 or 3")? as usize {
+            let power = self.number(|power| power == 2.0 || power == 3.0, "2 or 3")?;
+            for _ in 1..power as usize {
                 let crossed = self.cross(&terms, &base)?;
                 terms = self.union(terms, crossed)?;
             }
@@ -281,9 +322,8 @@ impl<'a> Parser<'a> {
                 "quarter" => Form::Quarter,
                 "poly" => {
                     self.expect(",")?;
-                    Form::Polynomial(
-                        self.number(|n| n.fract() == 0.0 && (1.0..=6.0).contains(&n), "a degree from 1 to 6")? as usize,
-                    )
+                    let is_degree = |degree: f64| degree.fract() == 0.0 && (1.0..=6.0).contains(&degree);
+                    Form::Polynomial(self.number(is_degree, "a degree from 1 to 6")? as usize)
                 }
                 "bin" => {
                     self.expect(",")?;
@@ -297,17 +337,23 @@ impl<'a> Parser<'a> {
             Variable { column: normalise(word), form: Form::Factor }
         };
         let variables = &mut self.formula.variables;
-        Ok(variables.iter().position(|known| *known == variable).unwrap_or_else(|| {
-            variables.push(variable);
-            variables.len() - 1
-        }))
+        if let Some(known) = variables.iter().position(|known| *known == variable) {
+            return Ok(known);
+        }
+        variables.push(variable);
+        Ok(variables.len() - 1)
     }
 
+    /// The interaction of each term on the left with each on the right.
     fn cross(&self, left: &[Term], right: &[Term]) -> Result<Vec<Term>> {
-        let join = |a: &Term, b: &Term| {
-            a.iter().chain(b).copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect()
-        };
-        self.union(Vec::new(), left.iter().flat_map(|a| right.iter().map(move |b| join(a, b))).collect())
+        let mut crossed = Vec::new();
+        for first in left {
+            for second in right {
+                let variables: BTreeSet<usize> = first.iter().chain(second).copied().collect();
+                crossed.push(variables.into_iter().collect());
+            }
+        }
+        self.union(Vec::new(), crossed)
     }
 
     fn union(&self, mut terms: Vec<Term>, more: Vec<Term>) -> Result<Vec<Term>> {

@@ -3,7 +3,7 @@
 //! Each is written as a formula, in which `x` is the advice so far, `v` the step's setting, `last` the advice in
 //! force and `first` the year of the first decision. `0 / 0` is a missing value.
 
-use crate::ground::error::Result;
+use crate::ground::error::{Error, Result};
 use crate::language::formula::Lowering;
 use crate::language::program::Id;
 use crate::model::rule::{MissingCondition, Rule};
@@ -101,13 +101,15 @@ impl Steps<'_> {
         self.term("v != 0", &[("v", value)]).map(Some)
     }
 
+    /// The node of the formula `text`, which can read the names that every step has, and `more`.
     fn term(&mut self, text: &str, more: &[(&str, Id)]) -> Result<Id> {
         let Given { last, open, first_decision, .. } = self.given;
-        let x = self.stages[self.stages.len() - 1].1;
-        let terms = [("x", x), ("last", last), ("open", open), ("first", first_decision)];
+        let (_, advice_so_far) = self.stages[self.stages.len() - 1];
+        let terms = [("x", advice_so_far), ("last", last), ("open", open), ("first", first_decision)];
         self.lowering.snippet(text, &[&terms, more].concat())
     }
 
+    /// The same, for a formula that gives the advice from here on. `creel explain` shows it under `name`.
     fn step(&mut self, name: &'static str, text: &str, more: &[(&str, Id)]) -> Result<Id> {
         let advice = self.term(text, more)?;
         self.stages.push((name, advice));
@@ -151,7 +153,7 @@ impl Steps<'_> {
     }
 
     /// Moves an error in the length of the closure's window to the key that gives it.
-    fn blame_window(&self, error: crate::ground::error::Error) -> crate::ground::error::Error {
+    fn blame_window(&self, error: Error) -> Error {
         let Some(formula) = self.rule.constraint("close_window").or(self.rule.constraint("close_years")) else {
             return error;
         };

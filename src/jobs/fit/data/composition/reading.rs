@@ -129,7 +129,7 @@ impl Composition {
                 measured.merge(&tree::table(entry, narrowed))?;
                 for (point, only_this) in ages_or_bins {
                     measured.insert(only_this.clone());
-                    let probe = reading.model.add_probe(measure, (&measured, &path), reading.reader)?;
+                    let probe = reading.model.add_probe(measure, &measured, &path, reading.reader)?;
                     self.classes.push(Class { probe, sex: sex.clone() });
                     points.push(Point { season, group, ..*point });
                 }

@@ -1,0 +1,160 @@
+//! Looks values up in a table by year, age, size, sex, season and replicate.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{Data, KEYS, code, number_codes};
+use crate::ground::error::{Error, Result};
+use crate::language::table::{Table, label_key};
+use crate::model::setting::{Axes, Classes, Point};
+
+/// A row's code under each of the [`KEYS`]; 0 for a key that the table lacks.
+type RowKey = [i64; KEYS.len()];
+/// Where two of the codes are in a [`RowKey`].
+const REPLICATE: usize = 0;
+const YEAR: usize = 1;
+
+/// A column of a table, with its rows found by the key columns that the table has. A table with
+/// no key column has a row for each replicate.
+#[derive(Debug)]
+pub struct Column {
+    data: Arc<Data>,
+    column: usize,
+    values: Vec<f64>,
+    pub axes: Axes,
+    rows: FxHashMap<RowKey, usize>,
+    /// How many replicates the table has rows for.
+    replicates: usize,
+    years: (i32, i32),
+}
+
+impl Column {
+    pub fn new(data: &Arc<Data>, name: &str, classes: &Classes) -> Result<Self> {
+        let table = &data.table;
+        let column = table.column(name)?;
+        let mut keys = vec![RowKey::default(); table.rows()];
+        let mut axes = Axes::NONE;
+        // An error about a row points at its last key.
+        let mut shown = column;
+        for (place, (key, axis)) in KEYS.into_iter().enumerate() {
+            let Some(at) = table.find_key(key) else { continue };
+            axes = axes | axis;
+            shown = at;
+            let codes: Vec<i64> = match key {
+                "year" => table.years(at)?.into_iter().map(i64::from).collect(),
+                "sex" => label_codes(table, at, key, classes)?,
+                "season" => label_codes(table, at, key, classes)
+                    .or_else(|error| data.refuse_misnamed_key(column).and(Err(error)))?,
+                _ => number_codes(table, at)?,
+            };
+            for (row_key, code) in keys.iter_mut().zip(codes) {
+                row_key[place] = code;
+            }
+        }
+        if axes == Axes::NONE {
+            data.refuse_misnamed_key(column)?;
+            axes = Axes::REPLICATE;
+            for (row, key) in keys.iter_mut().enumerate() {
+                key[REPLICATE] = code(row as f64 + 1.0);
+            }
+        }
+        let mut rows = FxHashMap::default();
+        for (row, key) in keys.iter().enumerate() {
+            if let Some(earlier) = rows.insert(*key, row) {
+                data.refuse_misnamed_key(column)?;
+                let error = Error::new(format!("two rows of table `{}` are for the same {axes}", data.name));
+                let error =
+                    error.at(table.place(row, shown)).note(format!("the first is at {}", table.place(earlier, shown)));
+                return Err(error.help("keep one of the rows, or add them together"));
+            }
+        }
+        let years = || keys.iter().map(|key| key[YEAR] as i32);
+        let last_replicate = keys.iter().map(|key| key[REPLICATE] / code(1.0)).max().unwrap_or(0);
+        Ok(Self {
+            column,
+            values: table.numbers(column)?,
+            axes,
+            replicates: last_replicate.max(0) as usize,
+            years: (years().min().unwrap_or(0), years().max().unwrap_or(0)),
+            rows,
+            data: data.clone(),
+        })
+    }
+
+    /// The first and last years of the table, if it is by year.
+    pub fn years(&self) -> Option<(i32, i32)> {
+        self.axes.has(Axes::YEAR).then_some(self.years)
+    }
+
+    /// Checks that the table has rows for this many replicates.
+    pub fn covers(&self, replicates: usize) -> Result<()> {
+        if !self.axes.has(Axes::REPLICATE) {
+            return Ok(());
+        }
+        self.data.usage.use_replicates(replicates);
+        if self.replicates >= replicates || (self.data.reuse && self.replicates > 0) || self.data.weights.is_some() {
+            return Ok(());
+        }
+        let message =
+            format!("table `{}` has draws for {} replicates, not {replicates}", self.data.name, self.replicates);
+        Err(Error::new(message)
+            .at(self.data.file.path.as_path())
+            .note("a table with no year, age, size, sex or season column has a row for each replicate")
+            .help("run fewer replicates, or set `reuse = true` on the table to go round again"))
+    }
+
+    fn row(&self, point: &Point, replicate: usize, classes: &Classes) -> Option<usize> {
+        let replicate = match &self.data.weights {
+            Some(weights) => weights.draw(replicate),
+            None => code((replicate % self.replicates.max(1) + 1) as f64),
+        };
+        let key = |group: usize| -> RowKey {
+            let all =
+                [replicate, point.year.into(), code(point.age), code(point.size), group as i64, point.season as i64];
+            std::array::from_fn(|place| {
+                let (_, axis) = KEYS[place];
+                if self.axes.has(axis) { all[place] } else { 0 }
+            })
+        };
+        if !self.axes.has(Axes::GROUP) {
+            return self.rows.get(&key(0)).copied();
+        }
+        classes.labels_of(point.group).find_map(|label| self.rows.get(&key(label))).copied()
+    }
+
+    /// The value at `point`; NaN if the cell is empty or there is no such row.
+    pub fn value(&self, point: &Point, replicate: usize, classes: &Classes) -> f64 {
+        let Some(row) = self.row(point, replicate, classes) else { return f64::NAN };
+        self.data.usage.use_row(row);
+        self.values[row]
+    }
+
+    /// Where the value at `point` is, or should be.
+    pub fn place(&self, point: &Point, replicate: usize, classes: &Classes) -> String {
+        match self.row(point, replicate, classes) {
+            Some(row) => self.data.table.place(row, self.column),
+            None => format!("{}, which has no such row", self.data.file.path.display()),
+        }
+    }
+}
+
+/// For each row, the position of its `sex` or `season` among the stock's.
+pub fn label_codes(table: &Table, column: usize, key: &str, classes: &Classes) -> Result<Vec<i64>> {
+    table.check_saved(column)?;
+    let known = if key == "sex" { classes.labels() } else { classes.seasons.clone() };
+    let code = |(row, text): (usize, String)| {
+        let text = label_key(&text);
+        let matches = |(i, name): &(usize, &String)| match key {
+            "sex" => {
+                **name == text
+                    || (matches!(text.as_str(), "m" | "f") && name.ends_with("male") && name.starts_with(&text))
+            }
+            _ => label_key(name) == text || (i + 1).to_string() == text,
+        };
+        known.iter().enumerate().find(matches).map(|(i, _)| i as i64).ok_or_else(|| {
+            Error::new(format!("the stock has no {key} {text:?}")).at(table.place(row, column)).suggest(&text, &known)
+        })
+    };
+    table.texts(column).into_iter().enumerate().map(code).collect()
+}
