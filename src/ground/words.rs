@@ -1,4 +1,4 @@
-//! Numbers as a person reads them, for messages, tables and reports.
+//! Numbers and lists as a person reads them, for messages, tables and reports.
 
 /// `value` to four significant digits; a dash when it is missing.
 pub fn number(value: f64) -> String {
@@ -42,4 +42,18 @@ pub fn count(count: u64) -> String {
         text.push(digit);
     }
     text
+}
+
+/// The first few of `items`, as in "a, b, c and 4 more".
+pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
+    first_of(8, items.into_iter().map(|item| item.to_string()))
+}
+
+/// The same, with so many `shown`.
+pub fn first_of(shown: usize, mut items: impl Iterator<Item = String>) -> String {
+    let first = items.by_ref().take(shown).collect::<Vec<_>>().join(", ");
+    match items.count() {
+        0 => first,
+        more => format!("{first} and {more} more"),
+    }
 }

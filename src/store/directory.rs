@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::setup::copies_in;
 use super::{
     Checkpoint, INPUTS, JOURNAL, Note, RECORD, REPORT_FILES, RULES, Record, Setup, Stored, TUNING_FILES, Table,
-    UNFINISHED, checkpoint, exportable, proof,
+    UNFINISHED, checkpoint, exportable, proof, read_journal_setup,
 };
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Inputs, Lock, Output, Staged, Workspace, is_draft, names_in};
@@ -137,8 +137,7 @@ impl Directory {
         let mut cleared = self.run_output().replace_together(files, &stale)?;
 
         // An abandoned tuning goes as an unfinished run does; resumed later, it would replace this run unasked.
-        let is_journal = |text: String| text.lines().next().is_some_and(|setup| setup.contains("\"fingerprint\""));
-        if self.force && !is_tuning && std::fs::read_to_string(self.path.join(JOURNAL)).is_ok_and(is_journal) {
+        if self.force && !is_tuning && is_journal(&self.path.join(JOURNAL)) {
             self.top_workspace().remove(JOURNAL)?;
         }
 
@@ -218,9 +217,16 @@ impl Directory {
     }
 }
 
+fn first_line(path: &Path) -> Option<String> {
+    std::io::BufReader::new(std::fs::File::open(path).ok()?).lines().next()?.ok()
+}
+
+fn is_journal(path: &Path) -> bool {
+    first_line(path).is_some_and(|line| read_journal_setup(line.as_bytes()).is_some())
+}
+
 /// Whether a CSV file starts as some table of results does. A study's own `history.csv` does not.
 fn looks_exported(path: &Path) -> bool {
-    let Ok(file) = std::fs::File::open(path) else { return false };
-    let header = std::io::BufReader::new(file).lines().next().and_then(|line| line.ok()).unwrap_or_default();
+    let header = first_line(path).unwrap_or_default();
     ["operating_model", "candidate", "tuning step"].iter().any(|column| header.contains(column))
 }

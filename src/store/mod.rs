@@ -21,7 +21,7 @@ pub use columns::{check_columns, warnings};
 pub use directory::Directory;
 pub use finish::{Piece, finish};
 pub use kept::Kept;
-pub use record::{Record, damaged, is_as_written, read_json};
+pub use record::{Record, damaged, is_as_written, read_journal_setup, read_json};
 pub use rows::{Rows, Summarised, Table};
 pub use segment::{Segment, SegmentWriter};
 pub use setup::{FIRST_REVISION, REVISION, Setup};

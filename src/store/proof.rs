@@ -23,12 +23,7 @@ pub fn vouch_for_run(output: &mut Output, record: &Record) {
     if !record.edited {
         vouch_as_it_is(output, RECORD);
     }
-    // Left beside a new run, the old run's would be exported as its own.
-    for name in [BANDS, FUTURES] {
-        if looks_right(name, &output.path(name)) {
-            vouch_as_it_is(output, name);
-        }
-    }
+    vouch_for_report_tables(output);
     vouch_by_look(output, record, &TUNING_FILES);
     vouch_for_report(output, record);
 }
@@ -37,7 +32,17 @@ pub fn vouch_for_report(output: &mut Output, record: &Record) {
     vouch_by_look(output, record, &REPORT_FILES);
 }
 
-/// Release 1 kept no checksum of what it added to a run. Beside its runs, and only there, a file's form is taken as proof.
+/// A report's tables are written after the record, which so has no checksum of them. Their form is taken as proof:
+/// they can be made again, and left beside a new run they would be exported as its own.
+fn vouch_for_report_tables(output: &mut Output) {
+    for name in [BANDS, FUTURES] {
+        if looks_right(name, &output.path(name)) {
+            vouch_as_it_is(output, name);
+        }
+    }
+}
+
+/// Release 1 kept no checksum of anything that it added to a run, so beside its runs any such file's form is proof.
 fn vouch_by_look(output: &mut Output, record: &Record, names: &[&str]) {
     for name in names {
         if record.setup.revision == FIRST_REVISION && looks_right(name, &output.path(name)) {

@@ -71,6 +71,13 @@ pub fn is_as_written(stamp: Stamp, setup: &Setup) -> bool {
     stamp == Stamp::Good || (stamp == Stamp::Absent && setup.revision == FIRST_REVISION)
 }
 
+/// The setup on the first line of a tuning's journal, if that is as it was written.
+pub fn read_journal_setup(line: &[u8]) -> Option<Setup> {
+    let mut value = serde_json::from_slice(line).ok()?;
+    let stamp = Stamp::take_from(&mut value);
+    serde_json::from_value(value).ok().filter(|setup| is_as_written(stamp, setup))
+}
+
 /// Reads a JSON file of results.
 pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
     read_stamped(path, RESULTS_FORMAT).map(|(value, _)| value)

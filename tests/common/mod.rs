@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each test binary uses its own part")]
 
+pub mod statistics;
+
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
@@ -205,5 +207,14 @@ fn assert_within(what: &str, got: &[f64], want: &[f64], allowed: impl Fn(f64) ->
         let same = got == want || (got.is_nan() && want.is_nan());
         let close = want.is_finite() && (got - want).abs() <= allowed(want);
         assert!(same || close, "{what}, value {i}: {got} against {want}");
+    }
+}
+
+/// Asserts that `text` has each of `words`.
+#[track_caller]
+pub fn assert_says(text: impl ToString, words: &[&str]) {
+    let text = text.to_string();
+    for word in words {
+        assert!(text.contains(word), "{word:?} is not in:\n{text}");
     }
 }

@@ -6,10 +6,12 @@ mod draws;
 mod examples;
 mod keys;
 mod known;
+mod mixes;
 mod refusals;
 mod shared;
 mod written;
 
+use common::statistics::{mean, quantile, sd};
 use common::{Frame, Scratch, project};
 
 /// A directory that `creel fit` wrote.
@@ -73,21 +75,6 @@ impl Fitted {
 #[track_caller]
 fn near(what: &str, got: f64, want: f64, share: f64) {
     assert!((got - want).abs() <= share * want.abs(), "{what}: {got} against {want}");
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn sd(values: &[f64]) -> f64 {
-    let middle = mean(values);
-    (values.iter().map(|value| (value - middle).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
-}
-
-fn quantile(values: &[f64], share: f64) -> f64 {
-    let mut sorted = values.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    sorted[(share * (sorted.len() - 1) as f64).round() as usize]
 }
 
 /// A fixed sequence with mean 0 and sd 1, for invented data.

@@ -155,6 +155,13 @@ fn a_nowcast_is_that_of_the_command() {
     let index = Nowcast::new(scratch.path("monthly.csv")).first_month(4).through(5).run(&quiet()).unwrap();
     assert_eq!(numbers(&index.table("index").unwrap(), "predicted").last(), Some(&1.0));
     assert_as_the_command(&index, &scratch, &["nowcast", "monthly.csv", "--first-month", "April", "--through", "May"]);
+
+    let by_line = Nowcast::by_line(2.0, 0.75, 0.25, &quiet()).unwrap();
+    assert_as_the_command(
+        &by_line,
+        &Scratch::new(),
+        &["nowcast", "--cpue", "2", "--slope", "0.75", "--intercept", "0.25"],
+    );
 }
 
 #[test]

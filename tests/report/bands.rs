@@ -1,14 +1,8 @@
 //! Bands, risks and single futures, against the trajectories and measures that the run itself wrote.
 
+use crate::common::statistics::quantile;
 use crate::common::{Frame, assert_close, backends};
 use crate::{embedded, reported, study};
-
-/// R's type 7.
-fn quantile(mut values: Vec<f64>, p: f64) -> f64 {
-    values.sort_by(f64::total_cmp);
-    let h = (values.len() - 1) as f64 * p;
-    values[h as usize] + h.fract() * (values[h.ceil() as usize] - values[h as usize])
-}
 
 fn of(table: &Frame, candidate: usize, model: &str) -> Frame {
     table.filter("candidate", candidate).filter("operating_model", model)
@@ -25,7 +19,7 @@ fn bands_and_futures_are_those_of_the_stored_trajectories() {
         for (model, quantity) in [("usual", "ssb"), ("poor", "catch"), ("poor", "survey")] {
             for (name, p) in [("q05", 0.05), ("q25", 0.25), ("q50", 0.5), ("q75", 0.75), ("q95", 0.95)] {
                 let years =
-                    (2020..2026).map(|year| quantile(of(&all, 2, model).filter("year", year).numbers(quantity), p));
+                    (2020..2026).map(|year| quantile(&of(&all, 2, model).filter("year", year).numbers(quantity), p));
                 let got = of(&bands, 2, model).filter("quantity", quantity).numbers(name);
                 assert_close(backend, &got, &Vec::from_iter(years), 1e-12);
             }

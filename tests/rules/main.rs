@@ -11,7 +11,7 @@ mod keys;
 mod notes;
 mod windows;
 
-use common::{Run, Scratch, assert_close, backends};
+use common::{Run, Scratch, assert_close, assert_says, backends};
 
 /// A lightly fished stock with a history from 2014 to 2019, and eight projected years.
 const STUDY: &str = r#"
@@ -52,14 +52,5 @@ fn check_tacs(changes: &[&str], cases: &[(&str, [f64; 8])]) {
         for (i, (rule, want)) in cases.iter().enumerate() {
             assert_close(&format!("{backend}: {rule}"), &years.filter("rule", i).numbers("tac"), want, 1e-5);
         }
-    }
-}
-
-/// Asserts that `text` has each of `words`.
-#[track_caller]
-fn assert_says(text: impl ToString, words: &[&str]) {
-    let text = text.to_string();
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in:\n{text}");
     }
 }

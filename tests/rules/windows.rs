@@ -1,5 +1,6 @@
 //! Statistics over years and lookups, against plain arithmetic on the same observations.
 
+use crate::common::statistics::{mean, quantile, sd};
 use crate::common::{Scratch, assert_close, assert_near, backends};
 use crate::{STUDY, check_tacs, numbered, run};
 
@@ -8,23 +9,6 @@ const NOISY: [&str; 3] =
 
 fn known(values: &[f64]) -> Vec<f64> {
     values.iter().copied().filter(|value| value.is_finite()).collect()
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn sd(values: &[f64]) -> f64 {
-    let squares: f64 = values.iter().map(|value| (value - mean(values)).powi(2)).sum();
-    if values.len() < 2 { f64::NAN } else { (squares / (values.len() - 1) as f64).sqrt() }
-}
-
-fn quantile(values: &[f64], p: f64) -> f64 {
-    let mut sorted = values.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    let Some(last) = sorted.len().checked_sub(1) else { return f64::NAN };
-    let h = last as f64 * p;
-    sorted[h as usize] + h.fract() * (sorted[h.ceil() as usize] - sorted[h as usize])
 }
 
 /// A statistic's call with `X` for its series and `Y` for its years, and the same of some values and this year's.

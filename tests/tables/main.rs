@@ -1,5 +1,8 @@
 //! The table reader and the index commands, driven through the `creel` binary.
 
+#[path = "../common/mod.rs"]
+mod common;
+
 mod cpue;
 mod draws;
 mod indices;
@@ -10,6 +13,8 @@ mod studies;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use common::assert_says;
 
 /// A folder to run commands in.
 struct Scratch(tempfile::TempDir);
@@ -64,23 +69,11 @@ impl Scratch {
     }
 }
 
-#[track_caller]
-fn assert_says(text: &str, parts: &[&str]) {
-    for part in parts {
-        assert!(text.contains(part), "`{part}` is not in:\n{text}");
-    }
-}
-
 /// Checks each value to within `tolerance` of the one expected, as a fraction of it. Missing matches only missing,
 /// and at least one value must be a number.
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-    assert!(found.len() == expected.len(), "{found:?} against {expected:?}");
-    assert!(expected.iter().any(|value| value.is_finite()), "there is no number to compare");
-    for (a, b) in found.iter().zip(expected) {
-        let same = a == b || (a.is_nan() && b.is_nan());
-        assert!(same || (b.is_finite() && (a - b).abs() <= tolerance * b.abs()), "{a} is not {b}, in {found:?}");
-    }
+    common::assert_close("values", found, expected, tolerance);
 }
 
 fn data(name: &str) -> String {

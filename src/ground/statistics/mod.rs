@@ -17,6 +17,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
 /// The statistics of `values`, which hold an equal run of replicates for each of the `weights`.
 pub fn statistics<T: Copy + Into<f64>>(values: &[T], weights: &[f64]) -> Statistics {
     let moments: Vec<Moments> = values.chunks(values.len() / weights.len()).map(Moments::of).collect();

@@ -13,6 +13,8 @@ pub use job::{Destination, Job, Method, Outcome};
 
 use super::sheet::Sheet;
 use crate::ground::error::{Error, Result};
+use crate::ground::statistics::mean;
+use crate::ground::words::listed;
 use crate::language::table::Table;
 
 /// What a method found: its tables, and notes on all that was dropped or assumed.
@@ -51,19 +53,4 @@ fn one_each<K: Ord + std::fmt::Display>(table: &Table, keys: Vec<K>, column: usi
         found.insert(key, value);
     }
     Ok(found)
-}
-
-/// The first few of `items`, for a note.
-fn listed<S: ToString>(items: impl IntoIterator<Item = S>) -> String {
-    const SHOWN: usize = 8;
-    let mut items = items.into_iter();
-    let first = items.by_ref().take(SHOWN).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
-    match items.count() {
-        0 => first,
-        more => format!("{first} and {more} more"),
-    }
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
 }

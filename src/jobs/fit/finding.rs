@@ -48,18 +48,10 @@ impl Finding {
     }
 }
 
-/// The first few of `names`.
-pub fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
-    const SHOWN: usize = 8;
-    let names: Vec<String> = names.into_iter().map(|name| name.to_string()).collect();
-    let more = if names.len() > SHOWN { format!(" and {} more", names.len() - SHOWN) } else { String::new() };
-    names[..names.len().min(SHOWN)].join(", ") + &more
-}
-
 /// "2017", or "2017 to 2019".
 pub fn span(first: i32, last: i32) -> String {
     if first == last { first.to_string() } else { format!("{first} to {last}") }
 }
 
-// Every number in a finding is worded alike.
-pub use crate::ground::words::short;
+// Every number and list in a finding is worded alike.
+pub use crate::ground::words::{listed, short};

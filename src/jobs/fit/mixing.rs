@@ -1,7 +1,7 @@
 //! How well chains have mixed: the rank-normalised split R-hat and effective sample sizes of
 //! Vehtari et al. (2021).
 
-use crate::ground::statistics::{dot, quantile};
+use crate::ground::statistics::{dot, mean, quantile};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Mixing {
@@ -43,10 +43,6 @@ impl Mixing {
             tail: size_for_quantile(0.05).min(size_for_quantile(0.95)),
         }
     }
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
 }
 
 pub fn variance(values: &[f64]) -> f64 {

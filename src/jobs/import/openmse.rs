@@ -174,13 +174,13 @@ pub fn import(path: &Path) -> Result<Imported> {
     let units = find("units").map_or("not stated", |row| row.cells[0].as_str());
     imported.notes.push(format!("Catch keeps the file's units ({units}). A study's `scale` converts it to tonnes."));
     if !left.is_empty() {
-        imported.notes.push(format!("Rows left out: {}.", listed(&left)));
+        imported.notes.push(format!("Rows left out: {}.", in_runs(&left)));
     }
     Ok(imported)
 }
 
 /// A run of labels that differ only in their last number, as the years of a composition do, is given by its ends.
-fn listed(labels: &[&str]) -> String {
+fn in_runs(labels: &[&str]) -> String {
     let stem = |label: &str| label.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned();
     let runs = labels.chunk_by(|a, b| stem(a) == stem(b)).map(|run| match run {
         [first, _, .., last] => format!("{first} to {last}"),

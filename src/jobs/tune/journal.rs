@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
-use crate::ground::files::{Stamp, Workspace, read_stamped_line, stamped};
+use crate::ground::files::{Workspace, read_stamped_line, stamped};
 use crate::ground::watch::Watch;
 use crate::jobs::run::{Options, can_go_on};
-use crate::store::{Directory, JOURNAL, RULES, Setup, is_as_written};
+use crate::store::{Directory, JOURNAL, RULES, Setup, read_journal_setup};
 
 /// A row of each for every candidate of a batch. A missing figure is null.
 #[derive(Serialize, Deserialize)]
@@ -33,7 +33,7 @@ impl Journal {
         if path.exists() && options.resume {
             let bytes = std::fs::read(&path).map_err(|cause| Error::file("read", &path, cause))?;
             let mut lines = bytes.split(|&byte| byte == b'\n');
-            let Some(began) = lines.next().and_then(read_setup) else {
+            let Some(began) = lines.next().and_then(read_journal_setup) else {
                 let error = Error::new(format!(
                     "the tuning in {} cannot be resumed, as the first line of {JOURNAL} is damaged",
                     place.display()
@@ -82,10 +82,4 @@ impl Journal {
     pub fn discard(self) -> Result<()> {
         self.workspace.remove(JOURNAL)
     }
-}
-
-fn read_setup(line: &[u8]) -> Option<Setup> {
-    let mut value = serde_json::from_slice(line).ok()?;
-    let stamp = Stamp::take_from(&mut value);
-    serde_json::from_value(value).ok().filter(|setup| is_as_written(stamp, setup))
 }

@@ -1,9 +1,10 @@
 //! Parquet files, and Arrow batches in memory.
 
+use std::fmt::Write;
 use std::fs::File;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
-use arrow::datatypes::{DataType, Schema};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, RecordBatchReader};
+use arrow::datatypes::{DataType, Float32Type, Float64Type, Int32Type, Int64Type, Schema};
 use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use parquet::arrow::ArrowWriter;
@@ -68,7 +69,9 @@ fn append(grid: &mut Grid, batch: &RecordBatch, failed: fn(ArrowError) -> Error)
     for row in 0..batch.num_rows() {
         for (formatter, array) in formatters.iter().zip(&arrays) {
             text.clear();
-            formatter.value(row).write(&mut text).map_err(failed)?;
+            if !write_common(array, row, &mut text) {
+                formatter.value(row).write(&mut text).map_err(failed)?;
+            }
             let typed = array.data_type().is_numeric();
             grid.push(text.strip_suffix(".0").filter(|_| typed).unwrap_or(&text), typed);
         }
@@ -79,6 +82,22 @@ fn append(grid: &mut Grid, batch: &RecordBatch, failed: fn(ArrowError) -> Error)
         grid.cautions.push("times with a zone are read in UTC".into());
     }
     Ok(())
+}
+
+/// Writes a cell of one of the common types, and says whether it was one. Arrow's formatter knows every type, but is
+/// built unoptimised, as optimising it would add half a minute to the first build.
+fn write_common(array: &ArrayRef, row: usize, text: &mut String) -> bool {
+    let written = match array.data_type() {
+        _ if array.is_null(row) => Ok(()),
+        DataType::Float64 => write!(text, "{:?}", array.as_primitive::<Float64Type>().value(row)),
+        DataType::Float32 => write!(text, "{:?}", array.as_primitive::<Float32Type>().value(row)),
+        DataType::Int64 => write!(text, "{}", array.as_primitive::<Int64Type>().value(row)),
+        DataType::Int32 => write!(text, "{}", array.as_primitive::<Int32Type>().value(row)),
+        DataType::Utf8 => text.write_str(array.as_string::<i32>().value(row)),
+        DataType::LargeUtf8 => text.write_str(array.as_string::<i64>().value(row)),
+        _ => return false,
+    };
+    written.is_ok()
 }
 
 fn table_of(grid: Grid, schema: &Schema, options: &ReadOptions) -> Result<Table> {

@@ -29,6 +29,7 @@ mod typed;
 mod values;
 mod workbook;
 mod write;
+mod years;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -50,6 +51,7 @@ pub use write::{csv_number, write_rows};
 use arrow::array::RecordBatch;
 
 use crate::ground::error::{Error, Result};
+use crate::ground::words;
 use file::read_file;
 use grid::{CellId, Grid};
 
@@ -298,13 +300,7 @@ impl Table {
 
 /// The first few of `items`, quoted, for a message.
 pub fn listed<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
-    const SHOWN: usize = 6;
-    let mut items = items.into_iter();
-    let first: Vec<String> = items.by_ref().take(SHOWN).map(|item| format!("`{}`", excerpt(item.as_ref()))).collect();
-    match items.count() {
-        0 => first.join(", "),
-        more => format!("{} and {more} more", first.join(", ")),
-    }
+    words::first_of(6, items.into_iter().map(|item| format!("`{}`", excerpt(item.as_ref()))))
 }
 
 /// The start of a cell's text, short enough to quote in a message.

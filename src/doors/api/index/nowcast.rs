@@ -25,6 +25,15 @@ impl Nowcast {
         Self { records: records.into(), index: None, coefficients: None, settings }
     }
 
+    /// Applies a known line to one cumulative CPUE, with no records. The result has one table, `nowcast`.
+    pub fn by_line(cpue: f64, slope: f64, intercept: f64, watch: &Watch) -> Result<Index> {
+        if ![cpue, slope, intercept].iter().all(|number| number.is_finite()) {
+            let message = format!("the CPUE is {cpue}, the slope {slope} and the intercept {intercept}");
+            return Err(Error::new(message).help("give three finite numbers"));
+        }
+        Index::of(Job::new(Method::Line { slope, intercept, cpue }), watch)
+    }
+
     /// Gives a table of `year` and `index` to predict, in place of each season's catch over effort.
     pub fn index(mut self, table: impl Into<DataTable>) -> Self {
         self.index = Some(table.into());
