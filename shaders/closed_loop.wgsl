@@ -30,7 +30,6 @@ struct Projection {
 // A row for each cell of the stocks and then each memory, with a place for each invocation.
 @group(0) @binding(6) var<storage, read_write> carried_state: array<u32>;
 
-const STOCK_CELLS = STOCKS * CELLS;
 // Where each part of `shared_numbers` starts.
 const COEFFICIENT_STARTS = 0u;
 const FIRST_STATE = PROJECTED_YEARS;
@@ -44,7 +43,7 @@ struct Whereabouts {
     candidate: u32,
     replicate: u32,
     year: u32,
-    // Where this year's coefficients start in `shared_numbers`.
+    // Where this year's coefficients of the stock being stepped start in `shared_numbers`.
     first_coefficient: u32,
     // Where the stock being stepped starts among the cells.
     first_cell: u32,
@@ -103,10 +102,17 @@ fn set_cell(i: u32, value: f32) {
     }
 }
 
-// Stock 0 is the fished one, and stock 1 its unfished twin.
-fn step_stock(stock: u32, drivers: Drivers) -> Outcome {
-    whereabouts.first_cell = stock * CELLS;
-    return step(drivers);
+// Points `cell` and `coefficient` at the stock that is to be stepped.
+fn choose_stock(first_cell: u32, first_coefficient: u32) {
+    whereabouts.first_cell = first_cell;
+    whereabouts.first_coefficient = shared_numbers[COEFFICIENT_STARTS + whereabouts.year] + first_coefficient;
+}
+
+fn copy_cells(source: u32, destination: u32, count: u32) {
+    whereabouts.first_cell = 0u;
+    for (var i = 0u; i < count; i++) {
+        set_cell(destination + i, cell(source + i));
+    }
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -128,7 +134,7 @@ fn project(id: Invocation) {
         program_resume();
     } else {
         for (var i = 0u; i < STOCK_CELLS; i++) {
-            set_cell(i, bitcast<f32>(fact_bits(FIRST_STATE + i % CELLS)));
+            set_cell(i, bitcast<f32>(fact_bits(FIRST_STATE + i % STATE_CELLS)));
         }
         program_begin();
     }
@@ -136,7 +142,6 @@ fn project(id: Invocation) {
     var year = projection.first_year;
     for (; year < projection.end_year; year++) {
         whereabouts.year = year;
-        whereabouts.first_coefficient = shared_numbers[COEFFICIENT_STARTS + year];
         program_year();
     }
 

@@ -1,10 +1,13 @@
-// Stock-recruitment curves. The twin of src/model/stock/recruitment.rs, which has the equations.
+// Stock-recruitment curves. The twin of src/model/stock/recruitment/mod.rs, which has the equations.
+// src/engine/gpu/curve.rs writes `formula_recruits`.
 
 struct Curve {
     recruits0: f32,
     ssb0: f32,
     bend: f32,
     shape: f32,
+    parameters: array<f32, CURVE_PARAMETERS + 1u>,
+    area_ssb0: array<f32, POOLS>,
 }
 
 // A power of a number that is not negative; pow(0, y) is not defined in WGSL.
@@ -22,6 +25,19 @@ fn expected_recruits(curve: Curve, ssb: f32) -> f32 {
     }
     if CURVE == CURVE_KIND_BEVERTON_HOLT {
         return curve.recruits0 * (curve.bend + 1.0) * s / (curve.bend + power(s, curve.shape));
+    }
+    if CURVE == CURVE_KIND_SEGMENTED {
+        return curve.recruits0 * min(s / curve.bend, 1.0);
+    }
+    if CURVE == CURVE_KIND_RICKER_POWER {
+        let held = min(s, 1.0);
+        return curve.recruits0 * held * exp(curve.bend * power(1.0 - held, curve.shape));
+    }
+    if CURVE == CURVE_KIND_SURVIVAL {
+        return curve.recruits0 * s * exp(curve.bend * (1.0 - power(s, curve.shape)));
+    }
+    if CURVE == CURVE_KIND_FORMULA {
+        return formula_recruits(curve, ssb);
     }
     return curve.recruits0 * s * exp(curve.bend * (1.0 - s));
 }

@@ -9,7 +9,7 @@ use crate::ground::error::{Error, Result};
 use crate::ground::statistics::quantile;
 use crate::language::noise::Key;
 use crate::model::fishery::{Facts, FirstRecruits, Measures, Model};
-use crate::model::rule::Control;
+use crate::model::rule::{Control, Rule};
 use crate::model::study::Study;
 
 /// Replicates' own facts are kept while they fit in this many bytes, and else worked out again.
@@ -41,8 +41,8 @@ pub struct ModelPlan {
 impl ModelPlan {
     pub(super) fn new(study: &Study, model: &Model, measures: Measures) -> Result<Self> {
         model.covers(study.replicates)?;
-        let by_effort = study.rules.iter().any(|rule| rule.control == Control::Effort);
-        let splits_f_as_at_msy = by_effort && model.fleets.has_several_quota_gears() && !model.fleets.has_relative_f();
+        let by_effort = study.rules.iter().flat_map(Rule::parts).any(|rule| rule.control == Control::Effort);
+        let splits_f_as_at_msy = by_effort && model.divides_effort_as_at_msy();
         let with_msy = splits_f_as_at_msy || measures.need_msy(model);
 
         let last_step = FirstRecruits::of(model, study.seed, with_msy).map_err(|error| model.blame(error))?;

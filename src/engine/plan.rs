@@ -4,16 +4,17 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::{Batch, Columns, ModelPlan};
 use crate::ground::error::Result;
-use crate::model::fishery::{Evaluation, Facts, Measures, Procedure};
+use crate::model::fishery::{Evaluation, Facts, Measures, Strategy};
 use crate::model::study::Study;
 
 /// One candidate's measures over all replicates, and the operations of one replicate's projection.
 const MAX_CANDIDATE_BYTES: usize = 8 << 30;
-const MAX_OPERATIONS: usize = 100_000_000;
+const MAX_OPERATIONS: usize = 1_000_000_000;
 /// Different lengths of windows in one rule.
 const MAX_VARIANTS: usize = 2000;
 
@@ -23,7 +24,7 @@ pub struct Variant {
     pub id: usize,
     pub rule: usize,
     /// One for each operating model.
-    pub procedures: Vec<Procedure>,
+    pub strategies: Vec<Strategy>,
 }
 
 /// What tells one variant from another.
@@ -67,19 +68,24 @@ impl Plan {
         };
         plan.check_size()?;
         for (r, rule) in plan.study.rules.iter().enumerate() {
-            plan.check_levers(r)?;
-            let procedures = plan.procedures(r, &rule.design.candidate(0))?;
-            procedures[0].check_shares(rule)?;
-            plan.structural.push(procedures[0].structural.clone());
+            for model in &plan.study.models {
+                model.check_rule_levers(rule).map_err(|error| model.blame(error))?;
+            }
+            let strategies = plan.strategies(r, &rule.design.candidate(0))?;
+            for (piece, part) in strategies[0].pieces.iter().zip(rule.parts()) {
+                piece.procedure.check_shares(part)?;
+            }
+            plan.structural.push(strategies[0].structural());
             if !plan.structural[r].is_empty() {
                 for parameters in rule.design.distinct(&plan.structural[r]) {
                     plan.variant(r, &parameters)?;
                 }
             }
         }
-        for (model, measures) in plan.study.models.iter().zip(measures) {
-            plan.models.push(ModelPlan::new(&plan.study, model, measures)?);
-        }
+        // Gathered in order first, so that the error is always the first model's.
+        let models = plan.study.models.par_iter().zip(measures);
+        let models: Vec<_> = models.map(|(model, measures)| ModelPlan::new(&plan.study, model, measures)).collect();
+        plan.models = models.into_iter().collect::<Result<_>>()?;
         Ok(plan)
     }
 
@@ -98,30 +104,12 @@ impl Plan {
             return Err(replicates.error(message).help("run fewer replicates or measures"));
         }
         for model in &study.models {
-            let operations = model.shape.loop_turns * self.columns.years;
+            let operations = model.work() * self.columns.years;
             if operations > MAX_OPERATIONS {
                 let message = format!("a projection takes {operations} operations; the limit is {MAX_OPERATIONS}");
                 let error = years.error(message).help("project fewer years, or use fewer classes or unlike fleets");
                 return Err(model.blame(error));
             }
-        }
-        Ok(())
-    }
-
-    fn check_levers(&self, rule: usize) -> Result<()> {
-        let rule = &self.study.rules[rule];
-        for model in &self.study.models {
-            let known = || model.levers.iter().map(|(lever, _)| lever.name);
-            for (entry, _) in &rule.levers {
-                if !known().any(|name| name == entry.key) {
-                    let error = entry.key_error(format!("the stock has no lever `{}`", entry.key));
-                    let error = error.suggest(&entry.key, known()).help("only size-structured stocks have levers");
-                    return Err(model.blame(error));
-                }
-            }
-        }
-        for model in &self.study.models {
-            model.check_rule_levers(rule).map_err(|error| model.blame(error))?;
         }
         Ok(())
     }
@@ -142,8 +130,8 @@ impl Plan {
         }
     }
 
-    fn procedures(&self, rule: usize, parameters: &[f64]) -> Result<Vec<Procedure>> {
-        self.study.models.iter().map(|model| Procedure::for_model(&self.study.rules[rule], parameters, model)).collect()
+    fn strategies(&self, rule: usize, parameters: &[f64]) -> Result<Vec<Strategy>> {
+        self.study.models.iter().map(|model| Strategy::new(&self.study.rules[rule], parameters, model)).collect()
     }
 
     /// The compiled form of `rule` for a candidate with these parameters.
@@ -160,7 +148,7 @@ impl Plan {
                 .error(format!("this rule has over {MAX_VARIANTS} combinations of window lengths"));
             return Err(error.help("sweep fewer of them at once"));
         }
-        let variant = Arc::new(Variant { id: variants.len(), rule, procedures: self.procedures(rule, parameters)? });
+        let variant = Arc::new(Variant { id: variants.len(), rule, strategies: self.strategies(rule, parameters)? });
         Ok(variants.entry(key).or_insert(variant).clone())
     }
 
@@ -183,9 +171,8 @@ impl Plan {
 
     /// All that the closed loop needs to run `variant` in `model`.
     pub fn evaluation<'a>(&'a self, variant: &'a Variant, model: usize) -> Evaluation<'a> {
-        let control = self.study.rules[variant.rule].control;
-        let procedure = &variant.procedures[model];
-        Evaluation { model: &self.study.models[model], measures: &self.models[model].measures, procedure, control }
+        let strategy = &variant.strategies[model];
+        Evaluation { model: &self.study.models[model], measures: &self.models[model].measures, strategy }
     }
 
     /// The number of candidates of all rules.

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::values::split_replicates;
 use super::{Evaluated, Job, Numbers, Plan, Values, Variant};
 use crate::ground::error::Result;
-use crate::model::fishery::{ClosedLoop, Evaluation, Facts, Start, Year};
-use crate::model::stock::{Drivers, Dynamics};
+use crate::model::fishery::{ClosedLoop, Evaluation, Facts, Start, Twin, Year};
+use crate::model::stock::Drivers;
 
 /// Replicates that one thread takes at a time.
 const BLOCK: usize = 16;
@@ -97,10 +97,10 @@ fn run_candidate(job: &Job, model: usize, candidate: usize, futures: &[Future], 
 pub struct Replayed {
     /// The model's columns.
     pub record: Vec<f64>,
-    /// The value of every node of the rule at the end of the year.
-    pub rule: Vec<f64>,
-    /// What the year brought to the stock; none for the year of the history.
-    pub drivers: Option<Drivers<f64>>,
+    /// For each piece of the rule, the value of every node at the end of the year.
+    pub rule: Vec<Vec<f64>>,
+    /// What the year brought to each stock; nothing for the year of the history.
+    pub drivers: Vec<Drivers<f64>>,
 }
 
 /// One replicate of one candidate, from the last year of the history (whose record is empty if
@@ -117,10 +117,10 @@ pub fn replay(
     let year = |record: &[f64], state: &ClosedLoop<f64>, drivers| Replayed {
         drivers,
         record: record.to_vec(),
-        rule: state.rule_values.clone(),
+        rule: state.decided.values.clone(),
     };
     let state = start(on, &future.facts, parameters);
-    let mut years = vec![year(future.facts.records().last().unwrap_or(&[]), &state, None)];
+    let mut years = vec![year(future.facts.records().last().unwrap_or(&[]), &state, Vec::new())];
     project(on, state, &future, parameters, |_, record, state, drivers| years.push(year(record, state, drivers)));
     Ok(years)
 }
@@ -131,13 +131,13 @@ fn start(on: Evaluation, facts: &Facts, parameters: &[f64]) -> ClosedLoop<f64> {
 }
 
 /// Steps `state` through the projection, and returns the measures with one value and then the counts. `each_year`
-/// sees the year's number from 0, its record, the state after it, and the drivers of the fished stock.
+/// sees the year's number from 0, its record, the state after it, and the drivers of each fished stock.
 fn project(
     on: Evaluation,
     mut state: ClosedLoop<f64>,
     future: &Future,
     parameters: &[f64],
-    mut each_year: impl FnMut(usize, &[f64], &ClosedLoop<f64>, Option<Drivers<f64>>),
+    mut each_year: impl FnMut(usize, &[f64], &ClosedLoop<f64>, Vec<Drivers<f64>>),
 ) -> Vec<f64> {
     let Facts { values, layout } = &*future.facts;
     let constants = &values[layout.constants.clone()];
@@ -149,10 +149,12 @@ fn project(
             draws,
         };
         let coefficients = &values[layout.coefficients[y].clone()];
-        let mut driven = None;
-        let record = state.year(on, &year, parameters, |_, cells, drivers| {
-            driven.get_or_insert_with(|| drivers.clone());
-            on.model.stock.step(coefficients, cells, drivers)
+        let mut driven = Vec::new();
+        let record = state.year(on, &year, parameters, |stepped, cells, drivers| {
+            if stepped.twin == Twin::Fished {
+                driven.push(drivers.clone());
+            }
+            on.model.step(stepped.stock, coefficients, cells, drivers)
         });
         each_year(y, &record, &state, driven);
     }

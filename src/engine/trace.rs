@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::{ModelPlan, Plan, Variant};
 use crate::ground::number::Real;
 use crate::language::program::{Id, Input, Memory, Node, Program, Recording, Symbol, record};
-use crate::model::fishery::{ClosedLoop, Start, Year};
-use crate::model::stock::{Dynamics, Outcome};
+use crate::model::fishery::{ClosedLoop, Start, Stepped, Year};
+use crate::model::stock::Outcome;
 
 /// What becomes of the stock's step.
 #[derive(Clone, Copy, PartialEq)]
@@ -14,7 +14,6 @@ pub enum Step {
     /// It is recorded with the rest.
     Recorded,
     /// It is left to the hand-written shader: its drivers are outputs, and its outcome inputs.
-    /// Stock 0 is the fished one, and stock 1 its unfished twin.
     External,
 }
 
@@ -23,14 +22,14 @@ pub struct Traced {
     /// After those, `yearly` holds the drivers.
     pub program: Program,
     /// Empty unless the step is external.
-    pub drivers: Vec<Driver>,
+    pub calls: Vec<Call>,
 }
 
-/// One number that the program hands to an external step.
-pub struct Driver {
-    pub stock: usize,
-    /// Its path in the WGSL struct `Drivers`.
-    pub path: String,
+/// One external step, in the order of the year.
+pub struct Call {
+    pub stepped: Stepped,
+    /// The path in the WGSL struct `Drivers` of each number that the program hands to it.
+    pub paths: Vec<String>,
 }
 
 /// The nodes that a [`Program`] is there to compute.
@@ -46,7 +45,7 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
     let calendar = on.model.calendar;
     let layout = &plan.models[model].shared.layout;
     let mut inputs = Inputs { list: Vec::new(), model: &plan.models[model] };
-    let mut drivers = Vec::new();
+    let mut calls = Vec::new();
     let Recording { result: roots, graph, sure } = record(|| {
         // The loop as the history leaves it.
         let parameters = 0..plan.study.rules[variant.rule].design.parameters.len();
@@ -58,8 +57,7 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
         }
         let mut state = ClosedLoop::new(on, &start, &parameters);
         if step == Step::External {
-            state.fished.clear();
-            state.unfished.clear();
+            state.forget_cells();
         }
 
         // All that it carries becomes a memory, so that the one year recorded stands for any.
@@ -80,14 +78,14 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
         let year = Symbol::yearly((calendar.first..=calendar.last()).chain([calendar.last()]).map(f64::from));
         let year = Year { year, settings: &settings, constants: start.constants, draws: &draws };
         let mut driver_values = Vec::new();
-        let record = state.year(on, &year, &parameters, |stock, cells, given| match step {
-            Step::Recorded => on.model.stock.step(&coefficients, cells, given),
+        let record = state.year(on, &year, &parameters, |stepped, cells, given| match step {
+            Step::Recorded => on.model.step(stepped.stock, &coefficients, cells, given),
             Step::External => {
-                for (path, value) in given.fields() {
-                    drivers.push(Driver { stock, path });
-                    driver_values.push(value);
-                }
-                Outcome::from_fields(&on.model.shape, |path| inputs.add(Input::Outcome(stock, path)))
+                let (paths, values): (Vec<String>, Vec<Symbol>) = given.fields().into_iter().unzip();
+                driver_values.extend(values);
+                calls.push(Call { stepped, paths });
+                let shape = &on.model.stocks[stepped.stock].shape;
+                Outcome::from_fields(shape, |path| inputs.add(Input::Outcome(calls.len() - 1, path)))
             }
         });
 
@@ -103,7 +101,7 @@ pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, s
     });
     let Roots { memories, yearly, finals } = roots;
     let program = Program { graph, sure, inputs: inputs.list, memories, yearly, finals, years: calendar.years };
-    Traced { program: program.simplified(), drivers }
+    Traced { program: program.simplified(), calls }
 }
 
 fn ids(symbols: &[Symbol]) -> Vec<Id> {

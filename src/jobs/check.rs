@@ -12,6 +12,8 @@ use crate::model::study::Study;
 
 /// The derived values of an uncertain model are the medians of this many replicates, which is quick.
 const REPLICATES: usize = 15;
+/// A large grid has fewer of each model, so as to have about this many in all.
+const MOST_IN_ALL: usize = 400;
 
 /// What a study asks for beside a run.
 #[derive(Debug)]
@@ -81,7 +83,7 @@ pub fn defaults_of_rules(study: &Study) -> Vec<Taken> {
 
 /// How many of a model's first replicates its derived values are taken from.
 pub fn sample(study: &Study, model: &Model) -> usize {
-    if model.is_uncertain() { study.replicates.min(REPLICATES) } else { 1 }
+    if model.is_uncertain() { study.replicates.min(REPLICATES).min(MOST_IN_ALL.div_ceil(study.models.len())) } else { 1 }
 }
 
 /// For each operating model, the medians of its derived values.

@@ -13,7 +13,7 @@ use crate::ground::error::{Error, Result};
 use crate::ground::statistics::quantile;
 use crate::ground::watch::Watch;
 use crate::language::table::csv_number;
-use crate::model::fishery::Model;
+use crate::model::fishery::{Model, Population};
 use crate::model::stock::{Composition, Dynamics, SizeStock, Stock};
 use crate::store::{Rows, Stored};
 
@@ -21,7 +21,7 @@ use crate::store::{Rows, Stored};
 const MAX_NUMBERS: usize = 250_000_000;
 /// Replicates summarised unless more are asked for.
 const USUAL_REPLICATES: usize = 200;
-pub const HEADER: [&str; 12] =
+const HEADER: [&str; 12] =
     ["operating_model", "year", "season", "of", "fleet", "sex", "size_from", "size_to", "mean", "q05", "q50", "q95"];
 
 /// Which of each operating model's replicates to summarise.
@@ -65,6 +65,9 @@ pub struct Row {
     size_from: f64,
     size_to: f64,
     spread: Spread,
+    /// Empty in a study that names none.
+    stock: String,
+    area: String,
 }
 
 #[derive(Debug)]
@@ -92,27 +95,38 @@ impl Row {
         [self.size_from, self.size_to, mean, q05, q50, q95]
     }
 
-    /// As text, in the order of the [`HEADER`].
+    /// As text, in the order of [`Summarised::header`].
     pub fn cells(&self) -> Vec<String> {
         let year = self.year.to_string();
         let keys: [&str; 6] = [&self.operating_model, &year, &self.season, self.of, &self.fleet, &self.sex];
-        keys.map(String::from).into_iter().chain(self.numbers().map(csv_number)).collect()
+        let places = [&self.stock, &self.area].into_iter().filter(|name| !name.is_empty()).cloned();
+        keys.map(String::from).into_iter().chain(self.numbers().map(csv_number)).chain(places).collect()
     }
 }
 
 impl Summarised {
+    /// The [`HEADER`], and then `stock` and `area` in a study that names any.
+    pub fn header(&self) -> Vec<String> {
+        let places = self.rows.first().into_iter().flat_map(|row| [("stock", &row.stock), ("area", &row.area)]);
+        let places = places.filter(|(_, name)| !name.is_empty()).map(|(heading, _)| heading);
+        HEADER.into_iter().chain(places).map(String::from).collect()
+    }
+
     pub fn batch(&self) -> RecordBatch {
         let rows = &self.rows;
         let [operating_model, year, season, of, fleet, sex, numbers @ ..] = HEADER;
-        Rows::new(rows.len())
+        let mut table = Rows::new(rows.len())
             .text(operating_model, |row| &rows[row].operating_model)
             .whole(year, |row| rows[row].year.into())
             .text(season, |row| &rows[row].season)
             .text(of, |row| rows[row].of)
             .text(fleet, |row| &rows[row].fleet)
             .text(sex, |row| &rows[row].sex)
-            .results(numbers, |column, row| rows[row].numbers()[column])
-            .batch()
+            .results(numbers, |column, row| rows[row].numbers()[column]);
+        for place in &self.header()[HEADER.len()..] {
+            table = table.text(place, |row| if place == "stock" { &rows[row].stock } else { &rows[row].area });
+        }
+        table.batch()
     }
 }
 
@@ -133,17 +147,21 @@ pub fn summarise(stored: &Stored, request: &Request, watch: &Watch) -> Result<Su
 
     let mut rows = Vec::new();
     for (m, model) in plan.study.models.iter().enumerate() {
-        let Stock::Size(stock) = &model.stock else {
+        let before = rows.len();
+        for (s, population) in model.stocks.iter().enumerate() {
+            let Stock::Size(stock) = &population.stock else { continue };
+            let years = chosen_years(model, &request.years)?;
+            let samples = Sample::all(population);
+            let sampling = Sampling { plan: &plan, variant: &variant, parameters: &parameters, m, s, stock, years, samples };
+            sampling.check_size(replicates.len())?;
+            let one = |replicate| watch.go_on().and_then(|()| sampling.numbers(replicate, request.proportions));
+            let numbers = replicates.clone().into_par_iter().map(one).collect::<Result<Vec<_>>>()?;
+            rows.extend(sampling.rows(&numbers));
+        }
+        if rows.len() == before {
             let error = Error::new("the stock has no sizes").help("size compositions need a length or a moult model");
             return Err(model.blame(error));
-        };
-        let years = chosen_years(model, &request.years)?;
-        let samples = Sample::all(model);
-        let sampling = Sampling { plan: &plan, variant: &variant, parameters: &parameters, m, stock, years, samples };
-        sampling.check_size(replicates.len())?;
-        let one = |replicate| watch.go_on().and_then(|()| sampling.numbers(replicate, request.proportions));
-        let numbers = replicates.clone().into_par_iter().map(one).collect::<Result<Vec<_>>>()?;
-        rows.extend(sampling.rows(&numbers));
+        }
     }
     Ok(Summarised { rows, replicates: replicates.len(), replicates_in_run })
 }
@@ -173,14 +191,15 @@ fn chosen_years(model: &Model, asked: &[i32]) -> Result<Vec<i32>> {
     Ok(all.filter(|year| asked.is_empty() || asked.contains(year)).collect())
 }
 
-/// One candidate in operating model `m`, and what is taken from it.
+/// One candidate in operating model `m`, and what is taken from its stock `s`.
 ///
-/// A replicate's numbers run by year, then by sample, season, sex and size.
+/// A replicate's numbers run by year, then by sample, season, area, sex and size.
 struct Sampling<'a> {
     plan: &'a Plan,
     variant: &'a Variant,
     parameters: &'a [f64],
     m: usize,
+    s: usize,
     stock: &'a SizeStock,
     years: Vec<i32>,
     samples: Vec<Sample>,
@@ -191,8 +210,12 @@ impl Sampling<'_> {
         &self.plan.study.models[self.m]
     }
 
+    fn population(&self) -> &Population {
+        &self.model().stocks[self.s]
+    }
+
     fn numbers_in_replicate(&self) -> usize {
-        self.years.len() * self.samples.len() * self.model().shape.seasons * self.stock.layout.classes()
+        self.years.len() * self.samples.len() * self.population().shape.seasons * self.stock.layout.classes()
     }
 
     fn check_size(&self, replicates: usize) -> Result<()> {
@@ -207,9 +230,9 @@ impl Sampling<'_> {
     /// Finds what each year of a replicate brought to the stock, and steps the stock through them again to see inside.
     fn numbers(&self, replicate: usize, proportions: bool) -> Result<Vec<f64>> {
         let (model, seed) = (self.model(), self.plan.study.seed);
-        let (mut state, mut drivers) = model.past_drivers(seed, replicate)?;
+        let (mut state, mut drivers) = model.past_drivers(self.s, seed, replicate)?;
         let projected = replay(self.plan, self.variant, self.m, replicate, self.parameters)?;
-        drivers.extend(projected.into_iter().filter_map(|year| year.drivers));
+        drivers.extend(projected.into_iter().filter_map(|year| year.drivers.into_iter().nth(self.s)));
 
         let case = model.case(seed, Some(replicate))?;
         let mut numbers = Vec::with_capacity(self.numbers_in_replicate());
@@ -226,7 +249,7 @@ impl Sampling<'_> {
             }
         }
         if proportions {
-            for in_season in numbers.chunks_mut(self.stock.layout.classes()) {
+            for in_season in numbers.chunks_mut(self.stock.layout.classes_in_area()) {
                 let total: f64 = in_season.iter().sum();
                 for number in in_season {
                     *number /= total;
@@ -248,16 +271,18 @@ impl Sampling<'_> {
     }
 
     fn add_rows(&self, year: i32, sample: Sample, replicates: &[Vec<f64>], rows: &mut Vec<Row>) {
-        let model = self.model();
-        let fleet = sample.fleets(model);
-        for season in 0..model.shape.seasons {
-            for labels in &model.classes.groups {
+        let (model, Population { name, shape, classes, .. }) = (self.model(), self.population());
+        let fleet = sample.fleets(self.population());
+        for (season, area) in (0..shape.seasons).flat_map(|season| (0..shape.areas).map(move |area| (season, area))) {
+            for labels in &classes.groups {
                 for edges in self.stock.layout.bins.edges.windows(2) {
                     let place = rows.len();
                     rows.push(Row {
                         operating_model: model.name.clone(),
                         year,
-                        season: model.classes.seasons.get(season).cloned().unwrap_or_default(),
+                        season: classes.seasons.get(season).cloned().unwrap_or_default(),
+stock: name.clone(),
+area: classes.areas.get(area).cloned().unwrap_or_default(),
                         of: sample.name(),
                         fleet: fleet.clone(),
                         sex: labels[0].to_owned(),
@@ -279,9 +304,9 @@ enum Sample {
 }
 
 impl Sample {
-    fn all(model: &Model) -> Vec<Self> {
+    fn all(population: &Population) -> Vec<Self> {
         let mut all = vec![Self::Stock];
-        for gear in 0..model.shape.gears {
+        for gear in 0..population.shape.gears {
             all.extend([Self::Landed { gear }, Self::Released { gear }]);
         }
         all
@@ -296,9 +321,9 @@ impl Sample {
     }
 
     /// The fleets that share its gear, as in `pots+divers`.
-    fn fleets(self, model: &Model) -> String {
+    fn fleets(self, population: &Population) -> String {
         let (Self::Landed { gear } | Self::Released { gear }) = self else { return String::new() };
-        let fleets = model.fleets.fleets.iter().filter(|fleet| fleet.gear == gear);
+        let fleets = population.fleets.fleets.iter().filter(|fleet| fleet.gear == gear);
         fleets.map(|fleet| fleet.name.as_str()).collect::<Vec<_>>().join("+")
     }
 

@@ -25,18 +25,27 @@ pub struct Explained {
     /// The candidate's rule, with the parameters that tell it from the rule's others.
     pub label: String,
     pub model: String,
+    /// Each year whose TAC the study fixes, with that TAC.
+    pub fixed_tacs: Vec<(i32, f64)>,
+    /// One for each piece of the rule's advice.
+    pub pieces: Vec<ExplainedPiece>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct ExplainedPiece {
+    /// None if the rule is all one piece.
+    pub name: Option<String>,
     pub formula: String,
     pub control: Control,
     /// The names of the series that the rule reads and of its lines, in the order of each decision's.
     pub terms: Vec<String>,
     pub levers: Vec<String>,
-    /// Each year whose TAC the study fixes, with that TAC.
-    pub fixed_tacs: Vec<(i32, f64)>,
     pub years: Vec<DecidedYear>,
-    pub warnings: Vec<String>,
 }
 
-/// The decision at the end of a year, beside that year's true values.
+/// The decision at the end of a year, beside that year's true values: those of the stock, area or fleet that the piece
+/// is named for, where there are such, and else those of the whole.
 #[derive(Debug)]
 pub struct DecidedYear {
     pub year: i32,
@@ -66,7 +75,6 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
     let at = locate(&plan, choice)?;
     let (rule, model) = (&plan.study.rules[at.rule], &plan.study.models[at.model]);
     let variant = plan.variant(at.rule, &at.parameters)?;
-    let procedure = &variant.procedures[at.model];
     // The first is the last year of the history.
     let replayed = replay(&plan, &variant, at.model, at.replicate, &at.parameters)?;
     let projected = &replayed[1..];
@@ -79,29 +87,36 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
         warnings.push(warning);
     }
 
-    let mut years = Vec::new();
-    for (year, replayed) in (model.calendar.first - 1..).zip(&replayed) {
-        if (model.first_decision()..model.calendar.last()).contains(&year) {
-            years.push(DecidedYear {
-                year,
-                decision: Decision::new(procedure, &replayed.rule),
-                ssb: truth(replayed, Truth::Ssb),
-                catch: truth(replayed, Truth::Catch),
-                tac: truth(replayed, Truth::Tac),
-                capped: truth(replayed, Truth::Capped),
-            });
+    let mut pieces = Vec::new();
+    for (p, (part, piece)) in rule.parts().iter().zip(&variant.strategies[at.model].pieces).enumerate() {
+        let (procedure, name) = (&piece.procedure, part.piece.as_ref().map(|piece| piece.key.clone()));
+        let column = |truth: Truth| {
+            let own = name.as_ref().map(|name| format!("{}_{name}", truth.name()));
+            model.names.columns.iter().position(|known| Some(known) == own.as_ref()).unwrap_or(truth as usize)
+        };
+        let mut years = Vec::new();
+        for (year, replayed) in (model.calendar.first - 1..).zip(&replayed) {
+            if (model.first_decision()..model.calendar.last()).contains(&year) {
+                let truths = [Truth::Ssb, Truth::Catch, Truth::Tac, Truth::Capped];
+                let [ssb, catch, tac, capped] = truths.map(|truth| replayed.record.get(column(truth)).copied().unwrap_or(f64::NAN));
+                years.push(DecidedYear { year, decision: Decision::new(procedure, &replayed.rule[p]), ssb, catch, tac, capped });
+            }
         }
+        pieces.push(ExplainedPiece {
+            formula: part.formula.text.trim().to_owned(),
+            control: part.control,
+            terms: procedure.reads.iter().chain(&procedure.lines).map(|(name, _)| name.clone()).collect(),
+            levers: procedure.levers.iter().map(|(name, _)| name.clone()).collect(),
+            name,
+            years,
+        });
     }
     let tacs = projected.iter().map(|year| truth(year, Truth::Tac));
     Ok(Explained {
         label: plan.label(choice.candidate - 1),
         model: model.name.clone(),
-        formula: rule.formula.text.trim().to_owned(),
-        control: rule.control,
-        terms: procedure.reads.iter().chain(&procedure.lines).map(|(name, _)| name.clone()).collect(),
-        levers: procedure.levers.iter().map(|(name, _)| name.clone()).collect(),
         fixed_tacs: (model.calendar.first..).zip(tacs).take(model.fixed_tac_years()).collect(),
-        years,
+        pieces,
         warnings,
     })
 }

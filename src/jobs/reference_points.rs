@@ -6,7 +6,7 @@ use crate::engine::notes_on;
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistic, Statistics, statistics};
 use crate::ground::watch::Watch;
-use crate::model::fishery::{Constant, Model};
+use crate::model::fishery::{Constant, Model, Population};
 use crate::model::study::Study;
 
 /// The highest fishing mortality, per year, and the most steps that a curve can have.
@@ -45,6 +45,8 @@ pub struct ModelPoints {
 /// The stock after long fishing at `f`.
 #[derive(Debug)]
 pub struct Equilibrium {
+    /// None in a study that names no stocks.
+    pub stock: Option<String>,
     pub f: f64,
     pub catch: Statistics,
     pub ssb: Statistics,
@@ -85,10 +87,11 @@ impl Range {
 
 pub fn find(study: &Study, range: Range, watch: &Watch) -> Result<Found> {
     let mut models = Vec::new();
-    for model in &study.models {
-        let found = of_model(study, model, range, watch);
+    for some in study.models.chunks(rayon::current_num_threads()) {
+        let of_model = |model| of_model(study, model, range, watch).map_err(|error| model.blame(error));
+        let found: Vec<_> = some.par_iter().map(of_model).collect();
         watch.go_on()?;
-        models.push(found.map_err(|error| model.blame(error))?);
+        models.extend(found.into_iter().collect::<Result<Vec<_>>>()?);
         watch.progress("finding reference points", models.len() as u64, study.models.len() as u64);
     }
     let warnings = notes_on(study);
@@ -107,24 +110,31 @@ fn of_model(study: &Study, model: &Model, range: Range, watch: &Watch) -> Result
         Ok(facts.values[facts.layout.constants][..names.len()].to_vec())
     })?;
 
-    let fmsy = points[Constant::Fmsy as usize][Statistic::Median as usize];
-    let mortalities = range.mortalities(fmsy, model.shape.max_f);
-    let along_curve = over_replicates(replicates, watch, |replicate| {
-        let stock = model.equilibrium(&model.case(study.seed, Some(replicate))?)?;
-        let mut row = Vec::new();
-        for &f in &mortalities {
-            let year = stock.at(f);
-            row.extend([year.catch.iter().sum::<f64>(), year.ssb, year.recruits]);
+    let (mut curve, mut notes) = (Vec::new(), Vec::new());
+    for (s, population) in model.stocks.iter().enumerate() {
+        let fmsy = points[population.constant(Constant::Fmsy)][Statistic::Median as usize];
+        let mortalities = range.mortalities(fmsy, population.max_f());
+        let along_curve = over_replicates(replicates, watch, |replicate| {
+            let stock = model.equilibrium(s, &model.case(study.seed, Some(replicate))?)?;
+            let mut row = Vec::new();
+            for &f in &mortalities {
+                let year = stock.at(f);
+                row.extend([stock.landings_in(&year), year.ssb, year.recruits]);
+            }
+            Ok(row)
+        })?;
+        let stock = Some(population.name.clone()).filter(|name| !name.is_empty());
+        for (&f, &[catch, ssb, recruits]) in mortalities.iter().zip(along_curve.as_chunks::<{ CURVE.len() }>().0) {
+            curve.push(Equilibrium { stock: stock.clone(), f, catch, ssb, recruits });
         }
-        Ok(row)
-    })?;
-    let mut curve = Vec::new();
-    for (&f, &[catch, ssb, recruits]) in mortalities.iter().zip(along_curve.as_chunks::<{ CURVE.len() }>().0) {
-        curve.push(Equilibrium { f, catch, ssb, recruits });
+        let of_stock = |note: String| stock.as_ref().map_or(note.clone(), |name| format!("{name}: {note}"));
+        notes.extend(on_fmsy(population, fmsy).into_iter().map(of_stock));
     }
-
+    if model.stocks.len() > 1 {
+        notes.push("Each stock's points are those of that stock fished alone. Those with no stock's name are their sums, and the mean of their Fmsy.".into());
+    }
     let points = names.iter().cloned().zip(points).collect();
-    Ok(ModelPoints { name: model.name.clone(), replicates, points, curve, notes: on_fmsy(model, fmsy) })
+    Ok(ModelPoints { name: model.name.clone(), replicates, points, curve, notes })
 }
 
 /// The statistics of each of the numbers that `work` gives for a replicate.
@@ -141,13 +151,13 @@ fn over_replicates(
     Ok((0..rows[0].len()).map(|i| statistics(&column(i), &[1.0])).collect())
 }
 
-fn on_fmsy(model: &Model, fmsy: f64) -> Vec<String> {
+fn on_fmsy(stock: &Population, fmsy: f64) -> Vec<String> {
     let mut notes = Vec::new();
-    if let Some(proxy) = &model.fmsy_proxy {
+    if let Some(proxy) = &stock.benchmark.proxy {
         notes.push(proxy.words());
     }
-    if fmsy >= model.shape.max_f {
-        let why = if model.fmsy_proxy.is_some() { "More than that is left" } else { "Yield still rises" };
+    if fmsy >= stock.max_f() {
+        let why = if stock.benchmark.proxy.is_some() { "More than that is left" } else { "Yield still rises" };
         notes.push(format!("{why} at the highest F that the model allows, so Fmsy is that limit."));
     }
     notes

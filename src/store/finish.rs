@@ -35,7 +35,7 @@ pub fn finish(
     let staging = Workspace::temporary_in(&directory.path)?;
     let segments = summarise_splits(plan, pieces, &staging)?;
     let mut files = Vec::new();
-    for table in Table::ALL.into_iter().filter(|table| table.is_kept(plan.study.keep)) {
+    for table in Table::ALL.into_iter().filter(|table| table.is_kept(&plan.study)) {
         files.push(stage_table(plan, table, &segments, &output)?);
     }
     drop(staging);
@@ -74,8 +74,12 @@ fn stage_table(plan: &Plan, table: Table, segments: &[Located], output: &Output)
     if table == Table::History {
         return output.stage(&name, |draft| write_all(draft, [Rows::history(plan)]));
     }
-    let holding: Vec<&Located> = segments.iter().filter(|located| located.segment.has(&name)).collect();
-    let parts: Vec<PathBuf> = holding.iter().map(|located| located.segment.path(&located.folder, &name)).collect();
+    let source = if table == Table::Levels { Table::Summary.file() } else { table.file() };
+    let holding: Vec<&Located> = segments.iter().filter(|located| located.segment.has(&source)).collect();
+    let parts: Vec<PathBuf> = holding.iter().map(|located| located.segment.path(&located.folder, &source)).collect();
+    if table == Table::Levels {
+        return output.stage(&name, |draft| super::levels::write(plan, &parts, draft));
+    }
     if let [only] = holding[..]
         && let Some(checksum) = only.segment.checksum(&name)
         && let Some(linked) = output.stage_link(&name, &parts[0], checksum)

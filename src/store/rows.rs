@@ -22,11 +22,13 @@ pub enum Table {
     Trajectories,
     /// Each operating model's past years.
     History,
+    /// For a grid, each candidate's means at each level of each factor.
+    Levels,
 }
 
 impl Table {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Summary, Self::Counts, Self::Replicates, Self::Trajectories, Self::History];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Summary, Self::Counts, Self::Replicates, Self::Trajectories, Self::History, Self::Levels];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -35,6 +37,7 @@ impl Table {
             Self::Replicates => "replicates",
             Self::Trajectories => "trajectories",
             Self::History => "history",
+            Self::Levels => "levels",
         }
     }
 
@@ -46,10 +49,11 @@ impl Table {
         format!("{}.parquet", self.name())
     }
 
-    pub(crate) fn is_kept(self, keep: Keep) -> bool {
+    pub(crate) fn is_kept(self, study: &Study) -> bool {
         match self {
-            Self::Replicates => keep >= Keep::Replicates,
-            Self::Trajectories => keep == Keep::Trajectories,
+            Self::Levels => study.keep >= Keep::Models && !study.factors.is_empty(),
+            Self::Replicates => study.keep >= Keep::Replicates,
+            Self::Trajectories => study.keep == Keep::Trajectories,
             _ => true,
         }
     }

@@ -103,7 +103,10 @@ impl Stored {
         if !self.has(table) {
             let error =
                 Error::new(format!("the run in {} did not keep its {}", self.directory.display(), table.name()));
-            return Err(error.help(format!("run it with --keep {}", table.name())));
+            return Err(error.help(match table {
+                Table::Levels => "they need a study with a [grid], and --keep models or more".into(),
+                _ => format!("run it with --keep {}", table.name()),
+            }));
         }
         let path = self.directory.join(table.file());
         let intact = &self.intact[table as usize];

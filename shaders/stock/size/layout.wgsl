@@ -1,9 +1,10 @@
 // Reads a size-structured stock's coefficients and cells. src/model/stock/size/layout.rs says where each lies,
 // and gives the constants for it.
 //
-// `i` is a class (one size bin of one group), and `g` a gear.
+// `i` is a class (one size bin of one group in one area), and `g` a gear.
 
-const CLASSES = SIZE_GROUPS * BINS;
+const IN_AREA = SIZE_GROUPS * BINS;
+const CLASSES = AREAS * IN_AREA;
 const LAST_RECRUITS = CLASSES * WAITS + REMEMBERED_LAST_RECRUITS;
 const IS_FIRST_YEAR = CLASSES * WAITS + REMEMBERED_IS_FIRST_YEAR;
 const WAITING_SSB = CLASSES * WAITS + REMEMBERED_WAITING_SSB;
@@ -31,6 +32,10 @@ fn is_size_limited(g: u32) -> bool { return coefficient(TERMS_AT + TERM_FIELD_CO
 
 fn term_field(term: u32, field: u32) -> u32 { return u32(coefficient(TERMS_AT + TERM_FIELD_COUNT * term + field)); }
 fn probe_weight(row: u32, i: u32) -> f32 { return coefficient(PROBES_AT + row * CLASSES + i); }
+
+fn move_in(season: u32) {
+    move_animals(ROUTES_AT + season * ROUTES * IN_AREA, IN_AREA * WAITS, WAITS);
+}
 
 // The animals of one group that moult from each bin.
 var<private> moulters: array<f32, BINS>;

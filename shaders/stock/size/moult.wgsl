@@ -19,6 +19,16 @@ fn half_survival(drivers: Drivers, i: u32) -> f32 {
 
 fn step(drivers: Drivers) -> Outcome {
     let recruits = open_year(drivers);
+    if MOVES_BEFORE == 1u {
+        for (var i = 0u; i < CLASSES; i++) {
+            class_numbers[i] = 0.0;
+            for (var wait = 0u; wait < WAITS; wait++) {
+                class_numbers[i] += cell(i * WAITS + wait);
+            }
+        }
+        open_season(drivers, 0u);
+        move_in(0u);
+    }
     // The state is read once here and once at the end, as it may be too large for registers.
     var leaving: array<f32, CLASSES>;
     var staying: array<f32, CLASSES>;
@@ -34,7 +44,9 @@ fn step(drivers: Drivers) -> Outcome {
         leaving[i] = half * moult_survival(i) * sums.y;
         staying[i] = half * sums.z;
     }
-    open_season(drivers, 0u);
+    if MOVES_BEFORE == 0u {
+        open_season(drivers, 0u);
+    }
 
     var grown: array<f32, CLASSES>;
     for (var first = 0u; first < CLASSES; first += BINS) {
@@ -52,12 +64,15 @@ fn step(drivers: Drivers) -> Outcome {
     for (var i = 0u; i < CLASSES; i++) {
         let half = half_survival(drivers, i);
         let lasting = half * class_spared[i];
-        var arriving = grown[i] * lasting + recruit_share(0u, i) * half * recruits;
+        var arriving = grown[i] * lasting + recruit_share(0u, i) * half * recruits.parts[i / IN_AREA];
         for (var wait = 0u; wait < WAITS; wait++) {
             let stayed = (1.0 - moult_chance(wait, i)) * cell(i * WAITS + wait) * (half * lasting);
             set_cell(i * WAITS + wait, arriving + select(0.0, stayed, wait == WAITS - 1u));
             arriving = stayed;
         }
+    }
+    if MOVES_AFTER == 1u {
+        move_in(0u);
     }
     return close_year();
 }

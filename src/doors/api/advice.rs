@@ -82,13 +82,14 @@ impl Results {
 }
 
 /// What each candidate advises, and why. Candidates are numbered from 1 through all rules, and a missing value is null.
+///
+/// If any rule gives several pieces of advice, each piece has its own rows, and each table has a `piece` after `rule`.
 #[derive(Debug)]
 pub struct Advice(pub(crate) Advised);
 
 /// One of the things that belong to a candidate.
 struct Of<'a, T> {
-    candidate: i32,
-    rule: &'a str,
+    advice: &'a advice::Advice,
     item: T,
 }
 
@@ -176,7 +177,7 @@ impl Advice {
     /// What to know before using the advice, such as a gap in the data. Each starts with its candidate and rule.
     pub fn warnings(&self) -> Vec<String> {
         let all = self.each(|advice| advice.warnings.iter().collect());
-        all.iter().map(|Of { candidate, rule, item }| format!("candidate {candidate} ({rule}): {item}")).collect()
+        all.iter().map(|Of { advice, item }| format!("candidate {} ({}): {item}", advice.candidate, advice.name())).collect()
     }
 
     /// How the table was read, and which of its columns were not.
@@ -187,14 +188,14 @@ impl Advice {
     /// The `items` of all candidates.
     fn each<'a, T>(&'a self, items: impl Fn(&'a advice::Advice) -> Vec<T>) -> Vec<Of<'a, T>> {
         let mut all = Vec::new();
-        for (candidate, advice) in (1..).zip(&self.0.candidates) {
-            all.extend(items(advice).into_iter().map(|item| Of { candidate, rule: &advice.rule, item }));
+        for advice in &self.0.candidates {
+            all.extend(items(advice).into_iter().map(|item| Of { advice, item }));
         }
         all
     }
 }
 
-/// The first two columns of each table.
+/// The first columns of each table.
 fn by_candidate<'r, 'a, T>(rows: &'r [Of<'a, T>]) -> Rows<'r, Of<'a, T>> {
-    Rows::new(rows).whole("candidate", |row| row.candidate).text("rule", |row| row.rule)
+    Rows::new(rows).whole("candidate", |row| row.advice.candidate as i32).text("rule", |row| &row.advice.rule).text_if_any("piece", |row| row.advice.piece.as_deref())
 }

@@ -7,7 +7,7 @@ use super::rows::Rows;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
 use crate::jobs::advice::Step;
-use crate::jobs::explain::{Choice, Explained, explain};
+use crate::jobs::explain::{Choice, DecidedYear, Explained, ExplainedPiece, explain};
 
 /// Which replicate to explain. The default is the first, of the first candidate in the first operating model.
 #[derive(Clone, Debug)]
@@ -51,35 +51,42 @@ impl Explanation {
     /// A row for the end of each `year` in which the rule decided: that year's true `ssb`, `catch`, `tac` and `capped`;
     /// then the `control` (`tac`, `harvest` or `effort`), next year's `advice`, the `last` advice, the formula's result
     /// as `proposed`, the constraints that it was `bound_by`, and whether a closure had a `missing_condition`.
+    /// For a rule that gives several pieces of advice, each has its rows, and a last column `piece` names it.
     pub fn table(&self) -> RecordBatch {
-        Rows::new(&self.0.years)
-            .whole("year", |row| row.year)
-            .number("ssb", |row| row.ssb)
-            .number("catch", |row| row.catch)
-            .number("tac", |row| row.tac)
-            .number("capped", |row| row.capped)
-            .text("control", |_| self.0.control.name())
-            .number("advice", |row| row.decision.advice)
-            .number("last", |row| row.decision.last)
-            .number("proposed", |row| row.decision.proposed())
-            .text("bound_by", |row| row.decision.bound_by.join(", "))
-            .flag("missing_condition", |row| Some(row.decision.missing_condition))
+        Rows::new(&self.years())
+            .whole("year", |(_, row)| row.year)
+            .number("ssb", |(_, row)| row.ssb)
+            .number("catch", |(_, row)| row.catch)
+            .number("tac", |(_, row)| row.tac)
+            .number("capped", |(_, row)| row.capped)
+            .text("control", |(piece, _)| piece.control.name())
+            .number("advice", |(_, row)| row.decision.advice)
+            .number("last", |(_, row)| row.decision.last)
+            .number("proposed", |(_, row)| row.decision.proposed())
+            .text("bound_by", |(_, row)| row.decision.bound_by.join(", "))
+            .flag("missing_condition", |(_, row)| Some(row.decision.missing_condition))
+            .text_if_any("piece", |(piece, _)| piece.name.as_deref())
             .batch()
     }
 
-    /// A row for each number on the way to each year's advice: `year`, `kind`, `name` and `value`. The kinds are
-    /// `seen`, `line`, `stage` (the advice after each constraint) and `lever`.
+    /// A row for each number on the way to each year's advice: `year`, `kind`, `name`, `value` and any `piece`. The
+    /// kinds are `seen`, `line`, `stage` (the advice after each constraint) and `lever`.
     pub fn steps(&self) -> RecordBatch {
-        let mut rows: Vec<(i32, Step)> = Vec::new();
-        for decided in &self.0.years {
-            rows.extend(decided.decision.steps(&[]).into_iter().map(|step| (decided.year, step)));
+        let mut rows: Vec<(&ExplainedPiece, i32, Step)> = Vec::new();
+        for (piece, decided) in self.years() {
+            rows.extend(decided.decision.steps(&[]).into_iter().map(|step| (piece, decided.year, step)));
         }
         Rows::new(&rows)
-            .whole("year", |(year, _)| *year)
-            .text("kind", |(_, step)| step.kind)
-            .text("name", |(_, step)| step.name)
-            .number("value", |(_, step)| step.value)
+            .whole("year", |(_, year, _)| *year)
+            .text("kind", |(.., step)| step.kind)
+            .text("name", |(.., step)| step.name)
+            .number("value", |(.., step)| step.value)
+            .text_if_any("piece", |(piece, ..)| piece.name.as_deref())
             .batch()
+    }
+
+    fn years(&self) -> Vec<(&ExplainedPiece, &DecidedYear)> {
+        self.0.pieces.iter().flat_map(|piece| piece.years.iter().map(move |year| (piece, year))).collect()
     }
 
     /// Why the replay may differ from the run's tables, if it may.

@@ -5,17 +5,18 @@ use std::path::{Path, PathBuf};
 use arrow::array::RecordBatch;
 
 use super::Replace;
-use crate::ground::error::Result;
+use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 use crate::jobs::import::{Imported, openmse, ss3};
 use crate::jobs::sheet;
 
 /// What an import made. It is held in memory until it is [written](Self::write).
 #[derive(Debug)]
-pub struct Import(Imported);
+pub struct Import(pub(crate) Imported);
 
 impl Import {
     /// A study and its tables, from the `Report.sso` of Stock Synthesis 3.24 or 3.30, or the directory that holds it.
+    /// A folder of reports gives a grid. The study is run and compared with the report: ask [`Self::check`] how that went.
     pub fn stock_synthesis(path: impl AsRef<Path>, watch: &Watch) -> Result<Self> {
         Ok(Self::announced(ss3::import(path.as_ref(), watch)?, watch))
     }
@@ -27,13 +28,26 @@ impl Import {
     }
 
     fn announced(imported: Imported, watch: &Watch) -> Self {
+        for mismatch in &imported.mismatches {
+            watch.warn(&format!("the study does not match the assessment: {mismatch}"));
+        }
         for note in &imported.notes {
             watch.warn(note);
         }
         Self(imported)
     }
 
-    /// A few lines on what was found, such as the years and the fleets.
+    /// An error if the study differs from the assessment: by over 1% in past spawning biomass, or 2% in the forecast's,
+    /// SSB0, MSY or SSBmsy. Its notes give the likely cause.
+    pub fn check(&self) -> Result<()> {
+        if self.0.mismatches.is_empty() {
+            return Ok(());
+        }
+        let error = self.0.mismatches.iter().fold(Error::new("the study does not match the assessment"), Error::note);
+        Err(error.help("mend the study by hand, and check it with forecast.toml; or use it as it is, with --accept"))
+    }
+
+    /// A few lines on what was found, such as the years and the fleets, and the study's results beside the report's.
     pub fn summary(&self) -> &[String] {
         &self.0.summary
     }

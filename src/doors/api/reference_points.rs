@@ -51,6 +51,7 @@ struct Quantity<'a> {
     model: &'a ModelPoints,
     /// Its place on the yield curve, if it is on it.
     f: f64,
+    stock: Option<&'a str>,
     name: &'a str,
     statistics: &'a Statistics,
 }
@@ -63,6 +64,7 @@ impl ReferencePoints {
             rows.extend(model.points.iter().map(|(name, statistics)| Quantity {
                 model,
                 f: f64::NAN,
+stock: None,
                 name,
                 statistics,
             }));
@@ -71,16 +73,18 @@ impl ReferencePoints {
         with_statistics(keys)
     }
 
-    /// A row for each `operating_model`, fishing mortality `f` and `quantity`: `yield`, `ssb` or `recruits`.
+    /// A row for each `operating_model`, `stock` if there are several, fishing mortality `f` and `quantity`: `yield`,
+    /// `ssb` or `recruits`.
     pub fn yield_curve(&self) -> RecordBatch {
         let mut rows = Vec::new();
         for model in &self.0.models {
             for at in &model.curve {
-                rows.extend(at.quantities().map(|(name, statistics)| Quantity { model, f: at.f, name, statistics }));
+                rows.extend(at.quantities().map(|(name, statistics)| Quantity { model, f: at.f, stock: at.stock.as_deref(), name, statistics }));
             }
         }
         let keys = Rows::new(&rows)
             .text("operating_model", |row| &row.model.name)
+            .text_if_any("stock", |row| row.stock)
             .number("f", |row| row.f)
             .text("quantity", |row| row.name);
         with_statistics(keys)

@@ -8,7 +8,7 @@ use super::Results;
 use crate::ground::error::Result;
 use crate::ground::files::Output;
 use crate::ground::watch::Watch;
-use crate::jobs::compositions::{self, HEADER, Replicates, Request, Row, Summarised};
+use crate::jobs::compositions::{self, Replicates, Request, Row, Summarised};
 use crate::jobs::export;
 use crate::store::parquet;
 use crate::views::report;
@@ -50,7 +50,7 @@ impl Results {
         }
         let found = Compositions(compositions::summarise(&self.0, &options.request, watch)?);
         if let Some((output, name)) = file {
-            output.write_csv(&name, &HEADER, found.rows_as_text())?;
+            output.write_csv(&name, &found.0.header(), found.rows_as_text())?;
         }
         Ok(found)
     }

@@ -110,6 +110,7 @@ pub fn run(args: Args) -> Result<()> {
 
 fn to_json(advice: &Advice, year: i32, notes: &[String]) -> Map<String, Value> {
     let mut object = Map::from_iter([("rule".into(), json!(advice.rule)), ("year".into(), json!(year))]);
+    object.extend(advice.piece.as_ref().map(|name| ("piece".into(), json!(name))));
     object.extend(advice.decision.to_json(advice.control));
     object.insert("parameters".into(), numbers(&advice.parameters));
     object.insert("warnings".into(), json!(advice.warnings));
@@ -129,7 +130,7 @@ fn print_advice(advice: &Advice, year: i32) {
     } else {
         format!("is {}", print::precise(decision.advice))
     };
-    print::line(format!("{}: the {what} for {year} {amount}", advice.rule));
+    print::line(format!("{}: the {what} for {year} {amount}", advice.name()));
     let row = |kind: &str, name: &str, value: f64, note: &str| {
         let value = if value.is_nan() { "missing".into() } else { print::precise(value) };
         print::line(format!("  {kind:<11}{name:<20}{value:>12}  {note}").trim_end());

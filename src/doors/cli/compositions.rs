@@ -7,7 +7,6 @@ use super::{print, terminal};
 use crate::doors::api::{CompositionOptions, Results};
 use crate::ground::error::Result;
 use crate::ground::words;
-use crate::jobs::compositions::HEADER;
 
 /// Write the size compositions of one candidate's stock and catch.
 #[derive(clap::Args)]
@@ -63,7 +62,7 @@ pub fn run(args: Args) -> Result<()> {
         found.0.replicates_in_run
     ));
     if args.out.is_none() {
-        print_csv(&HEADER.map(String::from), found.rows_as_text())?;
+        print_csv(&found.0.header(), found.rows_as_text())?;
     }
     Ok(())
 }

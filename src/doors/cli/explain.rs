@@ -8,8 +8,7 @@ use super::{print, terminal};
 use crate::ground::error::Result;
 use crate::ground::words;
 use crate::jobs::advice::numbers;
-use crate::jobs::explain::{DecidedYear, Explained};
-use crate::model::rule::Control;
+use crate::jobs::explain::{DecidedYear, Explained, ExplainedPiece};
 use crate::{ExplainOptions, Results};
 
 /// Replay one replicate of a run, and show how the rule decided each year
@@ -39,32 +38,39 @@ pub fn run(args: Args) -> Result<()> {
     }
     let explained = Results::open(&args.directory)?.explain(&options, &terminal::watch())?.0;
     if args.json {
-        let years: Value = explained.years.iter().map(|decided| to_json(decided, explained.control)).collect();
+        let years: Value = explained.pieces.iter().flat_map(|piece| piece.years.iter().map(|year| to_json(year, piece))).collect();
         print::line(format!("{years:#}"));
     } else {
         let Explained { label, model, .. } = &explained;
         print::line(format!("Candidate {} ({label}), model {model}, replicate {}\n", args.candidate, args.replicate));
-        print_years(&explained);
+        for piece in &explained.pieces {
+            print_years(piece, &explained.fixed_tacs);
+        }
     }
     Ok(())
 }
 
-fn to_json(decided: &DecidedYear, control: Control) -> Value {
+fn to_json(decided: &DecidedYear, piece: &ExplainedPiece) -> Value {
     let &DecidedYear { year, ssb, catch, tac, capped, .. } = decided;
     let mut object = Map::from_iter([("year".into(), json!(year)), ("advice_for".into(), json!(year + 1))]);
-    object.extend(decided.decision.to_json(control));
+    object.extend(piece.name.as_ref().map(|name| ("piece".into(), json!(name))));
+    object.extend(decided.decision.to_json(piece.control));
     object.insert("true".into(), numbers(&[("ssb", ssb), ("catch", catch), ("tac", tac), ("capped", capped)]));
     object.into()
 }
 
-fn print_years(explained: &Explained) {
+fn print_years(explained: &ExplainedPiece, fixed_tacs: &[(i32, f64)]) {
+    if let Some(name) = &explained.name {
+        print::line(format!("\nThe advice `{name}`:\n"));
+    }
     print::line(&explained.formula);
     print::line(format!(
         "\nEach row is the end of a year: the true SSB, what the rule saw, its lines, and next year's {}.\n",
         explained.control.name()
     ));
-    for &(year, tac) in &explained.fixed_tacs {
-        print::line(format!("The TAC for {year} is fixed at {} by `first_tac`.", words::short(tac)));
+    for &(year, tac) in fixed_tacs {
+        let whole = if explained.name.is_some() { "whole " } else { "" };
+        print::line(format!("The {whole}TAC for {year} is fixed at {} by `first_tac`.", words::short(tac)));
     }
     let mut header = vec!["year".to_owned(), "true ssb".to_owned()];
     header.extend_from_slice(&explained.terms);

@@ -18,8 +18,11 @@ pub struct Args {
 enum Source {
     /// Write a study, ready to run, from a Stock Synthesis 3.24 or 3.30 report
     Ss3 {
-        /// Report.sso, or the directory that holds it
+        /// Report.sso, the directory that holds it, or a folder of reports for a grid; they may be gzipped
         path: PathBuf,
+        /// Succeed even if the study does not match the assessment
+        #[arg(long)]
+        accept: bool,
         #[command(flatten)]
         output: Output,
     },
@@ -46,8 +49,12 @@ pub fn run(args: Args) -> Result<()> {
     // The warnings are printed below, under a heading of their own.
     let quiet = Watch::default();
     match args.source {
-        Source::Ss3 { path, output } => {
-            output.write(&Import::stock_synthesis(path, &quiet)?)?;
+        Source::Ss3 { path, accept, output } => {
+            let import = Import::stock_synthesis(path, &quiet)?;
+            output.write(&import)?;
+            if !accept {
+                import.check()?;
+            }
             print::line(format!("Next: creel run {}", output.out.join("study.toml").display()));
         }
         Source::Openmse { file, output } => {
@@ -62,6 +69,9 @@ impl Output {
     /// Writes the files, and says what they hold and what they lack.
     fn write(&self, import: &Import) -> Result<()> {
         let files = import.write(&self.out, Replace::with_force(self.force))?;
+        for mismatch in &import.0.mismatches {
+            print::line(format!("THE STUDY DOES NOT MATCH THE ASSESSMENT: {mismatch}\n"));
+        }
         for line in import.summary() {
             print::line(line);
         }

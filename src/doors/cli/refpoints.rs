@@ -67,6 +67,7 @@ fn to_json(model: &ModelPoints) -> Value {
     let mut curve = Vec::new();
     for at in &model.curve {
         let mut object = Map::from_iter([("f".to_owned(), json!(at.f))]);
+        object.extend(at.stock.as_ref().map(|name| ("stock".to_owned(), json!(name))));
         add_quantities(&mut object, at.quantities(), model.replicates);
         curve.push(Value::from(object));
     }
@@ -115,10 +116,15 @@ fn print_model(model: &ModelPoints) {
     }
     print::line("");
 
-    let mut rows = Vec::new();
-    for at in &model.curve {
-        rows.push([vec![words::short(at.f)], cells(&at.catch), vec![words::number(median(&at.ssb))]].concat());
+    for curve in model.curve.chunk_by(|a, b| a.stock == b.stock) {
+        if let Some(stock) = &curve[0].stock {
+            print::line(format!("Stock {stock}"));
+        }
+        let mut rows = Vec::new();
+        for at in curve {
+            rows.push([vec![words::short(at.f)], cells(&at.catch), vec![words::number(median(&at.ssb))]].concat());
+        }
+        print::table(&[vec!["F".into()], headings("yield", "yield "), vec!["ssb".into()]].concat(), &rows, 1);
+        print::line("");
     }
-    print::table(&[vec!["F".into()], headings("yield", "yield "), vec!["ssb".into()]].concat(), &rows, 1);
-    print::line("");
 }

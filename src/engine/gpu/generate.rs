@@ -1,24 +1,25 @@
 //! Writes the shader of one rule in one operating model.
 //!
-//! The text holds only operations and positions. Names and numbers from the study never enter it.
+//! The text holds only operations and positions. Names from the study never enter it, nor do numbers, but for those
+//! in the formula of a stock-recruitment curve.
 //! Node 7, as the product of nodes 3 and 5, becomes `let v7 = op_mul(v3, v5);`. The lines go into functions named
 //! `program_...`, which `shaders/closed_loop.wgsl` calls.
 
 use super::device::prelude;
 use super::limits::Extent;
+use super::stocks;
 use super::numbers::{Numbers, OWN_FACT, Table};
-use crate::engine::trace::{Driver, Step, Traced, trace};
+use crate::engine::trace::{Call, Step, Traced, trace};
 use crate::engine::{Columns, ModelPlan, Plan, Variant};
 use crate::ground::number::{Binary, Reduce, Unary};
 use crate::language::program::{Id, Input, Node, Program};
-use crate::model::stock::{CurveKind, Dynamics, wgsl_constants};
+use crate::model::fishery::{Model, Stepped, Twin};
+use crate::model::stock::wgsl_constants;
 
 const HAND_WRITTEN: &str = concat!(
     include_str!("../../../shaders/functions.wgsl"),
     include_str!("../../../shaders/formula.wgsl"),
     include_str!("../../../shaders/closed_loop.wgsl"),
-    include_str!("../../../shaders/stock/exchange.wgsl"),
-    include_str!("../../../shaders/stock/recruitment.wgsl"),
 );
 
 pub struct Shader {
@@ -36,9 +37,9 @@ impl Shader {
     /// One shader serves every keep level, and skips the trajectories when they have no columns. A
     /// driver may round differently in two shaders, and results must not depend on what is kept.
     pub fn new(plan: &Plan, variant: &Variant, model: usize, extent: &Extent) -> Self {
-        let Traced { program, drivers } = trace(plan, variant, model, true, Step::External);
+        let Traced { program, calls } = trace(plan, variant, model, true, Step::External);
         let mut writer = Writer::new(&program, &plan.models[model]);
-        writer.year(&plan.columns, &drivers);
+        writer.year(&plan.columns, &calls, &plan.study.models[model], extent);
         writer.finish();
         writer.begin();
         writer.prepare();
@@ -46,8 +47,7 @@ impl Shader {
 
         let table = writer.numbers.finish();
         let constants = constants(plan, variant, model, extent, &table);
-        let stock = plan.study.models[model].stock.shader();
-        let source = constants + &prelude() + HAND_WRITTEN + &stock + &writer.text;
+        let source = constants + &prelude() + HAND_WRITTEN + &stocks::source(&plan.study.models[model]) + &writer.text;
         let carried = if extent.is_spread() {
             extent.cells + program.memories.len()
         } else if extent.cells_are_private() {
@@ -62,14 +62,9 @@ impl Shader {
 /// The sizes and switches that the hand-written shaders read.
 fn constants(plan: &Plan, variant: &Variant, model: usize, extent: &Extent, table: &Table) -> String {
     let model = &plan.study.models[model];
-    let sizes = wgsl_constants(&[
-        ("GEARS", model.shape.gears),
-        ("SEASONS", model.shape.seasons),
-        ("PROBES", model.shape.probes),
-        ("LEVERS", model.levers.len()),
-        ("CELLS", model.shape.cells),
-        ("CURVE", model.shape.curve as usize),
-        ("STOCKS", extent.stocks),
+    wgsl_constants(&[
+        ("STOCK_CELLS", extent.cells),
+        ("STATE_CELLS", extent.first_unfished),
         ("PRIVATE_CELLS", if extent.cells_are_private() { extent.cells } else { 0 }),
         ("STREAMS", model.streams.len()),
         ("PROJECTED_YEARS", extent.years),
@@ -77,8 +72,7 @@ fn constants(plan: &Plan, variant: &Variant, model: usize, extent: &Extent, tabl
         ("RULE_PARAMETERS", plan.study.rules[variant.rule].design.parameters.len()),
         ("OWN_COEFFICIENTS", table.has_own_coefficients.into()),
         ("OWN_FACT", OWN_FACT as usize),
-    ]);
-    CurveKind::wgsl() + &sizes
+    ])
 }
 
 /// What a function does about the operations whose result is the same in every year.
@@ -200,7 +194,7 @@ impl<'a> Writer<'a> {
                 let slot = self.slot(id, |numbers| numbers.add_facts(positions.iter().copied()));
                 format!("load_fact({slot}u{})", if positions.len() > 1 { " + whereabouts.year" } else { "" })
             }
-            Input::Outcome(stock, path) => format!("op_sure(outcome_{stock}.{path})"),
+            Input::Outcome(call, path) => format!("op_sure(outcome_{call}.{path})"),
         }
     }
 
@@ -227,16 +221,18 @@ impl<'a> Writer<'a> {
     }
 
     /// One year: the stocks' steps, the yearly results, and the memories' next values.
-    fn year(&mut self, columns: &Columns, drivers: &[Driver]) {
+    fn year(&mut self, columns: &Columns, calls: &[Call], model: &Model, extent: &Extent) {
         let program = self.program;
-        let (stored, mut driver_ids) = program.yearly.split_at(program.yearly.len() - drivers.len());
+        let drivers: usize = calls.iter().map(|call| call.paths.len()).sum();
+        let (stored, mut driver_ids) = program.yearly.split_at(program.yearly.len() - drivers);
         let (measures, outputs) = stored.split_at(stored.len() - columns.outputs.len());
         let first_output = columns.count(false);
 
         self.open_function("year");
-        for own in drivers.chunk_by(|a, b| a.stock == b.stock) {
-            let (own_ids, later_ids) = driver_ids.split_at(own.len());
-            self.step_stock(own, own_ids);
+        for (number, call) in calls.iter().enumerate() {
+            let (own_ids, later_ids) = driver_ids.split_at(call.paths.len());
+            self.hand_over(number, call, own_ids);
+            self.step_stock(number, call.stepped, model, extent);
             driver_ids = later_ids;
         }
         self.store_yearly(measures, columns.counts.end, columns.years);
@@ -250,15 +246,29 @@ impl<'a> Writer<'a> {
         self.close_function();
     }
 
-    /// Hands one stock's `drivers`, whose values are the nodes `ids`, to its hand-written step.
-    fn step_stock(&mut self, drivers: &[Driver], ids: &[Id]) {
-        let stock = drivers[0].stock;
+    /// Fills in the drivers of the year's step `number`, whose values are the nodes `ids`.
+    fn hand_over(&mut self, number: usize, call: &Call, ids: &[Id]) {
         self.values(ids.iter().copied(), Fixed::Hoisted);
-        self.line(format!("var drivers_{stock}: Drivers;"));
-        for (driver, id) in drivers.iter().zip(ids) {
-            self.line(format!("drivers_{stock}.{} = v{id}.x;", driver.path));
+        self.line(format!("var drivers_{number}: Drivers{};", stocks::suffix(call.stepped.stock)));
+        for (path, id) in call.paths.iter().zip(ids) {
+            self.line(format!("drivers_{number}.{path} = v{id}.x;"));
         }
-        self.line(format!("let outcome_{stock} = step_stock({stock}u, drivers_{stock});"));
+    }
+
+    /// Calls the hand-written step on one copy of one stock.
+    fn step_stock(&mut self, number: usize, Stepped { stock, twin }: Stepped, model: &Model, extent: &Extent) {
+        let places = &model.stocks[stock].places;
+        let first_cell = match twin {
+            Twin::Fished => places.cells.start,
+            Twin::NeverFished => model.cells() + places.cells.start,
+            Twin::Unfished => extent.first_unfished + places.cells.start,
+            Twin::Trial => extent.first_trial,
+        };
+        if twin == Twin::Trial {
+            self.line(format!("copy_cells({}u, {first_cell}u, {}u);", places.cells.start, places.cells.len()));
+        }
+        self.line(format!("choose_stock({first_cell}u, {}u);", places.coefficients.start));
+        self.line(format!("let outcome_{number} = step{}(drivers_{number});", stocks::suffix(stock)));
     }
 
     /// Stores this year's value of each of `ids`, which have `years` columns each from `first_column` on.

@@ -22,10 +22,10 @@ const BLOCK: usize = 1 << 16;
 /// The sizes of one operating model on a device. They do not depend on the device.
 #[derive(Clone, Debug)]
 pub struct Extent {
-    /// 2 with an unfished twin, else 1.
-    pub stocks: usize,
-    /// The cells of all those stocks.
+    /// The cells of the stocks: fished, then never fished, then unfished in the projection, then room to try a year.
     pub cells: usize,
+    pub first_unfished: usize,
+    pub first_trial: usize,
     /// The loop turns of one year.
     pub turns: usize,
     /// The years of one dispatch.
@@ -48,17 +48,21 @@ struct Need {
 
 impl Extent {
     pub fn of(plan: &Plan, model: usize) -> Self {
-        let shape = &plan.study.models[model].shape;
-        let own = &plan.models[model];
+        let (operating, own) = (&plan.study.models[model], &plan.models[model]);
         let years = plan.columns.years;
-        let stocks = 1 + usize::from(own.measures.with_unfished);
-        let cells = stocks * shape.cells;
-        let turns = stocks * shape.loop_turns + 1;
+        let (never_fished, unfished) = (usize::from(operating.has_dynamic_ssb0), usize::from(own.measures.with_unfished));
+        let first_unfished = (1 + never_fished) * operating.cells();
+        let first_trial = first_unfished + unfished * operating.cells();
+        let shapes = || operating.stocks.iter().map(|stock| &stock.shape);
+        let tried = shapes().map(|shape| shape.cells).max().filter(|_| operating.tries_years());
+        let cells = first_trial + tried.unwrap_or(0);
+        let steps = 1 + never_fished + unfished + operating.trials();
+        let turns = steps * shapes().map(|shape| shape.loop_turns).sum::<usize>() + operating.trials() * cells + 1;
         // A dispatch also loops over the cells once to load them, and once to save them.
         let span = (LOOP_TURNS.saturating_sub(2 * cells) / turns).clamp(1, years);
         let futures = plan.study.models[model].streams.len() * years + own.varying.len();
         let block = (BUFFER_WORDS / futures.max(1)).clamp(1, BLOCK);
-        Self { stocks, cells, turns, span, years, futures, block }
+        Self { cells, first_unfished, first_trial, turns, span, years, futures, block }
     }
 
     /// Whether the projection takes several dispatches.

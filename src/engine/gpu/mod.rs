@@ -10,6 +10,8 @@ mod numbers;
 mod pieces;
 mod record;
 mod reduce;
+mod stocks;
+mod text;
 #[cfg(test)]
 mod tests;
 mod worker;

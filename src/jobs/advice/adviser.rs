@@ -1,7 +1,7 @@
 //! Settles the calendar, the lags and the TACs in force, and from them gives one candidate's advice.
 
 use super::case::{Case, Series};
-use super::data::{ByYear, MAX_YEARS};
+use super::data::{ByYear, MAX_YEARS, column_for};
 use super::{Advice, Background, Data, Decision, warnings};
 use crate::ground::error::{Error, Result};
 use crate::model::rule::{Control, Rule};
@@ -112,24 +112,31 @@ impl<'a> Adviser<'a> {
         of_study.iter().chain(&self.timing.lags).rfind(|(name, _)| name == series).map_or(0, |&(_, lag)| lag)
     }
 
-    /// The columns that `rule` reads as series.
+    /// The series that `rule` reads.
     fn series_names<'r>(&self, rule: &'r Rule) -> Vec<&'r str> {
+        if !rule.pieces.is_empty() {
+            return rule.pieces.iter().flat_map(|piece| self.series_names(piece)).collect();
+        }
         let is_own = |name: &str| {
             ["year", "tac", "advice"].contains(&name)
                 || rule.design.parameters.iter().any(|parameter| parameter.name == name)
                 || rule.lookups.iter().any(|(column, _)| column == name)
         };
         let mut names: Vec<&str> = rule.free_names();
-        names.retain(|name| self.data.has(name) && !is_own(name));
+        names.retain(|name| self.data.has(&column_for(rule, name)) && !is_own(name));
         names.sort_unstable();
         names.dedup();
         names
     }
 
+    pub(super) fn series(&self, rule: &Rule, name: &str) -> Result<ByYear> {
+        self.data.series(&column_for(rule, name))
+    }
+
     /// The table's TACs, with the study's where it has none.
-    fn tacs(&self) -> Result<ByYear> {
-        let mut tacs = self.background.map(|background| background.tacs.clone()).unwrap_or_default();
-        tacs.extend(self.data.series("tac")?);
+    fn tacs(&self, rule: &Rule) -> Result<ByYear> {
+        let mut tacs = self.background.map(|background| background.tacs(rule)).unwrap_or_default();
+        tacs.extend(self.series(rule, "tac")?);
         Ok(tacs)
     }
 
@@ -137,7 +144,7 @@ impl<'a> Adviser<'a> {
         if rule.control == Control::Tac {
             return Ok(tacs.clone());
         }
-        let mut in_force = self.data.series("advice")?;
+        let mut in_force = self.series(rule, "advice")?;
         if let Some(background) = self.background {
             for year in background.history_end + 1..=background.first_decision {
                 if tacs.get(&year) == Some(&0.0) {
@@ -151,28 +158,28 @@ impl<'a> Adviser<'a> {
     /// A year's harvest rate or effort reaches the rule with that year's catch.
     fn status_quo(&self, rule: &Rule) -> Result<Series<'static>> {
         let name = if rule.control == Control::Tac { "catch" } else { rule.control.name() };
-        let mut values = self.data.series(name)?;
-        if self.data.has("catch") {
-            let catch = self.data.series("catch")?;
+        let mut values = self.series(rule, name)?;
+        if self.data.has(&column_for(rule, "catch")) {
+            let catch = self.series(rule, "catch")?;
             values.retain(|year, _| catch.contains_key(year));
         }
         Ok(Series { name, lag: self.lag("catch"), values })
     }
 
     /// The TAC that the study fixes for the year of the advice.
-    pub fn fixed_tac(&self) -> Option<f64> {
+    pub fn fixed_tac(&self, rule: &Rule) -> Option<f64> {
         let background = self.background?;
         let first_decision = self.timing.first_decision.unwrap_or(background.first_decision);
         let is_fixed = (background.history_end..first_decision).contains(&self.year);
-        background.tacs.get(&self.advice_year()).copied().filter(|_| is_fixed)
+        background.tacs(rule).get(&self.advice_year()).copied().filter(|_| is_fixed)
     }
 
     fn case<'r>(&self, rule: &'r Rule, parameters: &'r [f64]) -> Result<Case<'r>> {
         let mut series = Vec::new();
         for name in self.series_names(rule) {
-            series.push(Series { name, lag: self.lag(name), values: self.data.series(name)? });
+            series.push(Series { name, lag: self.lag(name), values: self.series(rule, name)? });
         }
-        let tac = self.tacs()?;
+        let tac = self.tacs(rule)?;
         // A year of the study's that is still to come gives way to this one.
         let or_now = |given: Option<i32>, of_study: Option<i32>| given.or(of_study).unwrap_or(self.year).min(self.year);
         let background = self.background;
@@ -190,17 +197,22 @@ impl<'a> Adviser<'a> {
         })
     }
 
-    /// The advice of one candidate of `rule`.
-    pub fn advise(&self, rule: &Rule, parameters: &[f64]) -> Result<Advice> {
+    /// The advice of one candidate of `rule`, which is a whole rule or a piece.
+    pub fn advise(&self, candidate: usize, rule: &Rule, parameters: &[f64]) -> Result<Advice> {
         let case = self.case(rule, parameters)?;
         let table = self.data.table;
-        let procedure = case
-            .procedure()
-            .map_err(|error| error.note(format!("the columns of {} are {}", table.file(), table.names().join(", "))))?;
+        let procedure = case.procedure().map_err(|mut error| {
+            if rule.piece.is_some() {
+                error = error.note(format!("this piece's own catch is the column `{}`", column_for(rule, "catch")));
+            }
+            error.note(format!("the columns of {} are {}", table.file(), table.names().join(", ")))
+        })?;
         let mut decision = case.decide(&procedure);
-        let mut warnings = self.on_calendar();
+        let mut warnings = self.on_calendar(rule);
         let advice = |control, decision: Decision, warnings| Advice {
+            candidate,
             rule: rule.name.clone(),
+            piece: rule.piece.as_ref().map(|piece| piece.key.clone()),
             parameters: rule.design.parameters.iter().map(|p| p.name.clone()).zip(parameters.iter().copied()).collect(),
             control,
             reads_last: rule.reads_last() || decision.missing,
@@ -208,7 +220,7 @@ impl<'a> Adviser<'a> {
             warnings,
             observations: None,
         };
-        if let Some(tac) = self.fixed_tac() {
+        if let Some(tac) = self.fixed_tac(rule) {
             warnings.push(warnings::on_fixed_tac(&case, &decision));
             decision.stages.push(("first_tac", tac));
             decision.bound_by.push("first_tac");
@@ -236,14 +248,15 @@ impl<'a> Adviser<'a> {
 
     /// The columns of the table that no rule reads.
     pub fn unused_columns(&self, rules: &[Rule]) -> Vec<&str> {
-        let mut used = vec!["year", "catch"];
-        for rule in rules {
-            used.extend(self.series_names(rule));
-            used.extend(if rule.control == Control::Tac { ["tac"; 2] } else { ["advice", rule.control.name()] });
-            used.extend(rule.free_names().into_iter().filter(|&name| name == "tac"));
+        let mut used = vec!["year".to_owned(), "catch".to_owned()];
+        for rule in rules.iter().flat_map(Rule::parts) {
+            let mut names = self.series_names(rule);
+            names.extend(if rule.control == Control::Tac { ["tac"; 2] } else { ["advice", rule.control.name()] });
+            names.extend(rule.free_names().into_iter().filter(|&name| name == "tac").chain(["catch"]));
+            used.extend(names.into_iter().map(|name| column_for(rule, name)));
         }
         let table = self.data.table;
-        let used: Vec<usize> = used.into_iter().filter_map(|name| table.find(name)).collect();
+        let used: Vec<usize> = used.into_iter().filter_map(|name| table.find(&name)).collect();
         let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
         unused.map(|(_, name)| name.as_str()).collect()
     }

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::data::{ByYear, MAX_YEARS};
 use crate::ground::error::{Error, Result};
 use crate::language::document::Entry;
-use crate::model::fishery::{Facts, Model, Truth};
+use crate::model::fishery::{Facts, Model, Strategy, Truth};
+use crate::model::rule::Rule;
 use crate::model::study::Study;
 
 pub struct Background {
@@ -17,7 +18,9 @@ pub struct Background {
     pub first_decision: i32,
     pub lags: Vec<(String, usize)>,
     /// Those of the history, then the fixed ones. A TAC that differs between replicates is left out.
-    pub tacs: ByYear,
+    tacs: ByYear,
+    /// The same for each piece of advice, by the name of its rule and its own.
+    piece_tacs: BTreeMap<(String, String), ByYear>,
     /// Each series in the history, as the first replicate's rule saw it.
     pub history: BTreeMap<String, ByYear>,
     /// Set if another of the study's models would give a different background.
@@ -26,7 +29,7 @@ pub struct Background {
 
 impl Background {
     /// That of the operating model `name`, or else of the first.
-    pub fn of(study: &Study, name: Option<&str>) -> Result<Self> {
+    pub fn of(study: &Study, name: Option<&str>, rules: &[Rule]) -> Result<Self> {
         let model = match name {
             None => &study.models[0],
             Some(name) => study.models.iter().find(|model| model.name == name).ok_or_else(|| {
@@ -46,15 +49,27 @@ impl Background {
             due.insert(name.to_owned(), due_years.collect());
             history.insert(name.to_owned(), past);
         }
-        let tacs_in = |facts: &Facts| {
-            let past = facts.records().map(|record| record[Truth::Tac as usize]);
-            let fixed = model.fixed_tacs(&facts.values[facts.layout.constants.clone()]);
-            by_year(calendar.history_from, past.chain(fixed.iter().copied()))
+        let others = (model.is_uncertain() && study.replicates > 1).then(|| model.facts(study.seed, Some(1), false)).transpose()?;
+        let certain = |tacs_in: &dyn Fn(&Facts) -> Vec<f64>| {
+            let mut tacs = by_year(calendar.history_from, tacs_in(&facts).into_iter());
+            let others = others.as_ref().map(|others| by_year(calendar.history_from, tacs_in(others).into_iter()));
+            tacs.retain(|year, tac| others.as_ref().is_none_or(|others| others.get(year) == Some(tac)));
+            tacs
         };
-        let mut tacs = tacs_in(&facts);
-        if model.is_uncertain() && study.replicates > 1 {
-            let others = tacs_in(&model.facts(study.seed, Some(1), false)?);
-            tacs.retain(|year, tac| others.get(year) == Some(tac));
+        let tacs = certain(&|facts| {
+            let constants = &facts.values[facts.layout.constants.clone()];
+            let fixed = |y: usize| (0..model.stocks.len()).map(|stock| model.fixed_tacs(stock, constants)[y]).sum();
+            facts.records().map(|record| record[Truth::Tac as usize]).chain((0..model.fixed_tac_years()).map(fixed)).collect()
+        });
+        let mut piece_tacs = BTreeMap::new();
+        let case = model.case(study.seed, Some(0))?;
+        // A rule that the study's model cannot run, as when it reads other series, has its TACs from the table alone.
+        for rule in rules.iter().filter(|rule| !rule.pieces.is_empty()) {
+            let Ok(strategy) = Strategy::new(rule, &rule.design.candidate(0), model) else { continue };
+            for (p, part) in rule.pieces.iter().enumerate() {
+                let own = certain(&|facts| strategy.known_tacs(p, model, facts, &case));
+                piece_tacs.insert((rule.name.clone(), part.piece_name().to_owned()), own);
+            }
         }
         Ok(Self {
             due,
@@ -63,9 +78,16 @@ impl Background {
             first_decision: model.first_decision(),
             lags: model.rule_series().into_iter().map(|(name, lag)| (name.to_owned(), lag)).collect(),
             tacs,
+            piece_tacs,
             history,
             warning: if name.is_none() { models_differ(study) } else { None },
         })
+    }
+
+    /// The TACs of a whole rule, or of one piece of advice.
+    pub fn tacs(&self, rule: &Rule) -> ByYear {
+        let Some(piece) = &rule.piece else { return self.tacs.clone() };
+        self.piece_tacs.get(&(rule.name.clone(), piece.key.clone())).cloned().unwrap_or_default()
     }
 
     /// Whether the study expects a value of `series` for `year`, which its `interval` or its `from` may rule out.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::ground::error::{Error, Result};
 use crate::language::table::Table;
+use crate::model::rule::Rule;
 
 /// The most years that a rule is stepped through.
 pub const MAX_YEARS: i32 = 3000;
@@ -78,5 +79,13 @@ impl<'a> Data<'a> {
                 .help(format!("if that marks a missing value, pass --missing={}", numbers[row])));
         }
         Ok(self.rows.iter().map(|(&year, &row)| (year, numbers[row])).filter(|(_, value)| !value.is_nan()).collect())
+    }
+}
+
+/// The column that holds the series `name` for `rule`. A piece of advice has its own catch and advice: `tac_north`.
+pub fn column_for(rule: &Rule, name: &str) -> String {
+    match &rule.piece {
+        Some(piece) if ["tac", "advice", "catch", "harvest", "effort"].contains(&name) => format!("{name}_{}", piece.key),
+        _ => name.to_owned(),
     }
 }

@@ -14,7 +14,7 @@ const REPLICATES: usize = 10_000;
 const AT_ONCE: usize = 2000;
 
 /// A real value, beside what was simulated for its year.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Observation {
     pub series: String,
     pub year: i32,
@@ -134,7 +134,8 @@ fn is_same(a: &Rule, b: &Rule) -> bool {
         let formulas = (&rule.formula, &rule.bindings, &rule.constraints, levers, &rule.lookups);
         format!("{:?}", (&rule.name, rule.control, parameters, formulas, rule.missing_condition, rule.warm_up))
     };
-    a.name == b.name && describe(a) == describe(b)
+    let pieces = |rule: &Rule| Vec::from_iter(rule.parts().iter().map(|part| (part.piece_name().to_owned(), describe(part))));
+    a.name == b.name && pieces(a) == pieces(b)
 }
 
 impl Sample<'_> {

@@ -52,10 +52,13 @@ pub struct Advised {
     file: String,
 }
 
-/// One candidate's advice.
+/// One candidate's advice, or one piece of it.
 #[derive(Debug)]
 pub struct Advice {
+    /// Counted from 1 through all rules.
+    pub candidate: usize,
     pub rule: String,
+    pub piece: Option<String>,
     pub parameters: Vec<(String, f64)>,
     /// A fixed TAC is a TAC, whatever form the rule's own advice takes.
     pub control: Control,
@@ -69,6 +72,11 @@ pub struct Advice {
 }
 
 impl Advice {
+    /// That of the rule, with that of the piece if it is one.
+    pub fn name(&self) -> String {
+        self.piece.as_ref().map_or(self.rule.clone(), |piece| format!("{}, {piece}", self.rule))
+    }
+
     /// Whether any observation is outside the simulated range, if there is a run.
     pub fn is_exceptional(&self) -> Option<bool> {
         Some(self.observations.as_ref()?.iter().any(|observation| observation.outside))
@@ -79,7 +87,7 @@ impl Advised {
     /// An error if some candidate can give no advice.
     pub fn check(&self) -> Result<()> {
         let Some(failed) = self.candidates.iter().find(|advice| advice.decision.advice.is_nan()) else { return Ok(()) };
-        Err(Error::new(format!("rule `{}` can give no advice for {}", failed.rule, self.year))
+        Err(Error::new(format!("rule `{}` can give no advice for {}", failed.name(), self.year))
             .at(self.file.as_str())
             .note("its formula has no value on these data, and no advice in force is known")
             .help("fill in the data that the warnings name, or give the rule an `if_missing`"))
@@ -92,7 +100,7 @@ pub fn advise(request: Request, watch: &Watch) -> Result<Advised> {
     let run = stored.map(Stored::plan).transpose()?;
     let futures_study = run.as_ref().map(|plan| &plan.study);
     let background = match futures_study.or(rulebook.study()) {
-        Some(study) => Some(Background::of(study, model)?),
+        Some(study) => Some(Background::of(study, model, rules)?),
         None if model.is_none() => None,
         None => {
             let error = Error::new("a file of rules has no operating models").at("--model");
@@ -115,19 +123,27 @@ pub fn advise(request: Request, watch: &Watch) -> Result<Advised> {
     let futures = run.map(Futures::of).transpose()?;
     let total: usize = rules.iter().map(|rule| rule.design.len()).sum();
     let mut candidates = Vec::new();
+    let mut number = 0;
     for rule in rules {
-        let rule_notes = adviser.notes_on(rule);
+        let rule_notes: Vec<Vec<String>> = rule.parts().iter().map(|part| adviser.notes_on(part)).collect();
         for position in 0..rule.design.len() {
             watch.go_on()?;
+            number += 1;
             let parameters = rule.design.candidate(position);
-            let mut advice = adviser.advise(rule, &parameters).map_err(with_cautions)?;
-            advice.warnings.extend_from_slice(&rule_notes);
-            if let Some(futures) = &futures {
-                advice.warnings.extend(futures.on_untested(rule, &parameters)?);
-                advice.observations = Some(futures.compare(&data, year - 1, rule, &parameters, watch)?);
+            let first = candidates.len();
+            for (part, notes) in rule.parts().iter().zip(&rule_notes) {
+                let mut advice = adviser.advise(number, part, &parameters).map_err(with_cautions)?;
+                advice.warnings.extend_from_slice(notes);
+                candidates.push(advice);
             }
-            candidates.push(advice);
-            watch.progress("advising", candidates.len() as u64, total as u64);
+            if let Some(futures) = &futures {
+                let observations = futures.compare(&data, year - 1, rule, &parameters, watch)?;
+                for advice in &mut candidates[first..] {
+                    advice.warnings.extend(futures.on_untested(rule, &parameters)?);
+                    advice.observations = Some(observations.clone());
+                }
+            }
+            watch.progress("advising", number as u64, total as u64);
         }
     }
 

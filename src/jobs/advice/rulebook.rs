@@ -24,7 +24,7 @@ impl Rulebook {
         read_tables: impl FnOnce() -> Result<Vec<Arc<Data>>>,
     ) -> Result<Self> {
         document.need("rule", RULES_WANTED)?;
-        if document.get("stock").is_some() {
+        if ["stock", "model", "grid"].iter().any(|key| document.get(key).is_some()) {
             return Self::of_study(load()?);
         }
         document.only(&["format", "rule", "measures", "tables"])?;

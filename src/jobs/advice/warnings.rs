@@ -1,12 +1,13 @@
 //! Says where a default, a lag or a gap in the data decided the advice.
 
 use super::case::{Case, Series};
+use super::data::column_for;
 use super::gaps::Gaps;
 use super::{Adviser, Background, Decision};
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
 use crate::model::fishery::Procedure;
-use crate::model::rule::Control;
+use crate::model::rule::{Control, Rule};
 
 /// A default year is tried against this many years before it, and against the first year of the data.
 const YEARS_TRIED: usize = 5;
@@ -43,7 +44,7 @@ pub fn on_fixed_tac(case: &Case, decision: &Decision) -> String {
 
 impl Adviser<'_> {
     /// The warnings that hold for every rule.
-    pub(super) fn on_calendar(&self) -> Vec<String> {
+    pub(super) fn on_calendar(&self, rule: &Rule) -> Vec<String> {
         let (last, last_row, advice_year) = (self.data.last_year(), self.data.last_row, self.advice_year());
         let mut warnings = Vec::new();
         if self.year < last {
@@ -65,7 +66,7 @@ impl Adviser<'_> {
             warnings.extend(background.warning.clone());
             if self.year < background.first_decision
                 && self.timing.first_decision.is_none()
-                && self.fixed_tac().is_none()
+                && self.fixed_tac(rule).is_none()
             {
                 warnings.push(format!(
                     "in the study the rule first advises on {}; this advice on {advice_year} is taken as its first",
@@ -157,6 +158,7 @@ impl Adviser<'_> {
             if rule.control == Control::Tac { ("TAC", "tac") } else { (rule.control.name(), "advice") };
         let reads_own = rule.free_names().iter().any(|name| [column, "advice"].contains(name));
         let matters = rule.reads_last() || reads_own || decision.missing;
+        let column = &column_for(rule, column);
         let mut warnings = Vec::new();
         if !case.in_force.contains_key(&case.year) && (matters || self.data.has(column)) {
             let Series { name, lag, values } = &case.status_quo;
@@ -229,7 +231,7 @@ impl Adviser<'_> {
         let other = case.what_if(|case| {
             case.first_year = study_starts;
             for series in &mut case.series {
-                let past = background.history.get(series.name).into_iter().flat_map(|past| past.range(..table_starts));
+                let past = background.history.get(&column_for(case.rule, series.name)).into_iter().flat_map(|past| past.range(..table_starts));
                 series.values.extend(past);
             }
         })?;
@@ -245,9 +247,10 @@ impl Adviser<'_> {
     /// Where the table and the study give the same years differently.
     fn on_disagreement(&self, case: &Case, background: &Background) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
-        let own_tacs = self.data.series("tac")?;
+        let own_tacs = self.series(case.rule, "tac")?;
+        let study_tacs = background.tacs(case.rule);
         let differs = |(&year, &own): (&i32, &f64)| {
-            let of_study = *background.tacs.get(&year)?;
+            let of_study = *study_tacs.get(&year)?;
             ((own - of_study).abs() > 1e-6 * of_study).then_some((year, own, of_study))
         };
         if let Some((year, own, of_study)) = own_tacs.range(..=case.year).rev().find_map(differs) {
@@ -257,7 +260,7 @@ impl Adviser<'_> {
         }
         let reads_catch = case.series.iter().any(|series| series.name == "catch");
         for series in case.series.iter().chain((!reads_catch).then_some(&case.status_quo)) {
-            let Some(past) = background.history.get(series.name) else { continue };
+            let Some(past) = background.history.get(&column_for(case.rule, series.name)) else { continue };
             let ratios = series.values.iter().filter_map(|(year, value)| Some(value / past.get(year)?));
             let mut ratios: Vec<f64> = ratios.filter(|ratio| ratio.is_normal()).collect();
             let ratio = quantile(&mut ratios, 0.5);

@@ -121,7 +121,7 @@ impl Best {
             }
             findings.push(Finding::warning(text));
         }
-        if matters && problem.is_standardised() {
+        if matters && problem.deviations().any(|own| problem.is_standardised(own)) {
             let text = "a best fit overstates the standard deviation of estimated deviations; use --sample";
             findings.push(Finding::warning(text));
         }

@@ -54,7 +54,7 @@ pub fn left_out(problem: &Problem) -> Option<Finding> {
     if !others.is_empty() {
         parts.push(format!("the other data ({})", listed(others.iter().map(|set| &set.name))));
     }
-    if problem.deviations().is_some() {
+    if problem.deviations().next().is_some() {
         parts.push("the recruitment deviations, which every refit pulls toward 0".into());
     }
     let has_prior = |parameter: usize| !problem.parameters[parameter].prior.is_flat();

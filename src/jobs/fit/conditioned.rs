@@ -53,7 +53,7 @@ pub fn write(output: &Output, study: &Study, fits: &[Fit]) -> Result<()> {
     }
     document.insert(Entry::keyed("name", text(&at, format!("{}-run", study.name))));
     let mut heading = format!("Written by `creel fit`. Its replicates are drawn from {}.", super::draws_from(fits));
-    if fits.iter().any(|fit| fit.problem.deviations().is_some()) {
+    if fits.iter().any(|fit| fit.problem.deviations().next().is_some()) {
         heading += "\nA deviation of \"0 / 0\" is missing: recruitment is then left to its curve, or to chance.";
     }
     drop_unused_parameters(&mut document)?;
@@ -101,7 +101,9 @@ fn condition(fit: &Fit, value: &dyn Fn(&str) -> Entry) -> Result<Entry> {
     for link in &fit.problem.links {
         observations::write(fit, link, &mut document, value)?;
     }
-    fit.last_cohorts.write(&mut document)?;
+    for of_stock in &fit.last_cohorts {
+        of_stock.write(&mut document)?;
+    }
     Ok(document)
 }
 

@@ -13,7 +13,6 @@ use crate::language::document::{Entry, Value};
 use crate::model::fishery::{MODEL_KEYS, Model};
 use crate::model::setting::{Axes, Bounds, Point, Setting};
 
-pub const DEVIATIONS: &str = "recruitment.deviations";
 /// The Hessian is dense.
 const MAX_PARAMETERS: usize = 2000;
 const KEYS: [&str; 8] = ["start", "min", "max", "prior", "phase", "years", "blocks", "after"];
@@ -48,6 +47,8 @@ pub struct Estimate {
     /// Its dotted name, such as `stock.mortality`.
     pub path: String,
     pub entry: Entry,
+    /// The stock whose recruitment deviations these are, if they are such.
+    pub deviations_of: Option<usize>,
     /// Their positions among the problem's.
     pub parameters: Range<usize>,
     /// The year from which each parameter holds; none if there is one for all years.
@@ -96,8 +97,15 @@ impl Estimate {
         entry.only(&KEYS)?;
         check_path(entry, &path)?;
         let calendar = model.calendar;
-        let deviations = path == DEVIATIONS;
-        let past_end = calendar.first + if deviations { model.shape.recruits_lead } else { 0 };
+        if path == "recruitment.deviations" && model.stocks.len() > 1 {
+            let error = entry.key_error("each stock has its own deviations");
+            return Err(error.help(format!("name the stock, as in \"recruitment.{}.deviations\"", model.stocks[0].name)));
+        }
+        let deviations_of = model.stocks.iter().position(|stock| {
+            path == "recruitment.deviations" || path == stock.classes.own_section("recruitment") + ".deviations"
+        });
+        let deviations = deviations_of.is_some();
+        let past_end = calendar.first + deviations_of.map_or(0, |stock| model.stocks[stock].shape.recruits_lead);
         let (years, end) = read_years(entry, calendar.history_from..past_end, deviations)?;
 
         let no_prior = (Prior::Uniform, f64::NEG_INFINITY..=f64::INFINITY);
@@ -135,7 +143,7 @@ impl Estimate {
             return Err(entry.error(format!("a fit can have {MAX_PARAMETERS} parameters")).help("use blocks of years"));
         }
         let before = years.first().filter(|&&year| year > calendar.history_from).map(|_| calendar.history_from);
-        Ok(Self { path, entry: entry.clone(), parameters: first..parameters.len(), years, before, end })
+        Ok(Self { deviations_of, path, entry: entry.clone(), parameters: first..parameters.len(), years, before, end })
     }
 
     /// Each number that the rewritten study reads.
@@ -185,7 +193,7 @@ impl Estimate {
                     .help(format!("it must be {}", bounds.words)));
             }
         }
-        if self.path == DEVIATIONS {
+        if self.deviations_of.is_some() {
             return Ok(());
         }
         for parameter in &mut parameters[self.parameters.clone()] {
@@ -207,7 +215,7 @@ impl Estimate {
         let own = |year: i32| (year.to_string(), slot(&format!("{}.{year}", self.path)));
         let usual = |year: i32| match find(document, &self.path) {
             // A missing deviation leaves recruitment on its curve, or to chance.
-            _ if self.path == DEVIATIONS => Ok((year.to_string(), text(&self.entry, "0 / 0"))),
+            _ if self.deviations_of.is_some() => Ok((year.to_string(), text(&self.entry, "0 / 0"))),
             Some(usual) => Ok((year.to_string(), usual.clone())),
             None => Err(self
                 .entry
@@ -227,7 +235,7 @@ impl Estimate {
 }
 
 fn varies_within_a_year(setting: &Setting) -> bool {
-    setting.varies_with(Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME)
+    setting.varies_with(Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME | Axes::AREA | Axes::GROWTH_GROUP)
 }
 
 /// Refuses an `entry` whose name is not in a section of a model, or of `[fit]`.

@@ -35,7 +35,7 @@ pub struct Fit {
     pub(super) summary: Summary,
     pub shown: Shown,
     pub draws: Draws,
-    pub(super) last_cohorts: LastCohorts,
+    pub(super) last_cohorts: Vec<LastCohorts>,
     /// The retrospective, from the full fit back; empty if none was asked for.
     pub peels: Vec<Peel>,
     pub profiles: Vec<Profile>,
@@ -90,7 +90,7 @@ impl Searched {
             Shown::at_best(&problem, point, summary.values.clone(), intervals)
         };
         let mut fit = Fit {
-            last_cohorts: LastCohorts::of(&problem, method),
+            last_cohorts: LastCohorts::all(&problem, method),
             problem,
             best,
             summary,
@@ -117,8 +117,8 @@ fn yield_grid(problem: &Problem, best: &[f64]) -> Result<Vec<f64>> {
     let blame =
         |error: Error| problem.model.blame(error.note("at the best fit: narrow the bounds of what is estimated"));
     let bare = problem.summary(best, &problem.sample, &[]).map_err(blame)?;
-    let Some(fmsy) = bare.position(Kind::Derived, "fmsy") else { return Ok(Vec::new()) };
-    Ok(problem.yield_grid(bare.values[fmsy]))
+    let places = problem.model.stocks.iter().filter_map(|stock| bare.position(Kind::Derived, &stock.own_name("fmsy")));
+    Ok(places.map(|at| bare.values[at]).reduce(f64::max).map_or(Vec::new(), |fmsy| problem.yield_grid(fmsy)))
 }
 
 /// Names each standard deviation that has fallen to 0.
@@ -177,7 +177,7 @@ impl Fit {
 
     fn findings_of_written_study(&self) -> Vec<Finding> {
         let of_links = self.problem.links.iter().flat_map(|link| observations::findings(self, link));
-        of_links.chain(self.last_cohorts.findings.iter().cloned()).collect()
+        of_links.chain(self.last_cohorts.iter().flat_map(|of_stock| &of_stock.findings).cloned()).collect()
     }
 
     pub fn name(&self) -> &str {

@@ -1,6 +1,6 @@
 //! Finds what a fit was given and makes no use of, so that none of it passes in silence.
 
-use super::estimate::{DEVIATIONS, flatten};
+use super::estimate::{Estimate, flatten};
 use super::finding::{Finding, listed};
 use super::minimise::moved;
 use super::problem::Problem;
@@ -67,10 +67,11 @@ pub fn parameters(problem: &Problem, best: &[f64]) -> Vec<Finding> {
 
     let mut findings = Vec::new();
     let first_year = problem.model.calendar.history_from;
-    let first_deviation = format!("{DEVIATIONS}.{first_year}");
+    let leads = |estimate: &&Estimate| estimate.deviations_of.is_some_and(|stock| problem.model.stocks[stock].shape.recruits_lead > 0);
+    let first_deviations: Vec<String> = problem.deviations().filter(leads).map(|own| format!("{}.{first_year}", own.path)).collect();
     let mut names = Vec::new();
     for (parameter, _) in problem.parameters.iter().zip(is_felt).filter(|(_, felt)| !felt) {
-        if parameter.name == first_deviation && problem.model.shape.recruits_lead > 0 {
+        if let Some(first_deviation) = first_deviations.iter().find(|name| **name == parameter.name) {
             findings.push(Finding::note(format!(
                 "{first_deviation} has no effect, as the stock of the history's first year is given; start the deviations in {}",
                 first_year + 1

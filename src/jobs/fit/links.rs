@@ -119,17 +119,17 @@ impl Link {
 fn claim(problem: &Problem, set: &DataSet, data: &Series, target: Target, series: usize) -> Option<Claim> {
     let model = &problem.model;
     if series == REPORTED_CATCH {
-        let fleets = &model.fleets.fleets;
+        let mut fleets = model.stocks.iter().flat_map(|stock| &stock.fleets.fleets);
         let is_whole_catch = target == Target::Column(Truth::Catch as usize)
-            || (fleets.len() == 1 && target == Target::Column(Truth::fleet_catch(0)));
+            || (model.names.fleets.len() == 1 && target == Target::Column(Truth::fleet_catch(0)));
         let is_unscaled = matches!(data.catchability, Catchability::One) && data.targets.len() == 1;
-        return (is_whole_catch && is_unscaled && fleets.iter().all(|fleet| fleet.reported)).then_some(Claim::Own);
+        return (is_whole_catch && is_unscaled && fleets.all(|fleet| fleet.reported)).then_some(Claim::Own);
     }
     let index = &model.series[series];
     if let Target::Column(column) = target {
         // `[fit.data.cpue]` and `[index.cpue]` that both say `of = "ssb"` are one series.
         let of = find(&problem.document, &format!("index.{}.of", index.name))?.text().ok()?;
-        let is_formula = !model.stock.measurements().kinds.contains(&of);
+        let is_formula = !model.stocks.iter().any(|own| own.stock.measurements().kinds.contains(&of));
         return (set.name == index.name && is_formula && of == model.names.columns[column]).then_some(Claim::Own);
     }
     if target != Target::Index(series) {

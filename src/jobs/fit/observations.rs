@@ -109,7 +109,7 @@ fn history(fit: &Fit, link: &Link) -> Option<Entry> {
         Some(observed)
     } else {
         let listed = observed.list().ok().and_then(|seasons| seasons.get(link.season));
-        observed.get(&problem.model.classes.seasons[link.season]).or(listed)
+        observed.get(&problem.model.seasons()[link.season]).or(listed)
     };
     let of_fit = tree::find(&problem.document, "fit.parameters").map_or(&[][..], Entry::entries);
     let can_follow = |own: &&Entry| {

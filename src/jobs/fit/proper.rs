@@ -35,9 +35,8 @@ pub struct OpenEnd {
 }
 
 fn open_ends(problem: &Problem) -> Vec<OpenEnd> {
-    let deviations = problem.deviations().map_or(0..0, |deviations| deviations.parameters.clone());
     let mut ends = Vec::new();
-    for (i, parameter) in problem.parameters.iter().enumerate().filter(|(i, _)| !deviations.contains(i)) {
+    for (i, parameter) in problem.parameters.iter().enumerate().filter(|&(i, _)| problem.estimate_of(i).deviations_of.is_none()) {
         let is_open_below = match parameter.prior {
             Prior::Uniform => parameter.low.is_infinite(),
             Prior::LogUniform => parameter.low < 1e-300,

@@ -143,8 +143,8 @@ fn curves(fits: &[Fit], kind: Kind, along: Column) -> Sheet {
 pub fn yield_peaks(fits: &[Fit]) -> Sheet {
     const QUARTILES: [f64; 3] = [0.25, 0.5, 0.75];
     let mut sheet = Sheet::new(&[Column::Text("quantile"), Column::Number("highest_yield"), Column::Number("at_f")]);
-    for fit in fits {
-        let curve = fit.reported(&[Kind::Yield]);
+    for (fit, stock) in fits.iter().flat_map(|fit| fit.problem.model.stocks.iter().map(move |stock| (fit, stock))) {
+        let curve = fit.reported(&[Kind::Yield]).filter(|(_, label)| label.name == stock.own_name("yield"));
         let curve: Vec<_> =
             curve.map(|(position, label)| (label.at, fit.draws.quantiles(position, QUARTILES))).collect();
         for (quartile, share) in QUARTILES.into_iter().enumerate() {
@@ -152,7 +152,7 @@ pub fn yield_peaks(fits: &[Fit]) -> Sheet {
             if let Some((f, highest)) = own.max_by(|(_, a), (_, b)| a.total_cmp(b))
                 && highest > 0.0
             {
-                sheet.add(fit, [json!(format!("{}%", share * 100.0)), json!(highest), json!(f)]);
+                sheet.add(fit, [json!(format!("{} {}%", stock.name, share * 100.0).trim_start()), json!(highest), json!(f)]);
             }
         }
     }

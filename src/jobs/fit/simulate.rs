@@ -39,17 +39,17 @@ pub struct Simulated {
 /// The first is σ z, and each later one ρ × the last + √(1 − ρ²) σ z, with z standard normal.
 fn true_parameters(problem: &Problem, simulation: Simulation, seed: u64) -> Vec<f64> {
     let mut rng = Key::new(seed, &problem.model.name, "truth").rng(0);
-    let deviations = problem.deviations().map_or(0..0, |deviations| deviations.parameters.clone());
     let mut values = Vec::new();
     for (i, parameter) in problem.parameters.iter().enumerate() {
-        let drawn = if simulation.draw && !deviations.contains(&i) { parameter.draw(&mut rng) } else { None };
+        let drawn = if simulation.draw && problem.estimate_of(i).deviations_of.is_none() { parameter.draw(&mut rng) } else { None };
         let own = if parameter.given.is_nan() { parameter.start } else { parameter.given };
         values.push(drawn.unwrap_or(own));
     }
-    let lacks_deviations = problem.parameters[deviations.clone()].iter().all(|parameter| parameter.given.is_nan());
-    if let Some((rho, sds)) = problem.deviations_spread(&values)
-        && (simulation.draw || (lacks_deviations && !simulation.exact))
-    {
+    for estimate in problem.deviations() {
+        let deviations = estimate.parameters.clone();
+        let is_lacking = problem.parameters[deviations.clone()].iter().all(|parameter| parameter.given.is_nan());
+        let is_drawn = simulation.draw || (is_lacking && !simulation.exact);
+        let Some((rho, sds)) = problem.deviations_spread(estimate, &values).filter(|_| is_drawn) else { continue };
         let mut last = None;
         for (value, sd) in values[deviations].iter_mut().zip(sds) {
             let step = sd * rng.sample::<f64, _>(rand_distr::StandardNormal);

@@ -13,7 +13,7 @@ use super::estimate::Estimate;
 use super::problem::Problem;
 use crate::ground::number::Scalar;
 use crate::model::fishery::Constant;
-use crate::model::stock::{Dynamics, Stock};
+use crate::model::stock::Stock;
 
 /// τ: a usual error for an index.
 const INDEX_ERROR: f64 = 0.15;
@@ -26,9 +26,9 @@ pub struct Steering<'p> {
 }
 
 impl<'p> Steering<'p> {
-    /// None unless `problem` is of a production model whose deviations have no bounds.
+    /// None unless `problem` is of a production model of one stock in one area, whose deviations have no bounds.
     pub fn new(problem: &'p Problem, best: &[f64]) -> Option<Self> {
-        let deviations = problem.deviations().filter(|_| matches!(problem.model.stock, Stock::Production(_)))?;
+        let deviations = problem.deviations().next().filter(|_| problem.model.cells() == 1 && matches!(problem.model.stocks[0].stock, Stock::Production(_)))?;
         let first = &problem.parameters[deviations.parameters.start];
         if first.low.is_finite() || first.high.is_finite() {
             return None;
@@ -47,14 +47,14 @@ impl<'p> Steering<'p> {
         let mut calm = point.to_vec();
         calm[own.clone()].fill(0.0.into());
         let calm = problem.evaluate(&calm, &problem.sample);
-        let Some((_, sds)) = problem.deviations_spread(&calm.values) else { return Vec::new() };
-        let is_standardised = problem.is_standardised();
+        let Some((_, sds)) = problem.deviations_spread(self.deviations, &calm.values) else { return Vec::new() };
+        let is_standardised = problem.is_standardised(self.deviations);
 
         let first_year = model.calendar.history_from;
-        let (constants, mut state) = model.unfished(&model.stock.coefficients(first_year, &calm.case), &calm.case);
+        let (constants, mut state) = model.unfished(&model.coefficients(first_year, &calm.case), &calm.case);
         let mut course = Vec::new();
         for (year, drivers) in (first_year..).zip(&calm.history.drivers) {
-            model.stock.step(&model.stock.coefficients(year, &calm.case), &mut state, drivers);
+            model.step(0, &model.coefficients(year, &calm.case), &mut state[..1], &drivers[0]);
             let Some(at) = self.deviations.years.iter().position(|&own| own == year + 1) else { continue };
             let i = own.start + at;
             let sd = sds[at];

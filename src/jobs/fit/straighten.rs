@@ -42,10 +42,10 @@ impl<'p> Straightened<'p> {
     pub fn new(problem: &'p Problem, best: &[f64]) -> Self {
         let values = Vec::from_iter(problem.parameters.iter().zip(best).map(|(parameter, &u)| parameter.value(u)));
         let mut reaches = vec![None; best.len()];
-        let standardised = problem.is_standardised();
         let steering = Steering::new(problem, best);
-        let year_classes = problem.deviations().filter(|_| steering.is_none());
-        if let (Some(deviations), Some((_, sds))) = (year_classes, problem.deviations_spread(&values)) {
+        for deviations in problem.deviations().filter(|_| steering.is_none()) {
+            let Some((_, sds)) = problem.deviations_spread(deviations, &values) else { continue };
+            let standardised = problem.is_standardised(deviations);
             for (i, sd) in deviations.parameters.clone().zip(sds) {
                 let parameter = &problem.parameters[i];
                 let reach = if standardised { REACH } else { (REACH * sd).max(1.0) } / parameter.unit;

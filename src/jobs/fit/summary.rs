@@ -9,7 +9,7 @@ use super::data::{DataSet, Score};
 use super::minimise::moved;
 use super::problem::{Evaluation, Problem, Sample};
 use crate::ground::error::Result;
-use crate::model::fishery::{Constant, Equilibrium, History, Truth};
+use crate::model::fishery::{Constant, History, Truth};
 use crate::model::stock::Stock;
 
 /// The normal score of the ends of a 90% interval.
@@ -121,28 +121,28 @@ impl Problem {
         }
         self.add_status(&mut summary, history);
 
-        let needs_mix = model.fleets.has_several_quota_gears();
-        let steady = (self.with_msy || needs_mix).then(|| Equilibrium::new(model, &history.constants, case));
-        if let Some(steady) = &steady
-            && self.with_msy
-        {
-            let peak = steady.at(steady.fmsy);
-            summary.add_single(Kind::Derived, "msy", peak.catch.iter().sum());
-            summary.add_single(Kind::Derived, "fmsy", steady.fmsy);
-            summary.add_single(Kind::Derived, "ssbmsy", peak.ssb);
-            for &f in grid {
-                summary.add(Kind::Yield, "yield", f, steady.landings(f));
+        let mut constants = history.constants.clone();
+        if self.with_msy || model.stocks.iter().any(|stock| stock.fleets.has_several_quota_gears()) {
+            let steady = model.find_msy(&mut constants, case);
+            for (stock, steady) in model.stocks.iter().zip(steady).filter(|_| self.with_msy) {
+                for constant in [Constant::Msy, Constant::Fmsy, Constant::SsbMsy] {
+                    summary.add_single(Kind::Derived, stock.own_name(constant.name()), constants[stock.constant(constant)]);
+                }
+                for &f in grid {
+                    summary.add(Kind::Yield, stock.own_name("yield"), f, steady.landings(f));
+                }
             }
         }
 
         // With no target, the forecast is of one year at the last year's F.
-        let f_per_share = steady.as_ref().map(Equilibrium::f_per_share);
-        let f = self.target_f.unwrap_or(history.records[history.records.len() - 1][Truth::F as usize]);
+        let last = &history.records[history.records.len() - 1];
+        let f: Vec<f64> = (0..model.stocks.len()).map(|stock| self.target_f.unwrap_or(last[model.column_of(Truth::F, stock)])).collect();
         let years = if self.target_f.is_some() { FORECAST_YEARS } else { 1 };
-        let ahead = model.forecast(history, f, f_per_share.as_deref(), years, case);
-        if self.target_f.is_some() {
+        let ahead = model.forecast(history, &constants, &f, years, case);
+        for (s, stock) in model.stocks.iter().enumerate().filter(|_| self.target_f.is_some()) {
             for (year, record) in (model.calendar.first..).zip(&ahead) {
-                summary.add_single(Kind::Derived, format!("recommended_catch_{year}"), model.quota_catch(record));
+                let name = format!("{}_{year}", stock.own_name("recommended_catch"));
+                summary.add_single(Kind::Derived, name, model.quota_catch(s, record));
             }
         }
         let records: Vec<&Vec<f64>> = history.records.iter().chain(&ahead[..1]).collect();
@@ -154,8 +154,8 @@ impl Problem {
     /// Adds the reference points but for those of MSY, and the state of the stock in its last year.
     fn add_status(&self, summary: &mut Summary, history: &History<f64>) {
         let model = &self.model;
-        let of_msy = Constant::Msy as usize..Constant::COUNT;
-        let has_recruits = !matches!(model.stock, Stock::Production(_));
+        let of_msy = model.msy_constants();
+        let has_recruits = !model.stocks.iter().all(|own| matches!(own.stock, Stock::Production(_)));
         for (i, (name, &value)) in model.names.constants.iter().zip(&history.constants).enumerate() {
             if !of_msy.contains(&i) {
                 summary.add_single(Kind::Derived, name, if name == "r0" && !has_recruits { f64::NAN } else { value });
@@ -163,9 +163,10 @@ impl Problem {
         }
         let last = &history.records[history.records.len() - 1];
         let last_year = model.calendar.first - 1;
-        for truth in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest] {
-            let name = &model.names.columns[truth as usize];
-            summary.add_single(Kind::Derived, format!("{name}_{last_year}"), last[truth as usize]);
+        for stock in 0..model.stocks.len() {
+            for column in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest].map(|truth| model.column_of(truth, stock)) {
+                summary.add_single(Kind::Derived, format!("{}_{last_year}", model.names.columns[column]), last[column]);
+            }
         }
     }
 
@@ -175,12 +176,8 @@ impl Problem {
     fn add_years(&self, summary: &mut Summary, records: &[&Vec<f64>]) {
         let model = &self.model;
         let years = || (model.calendar.history_from..).map(f64::from);
-        let own_quantities = Truth::fleet_catch(model.fleets.fleets.len())..model.series[0].column;
-        for column in YEARLY.map(|truth| truth as usize).into_iter().chain(own_quantities) {
+        for column in YEARLY.map(|truth| truth as usize).into_iter().chain(model.own_columns()) {
             let name = &model.names.columns[column];
-            if name.is_empty() {
-                continue;
-            }
             for (year, record) in years().zip(records) {
                 summary.add(Kind::Yearly, name, year, record[column]);
             }
@@ -196,7 +193,7 @@ impl Problem {
         let least = 2.5 * fmsy.max(1e-3) / YIELD_STEPS as f64;
         let scale = 10f64.powf(-least.log10().floor());
         let step = [1.0, 2.0, 5.0].into_iter().find(|&step| step >= least * scale).unwrap_or(10.0);
-        (0..=YIELD_STEPS).map(|i| i as f64 * step / scale).filter(|&f| f <= self.model.shape.max_f).collect()
+        (0..=YIELD_STEPS).map(|i| i as f64 * step / scale).filter(|&f| self.model.stocks.iter().all(|stock| f <= stock.max_f())).collect()
     }
 }
 
@@ -212,8 +209,8 @@ pub struct Interval {
 /// cannot be negative in its logarithm.
 pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]) -> Vec<Interval> {
     let errors = standard_errors(problem, best, summary, grid);
-    let standardised =
-        problem.deviations().filter(|_| problem.is_standardised()).map_or(0..0, |own| own.parameters.clone());
+    let standardised: Vec<usize> =
+        problem.deviations().filter(|own| problem.is_standardised(own)).flat_map(|own| own.parameters.clone()).collect();
     let mut intervals = Vec::new();
     for (i, (label, &value)) in summary.labels.iter().zip(&summary.values).enumerate() {
         let is_known = best.has_errors() && best.free.get(i).is_none_or(|&free| free);

@@ -3,6 +3,7 @@
 pub mod openmse;
 pub mod ss3;
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::sheet::Sheet;
@@ -11,6 +12,7 @@ use crate::ground::files::Output;
 use crate::language::table::{decode_text, read_within};
 
 const MAX_BYTES: u64 = 500_000_000;
+const GZIP_MARK: [u8; 2] = [0x1f, 0x8b];
 
 /// What an import made. Nothing is written until all of it is known.
 #[derive(Debug, Default)]
@@ -24,6 +26,8 @@ pub struct Imported {
     /// The files that were read.
     inputs: Vec<PathBuf>,
     pub summary: Vec<String>,
+    /// How the study differs from its source by more than it may, with the likely cause.
+    pub mismatches: Vec<String>,
     /// What was left out, approximated or assumed.
     pub notes: Vec<String>,
 }
@@ -42,13 +46,17 @@ impl Imported {
             files.push(("study.toml".into(), study.clone()));
         }
         for sheet in &self.sheets {
-            let rows = std::iter::once(sheet.header.clone()).chain(sheet.spelled());
-            files.push((sheet.file(), rows.map(|cells| cells.join(",") + "\n").collect()));
+            files.push((sheet.file(), csv_text(sheet)));
         }
         if let Some(forecast) = &self.forecast {
             files.push(("forecast.toml".into(), forecast.clone()));
         }
-        files.push(("notes.txt".into(), self.notes.iter().map(|note| format!("* {note}\n")).collect()));
+        let mut notes: String = self.mismatches.iter().map(|mismatch| format!("DOES NOT MATCH: {mismatch}\n\n")).collect();
+        if self.study.is_some() {
+            notes += &(self.summary.join("\n") + "\n\n");
+        }
+        notes.extend(self.notes.iter().map(|note| format!("* {note}\n")));
+        files.push(("notes.txt".into(), notes));
         let output = Output::new("import", directory, force).reading(&self.inputs);
         output.claim_new(files.iter().map(|(name, _)| name))?;
         files.iter().map(|(name, text)| output.write(name, text)).collect()
@@ -65,12 +73,21 @@ impl Imported {
     }
 }
 
-/// The text of a file to import, with `\n` at the end of each line.
+fn csv_text(sheet: &Sheet) -> String {
+    std::iter::once(sheet.header.clone()).chain(sheet.spelled()).map(|cells| cells.join(",") + "\n").collect()
+}
+
+/// The text of a file to import, which may be gzipped, with `\n` at the end of each line.
 fn source_text(path: &Path) -> Result<String> {
     let failed = |cause| Error::file("read", path, cause).help("give the path of the file to import");
-    let Some(bytes) = read_within(path, MAX_BYTES).map_err(failed)? else {
-        return Err(Error::file("read", path, "it is over the limit of 500 MB"));
-    };
+    let too_large = || Error::file("read", path, "it is over the limit of 500 MB");
+    let mut bytes = read_within(path, MAX_BYTES).map_err(failed)?.ok_or_else(too_large)?;
+    if bytes.starts_with(&GZIP_MARK) {
+        let mut plain = Vec::new();
+        let damaged = |cause| Error::file("unzip", path, cause).help("copy it again");
+        flate2::read::MultiGzDecoder::new(&bytes[..]).take(MAX_BYTES + 1).read_to_end(&mut plain).map_err(damaged)?;
+        bytes = Some(plain).filter(|plain| plain.len() as u64 <= MAX_BYTES).ok_or_else(too_large)?;
+    }
     Ok(decode_text(&path.display().to_string(), &bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
 }
 

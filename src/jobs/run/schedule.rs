@@ -104,7 +104,7 @@ impl Room {
             _ => (bytes_per_replicate * study.pooled()).saturating_mul(SHARING).clamp(CACHE_BYTES, MOST_BYTES),
         };
         // Until a batch has been timed, guess from the size of the stock's step, on the slow side.
-        let turns_per_year = study.models.iter().map(|model| model.shape.loop_turns + 100).max().unwrap_or(0);
+        let turns_per_year = study.models.iter().map(|model| model.work() + 100).max().unwrap_or(0);
         let seconds_per_turn = if engine.backend() == Backend::Cpu { 2e-10 } else { 5e-9 };
         let seconds_per_replicate = (turns_per_year * plan.columns.years) as f64 * seconds_per_turn;
         Self {

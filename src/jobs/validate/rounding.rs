@@ -11,7 +11,6 @@ use crate::engine::{Plan, Variant};
 use crate::ground::error::Result;
 use crate::ground::number::{Binary, Real, Reduce, Unary, arithmetic};
 use crate::model::fishery::{ClosedLoop, Start, Year};
-use crate::model::stock::Dynamics;
 
 /// The most that a result is moved, in units of 2⁻²³ of itself. Trials take these in turn.
 const AMPLITUDES: [f64; 4] = [1.0, 2.0, 8.0, 32.0];
@@ -123,7 +122,7 @@ impl Trials<'_> {
             };
             let coefficients = &facts[layout.coefficients[y].clone()];
             let record = state
-                .year(on, &year, &parameters, |_, cells, drivers| on.model.stock.step(coefficients, cells, drivers));
+                .year(on, &year, &parameters, |stepped, cells, drivers| on.model.step(stepped.stock, coefficients, cells, drivers));
             let measures = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
             let places = row[columns.counts.end + y..].iter_mut().step_by(calendar.years);
             let values = measures.chain(outputs.iter().map(|&output| record[output]));

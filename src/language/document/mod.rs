@@ -93,17 +93,19 @@ impl Entry {
         Some(items.remove(items.iter().position(|entry| entry.key == key)?))
     }
 
+    /// Whether this is a table of keys that are each a value of their own, as a distribution's and a table of years' are not.
+    pub fn is_section(&self) -> bool {
+        let is_value_key = |key: &str| key == "distribution" || key.parse::<i32>().is_ok();
+        matches!(&self.value, Value::Table(items) if !items.iter().any(|item| is_value_key(&item.key)))
+    }
+
     /// Lays `changes` over this value. Tables merge key by key, and reach the tables of a list by
     /// their `name`. A distribution, a range or a table of years is one value, and is replaced whole.
     pub fn merge(&mut self, changes: &Self) -> Result<()> {
-        let is_section = |entry: &Self| {
-            let is_value_key = |key: &str| key == "distribution" || key.parse::<i32>().is_ok();
-            matches!(&entry.value, Value::Table(items) if !items.iter().any(|item| is_value_key(&item.key)))
-        };
         let name =
             |entry: &Self| entry.get("name").or(entry.get("use")).and_then(|name| name.text().ok()).map(str::to_owned);
         match &mut self.value {
-            Value::List(items) if is_section(changes) && items.iter().any(|item| name(item).is_some()) => {
+            Value::List(items) if changes.is_section() && items.iter().any(|item| name(item).is_some()) => {
                 for change in changes.entries() {
                     let Some(item) = items.iter_mut().find(|item| name(item).as_ref() == Some(&change.key)) else {
                         let error = change.key_error(format!("no {} is named `{}`", self.key, change.key));
@@ -112,7 +114,7 @@ impl Entry {
                     item.merge(change)?;
                 }
             }
-            Value::Table(_) if is_section(changes) => {
+            Value::Table(_) if changes.is_section() => {
                 for change in changes.entries() {
                     match self.get_mut(&change.key) {
                         Some(old) => old.merge(change)?,

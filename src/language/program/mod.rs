@@ -28,7 +28,7 @@ pub enum Input {
     Draw(usize),
     /// A fact of the replicate: one position in its facts, or one for each year.
     Fact(Arc<[usize]>),
-    /// From the hand-written step of stock 0 or 1, by its path in the WGSL struct.
+    /// From one of the year's hand-written steps, by its path in the WGSL struct.
     Outcome(usize, String),
 }
 

@@ -18,13 +18,17 @@ impl Model {
         if self.facts_of(&case, seed, false).is_err() {
             return notes;
         }
-        self.read_settings_of_reference_points(&case);
-        self.variation.read_overridden_deviations(&case);
+        for population in &self.stocks {
+            population.read_settings_of_reference_points(&case);
+            population.variation.read_overridden_deviations(&case);
+        }
         let reads = case.take_reads();
 
-        notes.extend(self.stock.notes(self.calendar.history_from, &case));
-        notes.extend(self.stock.notes(self.calendar.first, &case));
-        notes.extend(self.variation.note_on_multiplier(&case));
+        for population in &self.stocks {
+            notes.extend(population.stock.notes(self.calendar.history_from, &case));
+            notes.extend(population.stock.notes(self.calendar.first, &case));
+            notes.extend(population.variation.note_on_multiplier(&case));
+        }
         notes.extend(reads.assumptions().cloned());
         for setting in &self.settings {
             notes.extend(self.notes_on_unread(setting, &reads));
@@ -38,12 +42,12 @@ impl Model {
         let path = setting.path();
         let mut notes = Vec::new();
         let mut years_by_reason: BTreeMap<String, BTreeSet<i32>> = BTreeMap::new();
-        for unread in reads.unread(setting, &self.classes) {
+        for unread in reads.unread(setting) {
             match unread {
                 Unread::Whole if self.notes_on_keys.iter().any(|note| note.starts_with(&format!("`{path}`"))) => {}
                 Unread::Whole => notes.push(format!("`{path}` has no effect, as nothing in the study needs it")),
                 Unread::Label(label) => notes.push(format!("the {label} value of `{path}` is not used")),
-                Unread::Year { value: Some(0.0), .. } if path == DEVIATIONS => {}
+                Unread::Year { value: Some(0.0), .. } if setting.plain_path() == DEVIATIONS => {}
                 Unread::Year { year, .. } => {
                     years_by_reason.entry(self.why_unread(setting, year, reads)).or_default().insert(year);
                 }
@@ -57,9 +61,9 @@ impl Model {
     }
 
     fn why_unread(&self, setting: &Setting, year: i32, reads: &Reads) -> String {
-        let (calendar, path) = (&self.calendar, setting.path());
+        let (calendar, path) = (&self.calendar, setting.plain_path());
         let (first_read, last_read) = reads.years_of(setting).map_or((year, year), |y| (*y.start(), *y.end()));
-        let is_past_data = path.starts_with("history.") || path.ends_with(".history");
+        let is_past_data = path.starts_with("history.") || path.ends_with(".history") || path.ends_with(".history_f");
         if is_past_data && year >= calendar.first {
             let fix = match path {
                 "history.tac" => "give a TAC that is already set as `first_tac` under [management]",

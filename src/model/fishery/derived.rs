@@ -25,20 +25,21 @@ impl Model {
         for (name, &value) in self.names.constants.iter().zip(&history.constants) {
             add("reference", name, value);
         }
-        let multiplier = self.variation.lasting_multiplier(&case);
-        if self.setting("recruitment.multiplier").is_some() {
-            add("reference", "recruitment multiplier at MSY", multiplier);
+        for stock in self.stocks.iter().filter(|stock| self.setting(&stock.classes.written_path("recruitment.multiplier")).is_some()) {
+            add(&stock.classes.own_section("reference"), "recruitment multiplier at MSY", stock.variation.lasting_multiplier(&case));
         }
         if let Some(last) = history.records.last() {
             let section = format!("in {}", self.calendar.first - 1);
-            for column in [Truth::Ssb, Truth::Depletion, Truth::Catch, Truth::F].map(|truth| truth as usize) {
-                add(&section, &self.names.columns[column], last[column]);
+            for stock in 0..self.stocks.len() {
+                for column in [Truth::Ssb, Truth::Depletion, Truth::Catch, Truth::F].map(|truth| self.column_of(truth, stock)) {
+                    add(&section, &self.names.columns[column], last[column]);
+                }
             }
         }
-        if self.fleets.has_several_quota_gears() {
-            let mix = Equilibrium::new(self, &history.constants, &case).mix;
-            for (gear, part) in mix.into_iter().enumerate().filter(|&(gear, _)| self.is_quota_gear(gear)) {
-                add("part of F", &self.gear_name(gear), part);
+        for stock in self.stocks.iter().filter(|stock| stock.fleets.has_several_quota_gears()) {
+            let mix = Equilibrium::new(stock, &history.constants, &case).mix;
+            for (gear, part) in mix.into_iter().enumerate().filter(|&(gear, _)| stock.fleets.is_quota_gear(gear)) {
+                add(&stock.classes.own_section("part of F"), &stock.fleets.gear_name(gear), part);
             }
         }
         for (i, series) in self.series.iter().enumerate().skip(1) {
@@ -46,20 +47,10 @@ impl Model {
             let first_year = crate::model::setting::Point::year(self.calendar.first);
             let given = series.catchability.as_ref().map_or(1.0, |q| q.at(first_year, &case));
             let name = if series.is_fitted() { "fitted catchability" } else { "catchability" };
-            add(&section, name, given * history.constants[self.unnamed().scales + i]);
+            add(&section, name, given * history.constants[self.scales().start + i]);
             let power = series.power.at(first_year, &case);
             add(&section, if series.power.is_given() { "power (hyperstability)" } else { "power" }, power);
         }
         case.check().map(|()| all)
-    }
-
-    fn is_quota_gear(&self, gear: usize) -> bool {
-        self.fleets.quota().any(|fleet| fleet.gear == gear)
-    }
-
-    /// The names of the fleets that are pooled into `gear`.
-    pub fn gear_name(&self, gear: usize) -> String {
-        let names: Vec<&str> = self.fleets.members(gear).iter().map(|&f| self.fleets.fleets[f].name.as_str()).collect();
-        names.join(" + ")
     }
 }

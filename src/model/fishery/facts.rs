@@ -10,7 +10,7 @@ use super::{Equilibrium, History, Model};
 use crate::ground::error::Result;
 use crate::language::noise::Key;
 use crate::model::setting::Case;
-use crate::model::stock::{Drivers, Dynamics};
+use crate::model::stock::Drivers;
 
 /// Where each part lies in a replicate's facts.
 #[derive(Clone, Debug)]
@@ -39,19 +39,19 @@ impl Facts {
 
 impl Model {
     /// The settings' view of a replicate, counted from 0, with its parameters drawn.
-    pub fn case(&self, seed: u64, replicate: Option<usize>) -> Result<Case<'_, f64>> {
+    pub fn case(&self, seed: u64, replicate: Option<usize>) -> Result<Case<f64>> {
         let draws = self.distributions.iter().map(|distribution| match replicate {
             Some(replicate) => distribution.draw(&mut Key::new(seed, &self.name, &distribution.name).rng(replicate)),
             None => Ok(f64::NAN),
         });
-        Ok(Case::new(replicate, draws.collect::<Result<_>>()?, &self.classes, self.calendar.first))
+        Ok(Case::new(replicate, draws.collect::<Result<_>>()?, self.calendar.first))
     }
 
-    /// The yield curve of a replicate.
-    pub fn equilibrium(&self, case: &Case<f64>) -> Result<Equilibrium<'_>> {
-        let (constants, _) = self.unfished(&self.stock.coefficients(self.calendar.history_from, case), case);
+    /// The yield curve of one stock in a replicate.
+    pub fn equilibrium(&self, stock: usize, case: &Case<f64>) -> Result<Equilibrium<'_>> {
+        let (constants, _) = self.unfished(&self.coefficients(self.calendar.history_from, case), case);
         case.check()?;
-        let equilibrium = Equilibrium::new(self, &constants, case);
+        let equilibrium = Equilibrium::new(&self.stocks[stock], &constants, case);
         case.check().map(|()| equilibrium)
     }
 
@@ -73,19 +73,18 @@ impl Model {
     }
 
     pub(super) fn history_of(&self, case: &Case<f64>, seed: u64, with_msy: bool) -> Result<History<f64>> {
-        let (calendar, at) = (&self.calendar, self.unnamed());
-        let coefficients = self.stock.coefficients(calendar.history_from, case);
+        let calendar = &self.calendar;
+        let coefficients = self.coefficients(calendar.history_from, case);
         case.check()?;
         let (mut constants, state) = self.unfished(&coefficients, case);
         case.check()?;
         if case.replicate.is_none() && self.is_uncertain() {
             let unknown = |count| vec![f64::NAN; count];
-            constants[Constant::Msy as usize..at.bend].fill(f64::NAN);
-            constants[at.f_per_share..at.pool].fill(f64::NAN);
-            for (i, series) in self.series.iter().enumerate() {
-                if i == 0 || !series.is_fitted() {
-                    constants[at.scales + i] = 1.0;
-                }
+            for stock in &self.stocks {
+                constants[stock.places.f_per_share.clone()].fill(f64::NAN);
+            }
+            for (scale, series) in constants[self.scales()].iter_mut().zip(&self.series).skip(1) {
+                *scale = if series.is_fitted() { f64::NAN } else { 1.0 };
             }
             return Ok(History {
                 constants,
@@ -99,15 +98,39 @@ impl Model {
             });
         }
         if with_msy {
-            let stock = Equilibrium::new(self, &constants, case);
-            let at_msy = stock.at(stock.fmsy);
-            constants[Constant::Msy as usize] = at_msy.catch.iter().sum();
-            constants[Constant::Fmsy as usize] = stock.fmsy;
-            constants[Constant::SsbMsy as usize] = at_msy.ssb;
-            constants[at.f_per_share..at.scales].copy_from_slice(&stock.f_per_share());
+            self.find_msy(&mut constants, case);
         }
         let draws = self.past_draws(seed, case.replicate.unwrap_or(0));
         Ok(self.history(coefficients, (constants, state), &draws, case))
+    }
+
+    /// Fills in each stock's MSY and its kin among a replicate's `constants`, and returns its yield curve.
+    pub fn find_msy(&self, constants: &mut [f64], case: &Case<f64>) -> Vec<Equilibrium<'_>> {
+        let mut curves = Vec::new();
+        for population in &self.stocks {
+            let stock = Equilibrium::new(population, constants, case);
+            let at_msy = stock.at(stock.fmsy);
+            constants[population.constant(Constant::Msy)] = stock.landings_in(&at_msy);
+            constants[population.constant(Constant::Fmsy)] = stock.fmsy;
+            constants[population.constant(Constant::SsbMsy)] = at_msy.ssb;
+            if let Some(place) = population.places.dead_msy {
+                constants[place] = stock.dead_catch_in(&at_msy);
+            }
+            constants[population.places.f_per_share.clone()].copy_from_slice(&stock.f_per_share());
+            curves.push(stock);
+        }
+        self.pool_constants(constants);
+        curves
+    }
+
+    /// The places among the constants that only [`Self::find_msy`] fills in, and that formulas can read.
+    pub fn msy_constants(&self) -> Vec<usize> {
+        let of_msy = [Constant::Msy, Constant::Fmsy, Constant::SsbMsy];
+        let mut places: Vec<usize> = of_msy.map(|constant| constant as usize).into();
+        for stock in &self.stocks {
+            places.extend(of_msy.map(|constant| stock.constant(constant)).into_iter().chain(stock.places.dead_msy));
+        }
+        places
     }
 
     /// Lays `history` and the projected years' settings out as one list.
@@ -129,18 +152,19 @@ impl Model {
         };
         for year in years {
             let same = layout.coefficients.last().filter(|_| self.same_era(year - 1, year)).cloned();
-            layout.coefficients.push(same.unwrap_or_else(|| put(&self.stock.coefficients(year, case))));
+            layout.coefficients.push(same.unwrap_or_else(|| put(&self.coefficients(year, case))));
         }
         case.check().map(|()| Facts { values, layout })
     }
 
-    /// A replicate's state before its history, and what each past year brought to it.
-    pub fn past_drivers(&self, seed: u64, replicate: usize) -> Result<(Vec<f64>, Vec<Drivers<f64>>)> {
+    /// A replicate's state of one stock before its history, and what each past year brought to that stock.
+    pub fn past_drivers(&self, stock: usize, seed: u64, replicate: usize) -> Result<(Vec<f64>, Vec<Drivers<f64>>)> {
         let case = self.case(seed, Some(replicate))?;
-        let coefficients = self.stock.coefficients(self.calendar.history_from, &case);
+        let coefficients = self.coefficients(self.calendar.history_from, &case);
         let start = self.unfished(&coefficients, &case);
         let history = self.history(coefficients, start.clone(), &self.past_draws(seed, replicate), &case);
-        case.check().map(|()| (start.1, history.drivers))
+        let drivers = history.drivers.into_iter().map(|mut by_stock| by_stock.swap_remove(stock)).collect();
+        case.check().map(|()| (start.1[self.stocks[stock].places.cells.clone()].to_vec(), drivers))
     }
 
     /// For each past year, a draw from each stream.

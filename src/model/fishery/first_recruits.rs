@@ -4,36 +4,43 @@
 //! history again for each replicate would then cost far more than its projection, so only the last
 //! step is run again. It gives the same numbers, to the bit.
 
-use super::fleet::Advice;
+use super::details::What;
+use super::history::PastYear;
 use super::observation::{Follows, Past};
 use super::{Facts, History, Model, Truth, Year};
 use crate::ground::error::Result;
 use crate::language::noise::Key;
-use crate::model::stock::{Dynamics, Stock};
+use crate::model::stock::Stock;
 
 impl Model {
     /// Makes the first projected year's recruits those that the history expects, unless the study's own
     /// `random_from` says otherwise. Returns whether they would have been random.
     pub fn keep_first_recruits_certain(&mut self) -> bool {
-        self.variation.keep_first_recruits_certain()
+        let changes: Vec<bool> = self.stocks.iter_mut().map(|stock| stock.variation.keep_first_recruits_certain()).collect();
+        changes.contains(&true)
     }
 
     /// The first year of the history whose step or observations take random draws; else the first projected year.
     pub fn first_random_year(&self) -> i32 {
         match self.series.iter().any(|series| matches!(series.past, Past::Simulated)) {
             true => self.calendar.history_from,
-            false => self.calendar.first - self.variation.random_years_of_history() as i32,
+            false => self.calendar.first - self.random_years_of_history() as i32,
         }
     }
 
     /// The columns of a year's record that may depend on the recruits that its step makes.
     fn columns_that_see_new_recruits(&self) -> Vec<usize> {
-        let new_recruits = Truth::NewRecruits as usize;
-        // A production model's biomass within a year lies between this year's and the next's.
-        let is_seen = self.reads(self.names.column_input(new_recruits))
-            || (matches!(self.stock, Stock::Production(_)) && self.shape.probes > 0);
-        let studys_own = Truth::fleet_catch(self.fleets.fleets.len())..self.names.columns.len();
-        std::iter::once(new_recruits).chain(studys_own.filter(|_| is_seen)).collect()
+        let of_stocks = (0..self.stocks.len()).filter_map(|stock| self.detail(What::Whole(Truth::NewRecruits), stock));
+        let mut columns: Vec<usize> = [Truth::NewRecruits as usize].into_iter().chain(of_stocks).collect();
+        if columns.iter().any(|&column| self.reads(self.names.column_input(column))) || self.measures_next_biomass() {
+            columns.extend(Truth::fleet_catch(self.names.fleets.len()) + self.details.len()..self.names.columns.len());
+        }
+        columns
+    }
+
+    /// A production model's biomass within a year lies between this year's and the next's.
+    fn measures_next_biomass(&self) -> bool {
+        self.stocks.iter().any(|population| matches!(population.stock, Stock::Production(_)) && population.shape.probes > 0)
     }
 
     /// Whether a reference point or a fitted catchability may depend on the first projected year's recruits.
@@ -43,7 +50,7 @@ impl Model {
         let in_reference = self.references.iter().any(|point| inputs.iter().any(|&input| point.machine.reads(input)));
         let in_catchability =
             self.series.iter().filter(|series| series.is_fitted()).any(|series| match &series.follows {
-                Follows::Column(column) => columns.contains(column) && matches!(self.stock, Stock::Production(_)),
+                Follows::Column(column) => columns.contains(column) && self.measures_next_biomass(),
                 Follows::Formula(formula) => inputs.iter().any(|&input| formula.reads(input)),
             });
         in_reference || in_catchability
@@ -78,8 +85,8 @@ impl FirstRecruits {
         let mut step = Self {
             history,
             settings: model.settings_in(year, &case),
-            coefficients: model.stock.coefficients(year, &case),
-            streams: model.variation.recruitment_streams().into_iter().map(key).collect(),
+            coefficients: model.coefficients(year, &case),
+            streams: model.stocks.iter().flat_map(|stock| stock.variation.recruitment_streams()).map(key).collect(),
             places: Vec::new(),
             positions: Vec::new(),
         };
@@ -119,13 +126,11 @@ impl FirstRecruits {
         let (history, year) = (&self.history, f64::from(model.calendar.first - 1));
         let now = Year { year, settings: &self.settings, constants: &history.constants, draws: &draws };
         let (mut state, mut memory) = (history.state_a_year_before.clone(), history.memory_a_year_before.clone());
-        let (drivers, aims, observing) = model.drive(&now, Advice::tac(1.0), &mut memory);
-        let outcome = model.stock.step(&self.coefficients, &mut state, &drivers);
         let first_replicates = &history.records[history.records.len() - 1];
-        let tac = first_replicates[Truth::Tac as usize];
-        let mut record = model.record(&now, tac, tac, &aims, &outcome, &outcome);
+        let tacs: Vec<f64> = (0..model.stocks.len()).map(|stock| first_replicates[model.column_of(Truth::Tac, stock)]).collect();
+        let PastYear { mut record, fished, series_settings, .. } = model.past_year(&now, &self.coefficients, &tacs, &mut state, &mut memory);
         // The errors of observation are 0 in such a history, so their memory needs no earlier year.
-        model.observe(&now, observing, &model.fished(&aims, &outcome), &mut memory, &mut record);
+        model.observe(&now, series_settings, &fished, &mut memory, &mut record);
         for series in model.series.iter().filter(|series| matches!(series.past, Past::None | Past::Data(_))) {
             record[series.column] = first_replicates[series.column];
         }

@@ -1,16 +1,18 @@
 //! Runs an operating model from its first year to the start of the projection, on given catches.
 
-use super::fleet::Advice;
+use super::implementation::Orders;
+use super::names::Names;
 use super::observation::{Past, Series};
-use super::truth::{Constant, Names, Truth};
+use super::truth::{Constant, Truth};
+use super::year::{Advised, Driven, Passed};
 use super::{Calendar, Model, Year};
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
 use crate::language::formula::{Lowering, Machine, Name, Purpose};
 use crate::language::program::Id;
-use crate::model::setting::{Case, Point};
-use crate::model::stock::{Curve, Drivers, Dynamics};
+use crate::model::setting::{Case, Point, Setting};
+use crate::model::stock::{Beginning, Curve, Demand, Drivers, Dynamics};
 
 /// A reference point of the study's own: a formula of earlier ones and of the history.
 #[derive(Debug)]
@@ -26,7 +28,7 @@ impl Reference {
         let past = (calendar.history_from, last_past);
         let read = |(i, entry): (usize, &Entry)| {
             let mut lowering =
-                Lowering::new(Purpose::Measure { year: 0, span: past, all: past }, names.scope(Constant::COUNT + i));
+                Lowering::new(Purpose::Measure { year: 0, span: past, all: past }, names.scope(names.first_reference + i));
             lowering.define("history_end", Name::Number(last_past.into()));
             let result = lowering.formula(&entry.formula()?)?.result;
             if lowering.is_yearly(result) {
@@ -42,20 +44,30 @@ impl Reference {
 /// One replicate, up to the start of the projection.
 pub struct History<N> {
     pub constants: Vec<N>,
-    /// The stock at the start of the projection.
+    /// The stocks at the start of the projection, and then their twins that were never fished, if they have them.
     pub state: Vec<N>,
     /// The last deviations of nature, and the last errors of the series and the fleets.
     pub memory: Vec<N>,
     /// A record for each past year.
     pub records: Vec<Vec<N>>,
-    /// The stock's measurements in each past year.
-    pub probes: Vec<Vec<N>>,
-    /// What each past year brought to the stock.
-    pub drivers: Vec<Drivers<N>>,
+    /// For each past year, each stock's measurements, and what the year brought to it.
+    pub probes: Vec<Vec<Vec<N>>>,
+    pub drivers: Vec<Vec<Drivers<N>>>,
     /// The stock's state at the start of the last past year.
     pub state_a_year_before: Vec<N>,
     /// The memory of nature at that time.
     pub memory_a_year_before: Vec<N>,
+}
+
+/// A year of the history, before anything is observed.
+pub(super) struct PastYear<'a, N> {
+    pub record: Vec<N>,
+    /// For each fleet, 1 if it caught anything.
+    pub fished: Vec<N>,
+    /// For each stock.
+    probes: Vec<Vec<N>>,
+    drivers: Vec<Drivers<N>>,
+    pub series_settings: &'a [N],
 }
 
 /// What a past year leaves for its observations, which are made once the whole past is known.
@@ -70,21 +82,68 @@ impl Model {
     /// The constants that need no history, and the state before it. MSY is left missing.
     pub fn unfished<N: Scalar>(&self, coefficients: &[N], case: &Case<N>) -> (Vec<N>, Vec<N>) {
         let year = self.calendar.history_from;
-        let calm = Drivers::calm(&self.shape, Curve::one_recruit(), self.lever_values(year, case));
-        let (curve, state) = self.stock.start(coefficients, &calm, year, case);
-        let at = self.unnamed();
-        let mut constants = vec![N::from(f64::NAN); at.scales];
-        constants[Constant::Ssb0 as usize] = curve.ssb0;
-        constants[Constant::Recruits0 as usize] = curve.recruits0;
-        constants[at.bend] = curve.bend;
-        constants[at.curve_shape] = curve.shape;
-        for (constant, tac) in constants[at.first_tac..].iter_mut().zip(&self.fixed_tacs) {
-            *constant = tac.at(Point::default(), case);
+        let mut constants = vec![N::from(f64::NAN); self.names.constants.len()];
+        constants.resize(self.constant_count(), 1.0.into());
+        let (mut state, mut never_fished) = (Vec::new(), Vec::new());
+        for population in &self.stocks {
+            let (places, c) = (&population.places, &coefficients[population.places.coefficients.clone()]);
+            let calm = population.calm(year, Curve::one_recruit(), case);
+            let Beginning { curve, state: own, unfished } = population.stock.start(c, &calm, year, case);
+            constants[population.constant(Constant::Ssb0)] = curve.ssb0;
+            constants[population.constant(Constant::Recruits0)] = curve.recruits0;
+            constants[places.curve.clone()].copy_from_slice(&curve.numbers());
+            for (constant, tac) in constants[places.fixed_tacs.clone()].iter_mut().zip(&population.fixed_tacs) {
+                *constant = tac.at(Point::default(), case);
+            }
+            constants[places.pool.clone()].copy_from_slice(&population.variation.pool(case));
+            if !places.area_ssb0.is_empty() {
+                let by_area = population.stock.step(c, &mut unfished.clone(), &Drivers { curve, ..calm }).area_ssb;
+                constants[places.area_ssb0.clone()].copy_from_slice(&by_area);
+            }
+            state.extend(own);
+            never_fished.extend(unfished.into_iter().filter(|_| self.has_dynamic_ssb0));
         }
-        constants[at.f_per_share..].fill(1.0.into());
-        constants.resize(at.pool, 1.0.into());
-        constants.extend(self.variation.pool(case));
+        self.pool_constants(&mut constants);
+        state.extend(never_fished);
         (constants, state)
+    }
+
+    /// Sets the reference points of all stocks together: the sum of theirs, and the mean of their Fmsy.
+    pub(super) fn pool_constants<N: Real>(&self, constants: &mut [N]) {
+        for constant in Constant::ALL {
+            let total = N::total(self.stocks.iter().map(|stock| constants[stock.constant(constant)]));
+            constants[constant as usize] = if constant == Constant::Fmsy { total / self.stocks.len() as f64 } else { total };
+        }
+    }
+
+    /// Takes `state` and `memory` through a past year, in which each stock had one of `tacs`.
+    pub(super) fn past_year<'a, N: Real>(
+        &self,
+        now: &Year<'a, N>,
+        coefficients: &[N],
+        tacs: &[N],
+        state: &mut [N],
+        memory: &mut [N],
+    ) -> PastYear<'a, N> {
+        let Driven { drivers, aims, series_settings } = self.drive(now, &vec![Orders::Past; tacs.len()], &[], memory);
+        let (fished, never_fished) = state.split_at_mut(self.cells());
+        let mut passed = Vec::new();
+        for (stock, aims) in aims.into_iter().enumerate() {
+            let (cells, drivers) = (self.stocks[stock].places.cells.clone(), &drivers[stock]);
+            let outcome = self.step(stock, coefficients, &mut fished[cells.clone()], drivers);
+            let never_fished = never_fished.get_mut(cells).map(|cells| {
+                let demands = vec![Demand::effort(0.0.into()); drivers.demands.len()];
+                self.step(stock, coefficients, cells, &Drivers { demands, ..drivers.clone() })
+            });
+            passed.push(Passed { aims, outcome, unfished: None, never_fished, advised: Advised::whole(tacs[stock], tacs[stock]) });
+        }
+        PastYear {
+            record: self.record(now, &passed),
+            fished: self.fished(&passed),
+            probes: passed.into_iter().map(|stock| stock.outcome.probes).collect(),
+            drivers,
+            series_settings,
+        }
     }
 
     /// Runs the history from what [`Self::unfished`] gave for `coefficients`, those of its first
@@ -115,7 +174,7 @@ impl Model {
                 past.memory_a_year_before = past.memory.clone();
             }
             if y > 0 && !self.same_era(year - 1, year) {
-                coefficients = self.stock.coefficients(year, case);
+                coefficients = self.coefficients(year, case);
             }
             let now = Year {
                 year: f64::from(year).into(),
@@ -123,23 +182,20 @@ impl Model {
                 constants: &past.constants,
                 draws: &draws[y],
             };
-            // The fleets' settings hold the past catches as their shares of a TAC of 1.
-            let (drivers, aims, settings_left) = self.drive(&now, Advice::tac(1.0.into()), &mut past.memory);
-            let outcome = self.stock.step(&coefficients, &mut past.state, &drivers);
-            let tac = self.past_tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
-            past.records.push(self.record(&now, tac, tac, &aims, &outcome, &outcome));
-            unobserved.push(Unobserved {
-                first_setting: settings[y].len() - settings_left.len(),
-                fished: self.fished(&aims, &outcome),
-            });
-            past.probes.push(outcome.probes);
+            let tac_of = |tac: &Option<Setting>| tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
+            let tacs: Vec<N> = self.stocks.iter().map(|stock| tac_of(&stock.past_tac)).collect();
+            let PastYear { record, fished, probes, drivers, series_settings } =
+                self.past_year(&now, &coefficients, &tacs, &mut past.state, &mut past.memory);
+            unobserved.push(Unobserved { first_setting: settings[y].len() - series_settings.len(), fished });
+            past.records.push(record);
+            past.probes.push(probes);
             past.drivers.push(drivers);
         }
 
         // Reference points and catchabilities need the whole past, and the observations need them.
         self.find_reference_points(&mut past, case);
         for (i, series) in self.series.iter().enumerate().skip(1) {
-            past.constants[self.unnamed().scales + i] =
+            past.constants[self.scales().start + i] =
                 self.fitted_catchability(series, &past.constants, &past.records, case);
         }
         for (y, year) in years.enumerate() {
@@ -170,7 +226,7 @@ impl Model {
                 let error = || reference.entry.error(format!("`{}` has no value", reference.entry.key));
                 case.fail(|| error().help("check its years and divisions"));
             }
-            past.constants[Constant::COUNT + i] = value;
+            past.constants[self.names.first_reference + i] = value;
         }
     }
 

@@ -1,10 +1,10 @@
 //! Checks the values that a rule's candidates give to the stock's levers.
 
-use super::Model;
+use super::{Model, Population};
 use crate::ground::error::Result;
 use crate::language::document::Entry;
 use crate::model::rule::{Rule, Values};
-use crate::model::setting::Point;
+use crate::model::setting::{Case, Point};
 use crate::model::stock::Dynamics;
 
 /// Of a design with more combinations of levers than this, only the first are checked.
@@ -19,17 +19,34 @@ struct Swept<'a> {
 }
 
 impl Model {
-    /// Levers that are formulas of the data cannot be known beforehand; the stock holds those within their range.
+    /// Refuses a rule that sets a lever which no stock has, or gives one a value that it cannot take.
     pub fn check_rule_levers(&self, rule: &Rule) -> Result<()> {
+        for (entry, _) in &rule.levers {
+            if self.stocks.iter().all(|stock| stock.lever_named(&entry.key).is_none()) {
+                let known = self.stocks.iter().flat_map(|stock| &stock.levers).map(|(lever, _)| &lever.name);
+                let error = entry.key_error(format!("the stock has no lever `{}`", entry.key));
+                return Err(error.suggest(&entry.key, known).help("only size-structured stocks, and those with areas, have levers"));
+            }
+        }
+        if rule.levers.is_empty() {
+            return Ok(());
+        }
+        let case = self.case(0, None)?;
+        self.stocks.iter().try_for_each(|stock| stock.check_rule_levers(rule, &case))
+    }
+}
+
+impl Population {
+    /// Levers that are formulas of the data cannot be known beforehand; the stock holds those within their range.
+    fn check_rule_levers(&self, rule: &Rule, case: &Case<f64>) -> Result<()> {
         let swept = self.swept_levers(rule);
         if swept.is_empty() {
             return Ok(());
         }
-        let case = self.case(0, None)?;
         let mut levers = Vec::new();
-        for (lever, setting) in &self.levers {
-            let is_the_rules = rule.levers.iter().any(|(own, _)| own.key == lever.name);
-            levers.push(if is_the_rules { f64::NAN } else { setting.at(Point::year(self.calendar.first), &case) });
+        for (position, (_, setting)) in self.levers.iter().enumerate() {
+            let is_the_rules = rule.levers.iter().any(|(own, _)| self.lever_named(&own.key) == Some(position));
+            levers.push(if is_the_rules { f64::NAN } else { setting.at(Point::year(case.first_projected), case) });
         }
         let parameters: Vec<usize> = swept.iter().map(|swept| swept.parameter).collect();
         for values in rule.design.distinct(&parameters).take(MAX_CHECKED) {
@@ -60,7 +77,7 @@ impl Model {
         let mut swept = Vec::new();
         for (written, formula) in rule.levers.iter().filter(|(_, formula)| formula.is_one_name()) {
             let (name, _) = formula.free_names()[0];
-            let lever = self.levers.iter().position(|(lever, _)| lever.name == written.key);
+            let lever = self.lever_named(&written.key);
             let parameter = rule.design.parameters.iter().position(|parameter| parameter.name == name);
             swept.extend(lever.zip(parameter).map(|(lever, parameter)| Swept { written, lever, parameter }));
         }

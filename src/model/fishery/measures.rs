@@ -1,5 +1,6 @@
 //! The study's performance measures, checked against one operating model.
 
+use super::names::Names;
 use super::{Calendar, Model, Truth};
 use crate::ground::error::Result;
 use crate::language::formula::{Lowering, Machine, Name, Purpose, SpanUsed};
@@ -21,7 +22,8 @@ pub struct Measures {
 impl Measures {
     pub fn new(measures: &[Measure], model: &Model) -> Result<Self> {
         let calendar = &model.calendar;
-        let mut lowering = Lowering::new(Purpose::Setting, model.names.scope(usize::MAX));
+        let scope = model.names.scope(usize::MAX);
+        let mut lowering = Lowering::new(Purpose::Setting, scope.clone());
         lowering.define("first_year", Name::Number(calendar.first.into()));
         lowering.define("last_year", Name::Number(calendar.last().into()));
         lowering.define("history_end", Name::Number((calendar.first - 1).into()));
@@ -30,7 +32,8 @@ impl Measures {
         let mut yearly = Vec::new();
         let mut notes = Vec::new();
         for measure in measures {
-            let result = lower(measure, calendar, &mut lowering)?;
+            let own = model.names.within(&measure.entry, &["stock", "area", "fleet"], &scope)?;
+            let result = lower(measure, own, calendar, &mut lowering)?;
             for note in measure.notes().into_iter().chain(idle_years(measure, lowering.span_used)) {
                 notes.push(format!("measure `{}`: {note}", measure.name));
             }
@@ -45,22 +48,25 @@ impl Measures {
             }
         }
         let machine = lowering.finish();
-        let unfished =
-            [Truth::UnfishedSsb, Truth::UnfishedBiomass].map(|column| model.names.column_input(column as usize));
-        let with_unfished = unfished.into_iter().any(|input| machine.reads(input) || model.reads(input));
+        let mut unfished = Vec::new();
+        for truth in [Truth::UnfishedSsb, Truth::UnfishedBiomass] {
+            unfished.extend((0..model.stocks.len()).map(|stock| model.column_of(truth, stock)).chain([truth as usize]));
+        }
+        let mut inputs = unfished.into_iter().map(|column| model.names.column_input(column));
+        let with_unfished = inputs.any(|input| machine.reads(input) || model.reads(input));
         Ok(Self { machine, finals, yearly, with_unfished, notes })
     }
 
     /// Whether the measures or the model read MSY, Fmsy or SSBmsy.
     pub fn need_msy(&self, model: &Model) -> bool {
-        use super::Constant::{Fmsy, Msy, SsbMsy};
-        let inputs = [Msy, Fmsy, SsbMsy].map(|constant| super::truth::Names::constant_input(constant as usize));
-        inputs.into_iter().any(|input| self.machine.reads(input) || model.reads(input))
+        let mut inputs = model.msy_constants().into_iter().map(Names::constant_input);
+        inputs.any(|input| self.machine.reads(input) || model.reads(input))
     }
 }
 
-/// The node of `measure`: one number for a replicate, or with `worst_year` one for each year.
-fn lower(measure: &Measure, calendar: &Calendar, lowering: &mut Lowering) -> Result<Id> {
+/// The node of `measure`: one number for a replicate, or with `worst_year` one for each year. `own` has the names
+/// that mean something else in it.
+fn lower(measure: &Measure, own: Vec<(String, Name)>, calendar: &Calendar, lowering: &mut Lowering) -> Result<Id> {
     let all = (calendar.history_from, calendar.last());
     let projection = (calendar.first, calendar.last());
     let (first, last) = measure.years.unwrap_or(projection);
@@ -71,9 +77,10 @@ fn lower(measure: &Measure, calendar: &Calendar, lowering: &mut Lowering) -> Res
     }
 
     lowering.set_purpose(Purpose::Measure { year: 0, span: (first, last), all });
-    let mut bound = measure.lookups.clone();
+    let outer = [own, measure.lookups.clone()].concat();
+    let mut bound = outer.clone();
     for (name, formula) in &measure.with {
-        let value = lowering.with(&measure.lookups, |lowering| lowering.formula(formula))?.result;
+        let value = lowering.with(&outer, |lowering| lowering.formula(formula))?.result;
         bound.push((name.clone(), Name::Term(value)));
     }
     let lowered = lowering.with(&bound, |lowering| lowering.formula(&measure.formula));

@@ -1,17 +1,21 @@
-//! An operating model: a stock, its fleets and what is observed of them.
+//! An operating model: its stocks, their fleets and what is observed of them.
 
-use super::fleet::Fleets;
+use std::ops::Range;
+
+use super::Population;
+use super::details::{Detail, What};
 use super::history::Reference;
+use super::names::Names;
 use super::observation::{Follows, Past, Series};
-use super::reference_points::Proxy;
-use super::truth::{Constant, Names, Quantity, Truth};
-use super::variation::Variation;
+use super::quantity::Quantity;
+use super::shared_effort::{SharedFleet, TRIALS};
+use super::truth::Truth;
+use super::variation::{Correlation, Variation};
 use crate::ground::error::Result;
-use crate::ground::number::Real;
 use crate::language::document::Entry;
 use crate::language::noise::{PastDraws, Stream};
-use crate::model::setting::{Assumed, Axes, Classes, Distribution, Setting};
-use crate::model::stock::{Curve, Lever, Shape, Stock};
+use crate::model::setting::{Assumed, Axes, Distribution, Setting};
+use crate::model::stock::Dynamics;
 
 /// The years of a model: its history, and then its projection.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,49 +44,31 @@ pub struct Model {
     pub name: String,
     pub weight: f64,
     pub calendar: Calendar,
-    pub stock: Stock,
-    pub shape: Shape,
-    pub classes: Classes,
+    /// Its level of each factor, if it is one of a grid.
+    pub levels: Vec<usize>,
+    pub stocks: Vec<Population>,
     pub names: Names,
     pub streams: Vec<Stream>,
     pub distributions: Vec<Distribution>,
-    pub fleets: Fleets,
     /// The reported catch, then the indices.
     pub series: Vec<Series>,
-    /// The stock's regulations, each with what `[management]` sets it to.
-    pub levers: Vec<(Lever, Setting)>,
-    pub fmsy_proxy: Option<Proxy>,
     pub unused_parameters: Vec<Entry>,
     /// The defaults that the model takes.
     pub defaults: Vec<Assumed>,
     /// The draws that `--noise` supplies for years of the history.
     pub supplied_past: Option<PastDraws>,
-    /// The TACs that are already set, for the first projected years in turn.
-    pub(super) fixed_tacs: Vec<Setting>,
     pub(super) notes_on_keys: Vec<String>,
-    pub(super) past_tac: Option<Setting>,
-    pub(super) variation: Variation,
+    /// Whether each stock has a twin that was never fished.
+    pub has_dynamic_ssb0: bool,
+    pub(super) shared_fleets: Vec<SharedFleet>,
+    pub(super) correlation: Option<Correlation>,
+    pub(super) details: Vec<Detail>,
     pub(super) quantities: Vec<Quantity>,
     pub(super) references: Vec<Reference>,
     /// Every setting that the study gives.
     pub(super) settings: Vec<Setting>,
-    /// Those of them that the stock's coefficients come from.
+    /// Those of them that the stocks' coefficients come from.
     pub(super) stock_settings: Vec<Setting>,
-}
-
-/// Where each of a replicate's unnamed constants starts. They follow the named ones, in this order.
-pub(super) struct Unnamed {
-    /// The b and γ of the stock-recruitment [`Curve`].
-    pub bend: usize,
-    pub curve_shape: usize,
-    /// The TACs that are already set.
-    pub first_tac: usize,
-    /// For each gear, its part of the fishing mortality over its share of the TAC.
-    pub f_per_share: usize,
-    /// For each series, its fitted catchability; 1 if it has none.
-    pub scales: usize,
-    /// The deviations to resample.
-    pub pool: usize,
 }
 
 impl Model {
@@ -93,12 +79,12 @@ impl Model {
 
     /// For how many years from the first the TAC is already set.
     pub fn fixed_tac_years(&self) -> usize {
-        self.fixed_tacs.len()
+        self.stocks[0].fixed_tacs.len()
     }
 
-    /// Those years' TACs, in tonnes, from among a replicate's constants.
-    pub fn fixed_tacs<'c, N>(&self, constants: &'c [N]) -> &'c [N] {
-        &constants[self.unnamed().first_tac..][..self.fixed_tac_years()]
+    /// A stock's TACs in those years, in tonnes, from among a replicate's constants.
+    pub fn fixed_tacs<'c, N>(&self, stock: usize, constants: &'c [N]) -> &'c [N] {
+        &constants[self.stocks[stock].places.fixed_tacs.clone()]
     }
 
     /// Each series' name in a rule, and its lag.
@@ -109,18 +95,23 @@ impl Model {
 
     /// Whether each replicate needs its own history and reference points.
     pub fn is_uncertain(&self) -> bool {
-        let random_past = match self.variation.random_years_of_history() {
+        let random_past = self.stocks.iter().any(|stock| match stock.variation.random_years_of_history() {
             0 => false,
             // With a lag, the last step's recruits belong to the projection, and the history need not see them.
-            1 => self.shape.recruits_lead == 0 || self.first_recruits_reach_far(),
+            1 => stock.shape.recruits_lead == 0 || self.first_recruits_reach_far(),
             _ => true,
-        };
+        });
         random_past || self.has_simulated_data() || self.settings.iter().any(|s| s.varies_with(Axes::REPLICATE))
     }
 
     /// Whether the history takes any random draws.
     pub(super) fn has_random_history(&self) -> bool {
-        self.variation.random_years_of_history() > 0 || self.has_simulated_data()
+        self.random_years_of_history() > 0 || self.has_simulated_data()
+    }
+
+    /// How many of the history's last steps make any stock's recruits at random.
+    pub(super) fn random_years_of_history(&self) -> usize {
+        self.stocks.iter().map(|stock| stock.variation.random_years_of_history()).max().unwrap_or(0)
     }
 
     fn has_simulated_data(&self) -> bool {
@@ -147,15 +138,31 @@ impl Model {
 
     /// The columns of the trajectory and history tables.
     pub fn output_columns(&self) -> Vec<usize> {
-        let fleets = self.fleets.fleets.len();
+        let fleets = self.names.fleets.len();
         let leading = [Truth::Tac, Truth::Catch, Truth::Ssb, Truth::Exploitable, Truth::Harvest, Truth::Depletion];
         let mut columns: Vec<usize> = leading.map(|truth| truth as usize).into();
         columns.extend((0..fleets).map(Truth::fleet_catch));
         columns.extend(self.indices().iter().map(|index| index.column));
         columns.push(Truth::F as usize);
-        let quantities = Truth::fleet_catch(fleets)..self.series[0].column;
-        columns.extend(quantities.filter(|&column| !self.names.columns[column].is_empty()));
+        columns.extend(self.own_columns());
         columns
+    }
+
+    /// The outputs by stock, area and fleet, and then the study's own quantities.
+    pub fn own_columns(&self) -> Vec<usize> {
+        let details = self.details.iter().filter(|detail| detail.is_output).map(|detail| detail.column);
+        let quantities = Truth::fleet_catch(self.names.fleets.len()) + self.details.len()..self.series[0].column;
+        details.chain(quantities.filter(|&column| !self.names.columns[column].is_empty())).collect()
+    }
+
+    /// The column of one stock's detail, if the model has it.
+    pub(super) fn detail(&self, what: What, stock: usize) -> Option<usize> {
+        self.details.iter().find(|detail| detail.what == what && detail.stock == Some(stock)).map(|detail| detail.column)
+    }
+
+    /// The column of one stock's true value.
+    pub fn column_of(&self, truth: Truth, stock: usize) -> usize {
+        self.detail(What::Whole(truth), stock).unwrap_or(truth as usize)
     }
 
     /// All series but the reported catch.
@@ -163,25 +170,66 @@ impl Model {
         &self.series[1..]
     }
 
-    pub(super) fn unnamed(&self) -> Unnamed {
-        let bend = self.names.constants.len();
-        let curve_shape = bend + 1;
-        let first_tac = curve_shape + 1;
-        let f_per_share = first_tac + self.fixed_tac_years();
-        let scales = f_per_share + self.shape.gears;
-        let pool = scales + self.series.len();
-        Unnamed { bend, curve_shape, first_tac, f_per_share, scales, pool }
+    /// The names of the seasons, which all stocks have; none if the year is not divided.
+    pub fn seasons(&self) -> &[String] {
+        &self.stocks[0].classes.seasons
     }
 
-    /// A replicate's stock-recruitment curve, from among its constants.
-    pub(super) fn curve<N: Real>(&self, constants: &[N]) -> Curve<N> {
-        let at = self.unnamed();
-        Curve {
-            kind: self.shape.curve,
-            ssb0: constants[Constant::Ssb0 as usize],
-            recruits0: constants[Constant::Recruits0 as usize],
-            bend: constants[at.bend],
-            shape: constants[at.curve_shape],
+    /// The cells of all stocks together.
+    pub fn cells(&self) -> usize {
+        self.stocks.iter().map(|stock| stock.shape.cells).sum()
+    }
+
+    /// Whether a year is tried before it is fished, to find the effort of fleets that catch several stocks.
+    pub fn tries_years(&self) -> bool {
+        !self.shared_fleets.is_empty()
+    }
+
+    /// How many times a year each stock is tried, at most.
+    pub fn trials(&self) -> usize {
+        if self.tries_years() { TRIALS } else { 0 }
+    }
+
+    /// About how many operations the stocks take in a year.
+    pub fn work(&self) -> usize {
+        let steps = 1 + usize::from(self.has_dynamic_ssb0) + self.trials();
+        steps * self.stocks.iter().map(|stock| stock.shape.work).sum::<usize>()
+    }
+
+    /// Whether advice as effort needs MSY, to know how to divide it among some stock's gears.
+    pub fn divides_effort_as_at_msy(&self) -> bool {
+        self.stocks.iter().any(|stock| stock.fleets.has_several_quota_gears() && !stock.fleets.has_relative_f())
+    }
+
+    /// The places among a replicate's constants of each series' fitted catchability, which is 1 if it has none. They
+    /// follow the named constants, and each stock's own follow them.
+    pub(super) fn scales(&self) -> Range<usize> {
+        self.names.constants.len()..self.names.constants.len() + self.series.len()
+    }
+
+    pub(super) fn constant_count(&self) -> usize {
+        self.stocks[self.stocks.len() - 1].places.pool.end
+    }
+
+    /// Gives each stock its places, once all its measurements are known.
+    pub(super) fn place_stocks(&mut self) {
+        let next = |end: &mut usize, count: usize| {
+            *end += count;
+            *end - count..*end
+        };
+        let (mut cells, mut coefficients, mut levers) = (0, 0, 0);
+        let (mut memory, mut constants) = (self.series.len(), self.scales().end);
+        for stock in &mut self.stocks {
+            stock.shape = stock.stock.shape();
+            let places = &mut stock.places;
+            places.cells = next(&mut cells, stock.shape.cells);
+            places.coefficients = next(&mut coefficients, stock.shape.coefficients);
+            places.levers = next(&mut levers, stock.levers.len());
+            places.memory = next(&mut memory, Variation::MEMORY + stock.fleets.memory_len());
+            places.curve = next(&mut constants, stock.shape.curve.number_count());
+            places.fixed_tacs = next(&mut constants, stock.fixed_tacs.len());
+            places.f_per_share = next(&mut constants, stock.shape.gears);
+            places.pool = next(&mut constants, stock.variation.pool_len());
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! observed = bias × q × quantity^power × e^ε, where ε = ρ ε′ + √(1 − ρ²) σ z.
 
-use super::truth::Names;
+use super::names::Names;
 use super::{Calendar, Row, Year, stream};
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};

@@ -2,21 +2,27 @@
 
 use std::sync::Arc;
 
-use super::fleet::Fleets;
+use super::details::{self, DYNAMIC, Wanted};
+use super::fleet::{Fleets, MAX_FLEETS};
 use super::history::Reference;
+use super::names::Names;
 use super::observation::{ERROR_KEYS, Follows, INDEX_KEYS, Series, Subject};
-use super::reference_points::Proxy;
-use super::truth::{Constant, Names, Quantity, Truth};
-use super::variation::Variation;
-use super::{Calendar, Model};
+use super::population::{Common, table_or_empty};
+use super::quantity::Quantity;
+use super::shared_effort::SharedFleet;
+use super::truth::Truth;
+use super::variation::Correlation;
+use super::{Calendar, Model, Population, stock_tables};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::noise::Stream;
-use crate::model::setting::{Axes, Bounds, Data, Section, Setting, SettingReader};
-use crate::model::stock::{Dynamics, Lever, Stock};
+use crate::model::setting::{Classes, Data, Setting, SettingReader};
+use crate::model::stock::{Dynamics, MAX_AREAS};
 
 /// The tables of a study that describe an operating model, and that a `[model]` may override.
-pub const MODEL_KEYS: [&str; 10] = [
+pub const MODEL_KEYS: [&str; 12] = [
+    "areas",
+    "stocks",
     "parameters",
     "history",
     "stock",
@@ -28,28 +34,7 @@ pub const MODEL_KEYS: [&str; 10] = [
     "reference",
     "management",
 ];
-const MAX_HISTORY: i32 = 1000;
 const MAX_SERIES: usize = 100;
-
-/// What `[history]` says.
-struct PastTable {
-    calendar: Calendar,
-    catch: Option<Setting>,
-    tac: Option<Setting>,
-}
-
-/// What `[management]` says.
-struct Management {
-    fixed_tacs: Vec<Setting>,
-    fmsy_proxy: Option<Proxy>,
-    effort_catchability: Setting,
-    levers: Vec<(Lever, Setting)>,
-}
-
-/// The table `key` of the study, or an empty one if there is none.
-fn table_or_empty(study: &Entry, key: &str) -> Entry {
-    study.get(key).cloned().unwrap_or_else(|| Entry::keyed(key, study.replaced(Value::Table(Vec::new()))))
-}
 
 impl Model {
     /// Reads the model that `study` describes, to be projected for `years` years from `first`.
@@ -64,19 +49,29 @@ impl Model {
         let mut reader = SettingReader::new(tables, study.named("parameters")?);
         let mut streams = Vec::new();
 
-        let recruitment = table_or_empty(study, "recruitment");
-        Variation::check_keys(&recruitment)?;
-        let stock_table = study.need("stock", "a table that describes the population")?;
-        let mut stock = Stock::read(stock_table, &recruitment, &mut reader)?;
-        let PastTable { calendar, catch, tac } = PastTable::read(study, first, years, &mut reader)?;
-        let management = Management::read(study, &stock, &calendar, &mut reader)?;
-        let catchability = management.effort_catchability;
-        let fleets = Fleets::read(study, catch, catchability, &calendar, &mut stock, &mut reader, &mut streams)?;
-        let lead = stock.shape().recruits_lead;
-        let variation = Variation::read(stock_table, &recruitment, lead, &calendar, &mut reader, &mut streams)?;
+        let fleets = read_fleet_tables(study)?;
+        let has_pieces = study.get("rule").is_some_and(|rules| rules.one_or_more().iter().any(|rule| rule.get("advice").is_some()));
+        let may_pool = !has_pieces && study.get("stocks").is_none();
+        let common = Common { first, years, all_fleets: fleets, may_pool };
+        let (mut stocks, calendar) = read_stocks(study, common, &mut reader, &mut streams)?;
+        let shared_fleets = SharedFleet::read_all(fleets, &stocks, &mut reader.notes)?;
+        let correlation = table_or_empty(study, "recruitment").maybe("correlation", |given| Correlation::read(given, &stocks))?;
 
-        let names = Names::new(study.named("reference")?, &fleets, study.named("fleet")?)?;
-        let mut columns = OwnColumns { names, quantities: Vec::new(), stock: &mut stock, fleets: &fleets };
+        let stock_names = stocks.iter().filter(|stock| !stock.name.is_empty()).map(|stock| stock.name.clone()).collect();
+        let mut names = Names::new(fleets, stock_names, reader.classes.areas.clone())?;
+        details::add_constants(&mut stocks, &mut names, study)?;
+        for reference in study.named("reference")? {
+            names.add_constant(reference.key.clone(), reference)?;
+        }
+        let links = || shared_fleets.iter().flat_map(|fleet| &fleet.links);
+        let wanted = Wanted {
+            shared_fleets: (0..stocks.len()).map(|stock| links().filter(|link| link.stock == stock).count()).collect(),
+            has_dynamic_ssb0: reads_dynamic_ssb0(study),
+            has_pieces,
+            study,
+        };
+        let details = details::add_columns(&stocks, &wanted, &mut names)?;
+        let mut columns = OwnColumns { names, quantities: Vec::new(), stocks: &mut stocks };
         columns.read_quantities(study, &mut reader)?;
         let references = Reference::read_all(study.named("reference")?, &columns.names, &calendar)?;
         let series = columns.read_series(study, &calendar, &mut reader, &mut streams)?;
@@ -84,73 +79,115 @@ impl Model {
         check_stream_names(study, &streams)?;
         reader.notes.extend(names.notes_on_letter_case());
 
-        let of_stock = |setting: &&Setting| stock_reads(setting.path(), &stock);
-        Ok(Self {
+        let of_stock = |setting: &&Setting| stocks.iter().any(|stock| stock_reads(setting.plain_path(), stock));
+        let mut model = Self {
             name: name.to_owned(),
-            shape: stock.shape(),
+            levels: Vec::new(),
             unused_parameters: reader.unused_parameters(),
             stock_settings: reader.settings.iter().filter(of_stock).cloned().collect(),
             settings: reader.settings,
-            classes: reader.classes,
             distributions: reader.distributions,
             defaults: reader.defaults,
             notes_on_keys: reader.notes,
             supplied_past: None,
-            levers: management.levers,
-            fixed_tacs: management.fixed_tacs,
-            fmsy_proxy: management.fmsy_proxy,
-            past_tac: tac,
+            has_dynamic_ssb0: wanted.has_dynamic_ssb0,
             weight,
             calendar,
-            stock,
+            stocks,
             names,
             streams,
-            fleets,
             series,
-            variation,
+            shared_fleets,
+            correlation,
+            details,
             quantities,
             references,
-        })
-    }
-}
-
-impl PastTable {
-    fn read(study: &Entry, first: i32, years: usize, reader: &mut SettingReader) -> Result<Self> {
-        let history = table_or_empty(study, "history");
-        let mut section = reader.section(history.only(&["from", "catch", "tac"])?, "history");
-        let catch = section.maybe("catch", Axes::YEAR | Axes::SEASON, Bounds::NOT_NEGATIVE)?;
-        let tac = section.maybe("tac", Axes::YEAR, Bounds::NOT_NEGATIVE)?;
-        let history_from = first_year_of_history(study, &history, catch.as_ref(), first)?;
-        if history_from < first {
-            section.assume("from", history_from);
-        }
-        Ok(Self { calendar: Calendar { history_from, first, years }, catch, tac })
-    }
-}
-
-impl Management {
-    fn read(study: &Entry, stock: &Stock, calendar: &Calendar, reader: &mut SettingReader) -> Result<Self> {
-        let table = table_or_empty(study, "management");
-        let mut keys = vec!["first_tac", "effort_catchability"];
-        keys.extend(Proxy::KEYS);
-        keys.extend(stock.levers().iter().map(|lever| lever.name));
-        table.only(&keys)?;
-        if calendar.history_years() == 0 {
-            table.need("first_tac", "under [management]; with no history, a rule has no data to set it from")?;
-        }
-        let mut section = reader.section(&table, "management");
-        let mut management = Self {
-            fixed_tacs: read_fixed_tacs(&mut section, calendar)?,
-            fmsy_proxy: Proxy::read(&mut section, stock)?,
-            effort_catchability: section.or("effort_catchability", 1.0, Axes::YEAR, Bounds::POSITIVE)?,
-            levers: Vec::new(),
         };
-        for lever in stock.levers() {
-            let setting = section.or(lever.name, lever.default, Axes::YEAR | Axes::SEASON, lever.bounds)?;
-            management.levers.push((lever, setting));
-        }
-        Ok(management)
+        model.place_stocks();
+        Ok(model)
     }
+}
+
+fn read_fleet_tables(study: &Entry) -> Result<&[Entry]> {
+    let fleets = study.named("fleet")?;
+    match study.get("fleet") {
+        Some(table) if !(1..=MAX_FLEETS).contains(&fleets.len()) => {
+            Err(table.key_error(format!("there are {} fleets", fleets.len())).help(format!("give 1 to {MAX_FLEETS}")))
+        }
+        _ => Ok(fleets),
+    }
+}
+
+/// The study's one stock, or each of its several, and the years that they share.
+fn read_stocks(
+    study: &Entry,
+    common: Common,
+    reader: &mut SettingReader,
+    streams: &mut Vec<Stream>,
+) -> Result<(Vec<Population>, Calendar)> {
+    // No area can have the name of a sex, whatever the kind of stock.
+    let sexes = Classes { groups: vec![vec!["female", "male", "immature", "mature"]], ..Classes::default() };
+    let areas = study.or("areas", Vec::new(), |areas| sexes.read_names(areas, "area", MAX_AREAS))?;
+    let named = stock_tables::named_stocks(study, &Classes { areas: areas.clone(), ..sexes })?;
+    let whole = Classes { areas, ..Classes::default() };
+    reader.classes = whole.clone();
+    if named.is_empty() {
+        return Population::read(study, common, reader, streams).map(|(stock, calendar)| (vec![stock], calendar));
+    }
+    let mut read: Vec<(Population, Calendar)> = Vec::new();
+    for stock in named {
+        let own = stock_tables::study_of(&stock, study);
+        let note = format!("for stock {}", stock.name);
+        reader.classes = Classes { stock: Some(stock), ..whole.clone() };
+        read.push(Population::read(&own, common, reader, streams).map_err(|error| error.note(note))?);
+        check_alike(&read[0], &read[read.len() - 1], study)?;
+    }
+    reader.classes = whole;
+    let calendar = read[0].1;
+    Ok((read.into_iter().map(|(stock, _)| stock).collect(), calendar))
+}
+
+/// Stocks are stepped together, so they need the same years and seasons.
+fn check_alike(first: &(Population, Calendar), other: &(Population, Calendar), study: &Entry) -> Result<()> {
+    let counts = |(stock, calendar): &(Population, Calendar)| {
+        [calendar.history_from as i64, stock.shape.seasons as i64, stock.fixed_tacs.len() as i64]
+    };
+    let differences = [
+        ("history", "the first year of their history", "give one `from` under [history]"),
+        ("stock", "their number of seasons", "give them the same `seasons`; a production or moult model has one"),
+        ("management", "their number of years with a `first_tac`", "give one for each stock, or for none"),
+    ];
+    for ((a, b), (table, what, fix)) in counts(first).into_iter().zip(counts(other)).zip(differences) {
+        if a != b {
+            let message = format!("stocks `{}` and `{}` differ in {what}: {a} and {b}", first.0.name, other.0.name);
+            return Err(study.get(table).unwrap_or(study).key_error(message).help(fix));
+        }
+    }
+    Ok(())
+}
+
+/// Whether a formula of the study names the dynamic SSB0 or the depletion from it, and the name is not its own.
+fn reads_dynamic_ssb0(study: &Entry) -> bool {
+    fn texts<'e>(entry: &'e Entry, found: &mut Vec<&'e str>) {
+        match &entry.value {
+            Value::Text(text) => found.push(text),
+            Value::List(items) | Value::Table(items) => {
+                for item in items.iter().filter(|item| item.key != "description") {
+                    texts(item, found);
+                }
+            }
+            Value::Number(_) | Value::Flag(_) => {}
+        }
+    }
+    let tables = || ["quantity", "index", "reference", "measures", "fit"].into_iter().filter_map(|key| study.get(key));
+    let is_dynamic = |word: &str| DYNAMIC.iter().any(|name| word.starts_with(name));
+    let columns = || tables().filter(|table| table.key != "measures").flat_map(Entry::entries);
+    let mut found = Vec::new();
+    for table in tables() {
+        texts(table, &mut found);
+    }
+    let mut words = found.into_iter().flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    !columns().any(|column| DYNAMIC.contains(&column.key.as_str())) && words.any(is_dynamic)
 }
 
 /// The columns that the study adds to a year's record, while they are being read.
@@ -158,8 +195,7 @@ struct OwnColumns<'a> {
     names: Names,
     /// The study's quantities, and then those that its indices measure.
     quantities: Vec<Quantity>,
-    stock: &'a mut Stock,
-    fleets: &'a Fleets,
+    stocks: &'a mut [Population],
 }
 
 impl OwnColumns<'_> {
@@ -170,9 +206,9 @@ impl OwnColumns<'_> {
         }
         for item in declared {
             // The study's reference points may be made from quantities, so a quantity cannot read them.
-            let scope = self.names.scope(Constant::COUNT);
+            let scope = self.names.scope(self.names.first_reference);
             let mut section = reader.section(item, format!("quantity.{}", item.key));
-            self.quantities.push(Quantity::read(&mut section, &[], scope, self.stock, self.fleets)?);
+            self.quantities.push(Quantity::read(&mut section, &[], scope, self.stocks, &self.names)?);
             self.names.add_column(item.key.clone(), item)?;
         }
         Ok(())
@@ -184,7 +220,7 @@ impl OwnColumns<'_> {
         let scope = self.names.scope(usize::MAX);
         let mut section = reader.section(index, format!("index.{}", index.key));
         let other_keys = [&ERROR_KEYS[..], &INDEX_KEYS].concat();
-        match Quantity::read(&mut section, &other_keys, scope, self.stock, self.fleets)? {
+        match Quantity::read(&mut section, &other_keys, scope, self.stocks, &self.names)? {
             Quantity::Formula(formula) => Ok(Follows::Formula(formula)),
             measured => {
                 self.quantities.push(measured);
@@ -210,8 +246,8 @@ impl OwnColumns<'_> {
             vec![Series::read(catch, calendar, &mut reader.section(&reported, "reported_catch"), streams)?];
         for (index, follows) in indices.iter().zip(followed) {
             let subject = self.subject(index, follows)?;
-            if let Some(fleet) = subject.fleet {
-                reader.notes.extend(note_on_catch_rate(index, &subject.follows, self.fleets, fleet, &self.names));
+            if let (Some(fleet), [stock]) = (subject.fleet, &*self.stocks) {
+                reader.notes.extend(note_on_catch_rate(index, &subject.follows, &stock.fleets, fleet, &self.names));
             }
             let mut section = reader.section(index, format!("index.{}", index.key));
             series.push(Series::read(subject, calendar, &mut section, streams)?);
@@ -223,7 +259,7 @@ impl OwnColumns<'_> {
     fn subject(&mut self, series: &Entry, follows: Follows) -> Result<Subject> {
         let column = self.names.add_column(series.key.clone(), series)?;
         self.names.add_column(format!("true_{}", series.key), series)?;
-        let fleet = series.maybe("fleet", |name| self.fleets.position_of(name))?;
+        let fleet = self.names.fleet_of(series)?;
         Ok(Subject { column, follows, fleet })
     }
 }
@@ -232,68 +268,12 @@ impl OwnColumns<'_> {
 fn check_stream_names(study: &Entry, streams: &[Stream]) -> Result<()> {
     for (i, stream) in streams.iter().enumerate() {
         if streams[..i].iter().any(|earlier| earlier.name == stream.name) {
-            let error = study.need("index", "")?.key_error(format!("two noise streams are named `{}`", stream.name));
-            return Err(error.help("rename that index"));
+            let error = study.get("index").or(study.get("areas")).unwrap_or(study);
+            let error = error.key_error(format!("two noise streams are named `{}`", stream.name));
+            return Err(error.help("rename that index, area or stock"));
         }
     }
     Ok(())
-}
-
-/// The year in which the model starts: `from`, or else the first year of the table of catches.
-fn first_year_of_history(model: &Entry, history: &Entry, catch: Option<&Setting>, first: i32) -> Result<i32> {
-    let from = match (history.get("from"), catch.and_then(Setting::table_years)) {
-        (Some(from), _) => from.year()?,
-        (None, Some((from, _))) => from,
-        (None, None) => {
-            let fleets_have_none = model.named("fleet")?.iter().all(|fleet| fleet.get("history").is_none());
-            if history.entries().is_empty() && fleets_have_none {
-                return Ok(first);
-            }
-            history.need("from", "the first year of the history, under [history]")?.year()?
-        }
-    };
-    let written = history.get("from").or(history.get("catch")).unwrap_or(history);
-    if first - from > MAX_HISTORY {
-        let message = format!("the history, from {from}, is {} years long; the limit is {MAX_HISTORY}", first - from);
-        return Err(written
-            .error(message)
-            .help(format!("set `from` under [history] to {} or later", first - MAX_HISTORY)));
-    }
-    if from > first || (from == first && history.get("from").is_none()) {
-        let message = format!("the history starts in {from}, which is not before `first_year`, {first}");
-        return Err(written
-            .error(message)
-            .help("`first_year` is the first projected year: set it to the year after the history"));
-    }
-    Ok(from)
-}
-
-/// `first_tac`: one TAC, a list of them from the first projected year on, or a table of those years.
-fn read_fixed_tacs(management: &mut Section, calendar: &Calendar) -> Result<Vec<Setting>> {
-    const PATH: &str = "management.first_tac";
-    let Some(entry) = management.entry.get("first_tac") else { return Ok(Vec::new()) };
-    let mut read = |item: &Entry, path: String| management.reader.setting(item, path, Axes::NONE, Bounds::NOT_NEGATIVE);
-    let by_year: Option<Vec<(i32, &Entry)>> =
-        entry.entries().iter().map(|item| Some((item.key.parse().ok()?, item))).collect();
-    let items: Vec<&Entry> = match (&entry.value, by_year) {
-        (Value::List(items), _) => items.iter().collect(),
-        (Value::Table(_), Some(mut by_year)) => {
-            by_year.sort_by_key(|&(year, _)| year);
-            if let Some((due, (year, item))) = (calendar.first..).zip(&by_year).find(|(due, (year, _))| due != year) {
-                let error = item.key_error(format!("`{PATH}` has {year} where {due} is due"));
-                return Err(
-                    error.help(format!("give each year in turn from {}; past TACs go under [history]", calendar.first))
-                );
-            }
-            by_year.into_iter().map(|(_, item)| item).collect()
-        }
-        _ => return Ok(vec![read(entry, PATH.to_owned())?]),
-    };
-    if items.is_empty() || items.len() > calendar.years {
-        let error = entry.error(format!("`{PATH}` has {} values", items.len()));
-        return Err(error.help(format!("give 1 to {}, for the first projected years in turn", calendar.years)));
-    }
-    items.into_iter().zip(calendar.first..).map(|(item, year)| read(item, format!("{PATH}.{year}"))).collect()
 }
 
 /// A note if the catch rate of `fleet` follows all fleets' `exploitable`, where its own differs.
@@ -317,14 +297,14 @@ fn note_on_catch_rate(
 }
 
 /// Whether the setting at `path` goes into the stock's coefficients.
-fn stock_reads(path: &str, stock: &Stock) -> bool {
+fn stock_reads(path: &str, population: &Population) -> bool {
     // A fleet's, an index's or a quantity's path is SECTION.NAME.KEY.
     let section = path.split('.').next().unwrap_or("");
     let key = path.split('.').nth(2).unwrap_or("");
     match section {
         "stock" => !matches!(path, "stock.mortality_sd" | "stock.mortality_autocorrelation"),
-        "fleet" => stock.gear_keys().contains(&key),
-        "index" | "quantity" => stock.measurements().keys.contains(&key),
+        "fleet" => population.stock.gear_keys().contains(&key),
+        "index" | "quantity" => population.stock.measurements().keys.contains(&key),
         _ => false,
     }
 }

@@ -5,6 +5,7 @@ mod design;
 mod lookups;
 mod measure;
 mod notes;
+mod pieces;
 mod reading;
 
 pub use built_in::{built_in_measures, built_in_rules};
@@ -70,16 +71,41 @@ pub struct Rule {
     pub design: Design,
     /// As the study wrote it.
     pub entry: Entry,
+    /// For a rule that gives several pieces of advice, a rule for each. Its own formula is then that of the first.
+    pub pieces: Vec<Rule>,
+    /// For such a piece: its table, and each of its own parameters by its short name, with its place in the design.
+    pub piece: Option<Entry>,
+    pub own_parameters: Vec<(String, usize)>,
 }
 
 impl Rule {
+    /// Its pieces, or else itself.
+    pub fn parts(&self) -> &[Self] {
+        if self.pieces.is_empty() { std::slice::from_ref(self) } else { &self.pieces }
+    }
+
+    /// Where the study writes this rule or piece.
+    pub fn written(&self) -> &Entry {
+        self.piece.as_ref().unwrap_or(&self.entry)
+    }
+
+    pub fn piece_name(&self) -> &str {
+        self.piece.as_ref().map_or(&self.name, |piece| &piece.key)
+    }
+
+    /// The place in the design of the parameter that the formulas call `name`.
+    pub fn parameter(&self, name: &str) -> Option<usize> {
+        let own = self.own_parameters.iter().find(|(short, _)| short == name).map(|&(_, position)| position);
+        own.or_else(|| self.design.parameters.iter().position(|parameter| parameter.name == name))
+    }
+
     pub fn constraint(&self, key: &str) -> Option<&Formula> {
         self.constraints.iter().find(|(known, _)| *known == key).map(|(_, formula)| formula)
     }
 
     /// Whether the rule has a condition for closing or for reopening.
     pub fn has_condition(&self) -> bool {
-        self.constraint("close_when").or(self.constraint("reopen_when")).is_some()
+        self.parts().iter().any(|part| part.constraint("close_when").or(part.constraint("reopen_when")).is_some())
     }
 
     /// Whether the rule reads the last advice, other than as the fallback for a formula with no value.
@@ -90,7 +116,7 @@ impl Rule {
 
     /// Whether the rule looks values up in the study's table of this name.
     pub fn looks_up(&self, table: &str) -> bool {
-        self.lookups.iter().any(|(column, _)| column.split('.').next() == Some(table))
+        self.parts().iter().flat_map(|part| &part.lookups).any(|(column, _)| column.split('.').next() == Some(table))
     }
 
     /// The formulas of the constraints and the levers, which can read the rule's lines.
@@ -98,21 +124,25 @@ impl Rule {
         self.constraints.iter().map(|(_, formula)| formula).chain(self.levers.iter().map(|(_, formula)| formula))
     }
 
-    /// The rule's formula, then those of its bindings and settings.
+    /// The rule's formula, then those of its bindings and settings; and so on for any other pieces.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        [&self.formula].into_iter().chain(self.bindings.iter().map(|(_, formula)| formula)).chain(self.settings())
+        self.parts().iter().flat_map(|part| {
+            [&part.formula].into_iter().chain(part.bindings.iter().map(|(_, formula)| formula)).chain(part.settings())
+        })
     }
 
-    /// The names that the rule's formulas take from outside.
+    /// The names that the rule's formulas take from outside. A parameter has the name that it has in the design.
     pub fn free_names(&self) -> Vec<&str> {
+        if !self.pieces.is_empty() {
+            return self.pieces.iter().flat_map(Self::free_names).collect();
+        }
         let names = |formula| Formula::free_names(formula).into_iter().map(|(name, _)| name);
         let is_bound = |name: &str| self.bindings.iter().any(|(bound, _)| bound == name);
         let mut free: Vec<&str> = names(&self.formula).filter(|name| !is_bound(name)).collect();
         free.extend(self.bindings.iter().flat_map(|(_, formula)| names(formula)));
-        let is_line =
-            |name: &str| self.formula.has_line(name) && !self.design.parameters.iter().any(|p| p.name == name);
+        let is_line = |name: &str| self.formula.has_line(name) && self.parameter(name).is_none();
         free.extend(self.settings().flat_map(names).filter(|name| !is_line(name)));
-        free
+        free.into_iter().map(|name| self.parameter(name).map_or(name, |at| &self.design.parameters[at].name)).collect()
     }
 
     /// The names that decide `formula`, which is the rule's own or a setting's, through any lines and bindings.
@@ -134,7 +164,7 @@ impl Rule {
 
     /// Moves an error in a built-in formula to where the study uses it.
     pub fn blame(&self, error: Error) -> Error {
-        let Some(name) = self.entry.get("use") else { return error };
+        let Some(name) = self.written().get("use").or(self.entry.get("use")) else { return error };
         let built_in = name.text().unwrap_or("");
         let error = name.error(format!("{}, in the built-in rule {built_in}", error.message()));
         error.help(format!(

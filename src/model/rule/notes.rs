@@ -61,12 +61,13 @@ impl Rule {
             notes.push(format!("the bound name `{name}` has no effect, as it is only in lines that nothing reads"));
         }
         let read: Vec<usize> = live.iter().filter_map(|name| self.parameter(name)).collect();
-        for (parameter, matters) in self.design.parameters.iter().zip(self.design.sources(&read)) {
+        for (i, (parameter, matters)) in self.design.parameters.iter().zip(self.design.sources(&read)).enumerate() {
+            let may_be_anothers = self.piece.is_some() && self.own_parameters.iter().all(|&(_, own)| own != i);
             // A single value that `where` reads is a name for a limit.
             let is_limit = self.design.names_read.contains(&parameter.name)
                 && self.entry.get("where").is_some()
                 && !matches!(&parameter.values, Values::Levels(levels) if levels.len() > 1);
-            if !matters && !is_limit {
+            if !matters && !is_limit && !may_be_anothers {
                 notes.push(format!("the parameter `{}` has no effect on the advice", parameter.name));
             }
         }
@@ -75,10 +76,10 @@ impl Rule {
 
     /// Keys that another key of the same rule replaces.
     fn overridden(&self) -> Vec<String> {
-        let keys = |table: &str| self.entry.get(table).map_or(&[][..], Entry::entries);
+        let keys = |table: &str| self.written().get(table).map_or(&[][..], Entry::entries);
         let mut notes = Vec::new();
         for bound in keys("bind") {
-            if bound.key == "index" && self.entry.get("index").is_some() {
+            if bound.key == "index" && self.written().get("index").is_some() {
                 notes.push("`bind.index` has no effect, as `index` is given too".into());
             }
             if keys("params").iter().any(|parameter| parameter.key == bound.key) && self.parameter(&bound.key).is_none()
@@ -87,10 +88,6 @@ impl Rule {
             }
         }
         notes
-    }
-
-    fn parameter(&self, name: &str) -> Option<usize> {
-        self.design.parameters.iter().position(|parameter| parameter.name == name)
     }
 
     /// The parameter that the constraint `key` is, unless it is absent or a longer formula.

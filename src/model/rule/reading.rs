@@ -6,14 +6,15 @@ use rustc_hash::FxHashSet;
 
 use super::built_in::{built_in_rules, find};
 use super::design::{Allowed, Given};
-use super::{Control, Design, MissingCondition, Rule, lookups};
+use super::{Control, Design, MissingCondition, Rule, lookups, pieces};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::formula::Formula;
 use crate::model::setting::{Bounds, Data};
 
 const MAX_RULES: usize = 10_000;
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
+    "advice",
     "name",
     "description",
     "tac",
@@ -76,63 +77,78 @@ impl Rule {
     }
 
     pub fn read(own: &Entry, tables: &[Arc<Data>]) -> Result<Self> {
-        own.only(&[&KEYS[..], &CONSTRAINTS.map(|(key, _)| key)].concat())?;
+        own.only(&[&KEYS[..], &constraint_keys()].concat())?;
         own.one_of(&["use", "tac", "harvest", "effort"])?;
         let entry = match own.get("use") {
-            Some(name) => with_built_in(own, name)?,
+            Some(name) => with_built_in(own, name, None)?,
             None => own.clone(),
         };
-        let control = Control::ALL.into_iter().find(|control| entry.get(control.name()).is_some());
-        let control = control.unwrap_or(Control::Tac);
-        let formula =
-            entry.need(control.name(), "the formula of next year's TAC; or `use` a built-in rule")?.formula()?;
+        if entry.get("advice").is_none() {
+            read_formula(&entry)?;
+        }
         let name = read_name(&entry)?;
-        check_companions(&entry)?;
 
         let mut parameters = Vec::new();
-        for parameter in entry.named("params")? {
-            parameters.push(Given { entry: parameter.clone(), allowed: Allowed::any(Bounds::ANY) });
-        }
-        let mut constraints = Vec::new();
-        for (key, allowed) in CONSTRAINTS {
-            if let Some(setting) = entry.get(key) {
-                constraints.push((key, sweepable(setting, allowed, &mut parameters)?));
-            }
-        }
+        let statement = Statement::read(&entry, &mut parameters)?;
         let mut levers = Vec::new();
         for lever in entry.named("levers")? {
             levers.push((lever.clone(), sweepable(lever, Allowed::any(Bounds::NOT_NEGATIVE), &mut parameters)?));
         }
-        let bindings = bound_names(&entry)?.map(|bound| Ok((bound.key.clone(), bound.formula()?)));
-        let mut rule = Self {
-            missing_condition: entry
-                .or("missing_condition", MissingCondition::Hold, |choice| choice.choice(&MissingCondition::ALL))?,
-            warm_up: entry.or("warm_up", None, warm_up_year)?,
-            lookups: Vec::new(),
-            description: entry.or("description", "", Entry::text)?.to_owned(),
-            bindings: bindings.collect::<Result<_>>()?,
-            design: Design::read(&entry, &parameters, tables)?,
-            entry: own.clone(),
-            name,
-            control,
-            formula,
-            constraints,
-            levers,
+        let pieces = pieces::read(&entry, &statement, &mut parameters)?;
+        let design = Design::read(&entry, &parameters, tables)?;
+
+        let assemble = |entry: &Entry, statement: &Statement, levers: &[(Entry, Formula)]| -> Result<Self> {
+            check_companions(entry)?;
+            check_order(entry, "floor", "cap")?;
+            check_order(entry, "close_years", "close_window")?;
+            let (control, formula) = read_formula(entry)?;
+            let mut rule = Self {
+                missing_condition: entry
+                    .or("missing_condition", MissingCondition::Hold, |choice| choice.choice(&MissingCondition::ALL))?,
+                warm_up: entry.or("warm_up", None, warm_up_year)?,
+                description: entry.or("description", "", Entry::text)?.to_owned(),
+                name: name.clone(),
+                bindings: statement.bindings.iter().map(|(bound, formula)| (bound.key.clone(), formula.clone())).collect(),
+                constraints: statement.constraints.clone(),
+                levers: levers.to_vec(),
+                design: design.clone(),
+                entry: own.clone(),
+                lookups: Vec::new(),
+                pieces: Vec::new(),
+                piece: None,
+                own_parameters: Vec::new(),
+                control,
+                formula,
+            };
+            rule.lookups = lookups::read(rule.formulas(), tables)?;
+            Ok(rule)
         };
-        rule.lookups = lookups::read(rule.formulas(), tables)?;
+        let mut parts = Vec::new();
+        for piece in pieces {
+            // The levers are set once, with the first piece.
+            let mut part = assemble(&piece.entry, &piece.statement, if parts.is_empty() { &levers } else { &[] })?;
+            check_bindings_are_used(&piece.written, std::slice::from_ref(&part))?;
+            part.bindings.retain(|(bound, _)| part.formula.free_names().iter().any(|(name, _)| name == bound));
+            for short in piece.own_names {
+                let position = part.parameter(&format!("{}_{short}", piece.written.key));
+                part.own_parameters.extend(position.map(|position| (short, position)));
+            }
+            parts.push(Self { piece: Some(piece.written), ..part });
+        }
+        let rule = match parts.first() {
+            None => assemble(&entry, &statement, &levers)?,
+            Some(first) => {
+                let description = entry.or("description", "", Entry::text)?.to_owned();
+                Self { piece: None, description, pieces: parts.clone(), ..first.clone() }
+            }
+        };
         rule.check_use(&entry)?;
-        check_order(&entry, "floor", "cap")?;
-        check_order(&entry, "close_years", "close_window")?;
         Ok(rule)
     }
 
     /// Refuses what the rule sets and never reads, which is likely to be mistyped.
     fn check_use(&self, entry: &Entry) -> Result<()> {
-        let in_formula: Vec<&str> = self.formula.free_names().into_iter().map(|(name, _)| name).collect();
-        if let Some(idle) = bound_names(entry)?.find(|bound| !in_formula.contains(&bound.key.as_str())) {
-            let error = idle.key_error(format!("the rule's formula does not use `{}`", idle.key));
-            return Err(error.suggest(&idle.key, in_formula));
-        }
+        check_bindings_are_used(entry, self.parts())?;
         let mut used = self.free_names();
         used.extend(self.design.names_read.iter().map(String::as_str));
         if let Some(idle) = self.design.parameters.iter().find(|parameter| !used.contains(&parameter.name.as_str())) {
@@ -140,11 +156,69 @@ impl Rule {
                 idle.entry.key_error(format!("rule `{}` does not use the parameter `{}`", self.name, idle.name));
             return Err(error.suggest(&idle.name, used));
         }
-        if self.warm_up.is_some() && !self.formulas().any(|formula| formula.calls("previous")) {
-            entry.without(&["warm_up"], "in a rule that does not use `previous`")?;
+        for rule in self.pieces.iter().chain([self]) {
+            if rule.warm_up.is_some() && !rule.formulas().any(|formula| formula.calls("previous")) {
+                rule.piece.as_ref().unwrap_or(entry).without(&["warm_up"], "in a rule that does not use `previous`")?;
+            }
         }
         Ok(())
     }
+}
+
+pub(super) fn constraint_keys() -> [&'static str; CONSTRAINTS.len()] {
+    CONSTRAINTS.map(|(key, _)| key)
+}
+
+/// The bindings and constraints of a rule, or of one piece of its advice.
+pub(super) struct Statement {
+    bindings: Vec<(Entry, Formula)>,
+    constraints: Vec<(&'static str, Formula)>,
+}
+
+impl Statement {
+    /// Its `params`, and its constraints that are numbers, join `parameters`.
+    pub(super) fn read(entry: &Entry, parameters: &mut Vec<Given>) -> Result<Self> {
+        for parameter in entry.named("params")? {
+            parameters.push(Given { entry: parameter.clone(), allowed: Allowed::any(Bounds::ANY) });
+        }
+        let mut constraints = Vec::new();
+        for (key, allowed) in CONSTRAINTS {
+            if let Some(setting) = entry.get(key) {
+                constraints.push((key, sweepable(setting, allowed, parameters)?));
+            }
+        }
+        let bindings = bound_names(entry)?.map(|bound| Ok((bound.clone(), bound.formula()?)));
+        Ok(Self { bindings: bindings.collect::<Result<_>>()?, constraints })
+    }
+
+    /// The same, with whatever `shared` has that it lacks.
+    pub(super) fn over(mut self, shared: &Self) -> Self {
+        for binding in &shared.bindings {
+            if self.bindings.iter().all(|(own, _)| own.key != binding.0.key) {
+                self.bindings.push(binding.clone());
+            }
+        }
+        for constraint in &shared.constraints {
+            if self.constraints.iter().all(|(own, _)| *own != constraint.0) {
+                self.constraints.push(constraint.clone());
+            }
+        }
+        self
+    }
+}
+
+fn read_formula(entry: &Entry) -> Result<(Control, Formula)> {
+    let control = Control::ALL.into_iter().find(|control| entry.get(control.name()).is_some()).unwrap_or(Control::Tac);
+    let written = entry.need(control.name(), "the formula of next year's TAC; or `use` a built-in rule")?;
+    Ok((control, written.formula()?))
+}
+
+/// Refuses a name that `entry` binds, and that the formula of none of these `parts` uses.
+fn check_bindings_are_used(entry: &Entry, parts: &[Rule]) -> Result<()> {
+    let in_formulas: Vec<&str> = parts.iter().flat_map(|part| part.formula.free_names()).map(|(name, _)| name).collect();
+    let Some(idle) = bound_names(entry)?.find(|bound| !in_formulas.contains(&bound.key.as_str())) else { return Ok(()) };
+    let error = idle.key_error(format!("the rule's formula does not use `{}`", idle.key));
+    Err(error.suggest(&idle.key, in_formulas))
 }
 
 /// A rule with no `name` has that of the built-in rule that it uses.
@@ -209,22 +283,31 @@ fn warm_up_year(entry: &Entry) -> Result<Option<i32>> {
     }
 }
 
-/// The built-in rule `name` with the study's `own` settings laid over it.
-fn with_built_in(own: &Entry, name: &Entry) -> Result<Entry> {
+/// The built-in rule `name` with the study's `own` settings laid over it. If `own` is a piece of advice, the
+/// parameters and bindings of its `whole` rule take the place of the defaults too.
+pub(super) fn with_built_in(own: &Entry, name: &Entry, whole: Option<&Entry>) -> Result<Entry> {
     let built_in = find(built_in_rules(), name, "rule")?;
     let mut merged = own.replaced(built_in.value.clone());
     let needs = merged.remove("needs");
     merged.remove("series");
+    if let (Some(whole), Some(params)) = (whole, merged.get_mut("params")) {
+        for shared in whole.named("params")?.iter().chain(whole.named("bind")?) {
+            params.remove(&shared.key);
+        }
+    }
     merged.merge(own)?;
+    let pieces = own.get("advice").map_or(&[][..], Entry::entries);
     for need in needs.iter().flat_map(Entry::entries) {
-        if !may_give(&merged, &need.key) {
+        if ![&merged].into_iter().chain(whole).chain(pieces).any(|entry| may_give(entry, &need.key)) {
             let error =
                 name.error(format!("the built-in rule {} needs `{}`: {}", built_in.key, need.key, need.text()?));
             return Err(error.help(format!("add params = {{ {} = ... }}", need.key)));
         }
     }
-    // A bound name replaces the default parameter of that name.
-    for bound in own.named("bind")? {
+    // A bound name replaces the default parameter of that name, and so does one that every piece gives.
+    let of_first_piece = pieces.first().and_then(|piece| piece.get("params")).map_or(&[][..], Entry::entries);
+    let is_in_all = |given: &&Entry| pieces.iter().all(|piece| may_give(piece, &given.key)) && !may_give(own, &given.key);
+    for bound in own.named("bind")?.iter().chain(of_first_piece.iter().filter(is_in_all)) {
         if let Some(params) = merged.get_mut("params") {
             params.remove(&bound.key);
         }

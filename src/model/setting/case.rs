@@ -2,26 +2,25 @@
 
 use std::cell::RefCell;
 
-use super::{Axes, Classes, Reads, Setting};
+use super::{Axes, Reads, Setting};
 use crate::ground::error::{Error, Result};
 
 /// One replicate of an operating model, as its settings see it.
-pub struct Case<'a, N> {
+pub struct Case<N> {
     /// With none, every setting that differs between replicates is NaN. As NaN spreads, whatever
     /// still comes out as a number is shared by all replicates.
     pub replicate: Option<usize>,
     /// The replicate's value of each of the model's distributions.
     pub draws: Vec<N>,
-    pub classes: &'a Classes,
     pub first_projected: i32,
     fault: RefCell<Option<Error>>,
     /// Kept only while the study is being searched for what it does not use.
     reads: Option<RefCell<Reads>>,
 }
 
-impl<'a, N> Case<'a, N> {
-    pub fn new(replicate: Option<usize>, draws: Vec<N>, classes: &'a Classes, first_projected: i32) -> Self {
-        Self { replicate, draws, classes, first_projected, fault: RefCell::new(None), reads: None }
+impl<N> Case<N> {
+    pub fn new(replicate: Option<usize>, draws: Vec<N>, first_projected: i32) -> Self {
+        Self { replicate, draws, first_projected, fault: RefCell::new(None), reads: None }
     }
 
     /// The same case, keeping a log of what is read of each setting.

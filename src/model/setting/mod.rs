@@ -1,6 +1,7 @@
 //! A numeric setting of an operating model, and its value at a year, age, size, sex and season.
 
 mod case;
+mod classes;
 mod distribution;
 mod point;
 mod reader;
@@ -8,8 +9,9 @@ mod reads;
 mod tables;
 
 pub use case::Case;
+pub use classes::{Classes, NamedStock, positions_among};
 pub use distribution::Distribution;
-pub use point::{Axes, Classes, Point};
+pub use point::{Axes, Point};
 pub use reader::{Assumed, Section, SettingReader};
 pub use reads::{Reads, Unread};
 pub use tables::{Data, label_codes};
@@ -56,7 +58,7 @@ pub enum Source {
     Draw(usize),
     Column(Column),
     Formula(Expression, Vec<Arc<Source>>),
-    /// One for each class (`AGE` or `SIZE`), group or season.
+    /// One for each class (`AGE` or `SIZE`), group, season, area or growth group.
     Each(Axes, Vec<Arc<Source>>),
     /// In order of their years.
     Periods(Vec<Period>),
@@ -125,11 +127,13 @@ impl Source {
                     column.years().map(|(_, last)| last).filter(|&last| point.year > last && point.year >= held_from);
                 let point = Point { year: held.unwrap_or(point.year), ..*point };
                 case.log(|reads| reads.row(column, point));
-                column.value(&point, case.replicate.unwrap_or(0), case.classes).into()
+                column.value(&point, case.replicate.unwrap_or(0)).into()
             }
             Self::Formula(expression, parts) => expression.value(|input| part(&parts[input])),
             Self::Each(Axes::GROUP, parts) => part(&parts[point.group]),
             Self::Each(Axes::SEASON, parts) => part(&parts[point.season]),
+            Self::Each(Axes::AREA, parts) => part(&parts[point.area]),
+            Self::Each(Axes::GROWTH_GROUP, parts) => part(&parts[point.growth_group]),
             Self::Each(_, parts) => part(&parts[point.class]),
             Self::Periods(periods) => period(periods, point.year).map_or(f64::NAN.into(), |p| part(&periods[p].value)),
         }
@@ -155,7 +159,10 @@ pub struct Setting {
 #[derive(Debug)]
 struct Origin {
     path: String,
+    /// The same without the name of its stock.
+    plain_path: String,
     entry: Entry,
+    classes: Classes,
 }
 
 impl From<f64> for Setting {
@@ -165,13 +172,24 @@ impl From<f64> for Setting {
 }
 
 impl Setting {
-    pub fn new(source: Arc<Source>, bounds: Bounds, path: String, entry: &Entry) -> Self {
-        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new(Origin { path, entry: entry.clone() })) }
+    fn new(source: Arc<Source>, bounds: Bounds, plain_path: String, entry: &Entry, classes: &Classes) -> Self {
+        let path = classes.written_path(&plain_path);
+        let origin = Origin { path, plain_path, entry: entry.clone(), classes: classes.clone() };
+        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new(origin)) }
     }
 
     /// The dotted name; empty for a default.
     pub fn path(&self) -> &str {
         self.origin.as_ref().map_or("", |origin| &origin.path)
+    }
+
+    /// The dotted name that it would have in a study of one stock.
+    pub fn plain_path(&self) -> &str {
+        self.origin.as_ref().map_or("", |origin| &origin.plain_path)
+    }
+
+    fn classes(&self) -> Classes {
+        self.origin.as_ref().map(|origin| origin.classes.clone()).unwrap_or_default()
     }
 
     fn source(&self) -> &Source {
@@ -257,19 +275,39 @@ impl Setting {
         }
     }
 
-    fn fault<N>(&self, value: f64, point: &Point, case: &Case<N>) -> Error {
-        let replicate = case.replicate.unwrap_or(0);
-        let group = case.classes.groups.get(point.group).map_or("", |labels| labels[0]);
+    /// Where `point` is, as far as the setting varies: " in 2020 at age 3", say.
+    pub fn place_in_words<N>(&self, point: &Point, case: &Case<N>) -> String {
+        let classes = self.classes();
+        let group = classes.groups.get(point.group).map_or("", |labels| labels[0]);
+        let name = |names: &[String], position: usize| names.get(position).cloned().unwrap_or_default();
         let coordinates = [
             (Axes::YEAR, format!(" in {}", point.year)),
             (Axes::SEASON, format!(" in season {}", point.season + 1)),
+            (Axes::AREA, format!(" in area {}", name(&classes.areas, point.area))),
             (Axes::AGE, format!(" at age {}", point.age)),
             (Axes::SIZE, format!(" at size {}", point.size)),
             (Axes::GROUP, format!(" for the {group} group")),
-            (Axes::REPLICATE, format!(" in replicate {}", replicate + 1)),
+            (Axes::GROWTH_GROUP, format!(" for growth group {}", name(&classes.growth_groups, point.growth_group))),
+            (Axes::REPLICATE, format!(" in replicate {}", case.replicate.unwrap_or(0) + 1)),
         ];
-        let place: String =
-            coordinates.into_iter().filter(|(axis, _)| self.axes.has(*axis)).map(|(_, text)| text).collect();
+        coordinates.into_iter().filter(|(axis, _)| self.axes.has(*axis)).map(|(_, text)| text).collect()
+    }
+
+    /// Its value at each of `points`, which must share out a whole; `parts` says what they are, as "seasons".
+    pub fn shares<N: Scalar>(&self, points: impl Iterator<Item = Point>, parts: &str, case: &Case<N>) -> Vec<N> {
+        let points: Vec<Point> = points.collect();
+        let shares: Vec<N> = points.iter().map(|&point| self.at(point, case)).collect();
+        let sum: f64 = shares.iter().map(|share| share.value()).sum();
+        if (sum - 1.0).abs() > 1e-6 {
+            let when = if self.axes.has(Axes::YEAR) { format!(" in {}", points[0].year) } else { String::new() };
+            let message = format!("`{}` sums to {} over the {parts}{when}", self.path(), (sum * 1e9).round() / 1e9);
+            case.fail(|| self.error(message).help("make it sum to 1; a third can be written \"1/3\""));
+        }
+        shares
+    }
+
+    fn fault<N>(&self, value: f64, point: &Point, case: &Case<N>) -> Error {
+        let place = self.place_in_words(point, case);
         let path = self.path();
         let error = if value.is_nan() {
             self.error(format!("`{path}` has no value{place}")).help("give one (0 is a value; a blank is not)")
@@ -285,7 +323,7 @@ impl Setting {
         let replicate = case.replicate.unwrap_or(0);
         let columns = self.source.columns().into_iter().take(3);
         columns.fold(error, |error, column| {
-            error.note(format!("read from {}", column.place(point, replicate, case.classes)))
+            error.note(format!("read from {}", column.place(point, replicate)))
         })
     }
 }

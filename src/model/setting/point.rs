@@ -4,7 +4,7 @@ use std::fmt;
 
 /// A set of the things that a setting may vary with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Axes(u8);
+pub struct Axes(u16);
 
 impl Axes {
     pub const NONE: Self = Self(0);
@@ -17,7 +17,9 @@ impl Axes {
     /// The time of year, from 0 to 1.
     pub const TIME: Self = Self(32);
     pub const REPLICATE: Self = Self(64);
-    const NAMES: [&str; 7] = ["year", "age", "size", "sex", "season", "time", "replicate"];
+    pub const AREA: Self = Self(128);
+    pub const GROWTH_GROUP: Self = Self(256);
+    const NAMES: [&str; 9] = ["year", "age", "size", "sex", "season", "time", "replicate", "area", "growth group"];
 
     pub fn has(self, any: Self) -> bool {
         self.0 & any.0 != 0
@@ -37,7 +39,7 @@ impl std::ops::BitOr for Axes {
 
 impl fmt::Display for Axes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<&str> = (0..7).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| Self::NAMES[bit]).collect();
+        let names: Vec<&str> = (0..Self::NAMES.len()).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| Self::NAMES[bit]).collect();
         f.write_str(&names.join(" and "))
     }
 }
@@ -53,45 +55,12 @@ pub struct Point {
     pub group: usize,
     pub season: usize,
     pub time: f64,
+    pub area: usize,
+    pub growth_group: usize,
 }
 
 impl Point {
     pub fn year(year: i32) -> Self {
         Self { year, ..Self::default() }
-    }
-}
-
-/// How a stock is divided.
-#[derive(Clone, Debug, Default)]
-pub struct Classes {
-    /// The number of ages or size bins.
-    pub count: usize,
-    /// For each group, the labels that it answers to, the most exact first. Empty for one sex.
-    pub groups: Vec<Vec<&'static str>>,
-    /// Empty for a stock with no seasons.
-    pub seasons: Vec<String>,
-}
-
-impl Classes {
-    /// Every group's labels, once each.
-    pub fn labels(&self) -> Vec<String> {
-        let mut labels: Vec<String> = Vec::new();
-        for label in self.groups.iter().flatten() {
-            if !labels.iter().any(|seen| seen == label) {
-                labels.push((*label).to_owned());
-            }
-        }
-        labels
-    }
-
-    /// The positions in [`Self::labels`] that `group` answers to.
-    pub fn labels_of(&self, group: usize) -> impl Iterator<Item = usize> {
-        let all = self.labels();
-        let own = self.groups.get(group).map_or(&[][..], Vec::as_slice);
-        own.iter().filter_map(move |label| all.iter().position(|known| known == label))
-    }
-
-    pub fn season_count(&self) -> usize {
-        self.seasons.len().max(1)
     }
 }

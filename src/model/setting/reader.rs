@@ -38,8 +38,8 @@ pub struct SettingReader<'a> {
     pub defaults: Vec<Assumed>,
     /// What the user should know of the keys read so far.
     pub notes: Vec<String>,
-    /// Parameters and columns, by name and by the axes open to them.
-    named: FxHashMap<(String, Axes), Arc<Source>>,
+    /// Parameters and columns, by their name, the axes open to them, and the stock that reads them.
+    named: FxHashMap<(String, Axes, Option<String>), Arc<Source>>,
     open: Vec<String>,
 }
 
@@ -78,7 +78,8 @@ impl Section<'_, '_> {
     /// Records that `key` is taken to be `value`, unless the study gives it.
     pub fn assume(&mut self, key: &str, value: impl Display) {
         if self.entry.get(key).is_none() {
-            let assumed = Assumed { section: self.path.clone(), key: key.to_owned(), value: value.to_string() };
+            let section = self.reader.classes.own_section(&self.path);
+            let assumed = Assumed { section, key: key.to_owned(), value: value.to_string() };
             self.reader.defaults.push(assumed);
         }
     }
@@ -86,12 +87,18 @@ impl Section<'_, '_> {
     /// Says that `keys`, which have been read, can have no effect `when`. Each that the study gives is
     /// noted, and the defaults of the others are not worth showing.
     pub fn idle(&mut self, keys: &[&str], when: &str) {
+        let section = self.reader.classes.own_section(&self.path);
         for &key in keys {
             if self.entry.get(key).is_some() {
-                self.reader.notes.push(format!("`{}.{key}` has no effect {when}", self.path));
+                self.reader.notes.push(format!("`{}` has no effect {when}", self.path_of(key)));
             }
-            self.reader.defaults.retain(|assumed| assumed.section != self.path || assumed.key != key);
+            self.reader.defaults.retain(|assumed| assumed.section != section || assumed.key != key);
         }
+    }
+
+    /// The dotted name of `key`, as the study writes it.
+    pub fn path_of(&self, key: &str) -> String {
+        self.reader.classes.written_path(&format!("{}.{key}", self.path))
     }
 
     /// The setting `key`, which must be there; `meaning` says what to give.
@@ -120,14 +127,15 @@ impl<'a> SettingReader<'a> {
     }
 
     pub fn setting(&mut self, entry: &Entry, path: String, axes: Axes, bounds: Bounds) -> Result<Setting> {
-        let axes = axes | Axes::REPLICATE;
+        let axes = self.classes.open_axes(axes) | Axes::REPLICATE;
+        let (plain_path, path) = (path.clone(), self.classes.written_path(&path));
         let source = self.source(entry, &path, axes, bounds)?;
         let stray = source.axes().without(axes);
         if stray != Axes::NONE {
             let error = entry.error(format!("`{path}` cannot vary with {stray}"));
             return Err(error.help(format!("it may vary with {axes} only; check the key columns of its table")));
         }
-        self.settings.push(Setting::new(source, bounds, path, entry));
+        self.settings.push(Setting::new(source, bounds, plain_path, entry, &self.classes));
         Ok(self.settings[self.settings.len() - 1].clone())
     }
 
@@ -143,7 +151,7 @@ impl<'a> SettingReader<'a> {
 
     /// The parameters that no setting has read.
     pub fn unused_parameters(&self) -> Vec<Entry> {
-        self.parameters.iter().filter(|entry| !self.named.keys().any(|(name, _)| *name == entry.key)).cloned().collect()
+        self.parameters.iter().filter(|entry| !self.named.keys().any(|(name, ..)| *name == entry.key)).cloned().collect()
     }
 
     fn source(&mut self, entry: &Entry, path: &str, axes: Axes, bounds: Bounds) -> Result<Arc<Source>> {
@@ -170,10 +178,14 @@ impl<'a> SettingReader<'a> {
     }
 
     fn list(&mut self, entry: &Entry, items: &[Entry], path: &str, axes: Axes, bounds: Bounds) -> Result<Source> {
+        // A list that could be by class or season is never by area, as a slip in its length would pass unseen.
+        let by_place = usize::from(!axes.has(Axes::AGE | Axes::SIZE | Axes::SEASON));
         let lists = [
             (Axes::AGE, self.classes.count),
             (Axes::SIZE, self.classes.count),
             (Axes::SEASON, self.classes.seasons.len()),
+            (Axes::GROWTH_GROUP, by_place * self.classes.growth_groups.len()),
+            (Axes::AREA, by_place * usize::from(!axes.has(Axes::GROWTH_GROUP)) * self.classes.areas.len()),
         ];
         let mut lists = lists.into_iter().filter(|&(axis, length)| axes.has(axis) && length > 0);
         let Some((usual_axis, usual_length)) = lists.clone().next() else {
@@ -190,9 +202,9 @@ impl<'a> SettingReader<'a> {
         Ok(Source::Each(axis, items.iter().enumerate().map(item).collect::<Result<_>>()?))
     }
 
-    /// A table whose keys are years, groups or seasons.
+    /// A table whose keys are years, sexes, seasons, areas or growth groups.
     fn keyed(&mut self, entry: &Entry, items: &[Entry], path: &str, axes: Axes, bounds: Bounds) -> Result<Source> {
-        let Classes { groups, seasons, .. } = self.classes.clone();
+        let classes = self.classes.clone();
         let labels = self.classes.labels();
         let mut part = |item: &Entry| self.source(item, &format!("{path}.{}", item.key), axes, bounds);
         let years: Option<Vec<i32>> = items.iter().map(|item| item.key.parse().ok()).collect();
@@ -207,22 +219,26 @@ impl<'a> SettingReader<'a> {
             }
             return Ok(Source::Periods(periods));
         }
-        let (axis, known, members): (_, _, Vec<Vec<&str>>) = if seasons.contains(&items[0].key) {
-            (Axes::SEASON, &seasons, seasons.iter().map(|season| vec![season.as_str()]).collect())
-        } else {
-            (Axes::GROUP, &labels, groups)
+        let named = classes.named_axes().into_iter().find(|(_, names)| names.contains(&items[0].key));
+        let (axis, known, members): (_, &[String], Vec<Vec<&str>>) = match named {
+            Some((axis, names)) => (axis, names, names.iter().map(|name| vec![name.as_str()]).collect()),
+            None => (Axes::GROUP, &labels, classes.groups.clone()),
         };
         if let Some(stray) = items.iter().find(|item| !known.contains(&item.key)) {
-            let error = stray.key_error(format!("unknown key `{}` in `{path}`", stray.key));
-            let error =
-                error.note("a setting's own keys are years, the stock's sexes or seasons, or those of a distribution");
-            return Err(
-                error.suggest(&stray.key, labels.iter().chain(&seasons).map(String::as_str).chain(["distribution"]))
+            let mut error = stray.key_error(format!("unknown key `{}` in `{path}`", stray.key)).note(
+                "a setting's own keys are years, the stock's sexes or seasons, its areas or growth groups, or those of \
+                 a distribution",
             );
+            if classes.stock.iter().any(|stock| stock.among.contains(&stray.key)) {
+                error = error.help("give a stock's own settings in a table of its name, as in [fleet.trawl.cod]");
+            }
+            let names = labels.iter().chain(classes.named_axes().into_iter().flat_map(|(_, names)| names));
+            return Err(error.suggest(&stray.key, names.map(String::as_str).chain(["distribution"])));
         }
+        let every = if axis.has(Axes::GROUP | Axes::SEASON) { "sex or season".into() } else { axis.to_string() };
         let member = |labels: &Vec<&str>| match labels.iter().find_map(|label| entry.get(label)) {
             Some(item) => part(item),
-            None => part(entry.need(labels[0], "every sex or season needs a value")?),
+            None => part(entry.need(labels[0], &format!("every {every} needs a value"))?),
         };
         let parts = members.iter().map(member).collect::<Result<_>>()?;
         // A wide label such as `female` gives way to exact ones, and may be left with no group.
@@ -246,7 +262,8 @@ impl<'a> SettingReader<'a> {
     }
 
     fn name(&mut self, name: &str, formula: &Formula, at: usize, axes: Axes) -> Result<Arc<Source>> {
-        let key = (name.to_owned(), if name.contains('.') { Axes::NONE } else { axes });
+        let stock = self.classes.stock.as_ref().map(|stock| stock.name.clone());
+        let key = (name.to_owned(), if name.contains('.') { Axes::NONE } else { axes }, stock);
         if let Some(source) = self.named.get(&key) {
             return Ok(source.clone());
         }

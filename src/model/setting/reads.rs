@@ -79,19 +79,19 @@ impl Reads {
     }
 
     /// All that was never read of `setting`.
-    pub fn unread(&self, setting: &Setting, classes: &Classes) -> Vec<Unread> {
+    pub fn unread(&self, setting: &Setting) -> Vec<Unread> {
         if self.years_of(setting).is_none() {
             return vec![Unread::Whole];
         }
         let mut unread = Vec::new();
-        self.search(setting.source(), classes, &mut unread);
+        self.search(setting.source(), &setting.classes(), &mut unread);
         unread
     }
 
     fn search(&self, source: &Source, classes: &Classes, unread: &mut Vec<Unread>) {
         let was_read = |part: &Source| self.parts.contains(&address(part));
         match source {
-            Source::Column(column) => self.search_column(column, classes, unread),
+            Source::Column(column) => self.search_column(column, unread),
             Source::Periods(periods) => {
                 for period in periods.iter().filter(|period| !was_read(&period.value)) {
                     unread.push(Unread::Year { year: period.from, value: None });
@@ -113,12 +113,12 @@ impl Reads {
         }
     }
 
-    fn search_column(&self, column: &Column, classes: &Classes, unread: &mut Vec<Unread>) {
+    fn search_column(&self, column: &Column, unread: &mut Vec<Unread>) {
         let (Some((first, last)), Some(reads)) = (column.years(), self.columns.get(&address(column))) else {
             return;
         };
         for year in (first..=last).filter(|year| !reads.years.contains(year)) {
-            let value = column.value(&Point { year, ..reads.example }, 0, classes);
+            let value = column.value(&Point { year, ..reads.example }, 0);
             if !value.is_nan() {
                 unread.push(Unread::Year { year, value: Some(value) });
             }

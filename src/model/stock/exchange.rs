@@ -1,5 +1,6 @@
 //! What goes into a stock's step and what comes out. The twin of `shaders/stock/exchange.wgsl`.
 
+use super::areas::Areas;
 use super::{Curve, Shape};
 use crate::ground::number::Real;
 
@@ -10,7 +11,7 @@ pub struct Demand<N> {
     pub catch: N,
     /// Further landings, as a share of the gear's exploitable biomass.
     pub harvest: N,
-    /// Fishing mortality of fully selected animals, per year.
+    /// Fishing mortality of fully selected animals, over the season.
     pub effort: N,
     /// 1 if `effort` holds, 0 if the other two do.
     pub by_effort: N,
@@ -24,6 +25,11 @@ impl<N: Real> Demand<N> {
     /// The landings wanted from this exploitable biomass.
     pub fn wanted(&self, exploitable: N) -> N {
         self.catch + self.harvest * exploitable
+    }
+
+    /// The same, with its harvest rate turned into landings.
+    pub fn in_tonnes(&self, exploitable: N) -> Self {
+        Self { catch: self.wanted(exploitable), harvest: 0.0.into(), ..*self }
     }
 }
 
@@ -43,6 +49,17 @@ pub struct Drivers<N> {
     pub demands: Vec<Demand<N>>,
     /// For each lever and, within it, each season.
     pub levers: Vec<N>,
+    /// For each area and, within it, each season: the share of it that is closed. Empty for a stock with no areas.
+    pub closed: Vec<N>,
+    /// For each area and, within it, each growth group: its share of the recruits. Empty for a stock with neither.
+    pub shares: Vec<N>,
+}
+
+/// The recruits that one year's spawners make.
+pub struct Recruits<N> {
+    pub total: N,
+    /// For each area and, within it, each growth group.
+    pub parts: Vec<N>,
 }
 
 impl<N: Real> Drivers<N> {
@@ -50,12 +67,43 @@ impl<N: Real> Drivers<N> {
     pub fn calm(shape: &Shape, curve: Curve<N>, levers: Vec<N>) -> Self {
         let (zero, one) = (N::from(0.0), N::from(1.0));
         let demands = vec![Demand::effort(zero); shape.gears * shape.seasons];
-        Self { curve, recruitment: one, carry: zero, shock: one, mortality: one, demands, levers }
+        Self { curve, recruitment: one, carry: zero, shock: one, mortality: one, demands, levers, closed: Vec::new(), shares: Vec::new() }
     }
 
     /// R = shock × (carry × previous + (1 − carry) × expected × recruitment)
     pub fn recruits(&self, expected: N, previous: N) -> N {
         previous * (self.shock * self.carry) + expected * (self.shock * self.carry.rest() * self.recruitment)
+    }
+
+    /// The recruits of `spawners`, which are the stock's or, if each area makes its own, each area's.
+    pub fn recruit(&self, spawners: &[N], previous: N) -> Recruits<N> {
+        if self.curve.area_ssb0.is_empty() {
+            let total = self.recruits(self.curve.recruits(N::total(spawners.iter().copied())), previous);
+            return Recruits { total, parts: self.shared_out(total) };
+        }
+        let mut expected = Vec::new();
+        for (area, shares) in self.shares.chunks(self.shares.len() / spawners.len()).enumerate() {
+            let made = self.curve.recruits_as_in(area, spawners[area]);
+            expected.extend(shares.iter().map(|&share| share * made));
+        }
+        let all = N::total(expected.iter().copied());
+        let total = self.recruits(all, previous);
+        Recruits { total, parts: expected.into_iter().map(|part| total * part.per(all)).collect() }
+    }
+
+    /// So many `recruits`, divided among the areas and growth groups.
+    pub fn shared_out(&self, recruits: N) -> Vec<N> {
+        if self.shares.is_empty() { vec![recruits] } else { self.shares.iter().map(|&share| share * recruits).collect() }
+    }
+
+    /// The share of `area` that is open in one of so many `seasons`.
+    pub fn open(&self, area: usize, season: usize, seasons: usize) -> N {
+        self.closed.get(area * seasons + season).map_or(1.0.into(), |closed| closed.rest())
+    }
+
+    /// Whether any area may be closed.
+    pub fn has_closures(&self) -> bool {
+        self.closed.iter().any(|closed| closed.constant() != Some(0.0))
     }
 
     /// Every number, with its path in the WGSL struct.
@@ -80,8 +128,60 @@ impl<N: Real> Drivers<N> {
             ]
             .map(|(name, value)| (format!("demands[{i}].{name}"), value))
         });
-        let levers = self.levers.iter().enumerate().map(|(i, &value)| (format!("levers[{i}]"), value));
-        whole.map(|(name, value)| (name.to_owned(), value)).into_iter().chain(demands).chain(levers).collect()
+        let lists = [
+            ("curve.parameters", &self.curve.parameters),
+            ("curve.area_ssb0", &self.curve.area_ssb0),
+            ("levers", &self.levers),
+            ("closed", &self.closed),
+            ("shares", &self.shares),
+        ];
+        let mut fields: Vec<(String, N)> = whole.map(|(name, value)| (name.to_owned(), value)).into();
+        fields.extend(demands);
+        for (name, values) in lists {
+            fields.extend(values.iter().enumerate().map(|(i, &value)| (format!("{name}[{i}]"), value)));
+        }
+        fields
+    }
+}
+
+/// What the gears do in one pulse of fishing.
+pub struct Pulse<N> {
+    /// For each gear, the share u of its exploitable biomass that it takes.
+    pub shares: Vec<N>,
+    /// 1 if a cap bound them.
+    pub capped: N,
+}
+
+impl<N: Real> Pulse<N> {
+    /// The pulse in which each gear meets this `exploitable` biomass. Each ground has its own `cap`.
+    pub fn new(demands: &[Demand<N>], exploitable: &[N], cap: N, areas: &Areas) -> Self {
+        let mut pulse = Self { shares: vec![N::from(0.0); demands.len()], capped: 0.0.into() };
+        for (g, ground) in areas.grounds.iter().enumerate() {
+            let own_demands: Vec<Demand<N>> = ground.gears.iter().map(|&gear| demands[gear]).collect();
+            let own_biomass: Vec<N> = ground.gears.iter().map(|&gear| exploitable[gear]).collect();
+            let (shares, capped) = pulse_shares(&own_demands, &own_biomass, cap);
+            for (&gear, share) in ground.gears.iter().zip(shares) {
+                pulse.shares[gear] = share;
+            }
+            pulse.capped = if g == 0 { capped } else { pulse.capped.at_least(capped) };
+        }
+        pulse
+    }
+
+    /// The pulse as fishing mortality: in all, and for each gear. A ground has F = −ln(1 − Σu), which its gears divide
+    /// in the ratio of their u.
+    pub fn mortality(&self, areas: &Areas) -> (N, Vec<N>) {
+        let mut by_ground = Vec::new();
+        let mut by_gear = self.shares.clone();
+        for ground in &areas.grounds {
+            let taken = N::total(ground.gears.iter().map(|&gear| self.shares[gear]));
+            let f = -taken.rest().at_least(1e-6).ln().sure();
+            for &gear in &ground.gears {
+                by_gear[gear] = self.shares[gear] * f.per(taken);
+            }
+            by_ground.push(f);
+        }
+        (N::total(by_ground), by_gear)
     }
 }
 
@@ -89,7 +189,7 @@ impl<N: Real> Drivers<N> {
 ///
 /// A catch C takes the share C / B. Efforts E take 1 − e^(−ΣE) between them. Each share is held to
 /// `cap`, and then all are scaled down together until their sum is.
-pub fn pulse_shares<N: Real>(demands: &[Demand<N>], exploitable: &[N], cap: N) -> (Vec<N>, N) {
+fn pulse_shares<N: Real>(demands: &[Demand<N>], exploitable: &[N], cap: N) -> (Vec<N>, N) {
     let per_effort = N::total(demands.iter().map(|demand| demand.by_effort * demand.effort)).mean_alive();
     let asked = demands.iter().zip(exploitable).map(|(demand, &biomass)| {
         demand.by_effort.select(demand.effort * per_effort, demand.catch.per(biomass) + demand.harvest)
@@ -119,44 +219,100 @@ pub struct Outcome<N> {
     pub discards: N,
     /// The sum over gears of landings over exploitable biomass.
     pub harvest: N,
-    /// The sum over gears of the fishing mortality of fully selected animals.
+    /// The sum over gears and seasons of the fishing mortality of fully selected animals.
     pub f: N,
     /// 1 if a gear could not take what it set out to.
     pub capped: N,
-    /// Landings, for each gear and, within it, each season.
+    /// Landings, and that fishing mortality: for each gear and, within it, each season.
     pub catch: Vec<N>,
-    /// For each gear.
+    pub rates: Vec<N>,
+    /// For each gear: its exploitable biomass when the year's fishing begins, and its discards that die.
     pub exploitable: Vec<N>,
+    pub dead_discards: Vec<N>,
+    /// For each area.
+    pub area_ssb: Vec<N>,
+    pub area_biomass: Vec<N>,
+    pub area_catch: Vec<N>,
     pub probes: Vec<N>,
 }
 
 impl<N: Real> Outcome<N> {
     /// An outcome made by asking for each number by its path in the WGSL struct.
     pub fn from_fields(shape: &Shape, mut field: impl FnMut(String) -> N) -> Self {
-        let mut list = |name: &str, count: usize| (0..count).map(|i| field(format!("{name}[{i}]"))).collect();
-        let catch = list("landings", shape.gears * shape.seasons);
-        let (exploitable, probes) = (list("exploitable", shape.gears), list("probes", shape.probes));
-        let [ssb, biomass, recruits, new_recruits, discards, harvest, f, capped] =
-            ["ssb", "biomass", "recruits", "new_recruits", "discards", "harvest", "f", "capped"]
-                .map(|name| field(name.into()));
-        Self { ssb, biomass, recruits, new_recruits, discards, harvest, f, capped, catch, exploitable, probes }
+        let mut outcome = Self::blank(shape.gears, shape.seasons, shape.areas, shape.probes);
+        let (wholes, lists) = outcome.fields();
+        for (name, value) in wholes {
+            *value = field(name.into());
+        }
+        for (name, values) in lists {
+            for (i, value) in values.iter_mut().enumerate() {
+                *value = field(format!("{name}[{i}]"));
+            }
+        }
+        outcome
+    }
+
+    /// An outcome that is all 0.
+    pub fn blank(gears: usize, seasons: usize, areas: usize, probes: usize) -> Self {
+        let zero = N::from(0.0);
+        Self {
+            ssb: zero,
+            biomass: zero,
+            recruits: zero,
+            new_recruits: zero,
+            discards: zero,
+            harvest: zero,
+            f: zero,
+            capped: zero,
+            catch: vec![zero; gears * seasons],
+            rates: vec![zero; gears * seasons],
+            exploitable: vec![zero; gears],
+            dead_discards: vec![zero; gears],
+            area_ssb: vec![zero; areas],
+            area_biomass: vec![zero; areas],
+            area_catch: vec![zero; areas],
+            probes: vec![zero; probes],
+        }
+    }
+
+    /// Its single numbers and its lists, each with its name in the WGSL struct.
+    fn fields(&mut self) -> ([Field<'_, N>; 8], [Field<'_, Vec<N>>; 8]) {
+        let wholes = [
+            ("ssb", &mut self.ssb),
+            ("biomass", &mut self.biomass),
+            ("recruits", &mut self.recruits),
+            ("new_recruits", &mut self.new_recruits),
+            ("discards", &mut self.discards),
+            ("harvest", &mut self.harvest),
+            ("f", &mut self.f),
+            ("capped", &mut self.capped),
+        ];
+        let lists = [
+            ("landings", &mut self.catch),
+            ("rates", &mut self.rates),
+            ("exploitable", &mut self.exploitable),
+            ("dead_discards", &mut self.dead_discards),
+            ("area_ssb", &mut self.area_ssb),
+            ("area_biomass", &mut self.area_biomass),
+            ("area_landings", &mut self.area_catch),
+            ("probes", &mut self.probes),
+        ];
+        (wholes, lists)
     }
 
     /// Declares that a stock's values are never missing.
-    pub fn sure(self) -> Self {
-        let whole = [
-            self.ssb,
-            self.biomass,
-            self.recruits,
-            self.new_recruits,
-            self.discards,
-            self.harvest,
-            self.f,
-            self.capped,
-        ];
-        for value in whole.iter().chain(&self.catch).chain(&self.exploitable).chain(&self.probes) {
+    pub fn sure(mut self) -> Self {
+        let (wholes, lists) = self.fields();
+        for value in wholes.into_iter().map(|(_, value)| value).chain(lists.into_iter().flat_map(|(_, list)| list)) {
             value.sure();
         }
         self
     }
+
+    /// The spawners that make recruits, in so many `pools`: the stock's, or each area's.
+    pub fn spawners(&self, pools: usize) -> Vec<N> {
+        if pools == 1 { vec![self.ssb] } else { self.area_ssb.clone() }
+    }
 }
+
+type Field<'a, T> = (&'static str, &'a mut T);

@@ -4,15 +4,20 @@
 //! they do not change. Its step reads only those, its state and the year's [`Drivers`].
 
 mod age;
+mod areas;
 mod exchange;
+mod linear;
 mod places;
 mod production;
 mod recruitment;
 mod size;
+mod steady;
 
+pub use areas::{Areas, MAX_AREAS};
 pub use exchange::{Demand, Drivers, Outcome};
+pub use linear::mean_of_rows;
 pub use places::wgsl_constants;
-pub use recruitment::{CURVE_KEYS, Curve, CurveKind};
+pub use recruitment::{CURVE_KEYS, Curve, CurveForm, CurveKind};
 pub use size::{Composition, Growth, SizeStock};
 
 use crate::ground::error::Result;
@@ -20,23 +25,31 @@ use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Case, Section, Setting, SettingReader};
 
+const MAX_SEASONS: usize = 12;
+
 /// The sizes that a model's code is built around.
 #[derive(Clone, Debug)]
 pub struct Shape {
     /// The length of the state.
     pub cells: usize,
+    /// The length of a year's coefficients.
+    pub coefficients: usize,
     /// Fleets that fish alike share a gear.
     pub gears: usize,
     pub seasons: usize,
+    pub areas: usize,
+    pub growth_groups: usize,
     /// The measurements that indices and quantities have asked for.
     pub probes: usize,
     /// 1 if a step makes next year's recruits, 0 if it makes its own year's.
     pub recruits_lead: i32,
-    pub curve: CurveKind,
+    pub curve: CurveForm,
     /// The highest fishing mortality that the model allows; its default, if the cap is not a plain number.
     pub max_f: f64,
     /// No fewer than the turns that all loops of the WGSL step make together.
     pub loop_turns: usize,
+    /// About how many operations a step takes.
+    pub work: usize,
 }
 
 /// A measurement of the stock: one probe, or the ratio of two.
@@ -57,14 +70,31 @@ pub struct Measurable {
 /// A regulation, such as a size limit, that `[management]` sets and a rule may change.
 #[derive(Clone, Debug)]
 pub struct Lever {
-    pub name: &'static str,
+    pub name: String,
     pub default: f64,
     pub bounds: Bounds,
+}
+
+/// A stock before its history.
+pub struct Beginning<N> {
+    pub curve: Curve<N>,
+    /// The state at the start of the history's first year.
+    pub state: Vec<N>,
+    /// What that would be had the stock never been fished.
+    pub unfished: Vec<N>,
 }
 
 /// What every stock model provides.
 pub trait Dynamics {
     fn shape(&self) -> Shape;
+
+    fn areas(&self) -> &Areas;
+
+    /// The share of a year's catch that a fleet takes in each season, unless the study says.
+    fn usual_season_shares(&self) -> Vec<f64> {
+        let seasons = self.shape().seasons;
+        vec![1.0 / seasons as f64; seasons]
+    }
 
     /// The keys of a fleet that say how it fishes.
     fn gear_keys(&self) -> &'static [&'static str];
@@ -96,9 +126,14 @@ pub trait Dynamics {
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N>;
 
-    /// The stock-recruitment curve, and the state at the start of `year`, the first of the history.
-    /// `unfished` has no fishing and a constant recruitment of 1.
-    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>);
+    /// The mean of several years' coefficients.
+    fn mean_coefficients<N: Scalar>(&self, by_year: &[Vec<N>]) -> Vec<N> {
+        linear::mean_of_rows(by_year)
+    }
+
+    /// The stock at the start of `year`, the first of the history. `unfished` has no fishing and a constant
+    /// recruitment of 1.
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> Beginning<N>;
 
     /// The state that [`Self::step`] leaves unchanged under `drivers`, whose fishing is by effort.
     fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N>;
@@ -147,6 +182,15 @@ impl Dynamics for Stock {
     fn shape(&self) -> Shape {
         each_model!(self, model => model.shape())
     }
+    fn areas(&self) -> &Areas {
+        each_model!(self, model => model.areas())
+    }
+    fn usual_season_shares(&self) -> Vec<f64> {
+        each_model!(self, model => model.usual_season_shares())
+    }
+    fn mean_coefficients<N: Scalar>(&self, by_year: &[Vec<N>]) -> Vec<N> {
+        each_model!(self, model => model.mean_coefficients(by_year))
+    }
     fn gear_keys(&self) -> &'static [&'static str] {
         each_model!(self, model => model.gear_keys())
     }
@@ -174,7 +218,7 @@ impl Dynamics for Stock {
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         each_model!(self, model => model.coefficients(year, case))
     }
-    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
+    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, year: i32, case: &Case<N>) -> Beginning<N> {
         each_model!(self, model => model.start(c, unfished, year, case))
     }
     fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
@@ -193,10 +237,8 @@ fn read_initial_depletion(stock: &mut Section) -> Result<Setting> {
     let words = "a share of the unfished stock, above 0 and at most 3, such as 0.4 for 40%";
     let depletion = stock.or("initial_depletion", 1.0, Axes::NONE, Bounds { high: 3.0, words, ..Bounds::POSITIVE })?;
     if let Some(share) = depletion.number().filter(|&share| share > 1.5) {
-        stock
-            .reader
-            .notes
-            .push(format!("`stock.initial_depletion` starts the stock at {share} times its unfished size"));
+        let note = format!("`{}` starts the stock at {share} times its unfished size", depletion.path());
+        stock.reader.notes.push(note);
     }
     Ok(depletion)
 }

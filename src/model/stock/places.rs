@@ -34,6 +34,12 @@ pub fn wgsl_constants(constants: &[(&str, usize)]) -> String {
     constants.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect()
 }
 
+/// A WGSL constant that is a list of whole numbers. An array cannot be empty, so it has a spare 0 at its end.
+pub fn wgsl_list(name: &str, values: impl Iterator<Item = usize>) -> String {
+    let values: Vec<String> = values.chain([0]).map(|value| format!("{value}u")).collect();
+    format!("const {name} = array({});\n", values.join(", "))
+}
+
 /// A WGSL constant for each of `places`, named after it and its enum.
 pub fn places_in_wgsl(of: &str, places: impl Iterator<Item = (&'static str, usize)>) -> String {
     places.map(|(place, at)| format!("const {}_{} = {at}u;\n", in_capitals(of), in_capitals(place))).collect()

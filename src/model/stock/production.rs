@@ -2,11 +2,13 @@
 //!
 //! B′ = B + (r / p) B (1 − (B / K)^p) − C, in tonnes, times the year's deviation. With p = 1 it is
 //! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
+//! With areas, each has its own B, r and K, and biomass moves between them once a year.
 
-use super::exchange::pulse_shares;
-use super::places::places;
+use super::areas::{MOVEMENT_KEYS, Movement};
+use super::exchange::Pulse;
+use super::places::{places, wgsl_constants};
 use super::{
-    CURVE_KEYS, Curve, CurveKind, Demand, Drivers, Dynamics, Measurable, Measurement, Outcome, Shape,
+    Areas, Beginning, CURVE_KEYS, Curve, CurveForm, Demand, Drivers, Dynamics, Measurable, Measurement, Outcome, Shape,
     read_initial_depletion,
 };
 use crate::ground::error::Result;
@@ -16,9 +18,14 @@ use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, Setting
 
 const KEYS: [&str; 6] = ["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"];
 const USUAL_MAX_HARVEST: f64 = 0.9;
+/// With movement, a steady state is found by stepping until it is reached, or at most so many times.
+const MAX_SETTLING_YEARS: usize = 20_000;
+/// The same, for numbers that cannot say whether it is.
+const BLIND_SETTLING_YEARS: usize = 500;
 
 places! {
-    /// The first coefficients. Each probe's time of year follows.
+    /// The coefficients of each area. After them come the share that takes each route, and then for each probe its
+    /// time of year and its weight in each area.
     enum Coefficient {
         /// r, per year.
         GrowthRate,
@@ -31,7 +38,14 @@ places! {
     }
 }
 
-/// The state is one number: the biomass B at the start of the year, in tonnes.
+/// A measurement of the biomass of some areas, at a time of year.
+#[derive(Debug)]
+struct Probe {
+    time: f64,
+    areas: Vec<usize>,
+}
+
+/// The state is the biomass B of each area at the start of the year, in tonnes.
 #[derive(Debug)]
 pub struct Production {
     growth_rate: Setting,
@@ -39,20 +53,23 @@ pub struct Production {
     shape: Setting,
     max_harvest: Setting,
     initial_depletion: Setting,
-    gears: usize,
-    /// The time of year of each probe.
-    times: Vec<f64>,
+    areas: Areas,
+    movement: Movement,
+    probes: Vec<Probe>,
 }
 
 impl Production {
     pub fn read(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
-        stock.only(&KEYS)?;
+        stock.only(&[&KEYS[..], &MOVEMENT_KEYS].concat())?;
         recruitment.without(&CURVE_KEYS, "in a production model")?;
+        recruitment.without(&["area_shares"], "in a production model, whose areas each have a `capacity`")?;
         let mut section = reader.section(stock, "stock");
         let up_to = |high, words| Bounds { low: 1e-6, high, words };
+        let by_area = Axes::YEAR | Axes::AREA;
+        let (areas, movement) = Movement::read(&mut section, Axes::YEAR)?;
         Ok(Self {
-            growth_rate: section.need("growth_rate", "r, per year", Axes::YEAR, up_to(3.0, "above 0 and at most 3"))?,
-            capacity: section.need("capacity", "K, the unfished biomass in tonnes", Axes::YEAR, Bounds::POSITIVE)?,
+            growth_rate: section.need("growth_rate", "r, per year", by_area, up_to(3.0, "above 0 and at most 3"))?,
+            capacity: section.need("capacity", "K, the unfished biomass in tonnes", by_area, Bounds::POSITIVE)?,
             shape: section.or("shape", 1.0, Axes::NONE, up_to(20.0, "from 0.000001 (Fox) to 20"))?,
             max_harvest: section.or(
                 "max_harvest",
@@ -61,9 +78,66 @@ impl Production {
                 up_to(1.0, "above 0 and at most 1"),
             )?,
             initial_depletion: read_initial_depletion(&mut section)?,
-            gears: 0,
-            times: Vec::new(),
+            probes: Vec::new(),
+            areas,
+            movement,
         })
+    }
+
+    fn of_area<N: Copy>(c: &[N], area: usize, coefficient: Coefficient) -> N {
+        c[area * Coefficient::COUNT + coefficient as usize]
+    }
+
+    fn routes_at(&self) -> usize {
+        self.areas.count * Coefficient::COUNT
+    }
+
+    fn probes_at(&self) -> usize {
+        self.routes_at() + self.areas.routes.len()
+    }
+
+    /// The gears' pulse on the `biomass` of each area. Here an effort is itself a harvest rate.
+    fn fish<N: Real>(&self, c: &[N], biomass: &[N], drivers: &Drivers<N>, out: &mut Outcome<N>) -> Pulse<N> {
+        let zero = N::from(0.0);
+        let (mut demands, mut open) = (Vec::new(), Vec::new());
+        for (gear, areas) in self.areas.of_gear.iter().enumerate() {
+            out.exploitable[gear] = N::total(areas.iter().map(|&area| biomass[area]));
+            open.push(N::total(areas.iter().map(|&area| biomass[area] * drivers.open(area, 0, 1))));
+            let demand = drivers.demands[gear];
+            let demand = if self.areas.count > 1 { demand.in_tonnes(out.exploitable[gear]) } else { demand };
+            demands.push(Demand {
+                catch: demand.by_effort.select(zero, demand.catch),
+                harvest: demand.by_effort.select(demand.effort, demand.harvest),
+                effort: zero,
+                by_effort: zero,
+            });
+        }
+        let pulse = Pulse::new(&demands, &open, Self::of_area(c, 0, Coefficient::MaxHarvest), &self.areas);
+        out.catch = pulse.shares.iter().zip(open).map(|(&share, open)| share * open).collect();
+        pulse
+    }
+
+    /// The share of an area's biomass that gears at these `rates` take.
+    fn harvest_in<N: Real>(&self, area: usize, rates: &[N], drivers: &Drivers<N>) -> N {
+        let there = self.areas.of_gear.iter().zip(rates).filter(|(areas, _)| areas.contains(&area));
+        N::total(there.map(|(_, &rate)| rate)) * drivers.open(area, 0, 1)
+    }
+
+    /// Steps `biomass` under `drivers` until it no longer changes. Half steps keep a fast-growing stock from cycling.
+    fn settle<N: Real>(&self, c: &[N], mut biomass: Vec<N>, drivers: &Drivers<N>) -> Vec<N> {
+        let capacity = N::total(biomass.iter().copied());
+        for year in 0..MAX_SETTLING_YEARS {
+            let mut next = biomass.clone();
+            self.step(c, &mut next, drivers);
+            let change = N::total(biomass.iter().zip(&next).map(|(&before, &after)| (after - before).abs()));
+            biomass = biomass.into_iter().zip(next).map(|(before, after)| (before + after) * 0.5).collect();
+            match (change / capacity).constant() {
+                Some(change) if change < 1e-15 || change.is_nan() => break,
+                None if year == BLIND_SETTLING_YEARS => break,
+                _ => {}
+            }
+        }
+        biomass
     }
 }
 
@@ -79,37 +153,47 @@ fn room_to_grow<N: Real>(depletion: N, p: N) -> N {
 
 impl Dynamics for Production {
     fn shape(&self) -> Shape {
+        let (gears, areas, probes) = (self.areas.of_gear.len(), self.areas.count, self.probes.len());
+        let turns = areas * (5 * (gears + 1) + probes + 1) + 4 * (areas - 1) + self.areas.routes.len();
         Shape {
-            cells: 1,
-            gears: self.gears,
+            cells: areas,
+            coefficients: self.probes_at() + probes * (1 + areas),
             seasons: 1,
-            probes: self.times.len(),
+            growth_groups: 1,
             recruits_lead: 1,
-            curve: CurveKind::Constant,
+            curve: CurveForm::CONSTANT,
             max_f: self.max_harvest.number().unwrap_or(USUAL_MAX_HARVEST),
-            loop_turns: 5 * (self.gears + 1) + self.times.len() + 1,
+            loop_turns: 4 * turns,
+            work: turns,
+            gears,
+            areas,
+            probes,
         }
+    }
+
+    fn areas(&self) -> &Areas {
+        &self.areas
     }
 
     fn gear_keys(&self) -> &'static [&'static str] {
         &[]
     }
 
-    fn add_gear(&mut self, _: &mut Section) -> Result<()> {
-        self.gears += 1;
-        Ok(())
+    fn add_gear(&mut self, fleet: &mut Section) -> Result<()> {
+        self.areas.add_gear(fleet)
     }
 
     fn measurements(&self) -> Measurable {
-        Measurable { kinds: &["biomass"], keys: &["time"] }
+        Measurable { kinds: &["biomass"], keys: &["time", "area"] }
     }
 
-    fn add_measurement(&mut self, _: &str, section: &mut Section, _: Option<usize>) -> Result<Measurement> {
-        self.times.push(section.plain("time", 0.0, Entry::time_of_year)?);
-        if section.path.starts_with("quantity.") {
+    fn add_measurement(&mut self, _: &str, section: &mut Section, gear: Option<usize>) -> Result<Measurement> {
+        let time = section.plain("time", 0.0, Entry::time_of_year)?;
+        self.probes.push(Probe { time, areas: self.areas.measured(section, gear)? });
+        if section.path.starts_with("quantity.") && self.areas.count == 1 {
             section.idle(&["fleet"], "in a production model, whose fleets all fish alike");
         }
-        Ok(Measurement { probe: self.times.len() - 1, per: None })
+        Ok(Measurement { probe: self.probes.len() - 1, per: None })
     }
 
     fn max_f(&self, c: &[f64]) -> f64 {
@@ -117,68 +201,92 @@ impl Dynamics for Production {
     }
 
     fn coefficients<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
-        let settings = Coefficient::ALL.map(|coefficient| match coefficient {
-            Coefficient::GrowthRate => &self.growth_rate,
-            Coefficient::Capacity => &self.capacity,
-            Coefficient::Shape => &self.shape,
-            Coefficient::MaxHarvest => &self.max_harvest,
-        });
-        let values = settings.iter().map(|setting| setting.at(Point::year(year), case));
-        values.chain(self.times.iter().map(|&time| time.into())).collect()
+        let mut c = Vec::new();
+        // A capacity that is not by area is the whole stock's.
+        let parts = if self.capacity.varies_with(Axes::AREA) { 1.0 } else { self.areas.count as f64 };
+        for area in 0..self.areas.count {
+            let at = |setting: &Setting| setting.at(Point { area, ..Point::year(year) }, case);
+            c.extend(Coefficient::ALL.map(|coefficient| match coefficient {
+                Coefficient::GrowthRate => at(&self.growth_rate),
+                Coefficient::Capacity => at(&self.capacity) / parts,
+                Coefficient::Shape => at(&self.shape),
+                Coefficient::MaxHarvest => at(&self.max_harvest),
+            }));
+        }
+        self.movement.push_rows(&mut c, &self.areas, &[Point::year(year)], case);
+        for probe in &self.probes {
+            c.push(probe.time.into());
+            c.extend((0..self.areas.count).map(|area| N::from(f64::from(probe.areas.contains(&area)))));
+        }
+        c
     }
 
-    fn start<N: Scalar>(&self, c: &[N], _: &Drivers<N>, year: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
-        let capacity = c[Coefficient::Capacity as usize];
-        let biomass = capacity * self.initial_depletion.at(Point::year(year), case);
-        (Curve { ssb0: capacity, ..Curve::one_recruit() }, vec![biomass])
-    }
-
-    /// B = K (1 − (F + 1 / m − 1) p / r)^(1 / p), where m multiplies each year's biomass.
-    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
-        let r = c[Coefficient::GrowthRate as usize];
-        let capacity = c[Coefficient::Capacity as usize];
-        let p = c[Coefficient::Shape as usize];
-        let effort = N::total(drivers.demands.iter().map(|demand| demand.effort));
-        let f = effort.at_most(c[Coefficient::MaxHarvest as usize]);
-        let loss = f + (N::from(1.0).per(drivers.recruitment) - 1.0);
-        vec![capacity * (loss * p / r).rest().at_least(0.0).power(N::from(1.0) / p)]
-    }
-
-    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
-        let (biomass, zero) = (state[0], N::from(0.0));
-        // Here an effort is itself a harvest rate.
-        let as_harvest = |demand: &Demand<N>| Demand {
-            catch: demand.by_effort.select(zero, demand.catch),
-            harvest: demand.by_effort.select(demand.effort, demand.harvest),
-            effort: zero,
-            by_effort: zero,
-        };
-        let demands: Vec<Demand<N>> = drivers.demands.iter().map(as_harvest).collect();
-        let exploitable = vec![biomass; self.gears];
-        let (shares, capped) = pulse_shares(&demands, &exploitable, c[Coefficient::MaxHarvest as usize]);
-        let harvest = N::total(shares.iter().copied());
-
-        let room = room_to_grow(biomass / c[Coefficient::Capacity as usize], c[Coefficient::Shape as usize]);
-        let expected = (biomass * (c[Coefficient::GrowthRate as usize] * room + harvest.rest())).at_least(0.0);
-        let next = drivers.recruits(expected, biomass);
-        state[0] = next;
-        let times = &c[Coefficient::COUNT..];
-        Outcome {
-            ssb: biomass,
-            biomass,
-            recruits: zero,
-            new_recruits: zero,
-            discards: zero,
-            harvest,
-            f: harvest,
-            capped,
-            catch: shares.iter().map(|&share| share * biomass).collect(),
-            exploitable,
-            probes: times.iter().map(|&time| biomass * time.rest() + next * time).collect(),
+    fn start<N: Scalar>(&self, c: &[N], calm: &Drivers<N>, year: i32, case: &Case<N>) -> Beginning<N> {
+        let capacities = (0..self.areas.count).map(|area| Self::of_area(c, area, Coefficient::Capacity)).collect();
+        let unfished: Vec<N> = if self.areas.routes.is_empty() { capacities } else { self.settle(c, capacities, calm) };
+        let depletion = self.initial_depletion.at(Point::year(year), case);
+        Beginning {
+            curve: Curve { ssb0: N::total(unfished.iter().copied()), ..Curve::one_recruit() },
+            state: unfished.iter().map(|&biomass| biomass * depletion).collect(),
+            unfished,
         }
     }
 
+    /// With no movement, B = K (1 − (F + 1 / m − 1) p / r)^(1 / p), where m multiplies each year's biomass.
+    fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
+        let of_area = |area: usize| Coefficient::ALL.map(|coefficient| Self::of_area(c, area, coefficient));
+        if !self.areas.routes.is_empty() {
+            let capacities = (0..self.areas.count).map(|area| Self::of_area(c, area, Coefficient::Capacity));
+            return self.settle(c, capacities.collect(), drivers);
+        }
+        let efforts: Vec<N> = drivers.demands.iter().map(|demand| demand.effort).collect();
+        let steady = |area: usize| {
+            let [r, capacity, p, cap] = of_area(area);
+            let f = self.harvest_in(area, &efforts, drivers).at_most(cap);
+            let loss = f + (N::from(1.0).per(drivers.recruitment) - 1.0);
+            capacity * (loss * p / r).rest().at_least(0.0).power(N::from(1.0) / p)
+        };
+        (0..self.areas.count).map(steady).collect()
+    }
+
+    fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {
+        let areas = &self.areas;
+        let moving = &c[self.routes_at()..self.probes_at()];
+        let mut out = Outcome::blank(areas.of_gear.len(), 1, areas.count, 0);
+        let at_start = state.to_vec();
+        if areas.moves_before() {
+            areas.shift(moving, state);
+        }
+        let pulse = self.fish(c, state, drivers, &mut out);
+        for (area, biomass) in state.iter_mut().enumerate() {
+            let of_area = |coefficient| Self::of_area(c, area, coefficient);
+            let harvest = self.harvest_in(area, &pulse.shares, drivers);
+            let room = room_to_grow(*biomass / of_area(Coefficient::Capacity), of_area(Coefficient::Shape));
+            let mut expected = (*biomass * (of_area(Coefficient::GrowthRate) * room + harvest.rest())).at_least(0.0);
+            if let Some(&share) = drivers.shares.get(area) {
+                // The areas' shares are equal, but for their own deviations.
+                expected = expected * (share * areas.count as f64);
+            }
+            out.area_catch[area] = harvest * *biomass;
+            *biomass = drivers.recruits(expected, *biomass);
+        }
+        if areas.moves_after() {
+            areas.shift(moving, state);
+        }
+
+        for probe in c[self.probes_at()..].chunks(1 + areas.count) {
+            let (time, weights) = (probe[0], &probe[1..]);
+            let in_area = |area: usize| weights[area] * (at_start[area] * time.rest() + state[area] * time);
+            out.probes.push(N::total((0..areas.count).map(in_area)));
+        }
+        out.biomass = N::total(at_start.iter().copied());
+        out.harvest = N::total(pulse.shares.iter().copied());
+        let Pulse { shares: rates, capped } = pulse;
+        Outcome { ssb: out.biomass, f: out.harvest, area_ssb: at_start.clone(), area_biomass: at_start, rates, capped, ..out }
+    }
+
     fn shader(&self) -> String {
-        Coefficient::wgsl() + include_str!("../../../shaders/stock/production.wgsl")
+        let places = wgsl_constants(&[("ROUTES_AT", self.routes_at()), ("PROBES_AT", self.probes_at())]);
+        places + &Coefficient::wgsl() + include_str!("../../../shaders/stock/production.wgsl")
     }
 }

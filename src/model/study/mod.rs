@@ -1,5 +1,6 @@
 //! A study: its file read, its overrides applied, and everything in it checked.
 
+mod grid;
 mod models;
 mod noise;
 mod reading;
@@ -7,6 +8,7 @@ mod reading;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use grid::Factor;
 pub use noise::Noise;
 pub use reading::{GivenTable, Memory, Overrides, Reader};
 
@@ -23,7 +25,8 @@ pub const POOL: &str = "all";
 pub const MAX_REPLICATES: usize = 100_000_000;
 
 const MAX_YEARS: usize = 1000;
-const STUDY_KEYS: [&str; 15] = [
+const STUDY_KEYS: [&str; 16] = [
+    "grid",
     "format",
     "name",
     "description",
@@ -76,6 +79,8 @@ pub struct Study {
     pub replicates: usize,
     pub keep: Keep,
     pub models: Vec<Model>,
+    /// Those of a grid; none if the models are not one.
+    pub factors: Vec<Factor>,
     pub rules: Vec<Rule>,
     pub measures: Vec<Measure>,
     /// The study with every override applied.
@@ -114,7 +119,7 @@ impl Study {
     }
 
     /// A table whose file is among those `given` is not read from disk.
-    fn new(document: Entry, files: Vec<InputFile>, given: &[InputFile]) -> Result<Self> {
+    fn new(mut document: Entry, files: Vec<InputFile>, given: &[InputFile]) -> Result<Self> {
         document.only(&[&STUDY_KEYS[..], &MODEL_KEYS].concat())?;
         document.need("format", "start the study with `format = 1`")?;
         check_format(&document)?;
@@ -122,7 +127,12 @@ impl Study {
         let first = document.need("first_year", "the first year of the projection")?.year()?;
         let years = document.need("years", "how many years to project")?.count(1, MAX_YEARS)?;
         let tables = Data::read_all(&document, given)?;
-        let models = read_models(&document, first, years, &tables)?;
+        grid::expand(&mut document)?;
+        let mut models = read_models(&document, first, years, &tables)?;
+        let (factors, levels) = grid::read_factors(document.or("model", &[][..], Entry::table)?)?;
+        for (model, levels) in models.iter_mut().zip(levels) {
+            model.levels = levels;
+        }
         for model in &models {
             check_overrides_are_used(&document, model)?;
         }
@@ -134,6 +144,7 @@ impl Study {
             rules: Rule::read_all(&document, &tables)?,
             measures: Measure::read_all(&document, &tables)?,
             models,
+            factors,
             document,
             tables,
             files,

@@ -8,7 +8,7 @@ use crate::language::document::Entry;
 use crate::model::fishery::{BASE_MODEL, MODEL_KEYS, Model};
 use crate::model::setting::Data;
 
-const MAX_MODELS: usize = 200;
+pub(super) const MAX_MODELS: usize = 5000;
 
 /// Reads each table of `[model]`. A study with none has one model.
 pub fn read_models(document: &Entry, first_year: i32, years: usize, tables: &[Arc<Data>]) -> Result<Vec<Model>> {
@@ -20,27 +20,37 @@ pub fn read_models(document: &Entry, first_year: i32, years: usize, tables: &[Ar
         let error = extra.key_error(format!("a study can have {MAX_MODELS} operating models"));
         return Err(error.help("for more, make the settings that differ columns of a table of draws"));
     }
-    let mut models: Vec<Model> = Vec::new();
-    for variant in variants {
-        variant.only(&[&["weight", "description"][..], &MODEL_KEYS].concat())?;
+    let mut base = document.clone();
+    base.remove("model");
+    let read = |variant: &Entry| {
+        check_keys(variant)?;
         if variant.key == POOL || variant.key.trim().is_empty() {
             let error = variant.key_error(format!("a model cannot be named {:?}", variant.key));
             return Err(error.help("choose another name"));
         }
-        let weight = variant.or("weight", 1.0, Entry::number)?;
-        if !(1e-6..=1e6).contains(&weight) {
-            return Err(variant.need("weight", "")?.wrong_kind("from 0.000001 to 1000000"));
-        }
-        let mut merged = document.clone();
+        let weight = read_weight(variant)?;
+        let mut merged = base.clone();
         merged.merge(variant)?;
-        let model = Model::read(&variant.key, weight, &merged, first_year, years, tables)
-            .map_err(|error| error.note(format!("in operating model {}", variant.key)))?;
-        if let Some(first) = models.first() {
-            check_same_outputs(first, &model, variant)?;
-        }
-        models.push(model);
+        Model::read(&variant.key, weight, &merged, first_year, years, tables)
+            .map_err(|error| error.note(format!("in operating model {}", variant.key)))
+    };
+    let models = variants.iter().map(read).collect::<Result<Vec<Model>>>()?;
+    for (model, variant) in models.iter().zip(variants) {
+        check_same_outputs(&models[0], model, variant)?;
     }
     Ok(models)
+}
+
+pub(super) fn check_keys(variant: &Entry) -> Result<()> {
+    variant.only(&[&["weight", "description", "levels"][..], &MODEL_KEYS].concat()).map(|_| ())
+}
+
+pub(super) fn read_weight(variant: &Entry) -> Result<f64> {
+    let weight = variant.or("weight", 1.0, Entry::number)?;
+    if !(1e-6..=1e6).contains(&weight) {
+        return Err(variant.need("weight", "")?.wrong_kind("from 0.000001 to 1000000"));
+    }
+    Ok(weight)
 }
 
 /// The models' results share one table, so they need the same columns. `variant` is where `model` is written.

@@ -29,7 +29,7 @@ pub fn add(page: &mut Page, fits: &[Fit]) {
             if let Some(description) = set.entry.get("description").and_then(|text| text.text().ok()) {
                 page.text(format!("{title}: {description}"));
             }
-            let compared = Compared::new(title, set, &component.fitted, fit.problem.model.classes.season_count());
+            let compared = Compared::new(title, set, &component.fitted, fit.problem.model.seasons().len().max(1));
             match &set.kind {
                 Kind::Series(series) => compared.add_series(page, series),
                 Kind::Composition(composition) => compared.add_composition(page, composition),

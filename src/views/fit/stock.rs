@@ -20,9 +20,10 @@ pub fn add(page: &mut Page, fits: &[Fit]) {
         let figure = Figure::new(&estimate.path, "Year", "Estimate");
         page.figure(banded(figure, fits, Fit::has_own_quantiles, |fit| parameter_places(fit, &estimate.path)));
     }
-    if fits.iter().any(|fit| fit.reported(&[Kind::Yield]).next().is_some()) {
-        let figure = Figure::new("Equilibrium yield", "Fishing mortality", "Yield (t)").with_zero();
-        page.figure(banded(figure, fits, |_| true, |fit| curve_places(fit, Kind::Yield, "yield")));
+    for stock in fits[0].problem.model.stocks.iter().filter(|_| fits[0].reported(&[Kind::Yield]).next().is_some()) {
+        let name = stock.own_name("yield");
+        let figure = Figure::new(&format!("Equilibrium {}", name.replacen('_', " of ", 1)), "Fishing mortality", "Yield (t)");
+        page.figure(banded(figure.with_zero(), fits, |_| true, |fit| curve_places(fit, Kind::Yield, &name)));
     }
     add_table(page, "Peaks of the quantiles of equilibrium yield", sheets::yield_peaks(fits), &[]);
     add_table(page, "Yearly parameters", sheets::estimates(fits, is_yearly), &["q25", "q75", "kind", "mode"]);

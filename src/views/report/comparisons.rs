@@ -1,6 +1,7 @@
 //! Finds, in the text of a measure, where it compares a yearly output with a level.
 
 use crate::language::formula::is_name;
+use crate::model::fishery::Model;
 use crate::model::rule::Measure;
 
 /// A definition longer than this is not a plain level.
@@ -61,7 +62,7 @@ impl Comparison {
 
 /// For these outputs the danger lies above a level, and for the others below.
 pub fn is_pressure(output: &str) -> bool {
-    ["f", "harvest"].contains(&output)
+    ["f", "harvest"].contains(&output.split('_').next().unwrap_or(output))
 }
 
 /// Such as `ssb < 0.5 * ssbmsy`.
@@ -71,13 +72,22 @@ pub struct Risk {
     pub level: String,
 }
 
-/// A risk for each output that `measure` compares, as in `ssb < 0.5 * ssbmsy` or `ssb / ssb0 >= 0.2`.
-pub fn risks_in(measure: &Measure, outputs: &[String]) -> Vec<Risk> {
+/// A risk for each output that `measure` compares, as in `ssb < 0.5 * ssbmsy` or `ssb / ssb0 >= 0.2`. In a measure of
+/// one stock, area or fleet, a name stands for that one's own, if it is among the names of `model`.
+pub fn risks_in(measure: &Measure, outputs: &[String], model: &Model) -> Vec<Risk> {
     let mut all_lines = Vec::new();
     for (name, formula) in &measure.with {
         all_lines.push([vec![name.clone(), "=".into()], lines(&formula.text).concat()].concat());
     }
     all_lines.extend(lines(&measure.formula.text));
+    let parts = ["fleet", "area", "stock"].into_iter().filter_map(|key| measure.entry.get(key)?.text().ok());
+    let ending: String = parts.map(|part| format!("_{part}")).collect();
+    for word in all_lines.iter_mut().flatten() {
+        let own = format!("{word}{ending}");
+        if model.names.columns.contains(&own) || model.names.constants.contains(&own) {
+            *word = own;
+        }
+    }
     risks_in_lines(&all_lines, outputs)
 }
 

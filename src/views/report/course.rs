@@ -5,10 +5,9 @@ use serde_json::{Value, json};
 
 use super::figure::rounded;
 use super::projection::Projection;
-use super::sample::{Levels, Sample};
+use super::sample::{AtMsy, Levels, Sample};
 use crate::engine::Plan;
 use crate::ground::statistics::{STATISTICS, Statistic, Statistics};
-use crate::model::fishery::Truth;
 use crate::model::study::POOL;
 use crate::store::Rows;
 
@@ -27,19 +26,26 @@ struct Quarter {
     overfished: bool,
     /// F > Fmsy.
     overfishing: bool,
-    name: &'static str,
 }
 
 const QUARTERS: [Quarter; 4] = [
-    Quarter { overfished: false, overfishing: false, name: "ssb >= ssbmsy and f <= fmsy" },
-    Quarter { overfished: false, overfishing: true, name: "ssb >= ssbmsy and f > fmsy" },
-    Quarter { overfished: true, overfishing: false, name: "ssb < ssbmsy and f <= fmsy" },
-    Quarter { overfished: true, overfishing: true, name: "ssb < ssbmsy and f > fmsy" },
+    Quarter { overfished: false, overfishing: false },
+    Quarter { overfished: false, overfishing: true },
+    Quarter { overfished: true, overfishing: false },
+    Quarter { overfished: true, overfishing: true },
 ];
+
+impl Quarter {
+    /// As a formula, for the stock whose names end in `s`.
+    fn name(&self, s: &str) -> String {
+        let (stock, fishing) = (if self.overfished { "<" } else { ">=" }, if self.overfishing { ">" } else { "<=" });
+        format!("ssb{s} {stock} ssbmsy{s} and f{s} {fishing} fmsy{s}")
+    }
+}
 
 /// The names of the quantities that a course follows, in the order in which it holds them.
 pub struct Quantities {
-    /// The outputs, and then the axes of the Kobe plot if there is one.
+    /// The outputs, and then the axes of each Kobe plot.
     pub bands: Vec<String>,
     pub risks: Vec<String>,
     pub quarters: Vec<String>,
@@ -54,9 +60,9 @@ impl Quantities {
                 names.risks.push(format!("{} {} {}", outputs[threshold.output], risk.symbol(), threshold.level));
             }
         }
-        if sample.at_msy().is_some() {
-            names.bands.extend(["ssb / ssbmsy", "f / fmsy"].map(String::from));
-            names.quarters.extend(QUARTERS.map(|quarter| quarter.name.to_owned()));
+        for AtMsy { suffix, .. } in sample.at_msy(plan) {
+            names.bands.extend([format!("ssb{suffix} / ssbmsy{suffix}"), format!("f{suffix} / fmsy{suffix}")]);
+            names.quarters.extend(QUARTERS.map(|quarter| quarter.name(&suffix)));
         }
         names
     }
@@ -80,15 +86,16 @@ struct Kobe {
 }
 
 impl Kobe {
-    /// None where there is no MSY.
-    fn new(plan: &Plan, sample: &Sample, outputs: &[Vec<f64>]) -> Option<Self> {
-        let at_msy = sample.at_msy()?;
-        let columns = plan.study.models[0].output_columns();
-        let ratio = |truth: Truth, at_msy: &[f64]| -> Option<Vec<f64>> {
-            let output = columns.iter().position(|&column| column == truth as usize)?;
-            Some(outputs[output].iter().zip(at_msy).map(|(value, at_msy)| value / at_msy).collect())
+    /// One for each stock that has MSY.
+    fn all(plan: &Plan, sample: &Sample, outputs: &[Vec<f64>]) -> Vec<Self> {
+        let of_stock = |stock: AtMsy| {
+            let ratio = |name: &str, at_msy: &[f64]| -> Option<Vec<f64>> {
+                let output = plan.columns.outputs.iter().position(|known| *known == format!("{name}{}", stock.suffix))?;
+                Some(outputs[output].iter().zip(at_msy).map(|(value, at_msy)| value / at_msy).collect())
+            };
+            Some(Self { ssb: ratio("ssb", stock.ssb)?, f: ratio("f", stock.f)? })
         };
-        Some(Self { ssb: ratio(Truth::Ssb, at_msy.ssb)?, f: ratio(Truth::F, at_msy.f)? })
+        sample.at_msy(plan).into_iter().filter_map(of_stock).collect()
     }
 }
 
@@ -112,7 +119,7 @@ impl Year {
                 risk.holds(value, if single_precision { f64::from(level as f32) } else { level })
             }));
         }
-        if let Some(kobe) = Kobe::new(plan, sample, outputs) {
+        for kobe in Kobe::all(plan, sample, outputs) {
             bands.push(sample.statistics(&kobe.ssb));
             bands.push(sample.statistics(&kobe.f));
             for quarter in &QUARTERS {
@@ -147,8 +154,8 @@ pub struct Course {
     pub candidate: Option<usize>,
     first_year: i32,
     years: Vec<Year>,
-    /// The last year's, if there is a Kobe plot.
-    last_kobe: Option<Kobe>,
+    /// The last year's, for each Kobe plot.
+    last_kobe: Vec<Kobe>,
     /// For each measure, its value in each replicate of the sample.
     pub measures: Vec<Vec<f64>>,
 }
@@ -156,7 +163,7 @@ pub struct Course {
 impl Course {
     pub fn history(plan: &Plan, sample: &Sample) -> Self {
         let years = sample.history.par_iter().map(|outputs| Year::new(plan, sample, outputs, false)).collect();
-        Self { candidate: None, first_year: sample.first_year, years, last_kobe: None, measures: Vec::new() }
+        Self { candidate: None, first_year: sample.first_year, years, last_kobe: Vec::new(), measures: Vec::new() }
     }
 
     pub fn of_candidate(plan: &Plan, sample: &Sample, candidate: usize, projection: Projection) -> Self {
@@ -165,7 +172,7 @@ impl Course {
             candidate: Some(candidate),
             first_year: plan.study.calendar().first,
             years: years.par_iter().map(|outputs| Year::new(plan, sample, outputs, single_precision)).collect(),
-            last_kobe: years.last().and_then(|outputs| Kobe::new(plan, sample, outputs)),
+            last_kobe: years.last().map_or(Vec::new(), |outputs| Kobe::all(plan, sample, outputs)),
             measures,
         }
     }
@@ -174,7 +181,7 @@ impl Course {
     pub fn size(plan: &Plan, sample: &Sample, years: usize) -> usize {
         let Quantities { bands, risks, quarters } = Quantities::new(plan, sample);
         let in_year = bands.len() * (QUANTILES.len() + SINGLE_FUTURES) + risks.len() + quarters.len();
-        years * in_year + 2 * CLOUD_POINTS + RUNNING_STEPS * plan.study.measures.len()
+        years * in_year + 2 * CLOUD_POINTS * plan.study.models[0].stocks.len() + RUNNING_STEPS * plan.study.measures.len()
     }
 
     /// The numbers of replicates at which running means are given.
@@ -216,12 +223,11 @@ impl Course {
         rounded(&Vec::from_iter(self.years.iter().map(value)))
     }
 
-    /// For each axis of the Kobe plot and each model, the last year's points of the first replicates.
+    /// For each axis of each Kobe plot and each model, the last year's points of the first replicates.
     fn cloud(&self, sample: &Sample) -> Vec<Value> {
-        let Some(kobe) = &self.last_kobe else { return Vec::new() };
         let drawn = CLOUD_POINTS.div_ceil(sample.weights.len()).min(sample.with_msy);
         let by_model = |ratios: &[f64]| Value::from_iter(ratios.chunks(sample.each).map(|own| rounded(&own[..drawn])));
-        vec![by_model(&kobe.ssb), by_model(&kobe.f)]
+        self.last_kobe.iter().flat_map(|kobe| [by_model(&kobe.ssb), by_model(&kobe.f)]).collect()
     }
 
     /// For each measure, its pooled mean at each of the [`Self::steps`].

@@ -17,6 +17,8 @@ use crate::store::Stored;
 
 /// The page has room for this many numbers of box plots.
 const BOX_ROOM: usize = 60_000;
+/// The outputs whose figures come first.
+const STOCK_SET: [&str; 6] = ["ssb", "depletion", "catch", "tac", "exploitable", "harvest"];
 
 pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Value> {
     let study = &plan.study;
@@ -42,7 +44,7 @@ pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Value
         "outputs": outputs(plan),
         "lines": reference_lines(sample),
         "risks": quantities.risks,
-        "kobe": !quantities.quarters.is_empty(),
+        "kobe": Vec::from_iter(sample.at_msy(plan).iter().map(|stock| stock.suffix.get(1..).unwrap_or(""))),
         "steps": Course::steps(sample),
         "history": findings.history.to_json(sample, findings.groups),
         "courses": courses,
@@ -117,21 +119,39 @@ fn outputs(plan: &Plan) -> Value {
 
 /// An output's name, its title, and the set of figures that it belongs to.
 fn output(model: &Model, column: usize, name: &str) -> Value {
-    let fleet = model.fleets.fleets.iter().enumerate().find(|(f, _)| Truth::fleet_catch(*f) == column);
+    let fleet = model.names.fleets.iter().enumerate().find(|(f, _)| Truth::fleet_catch(*f) == column);
     let is_observed = model.series.iter().any(|series| series.column == column);
-    let (title, set): (String, &str) = match (name, fleet) {
-        ("ssb", _) => ("Spawning biomass".into(), "stock"),
-        ("depletion", _) => ("Spawning biomass over its unfished level".into(), "stock"),
-        ("catch", _) => ("Catch".into(), "stock"),
-        ("tac", _) => ("TAC".into(), "stock"),
-        ("exploitable", _) => ("Exploitable biomass".into(), "stock"),
-        ("harvest", _) => ("Harvest rate".into(), "stock"),
-        ("f", _) => ("Fishing mortality".into(), "other"),
-        (_, Some((_, fleet))) => (format!("Catch of {}", fleet.name), "fleets"),
+    let of_part = |parts: &[String]| {
+        let titled = |part: &String| Some(format!("{}: {part}", title_of(name.strip_suffix(part)?.strip_suffix('_')?)?));
+        parts.iter().find_map(titled)
+    };
+    let names = &model.names;
+    let by_part = [(&names.stocks, "stocks"), (&names.areas, "areas"), (&names.fleets, "fleets")];
+    let (title, set): (String, &str) = match (title_of(name), fleet) {
         _ if is_observed => (format!("{name}, as observed"), "indices"),
-        _ => (name.into(), "other"),
+        (Some(title), _) if STOCK_SET.contains(&name) => (title.into(), if names.stocks.len() > 1 { "together" } else { "stock" }),
+        (Some(title), _) if name != "effort" && name != "choke" => (title.into(), "other"),
+        (_, Some((_, fleet))) => (format!("Catch of {fleet}"), "fleets"),
+        _ => by_part.into_iter().find_map(|(parts, set)| Some((of_part(parts)?, set))).unwrap_or((name.into(), "other")),
     };
     json!({ "name": name, "title": title, "set": set })
+}
+
+fn title_of(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "ssb" => "Spawning biomass",
+        "depletion" => "Spawning biomass over its unfished level",
+        "catch" => "Catch",
+        "tac" => "TAC",
+        "exploitable" => "Exploitable biomass",
+        "harvest" => "Harvest rate",
+        "f" => "Fishing mortality",
+        "effort" => "Effort",
+        "choke" => "Share of shared fleets that its quota stopped",
+        "dynamic_ssb0" => "Spawning biomass had there been no fishing",
+        "dynamic_depletion" => "Spawning biomass over that with no fishing",
+        _ => return None,
+    })
 }
 
 /// `path` as one word of a shell command.

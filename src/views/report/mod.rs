@@ -9,6 +9,7 @@ mod checks;
 mod comparisons;
 mod course;
 mod data;
+mod factors;
 mod figure;
 mod findings;
 mod front;

@@ -26,26 +26,39 @@ pub fn rules(page: &mut Page, plan: &Plan) {
         let text = statement(rule);
         let numbers =
             if last == first { format!("Candidate {first}") } else { format!("Candidates {first} to {last}") };
-        let advice = match rule.control.name() {
-            "tac" => "TAC",
-            "harvest" => "harvest rate",
-            other => other,
+        let sets = match rule.pieces.len() {
+            0 => format!("The formula sets the {}", advice_of(rule)),
+            count => format!("The advice has {count} piece{}", if count == 1 { "" } else { "s" }),
         };
         page.heading(&rule.name);
-        page.text(format!("{numbers}. The formula sets the {advice}. {}", rule.description.trim())).code(&text);
+        page.text(format!("{numbers}. {sets}. {}", rule.description.trim())).code(&text);
         first = last + 1;
         bytes += text.len();
     }
 }
 
-/// A rule's formula, then what its names stand for.
+fn advice_of(rule: &Rule) -> &'static str {
+    match rule.control.name() {
+        "tac" => "TAC",
+        "harvest" => "harvest rate",
+        other => other,
+    }
+}
+
+/// A rule's formula, or that of each of its pieces, then what the names stand for.
 fn statement(rule: &Rule) -> String {
-    let named = rule.bindings.iter().map(|(name, formula)| (name.as_str(), formula));
-    let named = named.chain(rule.constraints.iter().map(|(name, formula)| (*name, formula)));
-    let named = named.chain(rule.levers.iter().map(|(entry, formula)| (entry.key.as_str(), formula)));
     let mut settings = Vec::new();
-    for (name, formula) in named.filter(|(name, formula)| *name != formula.text) {
-        settings.push(format!("{name}: {}", formula.text.trim()));
+    for part in rule.parts() {
+        if let Some(piece) = &part.piece {
+            settings.push(format!("# The {} for {}", advice_of(part), piece.key));
+        }
+        settings.push(format!("{}\n", part.formula.text.trim()));
+        let named = part.bindings.iter().map(|(name, formula)| (name.as_str(), formula));
+        let named = named.chain(part.constraints.iter().map(|(name, formula)| (*name, formula)));
+        let named = named.chain(part.levers.iter().map(|(entry, formula)| (entry.key.as_str(), formula)));
+        for (name, formula) in named.filter(|(name, formula)| *name != formula.text) {
+            settings.push(format!("{name}: {}", formula.text.trim()));
+        }
     }
     for parameter in &rule.design.parameters {
         settings.push(format!("{}: {}", parameter.name, values(parameter)));
@@ -56,7 +69,7 @@ fn statement(rule: &Rule) -> String {
             settings.push(format!("{key}: {value}"));
         }
     }
-    format!("{}\n\n{}", rule.formula.text.trim(), settings.join("\n")).trim().to_owned()
+    settings.join("\n").trim().to_owned()
 }
 
 fn values(parameter: &Parameter) -> String {

@@ -44,7 +44,7 @@ impl SampleSize {
             let error = Error::new(format!("the years of {each} replicates for each model would not fit in memory"));
             return Err(error.at("--replicates").help(format!("ask for at most {}", (MOST_CELLS / cells).max(1))));
         }
-        let turns = study.models.iter().map(|model| model.shape.loop_turns + 1).max().unwrap_or(1);
+        let turns = study.models.iter().map(|model| model.work() + 1).max().unwrap_or(1);
         let usual_with_msy = (MSY_TURNS / turns).clamp(LEAST_WITH_MSY, MOST_WITH_MSY).div_ceil(models);
         Ok(Self { in_run: study.replicates, each, affordable_msy: asked.unwrap_or(usual_with_msy).min(each) })
     }
@@ -81,6 +81,8 @@ pub struct Levels {
 
 /// SSBmsy and Fmsy in each replicate.
 pub struct AtMsy<'a> {
+    /// What follows the names of the stock's own values, such as `_cod`.
+    pub suffix: String,
     pub ssb: &'a [f64],
     pub f: &'a [f64],
 }
@@ -135,11 +137,17 @@ impl Sample {
         })
     }
 
-    /// None if no replicate has MSY.
-    pub fn at_msy(&self) -> Option<AtMsy<'_>> {
-        let ssb = &self.constants[Constant::SsbMsy as usize].values;
-        let f = &self.constants[Constant::Fmsy as usize].values;
-        f.iter().any(|fmsy| fmsy.is_finite()).then_some(AtMsy { ssb, f })
+    /// For each stock that has MSY in any replicate.
+    pub fn at_msy(&self, plan: &Plan) -> Vec<AtMsy<'_>> {
+        let mut all = Vec::new();
+        for stock in &plan.study.models[0].stocks {
+            let values = |constant| &self.constants[stock.constant(constant)].values[..];
+            let (ssb, f) = (values(Constant::SsbMsy), values(Constant::Fmsy));
+            if f.iter().any(|fmsy| fmsy.is_finite()) {
+                all.push(AtMsy { suffix: stock.own_name(""), ssb, f });
+            }
+        }
+        all
     }
 
     pub fn pool<'a>(&'a self, values: &'a [f64]) -> Group<'a> {
@@ -229,10 +237,15 @@ fn constants_of(facts: &Facts) -> Vec<f64> {
 /// first `with_msy` replicates, so that all models have equal numbers and keep their weights.
 fn drop_unusable_msy(model: &Model, with_msy: usize, replicates: &mut [Vec<f64>]) {
     for (replicate, constants) in replicates.iter_mut().enumerate() {
-        let fmsy = constants[Constant::Fmsy as usize];
-        let has_no_peak = fmsy <= 0.0 || fmsy >= (1.0 - 1e-6) * model.shape.max_f;
-        if has_no_peak || replicate >= with_msy {
-            constants[Constant::Msy as usize..=Constant::SsbMsy as usize].fill(f64::NAN);
+        for stock in &model.stocks {
+            let fmsy = constants[stock.constant(Constant::Fmsy)];
+            let has_no_peak = fmsy <= 0.0 || fmsy >= (1.0 - 1e-6) * stock.max_f();
+            if has_no_peak || replicate >= with_msy {
+                for constant in [Constant::Msy, Constant::Fmsy, Constant::SsbMsy] {
+                    constants[stock.constant(constant)] = f64::NAN;
+                    constants[constant as usize] = f64::NAN;
+                }
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::findings::Findings;
 use super::page::Page;
 use super::sample::Sample;
-use super::{Subject, checks, course, data, provenance, tuning};
+use super::{Subject, checks, course, data, factors, provenance, tuning};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words::count;
@@ -33,6 +33,7 @@ pub(super) fn lay_out(run: Subject, findings: &Findings) -> Result<Page> {
         page.view("heat");
     }
     page.section("Spread").view("spread");
+    factors::section(&mut page, plan, findings)?;
     years(page.section("History and projection"), run, findings);
 
     page.section("Risk").view("risks");
@@ -108,12 +109,13 @@ fn years(page: &mut Page, run: Subject, findings: &Findings) {
 }
 
 fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
-    let Some(at_msy) = sample.at_msy() else {
+    let at_msy = sample.at_msy(plan);
+    if at_msy.is_empty() {
         page.text("There is no Kobe plot, as this stock has no Fmsy: its equilibrium yield has no peak.");
         return;
-    };
+    }
     page.view("kobe");
-    let proxies = plan.study.models.iter().filter_map(|model| Some(model.fmsy_proxy.as_ref()?.words()));
+    let proxies = plan.study.models.iter().flat_map(|model| &model.stocks).filter_map(|stock| Some(stock.benchmark.proxy.as_ref()?.words()));
     for words in BTreeSet::from_iter(proxies) {
         page.text(words);
     }
@@ -123,8 +125,8 @@ fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
             "MSY is worked out for each replicate. All that rests on it uses the first {first} of each model."
         ));
     }
-    let tried = sample.with_msy * sample.weights.len();
-    let found = at_msy.f.iter().filter(|fmsy| fmsy.is_finite()).count();
+    let tried = sample.with_msy * sample.weights.len() * plan.study.models[0].stocks.len();
+    let found = at_msy.iter().flat_map(|stock| stock.f).filter(|fmsy| fmsy.is_finite()).count();
     if found < tried {
         page.warning(format!(
             "In {} of {} replicates, equilibrium yield has no peak. They are left out of all that rests on MSY.",

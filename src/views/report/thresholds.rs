@@ -33,7 +33,7 @@ impl Threshold {
             }
         };
 
-        let stated = plan.study.measures.iter().flat_map(|measure| comparisons::risks_in(measure, outputs));
+        let stated = plan.study.measures.iter().flat_map(|measure| comparisons::risks_in(measure, outputs, &plan.study.models[0]));
         for risk in stated.take(MOST) {
             add(&risk.output, &risk.level, Some(risk.comparison));
         }
@@ -44,12 +44,19 @@ impl Threshold {
         for (name, output) in with_outputs.take(MOST) {
             add(output, name, Some(if is_pressure(output) { Comparison::Above } else { Comparison::Below }));
         }
-        add("ssb", "ssbmsy", Some(Comparison::Below));
-        add("f", "fmsy", Some(Comparison::Above));
-        add("tac", "0", Some(Comparison::AtMost));
-        add("ssb", "ssb0", None);
-        add("catch", "msy", None);
-        add("tac", "msy", None);
+        let model = &plan.study.models[0];
+        for stock in &model.stocks {
+            let own = |name: &str| stock.own_name(name);
+            add(&own("ssb"), &own("ssbmsy"), Some(Comparison::Below));
+            add(&own("f"), &own("fmsy"), Some(Comparison::Above));
+            add(&own("tac"), "0", Some(Comparison::AtMost));
+            add(&own("ssb"), &own("ssb0"), None);
+            add(&own("catch"), &own("msy"), None);
+            add(&own("tac"), &own("msy"), None);
+        }
+        for area in &model.names.areas {
+            add(&format!("ssb_{area}"), &format!("ssb0_{area}"), None);
+        }
         all
     }
 

@@ -8,6 +8,8 @@ use crate::model::fishery::{Derived, Model};
 use crate::model::study::Study;
 
 const WIDTH: usize = 118;
+/// With more operating models than this, their values are given as ranges.
+const MOST_LISTED: usize = 12;
 
 /// One thing to show, such as `sd = 0`, and the table of the study that it belongs to.
 #[derive(Clone, PartialEq)]
@@ -28,6 +30,9 @@ pub fn print_all(study: &Study) -> Result<()> {
     taken.extend(defaults_of_rules(study));
     let defaults = default_items(&taken);
     print_items("Defaults taken", &defaults);
+    if study.models.len() > MOST_LISTED {
+        return print_ranges(study, &defaults);
+    }
     for model in &study.models[1..] {
         let mut own = default_items(&defaults_of_model(model));
         own.retain(|item| !defaults.contains(item));
@@ -53,6 +58,27 @@ pub fn print_all(study: &Study) -> Result<()> {
     Ok(())
 }
 
+/// What many operating models take beside the first one's `defaults`, and the least and greatest of each derived value.
+fn print_ranges(study: &Study, defaults: &[Item]) -> Result<()> {
+    let mut others: Vec<Item> = Vec::new();
+    for item in study.models.iter().flat_map(|model| default_items(&defaults_of_model(model))) {
+        if !defaults.contains(&item) && !others.contains(&item) {
+            others.push(item);
+        }
+    }
+    print_items("Other defaults in some operating models", &others);
+    let all = derived(study)?;
+    let mut items = Vec::new();
+    for Derived { section, name, .. } in &all[0] {
+        let values = || all.iter().flatten().filter(|other| other.name == *name && other.section == *section);
+        let [low, high] = [f64::min, f64::max].map(|pick| words::short(values().map(|other| other.value).fold(f64::NAN, pick)));
+        items.push(Item::new(section, name, if low == high { low } else { format!("{low} to {high}") }));
+    }
+    items.extend(derived_items(&study.models[0], &[]));
+    print_items(&format!("Derived values over the {} operating models; `creel refpoints` gives each one's", all.len()), &items);
+    Ok(())
+}
+
 fn default_items(taken: &[Taken]) -> Vec<Item> {
     let shown = |text: &String| text.parse().map_or_else(|_| text.clone(), words::short);
     let mut items = Vec::new();
@@ -68,8 +94,10 @@ fn derived_items(model: &Model, values: &[Derived]) -> Vec<Item> {
     for Derived { section, name, value } in values {
         items.push(Item::new(section, name, words::short(*value)));
     }
-    for gear in (0..model.fleets.gears).filter(|&gear| model.fleets.members(gear).len() > 1) {
-        items.push(Item { section: "fished alike".into(), text: model.gear_name(gear) });
+    for fleets in model.stocks.iter().map(|stock| &stock.fleets) {
+        for gear in (0..fleets.gears).filter(|&gear| fleets.members(gear).len() > 1) {
+            items.push(Item { section: "fished alike".into(), text: fleets.gear_name(gear) });
+        }
     }
     items.push(Item::new("management", "first year that the rules decide", model.first_decision() + 1));
     items

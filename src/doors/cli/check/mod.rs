@@ -34,8 +34,16 @@ pub fn run(args: Args) -> Result<()> {
         print_row("History", &format!("{} to {}", calendar.history_from, calendar.first - 1));
     }
     print_row("Projection", &format!("{} to {}", calendar.first, calendar.last()));
-    print_list("Models", study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)));
-    print_list("Fleets", model.fleets.fleets.iter().map(|fleet| fleet.name.clone()));
+    if study.factors.is_empty() {
+        print_list("Models", study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)));
+    } else {
+        print_list("Grid", study.factors.iter().map(|factor| format!("{} ({})", factor.name, factor.levels.join(", "))));
+    }
+    let parts = [("Stocks", &model.names.stocks[..]), ("Areas", &model.names.areas), ("Seasons", model.seasons())];
+    for (label, names) in parts.into_iter().filter(|(_, names)| !names.is_empty()) {
+        print_list(label, names.iter().cloned());
+    }
+    print_list("Fleets", model.names.fleets.iter().cloned());
     print_list("Indices", model.series[1..].iter().map(|series| series.name.clone()));
     print_list(
         "Rules",

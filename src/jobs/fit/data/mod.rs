@@ -16,10 +16,10 @@ use super::finding::{Finding, listed};
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
-use crate::model::fishery::{History, Model};
-use crate::model::setting::{Case, Data, Point, Setting, SettingReader};
+use crate::model::fishery::{History, Model, Population};
+use crate::model::setting::{Case, Data, Point, Setting, SettingReader, positions_among};
 
-const KEYS: [&str; 4] = ["type", "weight", "years", "description"];
+const KEYS: [&str; 5] = ["type", "stock", "weight", "years", "description"];
 
 /// One observation. Its value is kept apart, as refits replace the values.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +41,7 @@ struct Datum {
 pub struct Past<'a, N> {
     pub model: &'a Model,
     pub history: &'a History<N>,
-    pub case: &'a Case<'a, N>,
+    pub case: &'a Case<N>,
 }
 
 impl<N> Past<'_, N> {
@@ -121,12 +121,31 @@ pub struct Reading<'r, 'a> {
     pub document: &'r Entry,
     pub tables: &'r [Arc<Data>],
     pub reader: &'r mut SettingReader<'a>,
+    /// The stock that the set being read is of.
+    pub stock: usize,
     /// Whether the values are still to be simulated.
     pub simulating: bool,
     pub findings: &'r mut Vec<Finding>,
 }
 
 impl Reading<'_, '_> {
+    fn population(&self) -> &Population {
+        &self.model.stocks[self.stock]
+    }
+
+    /// Turns to the stock that `entry` samples. A series has none of its own: it follows an index or a quantity.
+    fn choose_stock(&mut self, entry: &Entry, is_series: bool) -> Result<()> {
+        let names = &self.model.names.stocks;
+        if is_series {
+            entry.without(&["stock"], "here, where `of` says what is observed, as in of = \"catch_cod\"")?;
+        } else if names.len() > 1 {
+            entry.need("stock", "the stock that was sampled")?.text()?;
+        }
+        self.stock = entry.or("stock", 0, |stock| Ok(positions_among(stock, names, "stock")?[0]))?;
+        self.reader.classes = self.population().classes.clone();
+        Ok(())
+    }
+
     /// The years of the history that `entry` is fitted in.
     fn years(&self, entry: &Entry) -> Result<std::ops::RangeInclusive<i32>> {
         let first = self.model.calendar.history_from;
@@ -139,9 +158,9 @@ impl Reading<'_, '_> {
     }
 
     /// A view in which to look data up.
-    fn case(&self) -> Case<'_, f64> {
+    fn case(&self) -> Case<f64> {
         let draws = vec![f64::NAN; self.reader.distributions.len()];
-        Case::new(Some(0), draws, &self.model.classes, self.model.calendar.first)
+        Case::new(Some(0), draws, self.model.calendar.first)
     }
 
     /// Refuses a set with no `observed`, unless it is to be simulated in given years.
@@ -243,7 +262,9 @@ impl DataSet {
     pub fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Vec<f64>)> {
         let kinds = ["index", "absolute", "catch", "ages", "sizes", "tags"].map(|kind| (kind, kind));
         entry.table()?;
-        let (kind, data) = match entry.or("type", "index", |kind| kind.choice(&kinds))? {
+        let kind = entry.or("type", "index", |kind| kind.choice(&kinds))?;
+        reading.choose_stock(entry, ["index", "absolute", "catch"].contains(&kind))?;
+        let (kind, data) = match kind {
             "tags" => {
                 let (tags, data) = tags::Tags::read(entry, reading)?;
                 (Kind::Tags(tags.into()), data)
@@ -332,7 +353,7 @@ impl DataSet {
             Kind::Tags(tags) => return tags.keys(observation, model),
         };
         let mut keys = vec![("year", point.year.to_string())];
-        if by_season && let Some(season) = model.classes.seasons.get(point.season) {
+        if by_season && let Some(season) = model.seasons().get(point.season) {
             keys.push(("season", season.clone()));
         }
         if let Kind::Composition(composition) = &self.kind {

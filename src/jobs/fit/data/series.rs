@@ -270,7 +270,7 @@ impl Target {
         let usual = text(entry, if kind == "catch" { "catch" } else { &entry.key });
         let of = entry.get("of").unwrap_or(&usual);
         let targets = of.one_or_more().iter().map(|name| Self::read(name, model)).collect::<Result<Vec<_>>>()?;
-        if ![1, model.classes.season_count()].contains(&targets.len()) {
+        if ![1, model.seasons().len().max(1)].contains(&targets.len()) {
             return Err(of.wrong_kind("one name, or a list with one for each of the stock's seasons"));
         }
         Ok(targets)

@@ -24,6 +24,7 @@ pub struct Tags {
     moults: Vec<usize>,
     /// Whether the animals' years are known.
     dated: bool,
+    stock: usize,
 }
 
 /// A normal distribution of a size, or of one moult's increment, in the stock's unit of length.
@@ -36,7 +37,7 @@ struct Normal<N> {
 impl Tags {
     pub(super) fn read(entry: &Entry, reading: &mut Reading) -> Result<(Self, Vec<Datum>)> {
         entry.only(&[&KEYS[..], &["table", "sd"]].concat())?;
-        if !matches!(&reading.model.stock, Stock::Size(stock) if matches!(stock.growth, Growth::Increments(_))) {
+        if !matches!(&reading.population().stock, Stock::Size(stock) if matches!(stock.growth, Growth::Increments(_))) {
             let error = entry.key_error("this stock has no growth increments for tags to tell of");
             return Err(error.help("tags need a length or a moult model whose growth is not a matrix"));
         }
@@ -44,7 +45,7 @@ impl Tags {
         let sd = section.or("sd", 0.0, Axes::NONE, Bounds::NOT_NEGATIVE)?;
         let data = reading.reader.table(entry.need("table", "the name, under [tables], of the recaptures")?)?;
         let table = &data.table;
-        let classes = &reading.model.classes;
+        let classes = &reading.population().classes;
         let column = |name: &str, valid: fn(f64) -> bool, wanted: &str| -> Result<Vec<f64>> {
             let at = table.column(name)?;
             let values = table.numbers(at)?;
@@ -83,7 +84,7 @@ impl Tags {
             }
         }
         let moults = moults.into_iter().map(|moults| moults as usize).collect();
-        Ok((Self { sd, moults, dated: years.is_some() }, animals))
+        Ok((Self { sd, moults, dated: years.is_some(), stock: reading.stock }, animals))
     }
 
     pub fn keys(&self, animal: &Observation, model: &Model) -> Vec<(&'static str, String)> {
@@ -91,7 +92,7 @@ impl Tags {
         if self.dated {
             keys.push(("year", animal.point.year.to_string()));
         }
-        keys.push(("sex", model.classes.groups[animal.point.group][0].to_owned()));
+        keys.push(("sex", model.stocks[self.stock].classes.groups[animal.point.group][0].to_owned()));
         keys.push(("released", animal.point.size.to_string()));
         keys.push(("moults", self.moults[animal.target].to_string()));
         keys
@@ -103,7 +104,7 @@ impl Tags {
     fn recapture<N: Scalar>(&self, animal: &Datum, past: &Past<N>) -> Normal<N> {
         let mut size = N::from(animal.point.size);
         let mut variance = square(self.sd.at(animal.point, past.case));
-        if let Stock::Size(stock) = &past.model.stock
+        if let Stock::Size(stock) = &past.model.stocks[self.stock].stock
             && let Growth::Increments(growth) = &stock.growth
         {
             let bins = &stock.layout.bins;

@@ -10,7 +10,7 @@ use std::ops::Range;
 pub use objective::Evaluation;
 
 use super::data::DataSet;
-use super::estimate::{DEVIATIONS, Estimate};
+use super::estimate::Estimate;
 use super::finding::Finding;
 use super::links::Link;
 use super::parameter::Parameter;
@@ -18,7 +18,6 @@ use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
 use crate::model::fishery::{History, Model};
 use crate::model::setting::{Axes, Case, Point, Setting};
-use crate::model::stock::Dynamics;
 
 /// The values of every data set, and the last year to be fitted.
 #[derive(Clone, Debug)]
@@ -77,18 +76,25 @@ impl Problem {
         &self.estimates[self.estimates.partition_point(|estimate| estimate.parameters.end <= parameter)]
     }
 
-    pub fn deviations(&self) -> Option<&Estimate> {
-        self.estimates.iter().find(|estimate| estimate.path == DEVIATIONS)
+    /// The estimated recruitment deviations, of each stock that has any.
+    pub fn deviations(&self) -> impl Iterator<Item = &Estimate> {
+        self.estimates.iter().filter(|estimate| estimate.deviations_of.is_some())
     }
 
-    pub fn deviations_sd(&self) -> Option<&Setting> {
-        self.model.setting("recruitment.deviations_sd").or(self.model.setting("recruitment.sd"))
+    /// The setting `key` of the recruitment that these `deviations` are of.
+    fn beside(&self, deviations: &Estimate, key: &str) -> Option<&Setting> {
+        let classes = &self.model.stocks[deviations.deviations_of?].classes;
+        self.model.setting(&classes.written_path(&format!("recruitment.{key}")))
     }
 
-    /// Whether the deviations' σ is estimated. Their coordinates are then multiples of it: otherwise
+    pub fn deviations_sd(&self, deviations: &Estimate) -> Option<&Setting> {
+        self.beside(deviations, "deviations_sd").or(self.beside(deviations, "sd"))
+    }
+
+    /// Whether these are deviations whose σ is estimated. Their coordinates are then multiples of it: otherwise
     /// the objective would fall without limit as all of them, and σ, went to 0.
-    pub fn is_standardised(&self) -> bool {
-        let Some(sd) = self.deviations_sd().filter(|_| self.deviations().is_some()) else { return false };
+    pub fn is_standardised(&self, deviations: &Estimate) -> bool {
+        let Some(sd) = self.deviations_sd(deviations) else { return false };
         let with = |shift: f64| {
             let values: Vec<f64> = self.parameters.iter().map(|parameter| parameter.start + shift).collect();
             sd.at(Point::year(self.model.calendar.first - 1), &self.case(&values))
@@ -97,30 +103,29 @@ impl Problem {
     }
 
     /// The settings' view of the model at these `values` of the parameters.
-    pub fn case<N: Real>(&self, values: &[N]) -> Case<'_, N> {
+    pub fn case<N: Real>(&self, values: &[N]) -> Case<N> {
         let draw = |source: &Source| match source {
             Source::Drawn(draw) => N::from(*draw),
             Source::Estimated(own) => N::total(values[own.clone()].iter().copied()) / own.len() as f64,
         };
-        Case::new(Some(0), self.sources.iter().map(draw).collect(), &self.model.classes, self.model.calendar.first)
+        Case::new(Some(0), self.sources.iter().map(draw).collect(), self.model.calendar.first)
     }
 
     /// The history, by the code that projects the stock.
     pub fn run<N: Scalar>(&self, case: &Case<N>) -> History<N> {
         let model = &self.model;
-        let coefficients = model.stock.coefficients(model.calendar.history_from, case);
+        let coefficients = model.coefficients(model.calendar.history_from, case);
         let start = model.unfished(&coefficients, case);
         let calm = vec![vec![N::from(0.0); model.streams.len()]; model.calendar.history_years()];
         model.history(coefficients, start, &calm, case)
     }
 
     /// The deviations' autocorrelation ρ, and σ in each of their years.
-    pub fn deviations_spread<N: Scalar>(&self, values: &[N]) -> Option<(N, Vec<N>)> {
-        let years = &self.deviations()?.years;
-        let sd = self.deviations_sd()?;
+    pub fn deviations_spread<N: Scalar>(&self, deviations: &Estimate, values: &[N]) -> Option<(N, Vec<N>)> {
+        let (years, sd) = (&deviations.years, self.deviations_sd(deviations)?);
         let case = self.case(values);
         let rho =
-            self.model.setting("recruitment.autocorrelation").map_or(0.0.into(), |rho| rho.at(Point::default(), &case));
+            self.beside(deviations, "autocorrelation").map_or(0.0.into(), |rho| rho.at(Point::default(), &case));
         Some((rho, years.iter().map(|&year| sd.at(Point::year(year), &case)).collect()))
     }
 }

@@ -6,12 +6,13 @@ use super::{Problem, Sample};
 use crate::ground::number::{Real, Scalar};
 use crate::jobs::fit::closed_form;
 use crate::jobs::fit::data::{Fitted, Past, Score};
+use crate::jobs::fit::estimate::Estimate;
 use crate::jobs::fit::sweep::Function;
 use crate::model::fishery::{History, Truth};
 use crate::model::setting::Case;
 
-pub struct Evaluation<'p, N> {
-    pub case: Case<'p, N>,
+pub struct Evaluation<N> {
+    pub case: Case<N>,
     /// The parameters, in the study's units.
     pub values: Vec<N>,
     pub history: History<N>,
@@ -19,7 +20,7 @@ pub struct Evaluation<'p, N> {
     pub scores: Vec<Score<N>>,
 }
 
-impl<N: Real> Evaluation<'_, N> {
+impl<N: Real> Evaluation<N> {
     pub fn objective(&self) -> N {
         N::total(self.scores.iter().map(|score| score.objective))
     }
@@ -37,9 +38,15 @@ impl Problem {
     }
 
     /// Everything at `point`. Faults in the settings are left in the case.
-    pub fn evaluate<N: Scalar>(&self, point: &[N], sample: &Sample) -> Evaluation<'_, N> {
+    pub fn evaluate<N: Scalar>(&self, point: &[N], sample: &Sample) -> Evaluation<N> {
         let mut values: Vec<N> = self.parameters.iter().zip(point).map(|(parameter, &u)| parameter.value(u)).collect();
-        let deviations = self.deviations_score(&mut values);
+        let mut deviations = Score::plain(N::from(0.0));
+        for estimate in self.deviations() {
+            let Score { objective, constant, fitted, .. } = self.deviations_score(estimate, &mut values);
+            deviations.objective = deviations.objective + objective;
+            deviations.constant += constant;
+            deviations.fitted.extend(fitted);
+        }
         let case = self.case(&values);
         let history = self.run(&case);
         let past = Past { model: &self.model, history: &history, case: &case };
@@ -55,12 +62,12 @@ impl Problem {
 
     /// The first deviation is normal with sd σ, and each later one about ρ times the last, with sd
     /// σ √(1 − ρ²). Turns standardised `values` into deviations.
-    fn deviations_score<N: Scalar>(&self, values: &mut [N]) -> Score<N> {
-        let (Some(estimate), Some((rho, sds))) = (self.deviations(), self.deviations_spread(values)) else {
+    fn deviations_score<N: Scalar>(&self, estimate: &Estimate, values: &mut [N]) -> Score<N> {
+        let Some((rho, sds)) = self.deviations_spread(estimate, values) else {
             return Score::plain(0.0.into());
         };
         let deviations = &mut values[estimate.parameters.clone()];
-        if self.is_standardised() {
+        if self.is_standardised(estimate) {
             for (deviation, &sd) in deviations.iter_mut().zip(&sds) {
                 *deviation = *deviation * sd;
             }

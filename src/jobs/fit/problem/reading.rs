@@ -73,7 +73,7 @@ impl Problem {
             sources: sources(&model, &slots, study.seed)?,
             target_f: fit.maybe("target_f", |f| from_zero_to(10.0, f))?,
             // A size model's yield curve costs as much as dozens of its histories.
-            with_msy: fit.or("msy", !matches!(model.stock, Stock::Size(_)), Entry::flag)?,
+            with_msy: fit.or("msy", !model.stocks.iter().any(|own| matches!(own.stock, Stock::Size(_))), Entry::flag)?,
             production_of: fit.or("production_of", Truth::Biomass as usize, |name| name.choice(&columns))?,
             shortfall_weight: fit.or("shortfall_weight", 1000.0, |weight| from_zero_to(1e9, weight))?,
             sample: Sample { values: data.values, until: calendar.first - 1 },
@@ -113,9 +113,7 @@ impl Problem {
     }
 
     fn check_deviations(&self) -> Result<()> {
-        if let Some(deviations) = self.deviations()
-            && self.deviations_sd().is_none_or(|sd| sd.number() == Some(0.0))
-        {
+        if let Some(deviations) = self.deviations().find(|own| self.deviations_sd(own).is_none_or(|sd| sd.number() == Some(0.0))) {
             let error = deviations.entry.key_error("the deviations have no standard deviation for their penalty");
             return Err(error.help("give `sd` or `deviations_sd` under [recruitment]"));
         }
@@ -200,6 +198,9 @@ fn opened(document: &Entry, estimates: &[Estimate], slots: &[Slot], parameters: 
     // The past is what the fit says it was; chance comes back in the projection.
     if let Some(recruitment) = open.get_mut("recruitment") {
         recruitment.remove("random_from");
+        for stock in document.get("recruitment").map_or(&[][..], Entry::entries) {
+            recruitment.get_mut(&stock.key).and_then(|own| own.remove("random_from"));
+        }
     }
     for estimate in estimates {
         let at = &estimate.entry;
@@ -239,13 +240,12 @@ fn read_data(
     }
     let named = [fit.named("parameters")?, open.named("parameters")?].concat();
     let mut reader = SettingReader::new(&study.tables, &named);
-    reader.classes = model.classes.clone();
     reader.distributions = std::mem::take(&mut model.distributions);
-    reader.settings.extend(model.levers.iter().map(|(_, setting)| setting.clone()));
+    reader.settings.extend(model.stocks.iter().flat_map(|stock| &stock.levers).map(|(_, setting)| setting.clone()));
 
     let simulating = purpose == Purpose::Simulating;
     let mut reading =
-        Reading { model, document: open, tables: &study.tables, reader: &mut reader, simulating, findings };
+        Reading { model, document: open, tables: &study.tables, reader: &mut reader, stock: 0, simulating, findings };
     let mut data = Data::default();
     for entry in fit.named("data")? {
         let (set, values) = DataSet::read(entry, &mut reading)?;

@@ -1,24 +1,39 @@
-//! A study from a Stock Synthesis report (Methot and Wetzel 2013).
+//! A study from a Stock Synthesis report (Methot and Wetzel 2013), or from a folder of them.
+//!
+//! `report` finds a report's tables. `shape`, `stock`, `recruitment`, `fleets`, `indices` and `benchmarks` read them,
+//! and `model` makes an operating model of what they read. `study` writes one or several of those as a study, and `check`
+//! runs that and compares it with the report.
 
+mod benchmarks;
+mod check;
 mod fleets;
+mod folder;
 mod indices;
+mod lengths;
+mod model;
+mod mortality;
+mod recruitment;
 mod report;
+mod residuals;
 mod schedule;
 mod selection;
+mod shape;
 mod stock;
 mod study;
 mod tables;
 
 use std::path::Path;
 
+use rayon::prelude::*;
+
 use super::{Imported, source_text};
-use crate::ground::error::Result;
+use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
-use fleets::Fleet;
-use indices::Index;
+use benchmarks::Proxy;
+use check::Agreement;
+use folder::Found;
 use report::Report;
-use selection::Source;
-use stock::Stock;
+use study::Member;
 
 /// What no import of a report has.
 const NEVER_CARRIED_OVER: [&str; 4] = [
@@ -27,129 +42,73 @@ const NEVER_CARRIED_OVER: [&str; 4] = [
     "The forecast's control rule, buffers, caps and recruitment. The rules in the study are only starters.",
     "Assumed: no implementation error, indices with no lag, and the errors of the shortcut assessment.",
 ];
+const MISMATCH: &str = "WARNING: this import does not match its assessment. See notes.txt.";
 
-/// All that a study takes from a report.
-struct Assessment {
-    stock: Stock,
-    fleets: Vec<Fleet>,
-    indices: Vec<Index>,
-    /// Whether it uses Pope's approximation.
-    pulse: bool,
-    /// Each fleet's part of F at MSY, by its number less 1.
-    relative_f: Option<Vec<f64>>,
-    msy: Option<Msy>,
-    fmsy_proxy: Option<Proxy>,
-}
-
-#[derive(Clone, Copy)]
-struct Msy {
-    /// In tonnes.
-    catch: f64,
-    /// The spawning biomass that gives it.
-    ssb: f64,
-}
-
-/// What gives the report's Fmsy, if that is not the peak of its yield curve.
-#[derive(Clone, Copy)]
-struct Proxy {
-    /// The key of `[management]`.
-    key: &'static str,
-    /// Its value, a share of the unfished level.
-    share: f64,
+struct Checked {
+    model: model::Assessment,
+    agreement: Agreement,
 }
 
 pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
-    let path = if path.is_dir() { path.join("Report.sso") } else { path.into() };
-    let forecast_path = path.with_file_name("Forecast-report.sso");
-    let text = source_text(&path)?;
+    let found = folder::reports(path)?;
+    let mut checked = Vec::new();
+    for some in found.chunks(rayon::current_num_threads()) {
+        let read: Vec<Result<Checked>> = some.par_iter().map(|found| read(found, watch)).collect();
+        checked.extend(read.into_iter().collect::<Result<Vec<_>>>()?);
+        watch.progress("importing", checked.len() as u64, found.len() as u64);
+    }
+    check_alike(&found, &checked)?;
+
+    let mut out = Imported::default();
+    let names: Vec<&str> = found.iter().map(|found| found.name.as_deref().unwrap_or("")).collect();
+    out.summary.push(checked[0].model.summary.clone());
+    for (name, Checked { model, agreement }) in names.iter().zip(&checked) {
+        let named = |text: &str| if name.is_empty() { text.to_owned() } else { format!("{name}: {text}") };
+        out.mismatches.extend(agreement.mismatch(model).map(|mismatch| named(&mismatch)));
+        out.summary.extend(if name.is_empty() { agreement.table() } else { vec![named(&agreement.line())] });
+        for note in &model.notes {
+            let is_of_all = checked.iter().all(|other| other.model.notes.contains(note));
+            if !(is_of_all && out.notes.contains(note)) {
+                out.notes.push(if is_of_all { note.clone() } else { named(note) });
+            }
+        }
+    }
+    if found.len() > 1 {
+        out.notes.push("The models have equal weights, and only the indices that all of them have.".into());
+    }
+    out.notes.extend(NEVER_CARRIED_OVER.map(String::from));
+
+    let members = found.iter().zip(&checked).zip(folder::levels(&names));
+    let members: Vec<Member> = members.map(|((found, checked), levels)| Member { name: found.name.as_deref(), levels, model: &checked.model }).collect();
+    let studies = study::write(&members, (!out.mismatches.is_empty()).then_some(MISMATCH));
+    (out.study, out.forecast, out.sheets) = (Some(studies.study), studies.forecast, studies.sheets);
+    out.inputs = found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect();
+    Ok(out)
+}
+
+fn read(found: &Found, watch: &Watch) -> Result<Checked> {
+    let text = source_text(&found.report)?;
     watch.go_on()?;
-    let mut imported = Imported::default();
-    let assessment = Assessment::read(&Report::new(&path, &text), &forecast_path, &mut imported.notes)?;
+    let mut model = model::Assessment::read(&Report::new(&found.report, &text), &found.forecast())?;
     watch.go_on()?;
-    assessment.add_tables(&mut imported);
-    assessment.add_studies(&mut imported);
-    imported.summary = assessment.summary();
-    imported.notes.extend(NEVER_CARRIED_OVER.map(String::from));
-    imported.inputs = vec![forecast_path, path];
-    Ok(imported)
+    let agreement = Agreement::settle(&mut model).map_err(|error| {
+        let error = Error::new(format!("the study made from this report does not run: {}", error.message())).at(found.report.as_path());
+        error.help("check that the assessment ran to its end and that the report is unedited")
+    })?;
+    if let Some(Proxy { key, share }) = model.benchmarks.proxy {
+        model.notes.push(format!("The study's Fmsy is a proxy, `{key} = {share:.4}`, which gives the report's. Remove that key for the peak of the yield curve."));
+    }
+    Ok(Checked { model, agreement })
 }
 
-impl Assessment {
-    fn read(report: &Report, forecast_path: &Path, notes: &mut Vec<String>) -> Result<Self> {
-        let series = report.table("TIME_SERIES", "Area")?;
-        let selex = report.table("AGE_SELEX", "Factor")?;
-        let stock = Stock::read(report, &series, &selex, notes)?;
-        let source = Source { report, series: &series, selex: &selex, stock: &stock };
-        let fleets = source.fleets(notes)?;
-        let indices = source.indices(notes)?;
-        let has_column = |start: &str| series.header().iter().any(|word| word.starts_with(start));
-
-        let relative_f = relative_f(forecast_path)
-            .filter(|parts| fleets.iter().all(|fleet| parts.get(fleet.number as usize - 1).is_some()));
-        if fleets.len() > 1 && relative_f.is_none() {
-            notes.push("No Forecast-report.sso gives the fleets' ratio of F at MSY, so it is the last year's.".into());
-        }
-        if has_column("M2") || stock.parameters.starting_with("M2_").is_some() {
-            notes.push("Predators are not carried over as fleets; check the history against assessment.csv.".into());
-        }
-        let msy = Msy::read(report);
-        let fmsy_proxy = msy.and_then(|msy| Proxy::read(report, msy.ssb / stock.ssb0));
-        if let Some(Proxy { key, share }) = fmsy_proxy {
-            notes.push(format!(
-                "The report's Fmsy is a proxy, kept as `{key} = {share:.4}`. \
-                 Remove that key for the peak of the yield curve."
-            ));
-        }
-        Ok(Self { stock, fleets, indices, pulse: has_column("Hrate:_"), relative_f, msy, fmsy_proxy })
-    }
-
-    fn summary(&self) -> Vec<String> {
-        let shape = self.stock.shape;
-        let structure = format!(
-            "Years {} to {}; ages {} to {}; sexes: {}; fleets: {}; indices: {}",
-            shape.start,
-            shape.end,
-            shape.first_age,
-            shape.last_age,
-            shape.sexes,
-            self.fleets.len(),
-            self.indices.len()
-        );
-        let at_msy = self.msy.map_or(String::new(), |msy| format!(", MSY {}, SSBmsy {}", msy.catch, msy.ssb));
-        vec![structure, format!("The report has SSB0 {}{at_msy}; compare `creel refpoints`.", self.stock.ssb0)]
-    }
-}
-
-impl Msy {
-    /// Of the landings, or else of the dead catch.
-    fn read(report: &Report) -> Option<Self> {
-        let landed = report.value("Ret_Catch_MSY|RetYield_MSY");
-        let catch = landed.or_else(|| report.value("Dead_Catch_MSY|TotYield_MSY"))?;
-        let ssb = report.value("SSB_MSY")?;
-        (catch > 0.0 && ssb > 0.0).then_some(Self { catch, ssb })
-    }
-}
-
-impl Proxy {
-    /// Any basis but a search for the most catch is pinned by what it leaves: SSBmsy over SSB0, which is `depletion`,
-    /// or the spawners per recruit.
-    fn read(report: &Report, depletion: f64) -> Option<Self> {
-        let basis = report.rest_of_line("MSY_basis:")?.to_lowercase();
-        if basis.contains("calculate_fmsy") || (basis.contains("maximize") && basis.contains("catch")) {
-            return None;
-        }
-        let proxy = if basis.contains("btgt") {
-            Self { key: "fmsy_depletion", share: depletion }
-        } else {
-            Self { key: "fmsy_spr", share: report.value("SPR_MSY")? }
-        };
-        (0.001..=0.999).contains(&proxy.share).then_some(proxy)
-    }
-}
-
-/// Each fleet's part of F at MSY, from the forecast's report.
-fn relative_f(path: &Path) -> Option<Vec<f64>> {
-    let text = source_text(path).ok()?;
-    let line = text.lines().skip_while(|line| !line.starts_with("Bmark_relF")).nth(1)?;
-    line.split_whitespace().map(|word| word.parse().ok().filter(|part: &f64| (0.0..1e6).contains(part))).collect()
+/// The operating models of one study have the same last year, areas and fleets.
+fn check_alike(found: &[Found], checked: &[Checked]) -> Result<()> {
+    let describe = |Checked { model, .. }: &Checked| {
+        let fleets: Vec<&str> = model.parts.iter().filter_map(|part| part.section.strip_prefix("fleet.")).collect();
+        format!("ends in {}, with {} area(s) and the fleets {}", model.shape.end, model.shape.areas, fleets.join(", "))
+    };
+    let Some((odd, own)) = found.iter().zip(checked).find(|(_, own)| describe(own) != describe(&checked[0])) else { return Ok(()) };
+    let error = Error::new(format!("this model {}", describe(own))).at(odd.report.as_path());
+    let note = format!("{} {}", found[0].report.display(), describe(&checked[0]));
+    Err(error.note(note).help("a grid's models must agree in these; import the others one at a time"))
 }

@@ -2,11 +2,17 @@
 
 use std::path::Path;
 
+use super::schedule::Shape;
 use crate::ground::error::{Error, Result};
+
+/// A table's header is within this many lines of its keyword.
+const PREAMBLE: usize = 15;
 
 pub struct Report<'a> {
     path: &'a Path,
     lines: Vec<&'a str>,
+    /// The lines that start with a letter.
+    headings: Vec<usize>,
 }
 
 pub struct Table<'a> {
@@ -34,23 +40,40 @@ fn first_word(line: &str) -> &str {
 
 impl<'a> Report<'a> {
     pub fn new(path: &'a Path, text: &'a str) -> Self {
-        Self { path, lines: text.lines().collect() }
+        let lines: Vec<&str> = text.lines().map(str::trim_start).collect();
+        let headings = (0..lines.len()).filter(|&i| lines[i].starts_with(|letter: char| letter.is_ascii_alphabetic())).collect();
+        Self { path, lines, headings }
     }
 
     pub fn error(&self, message: impl Into<String>) -> Error {
         Error::new(message).at(self.path)
     }
 
-    /// The table in section `keyword` whose header starts with `first`. It ends at a blank line.
+    /// The table in section `keyword` whose header starts with `first`. It ends at a blank line, or at another such header.
     pub fn find(&self, keyword: &str, first: &str) -> Option<Table<'a>> {
-        const PREAMBLE: usize = 15;
+        let starts_so = |word: &str| word.get(..keyword.len()).is_some_and(|start| start.eq_ignore_ascii_case(keyword));
+        self.find_where(starts_so, first, PREAMBLE)
+    }
+
+    /// The same, for a keyword that others start with.
+    pub fn find_exactly(&self, keyword: &str, first: &str) -> Option<Table<'a>> {
+        self.find_where(|word| word == keyword, first, PREAMBLE)
+    }
+
+    /// The same, in a section with much before its table.
+    pub fn find_far(&self, keyword: &str, first: &str) -> Option<Table<'a>> {
+        self.find_where(|word| word == keyword, first, 6 * PREAMBLE)
+    }
+
+    fn find_where(&self, is_keyword: impl Fn(&str) -> bool, first: &str, within: usize) -> Option<Table<'a>> {
         // A keyword also stands in the list of contents, with no table after it.
-        let starts = (0..self.lines.len()).rev().filter(|&i| self.lines[i].starts_with(keyword));
+        let starts = self.headings.iter().rev().filter(|&&i| is_keyword(first_word(self.lines[i])));
         let header = starts
-            .flat_map(|start| start + 1..self.lines.len().min(start + PREAMBLE))
+            .flat_map(|start| start + 1..self.lines.len().min(start + within))
             .find(|&i| is_named(first_word(self.lines[i]), first))?;
         let rows = (header + 1..self.lines.len())
             .take_while(|&i| !self.lines[i].trim().is_empty())
+            .take_while(|&i| i == header + 1 || !is_named(first_word(self.lines[i]), first))
             .filter(|&i| !self.lines[i].starts_with('#'))
             .map(|i| (i + 1, self.lines[i].split_whitespace().collect()));
         Some(Table { path: self.path, header: self.lines[header].split_whitespace().collect(), rows: rows.collect() })
@@ -65,8 +88,22 @@ impl<'a> Report<'a> {
 
     /// The number after the first line that starts with one of `labels`.
     pub fn value(&self, labels: &str) -> Option<f64> {
-        let lines = self.lines.iter().filter(|line| is_named(first_word(line), labels));
-        lines.filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).find(|value: &f64| value.is_finite())
+        self.labelled(labels).filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).find(|value: &f64| value.is_finite())
+    }
+
+    fn labelled(&self, labels: &str) -> impl Iterator<Item = &'a str> {
+        self.headings.iter().map(|&i| self.lines[i]).filter(|line| is_named(first_word(line), labels))
+    }
+
+    /// All the numbers after it.
+    pub fn numbers_after(&self, labels: &str) -> Option<Vec<f64>> {
+        Some(self.labelled(labels).next()?.split_whitespace().skip(1).map_while(|word| word.parse().ok()).collect())
+    }
+
+    /// The number on a line such as `1 # label`.
+    pub fn commented(&self, label: &str) -> Option<f64> {
+        let before = self.lines.iter().filter_map(|line| line.split_once('#')).find(|(_, comment)| first_word(comment) == label);
+        before?.0.trim().parse().ok()
     }
 
     /// What follows `label` on the first line that starts with it.
@@ -91,7 +128,7 @@ impl<'a> Table<'a> {
     }
 
     fn position(&self, names: &str) -> Option<usize> {
-        self.header.iter().position(|word| is_named(word, names))
+        names.split('|').find_map(|name| self.header.iter().position(|word| word.eq_ignore_ascii_case(name)))
     }
 
     pub fn header(&self) -> &[&'a str] {
@@ -129,6 +166,11 @@ impl<'t> Row<'t> {
         Ok(self.number(names)?.clamp(-1e6, 1e6) as i32)
     }
 
+    /// An area, a season or the like, counted from 0. It is 0 in a table with no such column.
+    pub fn position(&self, names: &str) -> Result<usize> {
+        if self.table.has(names) { Ok(self.whole(names)?.max(1) as usize - 1) } else { Ok(0) }
+    }
+
     /// The values under the numbered columns that end the header. A last `_` repeats the one before.
     pub fn values(&self) -> Result<Vec<f64>> {
         let header = &self.table.header;
@@ -141,5 +183,42 @@ impl<'t> Row<'t> {
             values.push(value.ok_or_else(|| self.error(format!("`{text}` under `{title}` is not a number")))?);
         }
         Ok(values)
+    }
+}
+
+/// The label and value of each of the model's parameters.
+pub struct Parameters(Vec<(String, f64)>);
+
+impl Parameters {
+    pub fn read(report: &Report) -> Result<Self> {
+        let table = report.table("PARAMETERS", "Num")?;
+        let values = table.records().filter_map(|row| Some((row.text("Label").to_owned(), row.number("Value").ok()?)));
+        Ok(Self(values.collect()))
+    }
+
+    pub fn get(&self, label: &str) -> Option<f64> {
+        self.0.iter().find(|(known, _)| known == label).map(|&(_, value)| value)
+    }
+
+    pub fn starting_with(&self, start: &str) -> Option<f64> {
+        self.0.iter().find(|(label, _)| label.starts_with(start)).map(|&(_, value)| value)
+    }
+
+    /// Those of the stock-recruit curve after R₀, in order. Versions label them differently.
+    pub fn of_curve(&self) -> Vec<f64> {
+        let from_first = self.0.iter().skip_while(|(label, _)| !label.starts_with("SR_"));
+        from_first.filter(|(label, _)| !label.contains("R0")).map(|&(_, value)| value).take(2).collect()
+    }
+
+    /// What the model has that an import can carry only in part.
+    pub fn doubts(&self, shape: &Shape) -> Vec<String> {
+        let is_yearly = |label: &str| ["_BLK", "_DEV", "_ENV", "_Trend"].iter().any(|mark| label.contains(mark));
+        let changes = |starts: &[&str]| self.0.iter().any(|(label, _)| is_yearly(label) && starts.iter().any(|start| label.starts_with(start)));
+        let doubts = [
+            (self.starting_with("M2_").is_some(), "Predators are not fleets here; their toll is a part of natural mortality."),
+            (shape.areas > 1 && changes(&["MoveParm"]), "The model's movement changes by year, and the report prints only the last."),
+            (changes(&["SR_LN", "SR_BH", "SR_Ricker"]), "The stock-recruit curve changes by year. The study keeps the first, with the changes in the past deviations."),
+        ];
+        doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, doubt)| doubt.to_owned()).collect()
     }
 }

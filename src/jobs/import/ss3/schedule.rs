@@ -1,124 +1,161 @@
-//! Values by sex, year and age.
+//! The report's values by age, and the years, seasons, areas and morphs that they are given for.
 
 use std::collections::BTreeMap;
 
 use super::report::Row;
 use crate::ground::error::Result;
-use crate::jobs::sheet::Sheet;
 
 pub const SEX: &str = "Sex|Gender";
 pub const YEAR: &str = "Yr|Year";
+/// A table with no morphs has one for each sex.
+pub const MORPH: &str = "Morph|Sex|Gender";
 
-/// The report's code for females, or for the only sex.
-pub const FEMALE: i32 = 1;
-
-/// Values by age from 0, keyed by sex and by the year from which they hold.
-#[derive(Default, Clone)]
-pub struct Schedule(BTreeMap<(i32, i32), Vec<f64>>);
-
-/// A schedule as a column of a study's table.
-pub struct Column {
-    /// Its heading, which is also the key of the study that takes it.
-    pub key: &'static str,
-    pub values: Schedule,
+/// One of the report's morphs: the fish of one sex, growth pattern, settlement and platoon. All count from 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Morph {
+    pub number: i32,
+    pub sex: i32,
+    pub pattern: i32,
+    pub settlement: i32,
 }
 
-impl Column {
-    pub fn new(key: &'static str, values: Schedule) -> Self {
-        Self { key, values }
-    }
-}
-
-/// The years, sexes and ages of a study's tables.
-#[derive(Clone, Copy)]
+/// How an assessment is divided.
+#[derive(Clone, Debug)]
 pub struct Shape {
     pub start: i32,
     /// The last year of the history, and that of the forecast.
     pub end: i32,
     pub horizon: i32,
-    pub sexes: i32,
+    /// Each season's length, in the years that the report's rates are for. They need not sum to 1.
+    pub durations: Vec<f64>,
+    pub areas: usize,
+    /// For each sex, its morphs, which are the study's growth groups.
+    pub morphs: Vec<Vec<Morph>>,
     pub first_age: usize,
     pub last_age: usize,
 }
 
+/// One age of one morph, in one area, season and year. All but the year and the age count from 0.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct At {
+    pub year: i32,
+    pub season: usize,
+    pub area: usize,
+    pub sex: usize,
+    pub group: usize,
+    pub age: usize,
+}
+
+impl Shape {
+    /// The year under which a report prints the means that its reference points take.
+    pub fn benchmark_year(&self) -> i32 {
+        self.start - 3
+    }
+
+    pub fn morph(&self, at: At) -> Morph {
+        self.morphs[at.sex][at.group]
+    }
+
+    pub fn groups(&self) -> usize {
+        self.morphs[0].len()
+    }
+
+    /// The length of a step of the report's calendar. It is under 1 where quarters stand as years.
+    pub fn year_length(&self) -> f64 {
+        self.durations.iter().sum()
+    }
+
+    /// The time of year, from 0 to 1, at which `season` starts.
+    pub fn season_start(&self, season: usize) -> f64 {
+        self.durations[..season].iter().sum::<f64>() / self.year_length()
+    }
+
+    /// Each sex, growth group and age of the study, in the area, season and year of `at`.
+    pub fn cells(&self, at: At) -> impl Iterator<Item = At> {
+        let morphs = (0..self.morphs.len()).flat_map(|sex| (0..self.groups()).map(move |group| (sex, group)));
+        morphs.flat_map(move |(sex, group)| (self.first_age..=self.last_age).map(move |age| At { sex, group, age, ..at }))
+    }
+}
+
+impl At {
+    pub fn year(year: i32) -> Self {
+        Self { year, ..Self::default() }
+    }
+}
+
+/// Rows of values by age or by length, each for a morph or a sex, a season, and the year from which it holds.
+#[derive(Default, Clone)]
+pub struct Schedule {
+    rows: BTreeMap<(i32, usize, i32), Vec<f64>>,
+    first_year: Option<i32>,
+    is_by_sex: bool,
+    is_by_season: bool,
+}
+
 impl Schedule {
-    /// Rows of zeros after the year `trusted` are left out: a report prints them for years it did not compute.
-    pub fn read<'t>(rows: impl Iterator<Item = Row<'t>>, sex: &str, trusted: i32) -> Result<Self> {
-        let mut schedule = Self::default();
+    /// Reads `rows` by their column `key`, which is [`MORPH`] or [`SEX`]. Rows of zeros outside the history are left
+    /// out: a report prints them for years that it did not compute.
+    pub fn read<'t>(rows: impl Iterator<Item = Row<'t>>, key: &str, shape: &Shape) -> Result<Self> {
+        let mut schedule = Self { is_by_sex: key == SEX, ..Self::default() };
         for row in rows {
-            let year = row.whole(YEAR)?;
-            let values = row.values()?;
-            if year <= trusted || values.iter().any(|&value| value != 0.0) {
-                schedule.0.entry((row.whole(sex)?, year)).or_insert(values);
+            let (year, season, values) = (row.whole(YEAR)?, row.position("Seas")?, row.values()?);
+            schedule.is_by_season |= season > 0;
+            if (shape.start..=shape.end).contains(&year) || values.iter().any(|&value| value != 0.0) {
+                schedule.first_year = Some(schedule.first_year.map_or(year, |first| first.min(year)));
+                schedule.rows.entry((row.whole(key)?, season, year)).or_insert(values);
             }
         }
         Ok(schedule)
     }
 
-    /// The schedule of `value(sex, year, age)`.
-    pub fn from_fn(shape: Shape, value: impl Fn(i32, i32, usize) -> f64) -> Self {
-        let keys = (1..=shape.sexes).flat_map(|sex| (shape.start..=shape.horizon).map(move |year| (sex, year)));
-        Self(
-            keys.map(|(sex, year)| ((sex, year), (0..=shape.last_age).map(|age| value(sex, year, age)).collect()))
-                .collect(),
-        )
-    }
-
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.rows.is_empty()
     }
 
-    pub fn has(&self, year: i32) -> bool {
-        self.0.contains_key(&(FEMALE, year))
+    /// Each value over that of `other`. A class with none in some year takes the ratio of the year before.
+    pub fn per(mut self, other: &Self) -> Self {
+        let mut before: Vec<f64> = Vec::new();
+        for (key, values) in &mut self.rows {
+            for (age, (value, &whole)) in values.iter_mut().zip(other.rows.get(key).into_iter().flatten()).enumerate() {
+                *value = ratio(*value, whole, before.get(age).copied().unwrap_or(0.0));
+            }
+            before.clone_from(values);
+        }
+        self
     }
 
-    /// The value of the latest year up to `year`, or else of the first; 0 for a sex that has none.
-    pub fn at(&self, sex: i32, year: i32, age: usize) -> f64 {
-        let row = self.0.range((sex, i32::MIN)..=(sex, year)).next_back();
-        let row = row.or_else(|| self.0.range((sex, year)..=(sex, i32::MAX)).next());
-        row.and_then(|(_, values)| values.get(age)).copied().unwrap_or(0.0)
+    pub fn first_year(&self) -> Option<i32> {
+        self.first_year
     }
 
-    /// Whether any value differs between two years by more than the share `tolerance`.
-    pub fn differs(&self, shape: Shape, years: [i32; 2], tolerance: f64) -> bool {
-        shape.cells().any(|(sex, age)| {
-            let [a, b] = years.map(|year| self.at(sex, year, age));
-            (a - b).abs() > tolerance * a.max(b)
-        })
+    fn key(&self, shape: &Shape, at: At) -> (i32, usize) {
+        let morph = shape.morph(at);
+        (if self.is_by_sex { morph.sex } else { morph.number }, if self.is_by_season { at.season } else { 0 })
+    }
+
+    /// The value in just the year of `at`, if the report has that row.
+    pub fn exactly(&self, shape: &Shape, at: At) -> Option<f64> {
+        let (who, season) = self.key(shape, at);
+        self.rows.get(&(who, season, at.year))?.get(at.age).copied()
+    }
+
+    /// The row of the latest year up to that of `at`, or else the first. A benchmark year with none takes the last of
+    /// the history.
+    pub fn row(&self, shape: &Shape, at: At) -> &[f64] {
+        let (who, season) = self.key(shape, at);
+        let lacks_benchmark = at.year == shape.benchmark_year() && !self.rows.contains_key(&(who, season, at.year));
+        let year = if lacks_benchmark { shape.end } else { at.year };
+        let earlier = self.rows.range((who, season, i32::MIN)..=(who, season, year)).next_back();
+        let row = earlier.or_else(|| self.rows.range((who, season, year)..=(who, season, i32::MAX)).next());
+        row.map_or(&[], |(_, values)| values)
+    }
+
+    /// That row's value for the age of `at`; 0 if there is none.
+    pub fn at(&self, shape: &Shape, at: At) -> f64 {
+        self.row(shape, at).get(at.age).copied().unwrap_or(0.0)
     }
 }
 
-impl Shape {
-    /// Each sex and age.
-    pub fn cells(self) -> impl Iterator<Item = (i32, usize)> {
-        (1..=self.sexes).flat_map(move |sex| (self.first_age..=self.last_age).map(move |age| (sex, age)))
-    }
-
-    /// A table of `columns`. It has years only if something changes with them.
-    pub fn sheet(self, name: &str, columns: &[Column]) -> Sheet {
-        struct Cell {
-            year: i32,
-            sex: i32,
-            age: usize,
-        }
-        let changes_in = |year: i32| columns.iter().any(|column| column.values.differs(self, [year - 1, year], 0.0));
-        let is_yearly = (self.start + 1..=self.horizon).any(changes_in);
-        let last_year = if is_yearly { self.horizon } else { self.start };
-        let mut cells = Vec::new();
-        for year in self.start..=last_year {
-            cells.extend(self.cells().map(|(sex, age)| Cell { year, sex, age }));
-        }
-        let mut sheet = Sheet::of(name, &cells);
-        if is_yearly {
-            sheet = sheet.whole("year", |cell| cell.year);
-        }
-        if self.sexes == 2 {
-            sheet = sheet.text("sex", |cell| String::from(if cell.sex == FEMALE { "female" } else { "male" }));
-        }
-        sheet = sheet.count("age", |cell| cell.age);
-        for column in columns {
-            sheet = sheet.number(column.key, |cell| column.values.at(cell.sex, cell.year, cell.age));
-        }
-        sheet.done()
-    }
+pub fn ratio(part: f64, whole: f64, otherwise: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { otherwise }
 }

@@ -1,226 +1,231 @@
-//! The stock's structure, biology and recruitment. Numbers are in thousands and masses in kg, which make tonnes.
+//! The stock's numbers and biology. Numbers are in thousands and masses in kg, which make tonnes.
 
 use std::collections::BTreeMap;
 
+use super::mortality::Mortality;
 use super::report::{Report, Table};
-use super::schedule::{FEMALE, SEX, Schedule, Shape, YEAR};
+use super::schedule::{At, MORPH, Schedule, Shape, YEAR, ratio};
 use crate::ground::error::Result;
+use crate::ground::statistics::quantile;
+
+/// The report's spawning biomass and that from its numbers may differ by this share before anything is made of it.
+const ROUNDING: f64 = 2e-3;
 
 pub struct Stock {
     pub shape: Shape,
-    /// As a share of the year.
-    pub spawning_time: f64,
-    /// At the start of the year.
-    pub numbers: Schedule,
-    /// In its middle.
-    pub mid_numbers: Schedule,
-    /// Natural mortality, per year.
-    pub mortality: Schedule,
-    pub mass: Schedule,
-    /// The spawning output of one fish, mature or not.
-    pub fecundity: Schedule,
+    /// The season of spawning, and the share of it that has passed by then.
+    pub spawning: (usize, f64),
+    /// For each area: at the start of each season, and in its middle.
+    numbers: Vec<Schedule>,
+    mid_numbers: Vec<Schedule>,
+    pub mortality: Mortality,
+    mass: Schedule,
+    /// The spawning output of one female, mature or not, and what it is multiplied by in all years.
+    eggs: Schedule,
+    eggs_scale: f64,
+    /// Years whose printed fecundity does not give the printed spawning biomass, each with the factor on the last past
+    /// year's that does.
+    mended: BTreeMap<i32, f64>,
+    /// By season, source, destination and growth pattern: the share of each age that moves.
+    moving: Routes,
     /// By year, in the report's unit of spawning output.
     pub ssb: BTreeMap<i32, f64>,
     pub ssb0: f64,
-    /// The unfished recruits of both sexes, at the first age.
-    pub r0: f64,
-    pub female_share: f64,
-    pub curve: Curve,
-    pub parameters: Parameters,
-}
-
-/// The label and value of each of the model's parameters.
-pub struct Parameters(Vec<(String, f64)>);
-
-impl Parameters {
-    fn read(report: &Report) -> Result<Self> {
-        let table = report.table("PARAMETERS", "Num")?;
-        let values = table.records().filter_map(|row| Some((row.text("Label").to_owned(), row.number("Value").ok()?)));
-        Ok(Self(values.collect()))
-    }
-
-    pub fn get(&self, label: &str) -> Option<f64> {
-        self.0.iter().find(|(known, _)| known == label).map(|&(_, value)| value)
-    }
-
-    pub fn starting_with(&self, start: &str) -> Option<f64> {
-        self.0.iter().find(|(label, _)| label.starts_with(start)).map(|&(_, value)| value)
-    }
-}
-
-/// Recruits R as a function of x = SSB / SSB₀.
-#[derive(Clone, Copy)]
-pub enum Curve {
-    /// R = R₀ 4 h x / (1 − h + (5 h − 1) x), with h the steepness.
-    BevertonHolt {
-        steepness: f64,
-    },
-    /// R = R₀ x e^(b (1 − x)).
-    Ricker {
-        b: f64,
-    },
-    Constant,
-}
-
-impl Curve {
-    fn read(report: &Report, parameters: &Parameters, notes: &mut Vec<String>) -> Result<Self> {
-        // The report's codes.
-        const RICKER: u32 = 2;
-        const BEVERTON_HOLT: u32 = 3;
-        const CONSTANT: u32 = 4;
-        const FLAT_TOPPED: u32 = 6;
-        let need = |start: &str| {
-            parameters.starting_with(start).ok_or_else(|| report.error(format!("PARAMETERS has no {start}")))
-        };
-        let code = report.curve().ok_or_else(|| report.error("SPAWN_RECRUIT names no stock-recruit function"))?;
-        if code == FLAT_TOPPED {
-            notes.push("The Beverton-Holt curve loses its flat top above the unfished biomass.".into());
-        }
-        match code {
-            BEVERTON_HOLT | FLAT_TOPPED => Ok(Self::BevertonHolt { steepness: need("SR_BH")? }),
-            RICKER => Ok(Self::Ricker { b: need("SR_Ricker")? }),
-            CONSTANT => Ok(Self::Constant),
-            _ => Err(report
-                .error(format!("stock-recruit function {code} cannot be imported"))
-                .help("use Ricker (2), Beverton-Holt (3 or 6) or none (4)")),
-        }
-    }
-
-    /// R / R₀.
-    fn at(self, x: f64) -> f64 {
-        match self {
-            Self::BevertonHolt { steepness: h } => 4.0 * h * x / (1.0 - h + (5.0 * h - 1.0) * x),
-            Self::Ricker { b } => x * (b * (1.0 - x)).exp(),
-            Self::Constant => 1.0,
-        }
-    }
-}
-
-fn natural_mortality(report: &Report, shape: Shape) -> Result<Schedule> {
-    if let Some(table) = report.find("Natural_Mortality", "Area").filter(|table| table.has(YEAR)) {
-        return Schedule::read(table.records(), SEX, i32::MIN);
-    }
-    // Total mortality with no fishery. Version 3.24 leaves the fishery in it in the forecast's years.
-    let unfished = report.table("Z_AT_AGE_Annual_1", "Bio_Pattern")?;
-    let past = unfished.records().filter(|row| !row.whole(YEAR).is_ok_and(|year| year > shape.end));
-    Schedule::read(past, SEX, i32::MIN)
-}
-
-fn shape(report: &Report, series: &Table, numbers: &Table) -> Result<Shape> {
-    let unsupported = |what: &str| {
-        report
-            .error(format!("the model has {what}"))
-            .help("only one area, season, growth pattern and platoon can be imported")
-    };
-    let mut history = Vec::new();
-    let mut horizon = i32::MIN;
-    for row in series.records() {
-        for (column, what) in [("Area", "several areas"), ("Seas", "several seasons")] {
-            if row.whole(column)? != 1 {
-                return Err(unsupported(what));
-            }
-        }
-        horizon = horizon.max(row.whole(YEAR)?);
-        if row.text("Era") == "TIME" {
-            history.push(row.whole(YEAR)?);
-        }
-    }
-    let mut sexes = 1;
-    for row in numbers.records() {
-        if row.whole("Morph")? != row.whole(SEX)? || row.whole(SEX)? > 2 {
-            return Err(unsupported("several growth patterns, platoons or settlements"));
-        }
-        sexes = sexes.max(row.whole(SEX)?);
-    }
-    let last_age = numbers.header().last().and_then(|age| age.parse().ok()).filter(|age| (2..=250).contains(age));
-    let last_age = last_age.ok_or_else(|| report.error("the oldest age in NUMBERS_AT_AGE is not from 2 to 250"))?;
-    match (history.first(), history.last()) {
-        (Some(&start), Some(&end)) if history.iter().copied().eq(start..=end) && horizon - start < 2000 => {
-            Ok(Shape { start, end, horizon: horizon.max(end + 1), sexes, first_age: 0, last_age })
-        }
-        _ => {
-            Err(report.error("TIME_SERIES does not hold a run of years, 2,000 at most").help("give an unedited report"))
-        }
-    }
+    pub unfished_year: i32,
+    /// For each growth group, the season in which its recruits enter the study.
+    pub entry_seasons: Vec<usize>,
 }
 
 impl Stock {
     pub fn read(report: &Report, series: &Table, selex: &Table, notes: &mut Vec<String>) -> Result<Self> {
         let at_age = report.table("NUMBERS_AT_AGE", "Area")?;
-        let mut shape = shape(report, series, &at_age)?;
-        let spawning_time = report.value("Spawn_month:").map_or(0.0, |month| (month - 1.0) / 12.0);
-        if spawning_time > 0.0 {
-            shape.first_age = 1;
-            notes
-                .push("Spawning is after the start of the year, so recruits enter at age 1; age 0 is left out.".into());
+        let shape = Shape::read(report, series, &at_age)?;
+        let by_area = |table: &Table, when: &str| -> Result<Vec<Schedule>> {
+            let rows = |area| table.records().filter(move |row| row.position("Area").is_ok_and(|own| own == area));
+            (0..shape.areas).map(|area| Schedule::read(rows(area).filter(|row| row.text("Beg/Mid") == when), MORPH, &shape)).collect()
+        };
+        let (mut ssb, mut virgin, mut spawning_season) = (BTreeMap::new(), None, 0);
+        for row in series.records().filter(|row| row.text("SpawnBio") != "_") {
+            *ssb.entry(row.whole(YEAR)?).or_insert(0.0) += row.number("SpawnBio")?;
+            if row.text("Era") == "VIRG" && row.number("SpawnBio")? > 0.0 {
+                (virgin, spawning_season) = (Some(row.whole(YEAR)?), row.position("Seas")?);
+            }
         }
-        let parameters = Parameters::read(report)?;
-        if parameters.starting_with("Herm").is_some() {
-            return Err(report.error("the model has fish that change sex, which cannot be imported"));
-        }
-        let curve = Curve::read(report, &parameters, notes)?;
-
-        let numbers_at = |when| Schedule::read(at_age.records().filter(|r| r.text("Beg/Mid") == when), SEX, shape.end);
-        let numbers = numbers_at("B")?;
-        let mid_numbers = numbers_at("M")?;
-        let mortality = natural_mortality(report, shape)?;
-        let mass = Schedule::read(report.table("MEAN_BODY_WT", "Morph")?.records(), "Morph", i32::MIN)?;
-        let eggs = Schedule::read(selex.rows().filter(|row| row.words[0] == "Fecund"), SEX, i32::MIN)?;
-
-        let virgin = series.records().find(|row| row.text("Era") == "VIRG");
-        let virgin = virgin.ok_or_else(|| report.error("TIME_SERIES has no VIRG row"))?;
-        let ssb0 = virgin.number("SpawnBio")?;
-        let unfished_year = virgin.whole(YEAR)?;
-        let unfished = |sex, age| numbers.at(sex, unfished_year, age);
-        let r0: f64 = (1..=shape.sexes).map(|sex| unfished(sex, shape.first_age)).sum();
-        // SSB₀ = scale × Σ N exp(−M × spawning time) × eggs, over the ages of unfished females.
-        let spawners = |age| unfished(FEMALE, age) * (-mortality.at(FEMALE, shape.start, age) * spawning_time).exp();
-        let scale =
-            ssb0 / (1..=shape.last_age).map(|age| spawners(age) * eggs.at(FEMALE, shape.start, age)).sum::<f64>();
-        if !(scale.is_finite() && scale > 0.0 && numbers.has(shape.end)) || mass.is_empty() || mortality.is_empty() {
-            return Err(report
-                .error("numbers, mortality, mass or fecundity at age is missing")
-                .help("give a whole report"));
-        }
-        // Only more than rounding counts, as when one sex stands for both and a share of it spawns.
-        let scale = if (scale - 1.0).abs() < 1e-3 { 1.0 } else { scale };
-        if scale != 1.0 {
-            notes
-                .push(format!("Fecundity is multiplied by {scale:.4} to give the report's unfished spawning biomass."));
-        }
-        if [&mortality, &mass, &eggs].iter().any(|values| values.differs(shape, [shape.start, shape.end + 1], 0.01)) {
-            notes.push(
-                "Biology changes with time. MSY is that of the first projected year, not of the benchmark years."
-                    .into(),
-            );
-        }
-        let fecundity =
-            Schedule::from_fn(shape, |sex, year, age| if age == 0 { 0.0 } else { scale * eggs.at(sex, year, age) });
-        let ssb = series.records().map(|row| Ok((row.whole(YEAR)?, row.number("SpawnBio")?))).collect::<Result<_>>()?;
-        let female_share = unfished(FEMALE, shape.first_age) / r0;
-        Ok(Self {
-            shape,
-            spawning_time,
-            numbers,
-            mid_numbers,
-            mortality,
-            mass,
-            fecundity,
+        let unfished_year = virgin.ok_or_else(|| report.error("TIME_SERIES has no VIRG row").help("give a whole report"))?;
+        ssb.retain(|&year, _| year <= shape.horizon);
+        let mut stock = Self {
+            spawning: (spawning_season, spawning_time(report, &shape, spawning_season)),
+            numbers: by_area(&at_age, "B")?,
+            mid_numbers: by_area(&at_age, "M")?,
+            mortality: Mortality::read(report, &shape)?,
+            mass: read_mass(report, selex, &shape, notes)?,
+            eggs: Schedule::read(selex.rows().filter(|row| row.words[0] == "Fecund"), MORPH, &shape)?,
+            eggs_scale: 1.0,
+            mended: BTreeMap::new(),
+            moving: read_movement(report, &shape, notes)?,
+            ssb0: ssb[&unfished_year],
+            entry_seasons: Vec::new(),
+            unfished_year,
             ssb,
-            ssb0,
-            r0,
-            female_share,
-            curve,
-            parameters,
-        })
+            shape,
+        };
+        stock.find_entries(notes);
+        stock.match_fecundity(notes);
+        let is_whole = stock.numbers.iter().all(|area| area.exactly(&stock.shape, At::year(stock.shape.end)).is_some());
+        if !(stock.eggs_scale.is_finite() && stock.eggs_scale > 0.0 && is_whole) || stock.mass.is_empty() {
+            return Err(report.error("numbers, mortality, mass or fecundity at age is missing").help("give a whole report"));
+        }
+        Ok(stock)
     }
 
-    /// ln(recruits / the curve's), which takes in the report's bias adjustment, regimes and covariates.
-    pub fn deviation(&self, year: i32) -> f64 {
-        let age = self.shape.first_age;
-        let Some(ssb) = self.ssb.get(&(year - age as i32)).filter(|_| self.numbers.has(year)) else { return f64::NAN };
-        let expected = self.curve.at(ssb / self.ssb0);
-        let recruits: f64 = (1..=self.shape.sexes).map(|sex| self.numbers.at(sex, year, age)).sum();
-        (recruits / (self.r0 * expected)).max(1e-12).ln()
+    /// The numbers at the start of the season of `at`; none in a year that the report lacks.
+    pub fn numbers(&self, at: At) -> Option<f64> {
+        self.numbers[at.area].exactly(&self.shape, at)
     }
+
+    /// The numbers once the share `time` of the season has passed: N(t) = N(0) (N(½) / N(0)) ^ 2t. Where the report has
+    /// no numbers at mid-season, only natural mortality is counted.
+    pub fn alive(&self, at: At, time: f64) -> f64 {
+        let start = self.numbers(at).unwrap_or(0.0);
+        match self.mid_numbers[at.area].exactly(&self.shape, at).filter(|&middle| middle > 0.0) {
+            Some(middle) if at.year >= self.shape.start => start * ratio(middle, start, 0.0).powf(2.0 * time),
+            _ => start * (-self.mortality.at(&self.shape, At { year: at.year.max(self.shape.start), ..at }) * self.shape.durations[at.season] * time).exp(),
+        }
+    }
+
+    /// The recruits of the sex, growth group, area and year of `at`.
+    pub fn recruits(&self, at: At) -> Option<f64> {
+        self.numbers(At { age: self.shape.first_age, season: self.entry_seasons[at.group], ..at })
+    }
+
+    pub fn mass(&self, at: At) -> f64 {
+        self.mass.at(&self.shape, at)
+    }
+
+    /// The spawning output of one fish of `at`, were it female.
+    pub fn fecundity(&self, at: At) -> f64 {
+        let (shape, at) = (&self.shape, At { sex: 0, season: self.spawning.0, ..at });
+        let Some(factor) = self.mended.get(&at.year) else { return self.eggs_scale * self.eggs.at(shape, at) };
+        let last = At { year: shape.end, ..at };
+        factor * self.eggs_scale * self.eggs.at(shape, last) * ratio(self.mass(at), self.mass(last), 1.0)
+    }
+
+    /// The routes between areas that any fish take.
+    pub fn routes(&self) -> Vec<(usize, usize)> {
+        let mut routes: Vec<_> = self.moving.keys().map(|&(_, from, to, _)| (from, to)).collect();
+        routes.sort_unstable();
+        routes.dedup();
+        routes
+    }
+
+    /// The share of the survivors of `at` that take a route. After the last season, the report's fish are a year older
+    /// when they move.
+    pub fn moving(&self, (from, to): (usize, usize), at: At) -> f64 {
+        let age = (at.age + usize::from(at.season + 1 == self.shape.durations.len())).min(self.shape.last_age);
+        let row = self.moving.get(&(at.season, from, to, self.shape.morph(at).pattern));
+        row.and_then(|shares| shares.get(age)).copied().unwrap_or(0.0)
+    }
+
+    /// Finds the age and the seasons at which recruits enter. They do so at age 0 only if all settle then, and no
+    /// earlier than the first season to start once their parents have spawned.
+    fn find_entries(&mut self, notes: &mut Vec<String>) {
+        let (seasons, unfished) = (self.shape.durations.len(), At::year(self.unfished_year));
+        let first_seen = |group: usize, from_age: usize| {
+            let moments = (from_age..=self.shape.last_age).flat_map(|age| (0..seasons).map(move |season| (age, season)));
+            let is_there = |&(age, season): &(usize, usize)| {
+                (0..self.shape.areas).any(|area| self.numbers(At { area, group, age, season, ..unfished }).is_some_and(|n| n > 0.0))
+            };
+            moments.into_iter().find(is_there)
+        };
+        let groups = || 0..self.shape.groups();
+        let earliest = self.spawning.0 + usize::from(self.spawning.1 > 0.0);
+        let first_age_of = |(age, season): (usize, usize)| if season < earliest { age.max(1) } else { age };
+        let first_age = groups().filter_map(|group| first_seen(group, 0)).map(first_age_of).max().unwrap_or(0);
+        let usual = if first_age == 0 { earliest.min(seasons - 1) } else { 0 };
+        self.entry_seasons = groups().map(|group| first_seen(group, first_age).map_or(usual, |(_, season)| season)).collect();
+        self.shape.first_age = first_age.min(self.shape.last_age - 1);
+        if first_age > 0 {
+            notes.push(format!("Recruits enter at age {first_age}, as they are spawned or settle too late for the year before. Younger fish are left out."));
+        }
+    }
+
+    /// Σ N × fecundity over the females, at the time of spawning.
+    fn spawning_output(&self, year: i32) -> f64 {
+        let in_area = |area| self.shape.cells(At { area, season: self.spawning.0, ..At::year(year) });
+        let females = (0..self.shape.areas).flat_map(in_area).filter(|at| at.sex == 0 && at.age > 0);
+        females.map(|at| self.alive(at, self.spawning.1) * self.fecundity(at)).sum()
+    }
+
+    /// SSB₀ as a study finds it: from the unfished numbers, with the first year's fecundity and none at age 0.
+    pub fn own_ssb0(&self) -> f64 {
+        let in_area = |area| self.shape.cells(At { area, season: self.spawning.0, ..At::year(self.unfished_year) });
+        let females = (0..self.shape.areas).flat_map(in_area).filter(|at| at.sex == 0 && at.age > 0);
+        females.map(|at| self.alive(at, self.spawning.1) * self.fecundity(At { year: self.shape.start, ..at })).sum()
+    }
+
+    /// Makes the report's numbers give its spawning biomass, where its fecundity does not.
+    fn match_fecundity(&mut self, notes: &mut Vec<String>) {
+        let (start, end) = (self.shape.start, self.shape.end);
+        let shortfall = |stock: &Self, year: i32| stock.ssb.get(&year).map_or(f64::NAN, |ssb| ssb / stock.spawning_output(year));
+        let mut ratios: Vec<f64> = (start..=end).map(|year| shortfall(self, year)).filter(|ratio| ratio.is_finite()).collect();
+        // More than rounding is found when one sex stands for both, and a share of it spawns.
+        let scale = quantile(&mut ratios, 0.5);
+        if (scale - 1.0).abs() >= ROUNDING || scale.is_nan() {
+            self.eggs_scale = scale;
+            notes.push(format!("Fecundity is multiplied by {scale:.4}, with which the report's numbers give its spawning biomass."));
+        }
+        let is_at_odds = |year: &i32| shortfall(self, *year).is_finite() && (shortfall(self, *year) - 1.0).abs() > 2.5 * ROUNDING;
+        let years: Vec<i32> = (end + 1..=self.shape.horizon).filter(is_at_odds).collect();
+        let Some(&first) = years.first() else { return };
+        notes.push(format!(
+            "The report contradicts itself: its numbers and its Fecund row for {first} give {:+.0}% on its own spawning biomass. \
+             In {} of the forecast's years, fecundity is that of {end}, changed as mass is and scaled to give that biomass.",
+            100.0 * (1.0 / shortfall(self, first) - 1.0),
+            years.len()
+        ));
+        for year in years {
+            self.mended.insert(year, 1.0);
+            self.mended.insert(year, shortfall(self, year));
+        }
+    }
+}
+
+/// The share of the spawning `season` that has passed when the fish spawn.
+fn spawning_time(report: &Report, shape: &Shape, season: usize) -> f64 {
+    let from_month = |month: f64| ((month - 1.0) / 12.0 - shape.durations[..season].iter().sum::<f64>()) / shape.durations[season];
+    let stated = report.value("Spawn_timing_in_season:|Spawn_timing_within_season:");
+    let time = stated.or_else(|| report.value("Spawn_month:").map(from_month)).unwrap_or(0.0);
+    if time < 1e-4 { 0.0 } else { time.min(1.0) }
+}
+
+/// The mass at the start of each season, from the first of three tables that the report has.
+fn read_mass(report: &Report, selex: &Table, shape: &Shape, notes: &mut Vec<String>) -> Result<Schedule> {
+    if let Some(table) = report.find("MEAN_BODY_WT", "Morph") {
+        return Schedule::read(table.records(), MORPH, shape);
+    }
+    if let Some((biomass, numbers)) = report.find("BIOMASS_AT_AGE", "Area").zip(report.find("NUMBERS_AT_AGE", "Area")) {
+        let at_start = |table: &Table| Schedule::read(table.records().filter(|row| row.text("Beg/Mid") == "B"), MORPH, shape);
+        return Ok(at_start(&biomass)?.per(&at_start(&numbers)?));
+    }
+    notes.push("The report has no mass at age, so total biomass takes that of the first fleet's catch.".into());
+    Schedule::read(selex.rows().filter(|row| row.words[0] == "bodywt"), MORPH, shape)
+}
+
+type Routes = BTreeMap<(usize, usize, usize, i32), Vec<f64>>;
+
+fn read_movement(report: &Report, shape: &Shape, notes: &mut Vec<String>) -> Result<Routes> {
+    let mut routes = Routes::new();
+    for row in report.find("MOVEMENT", "Seas").iter().flat_map(Table::records) {
+        let (from, to, shares) = (row.position("Source_area")?, row.position("Dest_area")?, row.values()?);
+        if from != to && from.max(to) < shape.areas && shares.iter().any(|&share| share > 0.0) {
+            routes.insert((row.position("Seas")?, from, to, row.whole("GP|Gpattern")?), shares);
+        }
+    }
+    if shape.areas > 1 {
+        notes.push(match routes.is_empty() {
+            true => "The report gives no movement, so fish stay in the area where they settle.".into(),
+            false => format!("Movement is that of {} in all years, as the report prints no other.", shape.end),
+        });
+    }
+    Ok(routes)
 }

@@ -1,65 +1,104 @@
-//! The tables of an imported assessment.
+//! Makes a study's tables from an assessment's values. A table has only the keys that its values change with.
 
-use std::collections::BTreeMap;
+use super::schedule::{At, Shape};
+use crate::jobs::sheet::Sheet;
 
-use super::Assessment;
-use super::schedule::{Column, Schedule};
-use crate::jobs::import::{Imported, Series};
+#[derive(Clone, Copy, PartialEq)]
+pub enum Key {
+    Year,
+    Season,
+    Area,
+    Sex,
+    Group,
+    Age,
+}
 
-/// The table of catches, deviations and indices.
-pub const HISTORY: &str = "history";
-/// The table of the report's own results, which the study does not read.
-pub const ASSESSMENT: &str = "assessment";
+/// A column's heading, and its value at any place.
+pub type Column<'a> = (String, Box<dyn Fn(At) -> f64 + 'a>);
 
-impl Assessment {
-    pub(super) fn add_tables(&self, out: &mut Imported) {
-        self.add_tables_by_age(out);
+pub fn column<'a>(heading: impl Into<String>, value: impl Fn(At) -> f64 + 'a) -> Column<'a> {
+    (heading.into(), Box::new(value))
+}
 
-        let shape = self.stock.shape;
-        let years: Vec<i32> = (shape.start..=shape.end).collect();
-        let mut history = self.catches(&years);
-        history.push(self.deviations(&years));
-        history.extend(self.indices.iter().map(|index| series(index.name.clone(), &years, &index.values)));
-        out.add_series(HISTORY, &years, &history);
+pub fn area_name(area: usize) -> String {
+    format!("area{}", area + 1)
+}
 
-        let years: Vec<i32> = self.stock.ssb.keys().copied().filter(|&year| year >= shape.start).collect();
-        let mut answers = self.catches(&years);
-        answers.push(series("ssb".into(), &years, &self.stock.ssb));
-        answers.push(self.deviations(&years));
-        out.add_series(ASSESSMENT, &years, &answers);
-    }
-
-    fn add_tables_by_age(&self, out: &mut Imported) {
-        let stock = &self.stock;
-        let shape = stock.shape;
-        // Maturity is already in the fecundity.
-        let mature = Schedule::from_fn(shape, |_, _, age| f64::from(u8::from(age > 0)));
-        let biology = [
-            Column::new("mortality", stock.mortality.clone()),
-            Column::new("mass", stock.mass.clone()),
-            Column::new("maturity", mature),
-            Column::new("spawning_mass", stock.fecundity.clone()),
-        ];
-        out.sheets.push(shape.sheet("biology", &biology));
-        let initial = Schedule::from_fn(shape, |sex, _, age| stock.numbers.at(sex, shape.start, age));
-        out.sheets.push(shape.sheet("initial", &[Column::new("numbers", initial)]));
-        for fleet in &self.fleets {
-            out.sheets.push(shape.sheet(&format!("fleet_{}", fleet.name), &fleet.columns));
-        }
-        for index in self.indices.iter().filter(|index| !index.columns.is_empty()) {
-            out.sheets.push(shape.sheet(&format!("seen_by_{}", index.name), &index.columns));
+impl Key {
+    fn count(self, shape: &Shape, years: &[i32]) -> usize {
+        match self {
+            Self::Year => years.len(),
+            Self::Season => shape.durations.len(),
+            Self::Area => shape.areas,
+            Self::Sex => shape.morphs.len(),
+            Self::Group => shape.groups(),
+            Self::Age => shape.last_age + 1 - shape.first_age,
         }
     }
 
-    fn catches(&self, years: &[i32]) -> Vec<Series> {
-        self.fleets.iter().map(|fleet| series(format!("catch_{}", fleet.name), years, &fleet.catch)).collect()
-    }
-
-    fn deviations(&self, years: &[i32]) -> Series {
-        Series { name: "deviation".into(), values: years.iter().map(|&year| self.stock.deviation(year)).collect() }
+    /// `at` with this key's value number `i`.
+    fn moved(self, at: At, i: usize, shape: &Shape, years: &[i32]) -> At {
+        match self {
+            Self::Year => At { year: years[i], ..at },
+            Self::Season => At { season: i, ..at },
+            Self::Area => At { area: i, ..at },
+            Self::Sex => At { sex: i, ..at },
+            Self::Group => At { group: i, ..at },
+            Self::Age => At { age: shape.first_age + i, ..at },
+        }
     }
 }
 
-fn series(name: String, years: &[i32], values: &BTreeMap<i32, f64>) -> Series {
-    Series { name, values: years.iter().map(|year| values.get(year).copied().unwrap_or(f64::NAN)).collect() }
+/// `value` to seven digits, which is one more than a report has.
+pub fn rounded(value: f64) -> f64 {
+    format!("{value:.6e}").parse().unwrap_or(value)
+}
+
+/// The table `name` of `columns`, over these `keys` and `years`. It always has the last of the keys.
+pub fn tabulate(name: &str, shape: &Shape, years: &[i32], keys: &[Key], columns: &[Column]) -> Sheet {
+    tabulate_keeping(name, shape, years, keys, columns, |key| Some(&key) == keys.last())
+}
+
+/// The same for one year, with every key that has more than one value.
+pub fn tabulate_whole(name: &str, shape: &Shape, keys: &[Key], columns: &[Column]) -> Sheet {
+    tabulate_keeping(name, shape, &[shape.start], keys, columns, |key| key.count(shape, &[]) > 1)
+}
+
+fn tabulate_keeping(name: &str, shape: &Shape, years: &[i32], keys: &[Key], columns: &[Column], is_kept: impl Fn(Key) -> bool) -> Sheet {
+    let mut places = vec![At { age: shape.first_age, ..At::year(years[0]) }];
+    for key in keys {
+        places = places.iter().flat_map(|&at| (0..key.count(shape, years)).map(move |i| key.moved(at, i, shape, years))).collect();
+    }
+    let values: Vec<Vec<f64>> = columns.iter().map(|(_, value)| places.iter().map(|&at| value(at)).collect()).collect();
+
+    let mut rows: Vec<usize> = (0..places.len()).collect();
+    let mut kept = Vec::new();
+    let mut stride = places.len();
+    for &key in keys {
+        let count = key.count(shape, years);
+        stride /= count;
+        let first_of = |row: usize| row - row / stride % count * stride;
+        let differs = |a: f64, b: f64| (a - b).abs() > 1e-9 * a.abs() || a.is_nan() != b.is_nan();
+        if is_kept(key) || values.iter().any(|values| rows.iter().any(|&row| differs(values[row], values[first_of(row)]))) {
+            kept.push(key);
+        } else {
+            rows.retain(|&row| first_of(row) == row);
+        }
+    }
+
+    let mut sheet = Sheet::of(name, &rows);
+    for key in kept {
+        sheet = match key {
+            Key::Year => sheet.whole("year", |&row| places[row].year),
+            Key::Season => sheet.count("season", |&row| places[row].season + 1),
+            Key::Area => sheet.text("area", |&row| area_name(places[row].area)),
+            Key::Sex => sheet.text("sex", |&row| ["female", "male"][places[row].sex].into()),
+            Key::Group => sheet.count("growth_group", |&row| places[row].group + 1),
+            Key::Age => sheet.count("age", |&row| places[row].age),
+        };
+    }
+    for ((heading, _), values) in columns.iter().zip(&values) {
+        sheet = sheet.number(heading, |&row| values[row]);
+    }
+    sheet.done()
 }

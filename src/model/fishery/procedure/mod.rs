@@ -3,8 +3,10 @@
 mod candidates;
 mod constraints;
 mod notes;
+mod strategy;
 
 pub use notes::rule_notes;
+pub use strategy::{Piece, PieceColumns, Strategy};
 
 use super::Model;
 use crate::ground::error::Result;
@@ -223,6 +225,13 @@ fn scope(rule: &Rule, parameters: &[f64], outlook: &Outlook) -> Result<Lowering>
             return Err(parameter.entry.key_error(message).help("give the parameter another name"));
         }
         lowering.define(&parameter.name, Name::Parameter(PARAMETERS + i, value));
+    }
+    for (short, i) in &rule.own_parameters {
+        if !matches!(lowering.meaning(short), None | Some(Name::Refused(..) | Name::Parameter(..))) {
+            let message = format!("`{short}` is already the name of a series or of the year");
+            return Err(rule.design.parameters[*i].entry.key_error(message).help("give the parameter another name"));
+        }
+        lowering.define(short, Name::Parameter(PARAMETERS + i, parameters[*i]));
     }
     Ok(lowering)
 }

@@ -3,12 +3,17 @@
 //! Recruits are the curve's, times multiplier × e^(ε − σ²/2), where ε = ρ ε′ + √(1 − ρ²) σ z.
 //! Natural mortality is multiplied by a factor of the same form, with its own ρ, σ and z.
 
+mod correlation;
 mod reading;
+mod spread;
+
+pub use correlation::Correlation;
 
 use super::{Calendar, Row, Year};
 use crate::ground::number::{Real, Scalar};
 use crate::model::setting::{Case, Point, Setting};
 use crate::model::stock::Drivers;
+use spread::Spread;
 
 /// A poor year for recruits.
 #[derive(Debug)]
@@ -60,6 +65,7 @@ pub struct Variation {
     /// Whether the study says so itself. If not, a table's deviations take precedence.
     random_from_is_given: bool,
     shock: Shock,
+    spread: Spread,
     mortality_sd: Setting,
     mortality_autocorrelation: Setting,
     /// 1 if a year's step makes the next year's recruits.
@@ -125,6 +131,15 @@ impl Variation {
         if self.bias_correction { sd * sd * 0.5 } else { 0.0.into() }
     }
 
+    /// The share of `year`'s recruits that each area and growth group gets, with no deviation.
+    pub fn shares<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
+        self.spread.shares(year, case)
+    }
+
+    pub fn pool_len(&self) -> usize {
+        self.resample.map_or(0, |(from, to)| (to - from + 1) as usize)
+    }
+
     /// The logarithms of the multipliers that `resample` draws from.
     pub fn pool<N: Scalar>(&self, case: &Case<N>) -> Vec<N> {
         let (Some((from, to)), Some(deviations)) = (self.resample, &self.deviations) else { return Vec::new() };
@@ -171,6 +186,7 @@ impl Variation {
         }
         let scale = at(&self.multiplier) * (-(given.correction + self.correction(sd))).exp();
         row.extend([given.deviation, random, rho, sd * (rho * rho).rest().sqrt(), scale, chance, factor]);
+        self.spread.settings(year, random, case, row);
 
         let in_step = |setting: &Setting| setting.at(Point::year(step_year), case);
         let sd = if is_past { zero } else { in_step(&self.mortality_sd) };
@@ -199,6 +215,7 @@ impl Variation {
         drivers.carry = memory[WAS_SHOCKED] * year.draw(self.streams.carry_over);
         memory[WAS_SHOCKED] = year.draw(self.streams.shock).less(chance);
         drivers.shock = memory[WAS_SHOCKED].select(factor, 1.0.into());
+        drivers.shares = self.spread.vary(year, row);
 
         let [rho, step_sd, correction] = row.take();
         memory[LAST_MORTALITY] = rho * memory[LAST_MORTALITY] + step_sd * year.draw(self.streams.mortality);
@@ -208,6 +225,10 @@ impl Variation {
     /// The streams whose draws make recruits.
     pub fn recruitment_streams(&self) -> Vec<usize> {
         let Streams { deviation, resampled_year, shock, .. } = self.streams;
-        [deviation, resampled_year, shock].into_iter().flatten().collect()
+        [deviation, resampled_year, shock].into_iter().flatten().chain(self.spread.streams.iter().copied()).collect()
+    }
+
+    fn deviation_stream(&self) -> Option<usize> {
+        self.streams.deviation
     }
 }

@@ -1,12 +1,13 @@
 //! Reads how recruitment and natural mortality vary, and notes what can have no effect.
 
+use super::spread::{self, Spread};
 use super::{Shock, Streams, Variation};
 use crate::ground::error::Result;
 use crate::language::document::Entry;
 use crate::language::noise::{Shape, Stream};
-use crate::model::fishery::{Calendar, stream};
+use crate::model::fishery::{Calendar, stream, stream_of};
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, SettingReader};
-use crate::model::stock::CURVE_KEYS;
+use crate::model::stock::{CURVE_KEYS, Dynamics, Stock};
 
 const KEYS: [&str; 9] = [
     "sd",
@@ -42,17 +43,20 @@ impl Shock {
 
 impl Variation {
     pub fn check_keys(recruitment: &Entry) -> Result<()> {
-        recruitment.only(&[&CURVE_KEYS[..], &KEYS].concat()).map(|_| ())
+        recruitment.only(&[&CURVE_KEYS[..], &KEYS, &spread::KEYS].concat()).map(|_| ())
     }
 
     pub fn read(
         stock: &Entry,
         entry: &Entry,
-        lead: i32,
+        kind: &Stock,
         calendar: &Calendar,
         reader: &mut SettingReader,
         streams: &mut Vec<Stream>,
     ) -> Result<Self> {
+        let shape = kind.shape();
+        let (lead, classes) = (shape.recruits_lead, reader.classes.clone());
+        let name = |plain| stream_of(plain, &classes);
         let mut section = reader.section(stock, "stock");
         let mortality_sd = section.or("mortality_sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
         let mortality_autocorrelation =
@@ -69,13 +73,15 @@ impl Variation {
         let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
         let none = Setting::from(0.0);
         let carry_over = if shock.carries_over { &shock.probability } else { &none };
-        let streams = Streams {
-            deviation: stream(streams, "recruitment", Shape::Normal, if resample.is_some() { &none } else { &sd }),
-            resampled_year: stream(streams, "recruitment_year", Shape::Uniform, &f64::from(resample.is_some()).into()),
-            shock: stream(streams, "shock", Shape::Uniform, &shock.probability),
-            carry_over: stream(streams, "carry_over", Shape::Uniform, carry_over),
-            mortality: stream(streams, "mortality", Shape::Normal, &mortality_sd),
+        let own_streams = Streams {
+            deviation: stream(streams, name("recruitment"), Shape::Normal, if resample.is_some() { &none } else { &sd }),
+            resampled_year: stream(streams, name("recruitment_year"), Shape::Uniform, &f64::from(resample.is_some()).into()),
+            shock: stream(streams, name("shock"), Shape::Uniform, &shock.probability),
+            carry_over: stream(streams, name("carry_over"), Shape::Uniform, carry_over),
+            mortality: stream(streams, name("mortality"), Shape::Normal, &mortality_sd),
         };
+        let is_local = shape.curve.local_areas > 0 || matches!(kind, Stock::Production(_));
+        let spread = Spread::read(&mut section, is_local, streams)?;
         let logarithm = Bounds { low: -20.0, high: 20.0, words: "from -20 to 20 (a logarithm)" };
         let random_from = entry.maybe("random_from", Entry::year)?;
         section.assume("deviations_sd", "sd");
@@ -95,7 +101,8 @@ impl Variation {
             mortality_sd,
             mortality_autocorrelation,
             lead,
-            streams,
+            spread,
+            streams: own_streams,
         };
         if variation.knows_first_recruits(section.reader) {
             variation.keep_first_recruits_certain();
@@ -109,7 +116,7 @@ impl Variation {
     /// Whether every replicate is given the same deviation for the first projected year's recruits.
     fn knows_first_recruits(&self, reader: &SettingReader) -> bool {
         let (Some(deviations), first) = (&self.deviations, self.calendar.first) else { return false };
-        let any_replicate = Case::new(None, vec![f64::NAN; reader.distributions.len()], &reader.classes, first);
+        let any_replicate = Case::new(None, vec![f64::NAN; reader.distributions.len()], first);
         deviations.lists_year(first)
             || (self.table_takes_precedence() && self.given(first, &any_replicate).known == 1.0)
     }
@@ -139,7 +146,7 @@ impl Variation {
         if !self.makes_recruits_at_random() && self.deviations.is_none() {
             section.idle(&["random_from"], "while recruits have no `sd`, `resample` or `shock`");
         } else if self.random_from > self.calendar.last() + self.lead && self.makes_recruits_at_random() {
-            let note = format!("`recruitment.random_from` is {}, so no recruits are random", self.random_from);
+            let note = format!("`{}` is {}, so no recruits are random", section.path_of("random_from"), self.random_from);
             section.reader.notes.push(note);
         } else if self.table_takes_precedence() {
             section.assume("random_from", format!("{}, but for years with a deviation in the table", self.random_from));
@@ -154,12 +161,13 @@ impl Variation {
             return None;
         }
         let Calendar { history_from, first, .. } = self.calendar;
-        let any_replicate = Case::new(Some(0), vec![f64::NAN; reader.distributions.len()], &reader.classes, first);
+        let any_replicate = Case::new(Some(0), vec![f64::NAN; reader.distributions.len()], first);
         let last_known = (history_from..first).rfind(|&year| self.given(year, &any_replicate).known == 1.0)?;
         (last_known < first - 1).then(|| {
             format!(
-                "`recruitment.deviations` ends in {last_known}, so the later recruits of the history are those of the \
+                "`{}` ends in {last_known}, so the later recruits of the history are those of the \
                  curve in every replicate; `random_from = {}` makes them random, and `random_from = {first}` keeps them so",
+                reader.classes.written_path("recruitment.deviations"),
                 last_known + 1
             )
         })
@@ -171,8 +179,9 @@ impl Variation {
         let next = self.multiplier.at(Point::year(first + 1), case);
         (lasting != 1.0 && (next - lasting).abs() > 0.05 * lasting).then(|| {
             format!(
-                "MSY takes `recruitment.multiplier` as it is in {first}, {lasting:.3}, though it is {next:.3} a year later; \
-                 give single years' recruitment as `deviations`"
+                "MSY takes `{}` as it is in {first}, {lasting:.3}, though it is {next:.3} a year later; \
+                 give single years' recruitment as `deviations`",
+                self.multiplier.path()
             )
         })
     }

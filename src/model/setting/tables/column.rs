@@ -1,10 +1,10 @@
-//! Looks values up in a table by year, age, size, sex, season and replicate.
+//! Looks values up in a table by year, age, size, sex, season, area, growth group, stock and replicate.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Data, KEYS, code, number_codes};
+use super::{Data, KEYS, STOCK_KEY, code, number_codes};
 use crate::ground::error::{Error, Result};
 use crate::language::table::{Table, label_key};
 use crate::model::setting::{Axes, Classes, Point};
@@ -24,6 +24,8 @@ pub struct Column {
     values: Vec<f64>,
     pub axes: Axes,
     rows: FxHashMap<RowKey, usize>,
+    /// For each of the stock's groups, the codes of `sex` that it answers to.
+    sex_codes: Vec<Vec<usize>>,
     /// How many replicates the table has rows for.
     replicates: usize,
     years: (i32, i32),
@@ -38,12 +40,13 @@ impl Column {
         // An error about a row points at its last key.
         let mut shown = column;
         for (place, (key, axis)) in KEYS.into_iter().enumerate() {
-            let Some(at) = table.find_key(key) else { continue };
+            // In a stock with no areas, a column `area` is data like any other.
+            let Some(at) = table.find_key(key).filter(|_| classes.open_axes(axis) == axis) else { continue };
             axes = axes | axis;
             shown = at;
             let codes: Vec<i64> = match key {
                 "year" => table.years(at)?.into_iter().map(i64::from).collect(),
-                "sex" => label_codes(table, at, key, classes)?,
+                "sex" | "area" | "growth_group" => label_codes(table, at, key, classes)?,
                 "season" => label_codes(table, at, key, classes)
                     .or_else(|error| data.refuse_misnamed_key(column).and(Err(error)))?,
                 _ => number_codes(table, at)?,
@@ -52,15 +55,19 @@ impl Column {
                 row_key[place] = code;
             }
         }
-        if axes == Axes::NONE {
+        let own_rows = rows_of_stock(table, classes)?;
+        let is_by_stock = own_rows.is_some();
+        let own_rows = own_rows.unwrap_or_else(|| (0..table.rows()).collect());
+        if axes == Axes::NONE && !(is_by_stock && own_rows.len() <= 1) {
             data.refuse_misnamed_key(column)?;
             axes = Axes::REPLICATE;
-            for (row, key) in keys.iter_mut().enumerate() {
-                key[REPLICATE] = code(row as f64 + 1.0);
+            for (draw, &row) in own_rows.iter().enumerate() {
+                keys[row][REPLICATE] = code(draw as f64 + 1.0);
             }
         }
         let mut rows = FxHashMap::default();
-        for (row, key) in keys.iter().enumerate() {
+        for &row in &own_rows {
+            let key = &keys[row];
             if let Some(earlier) = rows.insert(*key, row) {
                 data.refuse_misnamed_key(column)?;
                 let error = Error::new(format!("two rows of table `{}` are for the same {axes}", data.name));
@@ -69,14 +76,15 @@ impl Column {
                 return Err(error.help("keep one of the rows, or add them together"));
             }
         }
-        let years = || keys.iter().map(|key| key[YEAR] as i32);
-        let last_replicate = keys.iter().map(|key| key[REPLICATE] / code(1.0)).max().unwrap_or(0);
+        let years = || rows.keys().map(|key| key[YEAR] as i32);
+        let last_replicate = rows.keys().map(|key| key[REPLICATE] / code(1.0)).max().unwrap_or(0);
         Ok(Self {
             column,
             values: table.numbers(column)?,
             axes,
             replicates: last_replicate.max(0) as usize,
             years: (years().min().unwrap_or(0), years().max().unwrap_or(0)),
+            sex_codes: (0..classes.groups.len()).map(|group| classes.labels_of(group).collect()).collect(),
             rows,
             data: data.clone(),
         })
@@ -104,14 +112,14 @@ impl Column {
             .help("run fewer replicates, or set `reuse = true` on the table to go round again"))
     }
 
-    fn row(&self, point: &Point, replicate: usize, classes: &Classes) -> Option<usize> {
+    fn row(&self, point: &Point, replicate: usize) -> Option<usize> {
         let replicate = match &self.data.weights {
             Some(weights) => weights.draw(replicate),
             None => code((replicate % self.replicates.max(1) + 1) as f64),
         };
         let key = |group: usize| -> RowKey {
             let all =
-                [replicate, point.year.into(), code(point.age), code(point.size), group as i64, point.season as i64];
+                [replicate, point.year.into(), code(point.age), code(point.size), group as i64, point.season as i64, point.area as i64, point.growth_group as i64];
             std::array::from_fn(|place| {
                 let (_, axis) = KEYS[place];
                 if self.axes.has(axis) { all[place] } else { 0 }
@@ -120,29 +128,43 @@ impl Column {
         if !self.axes.has(Axes::GROUP) {
             return self.rows.get(&key(0)).copied();
         }
-        classes.labels_of(point.group).find_map(|label| self.rows.get(&key(label))).copied()
+        self.sex_codes.get(point.group)?.iter().find_map(|&label| self.rows.get(&key(label))).copied()
     }
 
     /// The value at `point`; NaN if the cell is empty or there is no such row.
-    pub fn value(&self, point: &Point, replicate: usize, classes: &Classes) -> f64 {
-        let Some(row) = self.row(point, replicate, classes) else { return f64::NAN };
+    pub fn value(&self, point: &Point, replicate: usize) -> f64 {
+        let Some(row) = self.row(point, replicate) else { return f64::NAN };
         self.data.usage.use_row(row);
         self.values[row]
     }
 
     /// Where the value at `point` is, or should be.
-    pub fn place(&self, point: &Point, replicate: usize, classes: &Classes) -> String {
-        match self.row(point, replicate, classes) {
+    pub fn place(&self, point: &Point, replicate: usize) -> String {
+        match self.row(point, replicate) {
             Some(row) => self.data.table.place(row, self.column),
             None => format!("{}, which has no such row", self.data.file.path.display()),
         }
     }
 }
 
-/// For each row, the position of its `sex` or `season` among the stock's.
+/// The rows of the stock being read, if the table says which stock each is for.
+fn rows_of_stock(table: &Table, classes: &Classes) -> Result<Option<Vec<usize>>> {
+    let (Some(stock), Some(column)) = (&classes.stock, table.find_key(STOCK_KEY)) else { return Ok(None) };
+    let codes = label_codes(table, column, STOCK_KEY, classes)?;
+    Ok(Some((0..table.rows()).filter(|&row| stock.among[codes[row] as usize] == stock.name).collect()))
+}
+
+/// For each row, the position of its `sex`, `season`, `area`, `growth_group` or `stock` among the study's.
 pub fn label_codes(table: &Table, column: usize, key: &str, classes: &Classes) -> Result<Vec<i64>> {
     table.check_saved(column)?;
-    let known = if key == "sex" { classes.labels() } else { classes.seasons.clone() };
+    let known = match key {
+        "sex" => classes.labels(),
+        "area" => classes.areas.clone(),
+        "growth_group" => classes.growth_groups.clone(),
+        STOCK_KEY => classes.stock.iter().flat_map(|stock| stock.among.clone()).collect(),
+        _ => classes.seasons.clone(),
+    };
+    let owner = if ["area", STOCK_KEY].contains(&key) { "study" } else { "stock" };
     let code = |(row, text): (usize, String)| {
         let text = label_key(&text);
         let matches = |(i, name): &(usize, &String)| match key {
@@ -153,7 +175,7 @@ pub fn label_codes(table: &Table, column: usize, key: &str, classes: &Classes) -
             _ => label_key(name) == text || (i + 1).to_string() == text,
         };
         known.iter().enumerate().find(matches).map(|(i, _)| i as i64).ok_or_else(|| {
-            Error::new(format!("the stock has no {key} {text:?}")).at(table.place(row, column)).suggest(&text, &known)
+            Error::new(format!("the {owner} has no {key} {text:?}")).at(table.place(row, column)).suggest(&text, &known)
         })
     };
     table.texts(column).into_iter().enumerate().map(code).collect()

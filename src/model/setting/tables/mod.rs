@@ -15,14 +15,20 @@ use usage::Usage;
 use weights::{Weights, draw_codes};
 
 /// The columns that say which row is meant, and what each makes a setting vary with.
-const KEYS: [(&str, Axes); 6] = [
+const KEYS: [(&str, Axes); 8] = [
     ("replicate", Axes::REPLICATE),
     ("year", Axes::YEAR),
     ("age", Axes::AGE),
     ("size", Axes::SIZE),
     ("sex", Axes::GROUP),
     ("season", Axes::SEASON),
+    ("area", Axes::AREA),
+    ("growth_group", Axes::GROWTH_GROUP),
 ];
+/// So many of them are keys in any study. The rest are data, unless the stock is divided that way.
+const USUAL_KEYS: usize = 6;
+/// In a study of several stocks, each reads only its own rows of a table with this column.
+const STOCK_KEY: &str = "stock";
 
 /// One entry of `[tables]`.
 #[derive(Debug)]

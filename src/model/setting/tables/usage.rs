@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use super::weights::draw_codes;
-use super::{Data, KEYS, code};
+use super::{Data, KEYS, USUAL_KEYS, code};
 use crate::language::document::{Entry, Value};
 use crate::language::table::{Kind, listed};
 
@@ -90,7 +90,7 @@ impl Data {
             let note = format!("nothing in the study reads table `{}`", self.name);
             return if usage.is_any_excused { Vec::new() } else { vec![note] };
         }
-        let keys: Vec<usize> = KEYS.iter().filter_map(|(key, _)| table.find_key(key)).collect();
+        let keys: Vec<usize> = KEYS[..USUAL_KEYS].iter().filter_map(|(key, _)| table.find_key(key)).collect();
         let is_label = |c: usize| keys.contains(&c) || COUNTERS.contains(&names[c].as_str()) || is_weights(c);
         let mut unused: Vec<usize> =
             (0..names.len()).filter(|&c| !is_used(c) && !is_label(c) && table.kind(c) == Kind::Numbers).collect();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{KEYS, code, number_codes};
+use super::{KEYS, USUAL_KEYS, code, number_codes};
 use crate::ground::error::{Error, Result};
 use crate::language::table::Table;
 
@@ -71,7 +71,7 @@ pub fn draw_codes(table: &Table) -> Result<Option<Vec<i64>>> {
     if let Some(column) = table.find_key("replicate") {
         return number_codes(table, column).map(Some);
     }
-    let has_key = KEYS.iter().any(|(key, _)| table.find_key(key).is_some());
+    let has_key = KEYS[..USUAL_KEYS].iter().any(|(key, _)| table.find_key(key).is_some());
     Ok((!has_key).then(|| (1..=table.rows()).map(|draw| code(draw as f64)).collect()))
 }
 

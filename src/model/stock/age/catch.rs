@@ -1,161 +1,106 @@
-//! The rates at which an age-structured stock's gears fish, given what each sets out to take.
+//! Solves the Baranov equations: the rates at which some gears land what they want. The twin of
+//! `shaders/stock/age/catch.wgsl`.
+//!
+//! A gear at rate u kills the share k of the animals exposed to it, and lands the mass w of each. Of N animals under
+//! natural mortality M and the pressure P = Σ u k, the mean number exposed is X = N (1 − e^−Z) / Z, where Z = M + P.
+//! The gear lands u A, where A = Σ w X is the biomass open to it. So each rate must be its *target*, the catch over A.
 
-use super::layout::{Fishing, GearRow, Layout, StockRow};
 use crate::ground::number::Real;
-use crate::model::stock::exchange::pulse_shares;
-use crate::model::stock::{Demand, Drivers};
 
-/// Newton steps on the catch equation. Each squares the error, from a start within a factor of 3.
-pub const NEWTON_STEPS: usize = 5;
+/// The steps towards the targets that are taken at most. Two or three are usual.
+pub const MAX_STEPS: usize = 32;
+/// The steps that are always taken, with one gear and with more, by numbers that cannot say whether they have arrived.
+const BLIND_STEPS: [usize; 2] = [6, 9];
+/// A rate this near its target, as a fraction, has arrived.
+const TOLERANCE: f64 = 1e-13;
 
-/// What fishing does in one year.
-pub struct Fished<N> {
-    /// For each gear, u: its F per year or, for a pulse, the share of its exploitable biomass that it takes.
-    pub rates: Vec<N>,
-    /// 1 if the cap on a pulse bound the gears.
-    pub capped: N,
-    /// For each gear, in tonnes.
-    pub exploitable: Vec<N>,
-    /// For each cell, the fishing pressure P = Σ u k over the gears, with k the share that a rate of 1 kills.
-    pub pressure: Vec<N>,
-    /// For each cell, the mean number exposed to the gears.
-    pub exposed: Vec<N>,
+/// What one gear sets out to do.
+#[derive(Clone, Copy)]
+pub struct Aim<N> {
+    /// Landings, in tonnes.
+    pub catch: N,
+    /// Its rate, which holds instead if `by_effort` is 1.
+    pub effort: N,
+    pub by_effort: N,
 }
 
-/// Σ weight × value.
-pub fn dot<N: Real>(weights: &[N], values: &[N]) -> N {
-    N::total(weights.iter().zip(values).map(|(&weight, &value)| weight * value))
+/// The gears of one ground in one season.
+pub struct CatchEquations<'a, N> {
+    pub aims: &'a [Aim<N>],
+    /// No rate is above this.
+    pub cap: N,
+    /// N and M, for each cell.
+    pub present: &'a [N],
+    pub competing: &'a [N],
+    /// k and w, for each gear and, within it, each cell.
+    pub killed: &'a [N],
+    pub landed: &'a [N],
 }
 
-impl Layout {
-    /// Fishes the `numbers` at the start of the year, under this natural `mortality` per year.
-    ///
-    /// The gears meet N e^(−M t) animals, with t the time of the pulse. A pulse exposes them all. Else the
-    /// mean number exposed is that × (1 − e^−Z) / Z, where Z is P, plus M if fishing is continuous.
-    pub(super) fn fish<N: Real>(&self, c: &[N], numbers: &[N], mortality: &[N], drivers: &Drivers<N>) -> Fished<N> {
-        let (cells, time) = (0..numbers.len(), self.stock_row(c, StockRow::FishingTime));
-        let present: Vec<N> = cells.clone().map(|i| numbers[i] * (-(mortality[i] * time[i])).exp()).collect();
-        let exploitable: Vec<N> =
-            (0..self.gears).map(|gear| dot(self.gear_row(c, gear, GearRow::Landed), &present)).collect();
-        if self.fishing == Fishing::Pulse {
-            let (rates, capped) = pulse_shares(&drivers.demands, &exploitable, self.cap(c));
-            return Fished { pressure: self.pressure(c, &rates), rates, capped, exploitable, exposed: present };
-        }
-        let none = vec![N::from(0.0); numbers.len()];
-        let competing = if self.fishing == Fishing::Continuous { mortality } else { &none };
-        let equations = CatchEquations::new(self, c, &present, competing, &drivers.demands, &exploitable);
-        let rates = equations.solve(&exploitable);
-        let pressure = self.pressure(c, &rates);
-        let exposed = cells.map(|i| present[i] * (competing[i] + pressure[i]).mean_alive()).collect();
-        Fished { rates, capped: 0.0.into(), exploitable, pressure, exposed }
-    }
-
-    /// For each cell, P = Σ u k.
-    fn pressure<N: Real>(&self, c: &[N], rates: &[N]) -> Vec<N> {
-        let on_cell = |cell: usize| {
-            N::total(rates.iter().enumerate().map(|(gear, &rate)| self.gear_row(c, gear, GearRow::Killed)[cell] * rate))
-        };
-        (0..self.cells()).map(on_cell).collect()
-    }
-}
-
-/// For each gear, C = u A(u): its landings C in tonnes are its rate u times A, the mean biomass open to it
-/// over the year, which falls as any gear's rate rises.
-struct CatchEquations<'a, N> {
-    layout: &'a Layout,
-    c: &'a [N],
-    /// For each cell, the numbers when fishing starts, and the natural mortality while it lasts.
-    present: &'a [N],
-    competing: &'a [N],
-    demands: &'a [Demand<N>],
-    /// For each gear, C.
-    wanted: Vec<N>,
-}
-
-impl<'a, N: Real> CatchEquations<'a, N> {
-    fn new(
-        layout: &'a Layout,
-        c: &'a [N],
-        present: &'a [N],
-        competing: &'a [N],
-        demands: &'a [Demand<N>],
-        exploitable: &[N],
-    ) -> Self {
-        let wanted = demands.iter().zip(exploitable).map(|(demand, &biomass)| demand.wanted(biomass)).collect();
-        Self { layout, c, present, competing, demands, wanted }
-    }
-
-    /// C / A, or the gear's effort if that is what it was given; at most the cap.
-    fn rate_for(&self, gear: usize, open: N) -> N {
-        let demand = &self.demands[gear];
-        demand.by_effort.select(demand.effort, self.wanted[gear].per(open)).at_most(self.layout.cap(self.c))
-    }
-
-    /// The rates u, by Newton's method on u − C / A(u), which is nearly linear in u.
-    fn solve(&self, exploitable: &[N]) -> Vec<N> {
+impl<N: Real> CatchEquations<'_, N> {
+    /// The rate of each gear.
+    pub fn solve(&self) -> Vec<N> {
         // No more than the exploitable biomass is ever open, so no rate is under these.
-        let least: Vec<N> = exploitable.iter().enumerate().map(|(gear, &open)| self.rate_for(gear, open)).collect();
-        let mut rates = least.clone();
-        if self.demands.iter().all(|demand| demand.by_effort.constant() == Some(1.0)) {
-            return rates;
+        let least = self.targets(&self.weighed(self.present));
+        if self.aims.iter().all(|aim| aim.by_effort.constant() == Some(1.0)) {
+            return least;
         }
-        for _ in 0..NEWTON_STEPS {
-            let changes = eliminate(self.linearised(&rates));
-            for (gear, change) in changes.into_iter().enumerate() {
-                rates[gear] = (rates[gear] + change).at_least(least[gear]).at_most(self.layout.cap(self.c));
+        let mut rates = least.clone();
+        for step in 0..MAX_STEPS {
+            let pressure = self.pressure(&rates);
+            let alive: Vec<N> = pressure.iter().zip(self.competing).map(|(&p, &m)| (m + p).mean_alive()).collect();
+            let exposed: Vec<N> = self.present.iter().zip(&alive).map(|(&n, &alive)| n * alive).collect();
+            let open = self.weighed(&exposed);
+            let targets = self.targets(&open);
+            let misses: Vec<N> = targets.iter().zip(&rates).map(|(&target, &rate)| target - rate).collect();
+            let astray = N::total(misses.iter().zip(&rates).map(|(miss, &rate)| miss.abs().more(rate * TOLERANCE)));
+            match astray.constant() {
+                Some(count) if count == 0.0 || count.is_nan() => break,
+                None if step == BLIND_STEPS[usize::from(self.aims.len() > 1)] => break,
+                _ => {}
+            }
+
+            let missed = self.pressure(&misses);
+            let (mut by_pressure, mut by_misses) = (Vec::new(), Vec::new());
+            for cell in 0..exposed.len() {
+                let falling = exposed[cell] * alive[cell] * steepening(self.competing[cell] + pressure[cell]);
+                by_pressure.push(falling * pressure[cell]);
+                by_misses.push(falling * missed[cell]);
+            }
+            let (by_pressure, by_misses) = (self.weighed(&by_pressure), self.weighed(&by_misses));
+            // A rate that is given, or at its cap, does not answer to the others.
+            let is_free: Vec<N> = self.aims.iter().zip(&targets).map(|(aim, t)| aim.by_effort.rest() * t.less(self.cap)).collect();
+            let free_share = N::total(is_free.iter().zip(&rates).map(|(&free, &rate)| free * rate)).per(N::total(rates.iter().copied()));
+            let most_feedback = if self.aims.len() == 1 { 0.95 } else { 0.75 };
+            for gear in 0..rates.len() {
+                let feedback = (free_share * by_pressure[gear].per(open[gear])).at_most(most_feedback);
+                let knock_on = is_free[gear] * targets[gear] * by_misses[gear].per(open[gear]);
+                rates[gear] = (targets[gear] + knock_on / feedback.rest()).at_least(least[gear]).at_most(self.cap);
             }
         }
         rates
     }
 
-    /// For each gear, a row of the Jacobian of u − C / A(u) at `rates`, and then the residual C / A − u.
-    fn linearised(&self, rates: &[N]) -> Vec<Vec<N>> {
-        let (layout, c) = (self.layout, self.c);
-        // For each cell, the mean number exposed, and how fast that falls with Z.
-        let (mut exposed, mut falling) = (Vec::new(), Vec::new());
-        for (cell, pressure) in layout.pressure(c, rates).into_iter().enumerate() {
-            let z = self.competing[cell] + pressure;
-            let alive = z.mean_alive();
-            let is_small = z.less(0.03);
-            let by_series = N::from(0.5) - z / 3.0 + z * z / 8.0;
-            let fall = is_small.select(by_series, (alive * (z + 1.0) - 1.0).per(z));
-            exposed.push(self.present[cell] * alive);
-            falling.push(self.present[cell] * fall);
-        }
-        let mut rows = Vec::new();
-        for (gear, &rate) in rates.iter().enumerate() {
-            let landed = layout.gear_row(c, gear, GearRow::Landed);
-            let open = dot(landed, &exposed);
-            let target = self.rate_for(gear, open);
-            // A rate that is given, or at its cap, does not answer to the others.
-            let is_free = self.demands[gear].by_effort.rest() * target.less(layout.cap(c));
-            let mut row = Vec::new();
-            for other in 0..layout.gears {
-                let killed = layout.gear_row(c, other, GearRow::Killed);
-                let fall = N::total((0..falling.len()).map(|cell| landed[cell] * killed[cell] * falling[cell]));
-                row.push(N::from(f64::from(gear == other)) - is_free * target * fall.per(open));
-            }
-            row.push(target - rate);
-            rows.push(row);
-        }
-        rows
+    fn targets(&self, open: &[N]) -> Vec<N> {
+        let target = |(aim, &open): (&Aim<N>, &N)| aim.by_effort.select(aim.effort, aim.catch.per(open)).at_most(self.cap);
+        self.aims.iter().zip(open).map(target).collect()
+    }
+
+    /// For each gear, Σ w × the value of each cell.
+    fn weighed(&self, values: &[N]) -> Vec<N> {
+        self.landed.chunks(values.len()).map(|landed| N::total(landed.iter().zip(values).map(|(&w, &x)| w * x))).collect()
+    }
+
+    /// For each cell, Σ u k.
+    fn pressure(&self, rates: &[N]) -> Vec<N> {
+        let cells = self.present.len();
+        let on = |cell: usize| N::total(rates.iter().enumerate().map(|(gear, &u)| self.killed[gear * cells + cell] * u));
+        (0..cells).map(on).collect()
     }
 }
 
-/// Solves the equations in `rows` by Gauss-Jordan elimination. A pivot falls to zero only when a
-/// catch cannot be taken; holding it above zero then sends that rate to its cap.
-fn eliminate<N: Real>(mut rows: Vec<Vec<N>>) -> Vec<N> {
-    let size = rows.len();
-    for unknown in 0..size {
-        let pivot = rows[unknown][unknown].at_least(0.01);
-        let scaled: Vec<N> = rows[unknown].iter().map(|&entry| entry / pivot).collect();
-        for row in &mut rows {
-            let factor = row[unknown];
-            for column in unknown + 1..=size {
-                row[column] = row[column] - factor * scaled[column];
-            }
-        }
-        rows[unknown] = scaled;
-    }
-    rows.iter().map(|row| row[size]).collect()
+/// The slope of Z / (1 − e^−Z), to 2%.
+fn steepening<N: Real>(z: N) -> N {
+    let z = z.at_most(6.0);
+    (z * (-1.0 / 70.0) + 1.0 / 6.0) * z + 0.5
 }

@@ -2,7 +2,8 @@
 //! and quantities.
 
 use super::Age;
-use super::layout::{Fishing, ProbeRow};
+use super::layout::{Fishing, Layout, OWN_PROBES, ProbeRow, Term};
+use super::seasons::When;
 use super::settings::by_age_and_time;
 use crate::ground::error::Result;
 use crate::ground::number::Scalar;
@@ -11,24 +12,33 @@ use crate::model::setting::{Bounds, Case, Point, Section, Setting};
 use crate::model::stock::Measurement;
 
 pub const KINDS: [&str; 3] = ["numbers", "biomass", "mean_length"];
-pub const KEYS: [&str; 6] = ["ages", "selectivity", "time", "after_fishing", "mass", "min_length"];
+pub const KEYS: [&str; 8] = ["ages", "selectivity", "time", "after_fishing", "mass", "min_length", "season", "area"];
 
-/// A weighted sum of the numbers in each cell.
-#[derive(Debug)]
+/// A weighted sum of the numbers in each cell, in one season.
+#[derive(Clone, Debug)]
 pub struct Probe {
     /// An animal's weight is the product of these.
     pub factors: Vec<Setting>,
     /// And of this, for each age.
     pub ages: Vec<f64>,
     pub females_only: bool,
+    pub areas: Vec<usize>,
     pub moment: Moment,
 }
 
+impl Probe {
+    /// A probe of every animal.
+    pub fn of_all(layout: &Layout, factors: Vec<Setting>, moment: Moment) -> Self {
+        let areas = (0..layout.areas.count).collect();
+        Self { factors, ages: vec![1.0; layout.ages], females_only: false, areas, moment }
+    }
+}
+
 /// When the animals are counted.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Moment {
-    /// At `time`. The share of fishing that is over follows from the time, unless it is given.
-    InYear { time: f64, after_fishing: bool, fished: Option<Setting> },
+    /// At `time` in the season. The share of fishing that is over follows from the time, unless it is given.
+    InSeason { time: f64, after_fishing: bool, fished: Option<Setting> },
     /// When each age is fished: just before its pulse or just after, or at the start of continuous fishing.
     WhenFished { after_fishing: bool },
     /// In a gear's landings, among animals of at least this length.
@@ -45,25 +55,42 @@ impl Age {
     ) -> Result<Measurement> {
         let entry = section.entry;
         let ages = self.read_ages(section)?;
-        let own_selectivity = section.maybe("selectivity", by_age_and_time(), Bounds::NOT_NEGATIVE)?;
+        let own_selectivity = section.maybe("selectivity", by_age_and_time(section), Bounds::NOT_NEGATIVE)?;
         // A catch rate follows what its fleet can land, unless it has a selectivity of its own.
         let followed = gear.filter(|_| own_selectivity.is_none());
         section.assume("selectivity", if followed.is_some() { "its fleet's" } else { "1" });
         let selectivity = own_selectivity.unwrap_or(1.0.into());
+        let areas = self.layout.areas.measured(section, gear)?;
+        if self.layout.seasons == 1 {
+            entry.without(&["season"], "on a stock with one season")?;
+        }
+        let season = entry.maybe("season", |season| section.reader.classes.season(season))?;
+        let probe = |factors, moment| Probe { factors, ages: ages.clone(), females_only: false, areas: areas.clone(), moment };
         match (of, gear) {
             // The numbers landed per unit of fishing, for a fit to the ages in the catch.
             ("catch_rate", Some(gear)) => {
                 entry.without(&["time", "after_fishing", "mass", "min_length"], "on the ages in a catch")?;
-                let probe = self.add_probe(vec![selectivity], ages, Moment::InCatch { gear, min_length: 0.0 });
-                Ok(Measurement { probe, per: None })
+                let landed = probe(vec![selectivity], Moment::InCatch { gear, min_length: 0.0 });
+                Ok(Measurement { probe: self.add_probe(landed, season), per: None })
             }
-            ("mean_length", _) => self.add_mean_length(section, selectivity, ages, gear),
+            // Σ length × the numbers landed, over Σ the numbers landed.
+            ("mean_length", _) => {
+                entry.without(&["time", "after_fishing", "mass"], "on a mean length")?;
+                let (Some(gear), Some(length)) = (gear, self.length.clone()) else {
+                    let error = entry.key_error("a mean length needs a fleet and the lengths at age");
+                    return Err(error.help("give `fleet` here, and `length` under [stock]"));
+                };
+                let landed = Moment::InCatch { gear, min_length: section.plain("min_length", 0.0, Entry::number)? };
+                let numbers = self.add_probe(probe(vec![selectivity.clone()], landed.clone()), season);
+                let lengths = self.add_probe(probe(vec![selectivity, length], landed), season);
+                Ok(Measurement { probe: lengths, per: Some(numbers) })
+            }
             _ => {
                 let idle: &[&str] = if of == "biomass" { &["min_length"] } else { &["min_length", "mass"] };
                 entry.without(idle, &format!("on {of}"))?;
                 let factors = self.read_factors(section, selectivity, of == "biomass", followed)?;
-                let moment = self.read_moment(section, followed.is_some())?;
-                Ok(Measurement { probe: self.add_probe(factors, ages, moment), per: None })
+                let (season, moment) = self.read_moment(section, season, followed.is_some())?;
+                Ok(Measurement { probe: self.add_probe(probe(factors, moment), season), per: None })
             }
         }
     }
@@ -83,26 +110,6 @@ impl Age {
         Ok(counted)
     }
 
-    /// Σ length × the numbers landed, over Σ the numbers landed.
-    fn add_mean_length(
-        &mut self,
-        section: &mut Section,
-        selectivity: Setting,
-        ages: Vec<f64>,
-        gear: Option<usize>,
-    ) -> Result<Measurement> {
-        section.entry.without(&["time", "after_fishing", "mass"], "on a mean length")?;
-        let (Some(gear), Some(length)) = (gear, self.length.clone()) else {
-            let error = section.entry.key_error("a mean length needs a fleet and the lengths at age");
-            return Err(error.help("give `fleet` here, and `length` under [stock]"));
-        };
-        let min_length = section.plain("min_length", 0.0, Entry::number)?;
-        let landed = || Moment::InCatch { gear, min_length };
-        let numbers = self.add_probe(vec![selectivity.clone()], ages.clone(), landed());
-        let lengths = self.add_probe(vec![selectivity, length], ages, landed());
-        Ok(Measurement { probe: lengths, per: Some(numbers) })
-    }
-
     /// What multiplies each animal in a count of numbers or of biomass. `followed` is the gear of a catch rate.
     fn read_factors(
         &self,
@@ -115,43 +122,70 @@ impl Age {
         let mut factors = vec![selectivity];
         if let Some(gear) = followed {
             factors.extend([gear.selectivity.clone(), gear.retention.clone()]);
-        } else if section.path.starts_with("quantity.") {
+        } else if section.path.starts_with("quantity.") && self.layout.areas.count == 1 {
             section.idle(&["fleet"], "beside a `selectivity` of its own");
         }
         if by_mass {
             let usual = followed.map_or(&self.mass, |gear| &gear.mass);
             section.assume("mass", if followed.is_some() { "its fleet's" } else { "stock.mass" });
-            let own = section.maybe("mass", by_age_and_time(), Bounds::NOT_NEGATIVE)?;
+            let own = section.maybe("mass", by_age_and_time(section), Bounds::NOT_NEGATIVE)?;
             factors.push(own.unwrap_or_else(|| usual.clone()));
         }
         Ok(factors)
     }
 
-    fn read_moment(&self, section: &mut Section, follows_fleet: bool) -> Result<Moment> {
+    /// The season, or none for all, and the moment in it. With a `season`, `time` is within it; else within the year.
+    fn read_moment(
+        &self,
+        section: &mut Section,
+        season: Option<usize>,
+        follows_fleet: bool,
+    ) -> Result<(Option<usize>, Moment)> {
         let is_continuous = self.layout.fishing == Fishing::Continuous;
-        let moment = if follows_fleet && section.entry.get("time").is_none() {
+        let found = if follows_fleet && section.entry.get("time").is_none() {
             section.assume("time", "when its fleet fishes");
-            Moment::WhenFished { after_fishing: section.plain("after_fishing", false, Entry::flag)? }
+            if self.layout.seasons > 1 {
+                section.assume("season", "the mean of all");
+            }
+            (season, Moment::WhenFished { after_fishing: section.plain("after_fishing", false, Entry::flag)? })
         } else {
             let time = section.plain("time", 0.0, Entry::time_of_year)?;
+            let When { season, time } = season.map_or(self.seasons.when(time), |season| When { season, time });
             let after_fishing = section.plain("after_fishing", time > 0.0, Entry::flag)?;
             if !is_continuous && self.fishing_time.number().is_some_and(|pulse| pulse != time) {
                 section.idle(&["after_fishing"], "unless `time` is the stock's `fishing_time`");
             }
-            Moment::InYear { time, after_fishing, fished: None }
+            (Some(season), Moment::InSeason { time, after_fishing, fished: None })
         };
         if is_continuous {
             section.idle(&["after_fishing"], "under continuous fishing");
         }
-        Ok(moment)
+        Ok(found)
     }
 
-    /// Adds a probe of both sexes, and returns its place among the study's.
-    fn add_probe(&mut self, factors: Vec<Setting>, ages: Vec<f64>, moment: Moment) -> usize {
-        let place = self.probes.len() - self.layout.first_study_probe();
-        self.probes.push(Probe { factors, ages, females_only: false, moment });
-        self.layout.probes = self.probes.len();
-        place
+    /// Adds a probe of one `season`, or else of all, and returns its place among the study's. Over all seasons, a
+    /// catch is their sum, and anything else their mean.
+    fn add_probe(&mut self, probe: Probe, season: Option<usize>) -> usize {
+        let place = self.layout.probes;
+        self.layout.probes += 1;
+        for each in season.map_or(0..self.layout.seasons, |season| season..season + 1) {
+            let is_mean = season.is_none() && !matches!(probe.moment, Moment::InCatch { .. });
+            let share = if is_mean { self.seasons.lengths[each] } else { 1.0 };
+            self.add_term(place, each, Probe { ages: probe.ages.iter().map(|age| age * share).collect(), ..probe.clone() });
+        }
+        place - OWN_PROBES
+    }
+
+    /// Has `what` be measured in `season`, and added to `probe`.
+    pub(super) fn add_term(&mut self, probe: usize, season: usize, what: Probe) {
+        let is_at_start = matches!(what.moment, Moment::InSeason { time: 0.0, after_fishing: false, .. });
+        let caught_by = match what.moment {
+            // With one season, the rate would only scale all of a mix alike.
+            Moment::InCatch { gear, .. } if self.layout.seasons > 1 => Some(gear),
+            _ => None,
+        };
+        self.layout.terms.push(Term { probe, season, is_at_start, caught_by });
+        self.probes.push(what);
     }
 
     /// The coefficients of `probe` for the cell at `point`.
@@ -169,9 +203,10 @@ impl Age {
         };
         let is_continuous = self.layout.fishing == Fishing::Continuous;
         let (weight, time, fished) = match &probe.moment {
-            Moment::InYear { time, after_fishing, fished } => {
+            _ if !probe.areas.contains(&point.area) => (0.0.into(), 0.0.into(), 0.0.into()),
+            Moment::InSeason { time, after_fishing, fished } => {
                 let pulse = self.fishing_time.at(point, case);
-                let point = Point { time: *time, ..point };
+                let point = self.at_time(point, *time);
                 let fished = match fished {
                     Some(fished) => fished.at(point, case),
                     None if is_continuous => (*time).into(),
@@ -183,6 +218,9 @@ impl Age {
             Moment::WhenFished { after_fishing } => {
                 let fished = f64::from(*after_fishing && !is_continuous);
                 (weight_at(self.when_caught(point, case)), self.fishing_time.at(point, case), fished.into())
+            }
+            Moment::InCatch { gear, .. } if !self.layout.areas.of_gear[*gear].contains(&point.area) => {
+                (0.0.into(), 0.0.into(), 0.0.into())
             }
             Moment::InCatch { gear, min_length } => {
                 let (gear, point) = (&self.gears[*gear], self.when_caught(point, case));

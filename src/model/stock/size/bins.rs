@@ -104,7 +104,7 @@ impl Bins {
         let high = if self.split { self.edges[last + 1] } else { self.middle(last) };
         let least = Bounds { low: 0.0, high, words: "0 for no limit, or a size that the largest bin reaches" };
         let most = Bounds { low: 0.0, high: MAX_SIZE, words: "0 for no limit, or a size" };
-        let lever = |name, default, bounds| Lever { name, default, bounds };
+        let lever = |name: &str, default, bounds| Lever { name: name.to_owned(), default, bounds };
         Regulation::ALL.map(|regulation| match regulation {
             Regulation::MinSizeMale => lever("min_size_male", 0.0, least),
             Regulation::MinSizeFemale => lever("min_size_female", 0.0, least),

@@ -6,12 +6,15 @@
 //! the exploitation rate u = catch / B. With discard mortality h, the share of a class that survives
 //! all gears is 1 − Σ u V (L + h (1 − L)).
 
+use std::borrow::Cow;
+
 use super::bins::Status;
 use super::layout::{
-    BIOMASS_PROBE, CAP, GearRow, Layout, OWN_PROBES, Part, Remembered, SSB_PROBE, SeasonRow, dot, is_zero, times,
+    BIOMASS_PROBE, CAP, GearRow, Layout, OWN_PROBES, Part, Remembered, SSB_PROBE, SeasonRow,
 };
 use crate::ground::number::Real;
-use crate::model::stock::exchange::pulse_shares;
+use crate::model::stock::exchange::Pulse;
+use crate::model::stock::linear::{dot, is_zero, times};
 use crate::model::stock::{Demand, Drivers, Outcome};
 
 /// Numbers at size in one year, each by season and within it by class.
@@ -38,15 +41,18 @@ pub struct Tally<'a, N> {
 }
 
 /// Gears that differ at most in whether they keep to the regulations, and so can be reckoned together.
-struct Family<'a, N> {
+struct Family<'a, N: Clone> {
     /// Those that keep to them, and those that do not.
     limited: Vec<usize>,
     free: Vec<usize>,
-    vulnerable: &'a [N],
+    /// This and the masses are those of the open part of each area.
+    vulnerable: Cow<'a, [N]>,
     /// Per animal of each class at an exploitation rate of 1: the mass caught, its legal part and the rest.
-    caught: &'a [N],
+    caught: Cow<'a, [N]>,
     legal: Vec<N>,
     released: Vec<N>,
+    /// The share of those released that die.
+    handling: &'a [N],
     /// The share of a limited gear's catch that dies, landed or not.
     dying: Vec<N>,
 }
@@ -83,29 +89,25 @@ impl Part {
 
 impl<'a, N: Real> Tally<'a, N> {
     pub fn new(layout: &'a Layout, c: &'a [N], drivers: &'a Drivers<N>) -> Self {
-        let (zero, gears) = (N::from(0.0), layout.limited.len());
-        let out = Outcome {
-            ssb: zero,
-            biomass: zero,
-            recruits: zero,
-            new_recruits: zero,
-            discards: zero,
-            harvest: zero,
-            f: zero,
-            capped: zero,
-            catch: vec![zero; gears * layout.seasons],
-            exploitable: vec![zero; gears],
-            probes: vec![zero; layout.probes],
-        };
+        let out = Outcome::blank(layout.limited.len(), layout.seasons, layout.areas.count, layout.probes);
         Self { layout, c, drivers, season: 0, status: Vec::new(), out, composition: None }
     }
 
-    /// The year's recruits, from the part of the state that follows the numbers.
-    pub fn recruits(&mut self, memory: &[N]) -> N {
-        let spawners = memory[memory.len() - 1];
-        let expected = self.drivers.curve.recruits(spawners);
-        self.out.recruits = self.drivers.recruits(expected, memory[Remembered::LastRecruits as usize]);
-        self.out.recruits
+    /// The year's recruits in each area, from the part of the state that follows the numbers.
+    pub fn recruits(&mut self, memory: &[N]) -> Vec<N> {
+        let spawners = &memory[memory.len() - self.layout.pools..];
+        let recruits = self.drivers.recruit(spawners, memory[Remembered::LastRecruits as usize]);
+        self.out.recruits = recruits.total;
+        recruits.parts
+    }
+
+    /// `row`, which has a value for each class, times the share of its area that is open.
+    fn in_open_parts<'r>(&self, row: &'r [N]) -> Cow<'r, [N]> {
+        if !self.drivers.has_closures() {
+            return row.into();
+        }
+        let open = |class: usize| self.drivers.open(class / self.layout.classes_in_area(), self.season, self.layout.seasons);
+        row.iter().enumerate().map(|(class, &value)| times(value, open(class))).collect()
     }
 
     /// Takes up the season's regulations, and measures its starting numbers `n`.
@@ -114,7 +116,7 @@ impl<'a, N: Real> Tally<'a, N> {
         let levers = std::array::from_fn(|lever| self.drivers.levers[lever * layout.seasons + season]);
         let berried = layout.season_row(self.c, season, SeasonRow::Berried).iter().enumerate();
         self.status = berried
-            .map(|(class, &berried)| layout.bins.status(&levers, class % bins, class >= bins, berried))
+            .map(|(class, &berried)| layout.bins.status(&levers, class % bins, class % layout.classes_in_area() >= bins, berried))
             .collect();
         self.season = season;
         self.measure(0, n, &[]);
@@ -125,8 +127,9 @@ impl<'a, N: Real> Tally<'a, N> {
         let moment = self.layout.moment(self.season, stage);
         for term in self.layout.terms.iter().filter(|term| term.moment == moment) {
             let weights = self.layout.probe_row(self.c, term.row);
+            let weights = if term.caught_by.is_some() { self.in_open_parts(weights) } else { weights.into() };
             let sum = match term.part {
-                Part::All => dot(weights, n),
+                Part::All => dot(&weights, n),
                 part => {
                     let counted = weights.iter().zip(&self.status).zip(n).filter(|((weight, _), _)| !is_zero(**weight));
                     N::total(counted.map(|((&weight, &status), &n)| weight * part.share(status) * n))
@@ -134,7 +137,18 @@ impl<'a, N: Real> Tally<'a, N> {
             };
             let probe = &mut self.out.probes[term.probe];
             *probe = *probe + term.caught_by.map_or(sum, |gear| rates[gear] * sum);
+            match term.probe {
+                BIOMASS_PROBE => self.out.area_biomass = self.by_area(&weights, n),
+                SSB_PROBE => self.out.area_ssb = self.by_area(&weights, n),
+                _ => {}
+            }
         }
+    }
+
+    /// Σ weight × n in each area.
+    fn by_area(&self, weights: &[N], n: &[N]) -> Vec<N> {
+        let each = self.layout.classes_in_area();
+        weights.chunks(each).zip(n.chunks(each)).map(|(weights, n)| dot(weights, n)).collect()
     }
 
     /// The share of the animals of a class that a gear lands, of those that it catches.
@@ -146,17 +160,19 @@ impl<'a, N: Real> Tally<'a, N> {
         let layout = self.layout;
         let [vulnerable, caught, handling] = [GearRow::Vulnerability, GearRow::Mass, GearRow::DiscardMortality]
             .map(|row| layout.gear_row(self.c, first, self.season, row));
+        let [vulnerable, caught] = [vulnerable, caught].map(|row| self.in_open_parts(row));
         let members = (0..layout.limited.len()).filter(|&gear| layout.families[gear] == first);
         let (limited, free) = members.partition(|&gear| layout.limited[gear]);
         let legal = || self.status.iter().map(|status| status.legal);
         Family {
-            legal: legal().zip(caught).map(|(legal, &mass)| times(mass, legal)).collect(),
-            released: legal().zip(caught).map(|(legal, &mass)| times(mass, legal.rest())).collect(),
+            legal: legal().zip(&*caught).map(|(legal, &mass)| times(mass, legal)).collect(),
+            released: legal().zip(&*caught).map(|(legal, &mass)| times(mass, legal.rest())).collect(),
             dying: legal().zip(handling).map(|(legal, &dying)| legal + legal.rest() * dying).collect(),
             limited,
             free,
             vulnerable,
             caught,
+            handling,
         }
     }
 
@@ -171,21 +187,29 @@ impl<'a, N: Real> Tally<'a, N> {
         for step in 0..layout.steps {
             let exploitable = self.exploitable(&families, n);
             if season == 0 && step == 0 {
-                self.out.exploitable.clone_from(&exploitable);
+                let is_all_open = !self.drivers.has_closures();
+                self.out.exploitable = if is_all_open { exploitable.clone() } else { self.exploitable_if_open(n) };
             }
-            let (rates, capped) = pulse_shares(&self.demands_of_a_step(), &exploitable, self.c[CAP]);
-            self.measure(1 + step, n, &rates);
-            self.compose(n, &rates);
+            let pulse = Pulse::new(&self.demands_of_a_step(), &exploitable, self.c[CAP], &layout.areas);
+            let rates = &pulse.shares;
+            self.measure(1 + step, n, rates);
+            self.compose(n, rates);
             for (gear, &biomass) in exploitable.iter().enumerate() {
                 let catch = &mut self.out.catch[gear * layout.seasons + season];
                 *catch = *catch + rates[gear] * biomass;
             }
-            let joint_rates: Vec<JointRates<N>> = families.iter().map(|family| family.joint_rates(&rates)).collect();
+            let joint_rates: Vec<JointRates<N>> = families.iter().map(|family| family.joint_rates(rates)).collect();
             for (family, joint) in families.iter().zip(&joint_rates) {
                 self.out.discards = self.out.discards + joint.limited * dot(&family.released, n);
+                self.count_details(family, joint, rates, n);
             }
-            self.out.capped = self.out.capped.at_least(capped);
-            self.out.f = self.out.f - N::total(rates.iter().copied()).rest().ln().sure();
+            self.out.capped = self.out.capped.at_least(pulse.capped);
+            let (f, by_gear) = pulse.mortality(&layout.areas);
+            self.out.f = self.out.f + f;
+            for (gear, f) in by_gear.into_iter().enumerate() {
+                let rate = &mut self.out.rates[gear * layout.seasons + season];
+                *rate = *rate + f;
+            }
             for (class, n) in n.iter_mut().enumerate() {
                 let killed = families.iter().zip(&joint_rates).map(|(family, joint)| family.kills(class, joint));
                 let spared = N::total(killed).rest();
@@ -196,11 +220,37 @@ impl<'a, N: Real> Tally<'a, N> {
         self.measure(1 + layout.steps, n, &[]);
     }
 
+    /// Adds what a family takes in one step to the dead discards of its gears and, if there are areas, their landings.
+    fn count_details(&mut self, family: &Family<N>, joint: &JointRates<N>, rates: &[N], n: &[N]) {
+        if !family.handling.iter().all(|&dying| is_zero(dying)) {
+            let dead: Vec<N> = family.released.iter().zip(family.handling).map(|(&mass, &dying)| times(mass, dying)).collect();
+            let dead = dot(&dead, n);
+            for &gear in &family.limited {
+                self.out.dead_discards[gear] = self.out.dead_discards[gear] + rates[gear] * dead;
+            }
+        }
+        if self.layout.areas.count > 1 {
+            let (legal, all) = (self.by_area(&family.legal, n), self.by_area(&family.caught, n));
+            for (area, catch) in self.out.area_catch.iter_mut().enumerate() {
+                *catch = *catch + joint.limited * legal[area] + joint.free * all[area];
+            }
+        }
+    }
+
+    /// Each gear's exploitable biomass, were no area closed.
+    fn exploitable_if_open(&self, n: &[N]) -> Vec<N> {
+        let of_gear = |gear: usize| {
+            let mass = self.layout.gear_row(self.c, gear, self.season, GearRow::Mass);
+            N::total((0..n.len()).map(|class| times(times(mass[class], self.kept(gear, class)), n[class])))
+        };
+        (0..self.layout.limited.len()).map(of_gear).collect()
+    }
+
     /// Each gear's exploitable biomass B among the numbers `n`, in tonnes.
     fn exploitable(&self, families: &[Family<N>], n: &[N]) -> Vec<N> {
         let mut exploitable = vec![N::from(0.0); self.layout.limited.len()];
         for family in families {
-            for (gears, weights) in [(&family.limited, &family.legal[..]), (&family.free, family.caught)] {
+            for (gears, weights) in [(&family.limited, &family.legal[..]), (&family.free, &family.caught[..])] {
                 let biomass = if gears.is_empty() { 0.0.into() } else { dot(weights, n) };
                 for &gear in gears {
                     exploitable[gear] = biomass;
@@ -225,7 +275,7 @@ impl<'a, N: Real> Tally<'a, N> {
     fn compose(&mut self, n: &[N], rates: &[N]) {
         let Some(composition) = self.composition.take() else { return };
         for (gear, &rate) in rates.iter().enumerate() {
-            let vulnerable = self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability);
+            let vulnerable = self.in_open_parts(self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability));
             for class in 0..n.len() {
                 let at = self.season * n.len() + class;
                 let caught = rate * vulnerable[class] * n[class];
@@ -257,8 +307,11 @@ impl<'a, N: Real> Tally<'a, N> {
         memory[Remembered::LastRecruits as usize] = out.recruits;
         memory[Remembered::IsFirstYear as usize] = 0.0.into();
         let waiting = &mut memory[Remembered::WaitingSsb as usize..];
-        waiting.rotate_right(1);
-        waiting[0] = out.ssb;
+        waiting.rotate_right(self.layout.pools);
+        waiting[..self.layout.pools].copy_from_slice(&out.spawners(self.layout.pools));
+        if self.layout.areas.count == 1 {
+            out.area_catch[0] = N::total(out.catch.iter().copied());
+        }
         out
     }
 }

@@ -10,7 +10,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 
 /// All that a setting of one class may vary with.
 pub fn by_class() -> Axes {
-    Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::YEAR
+    Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::YEAR | Axes::AREA
 }
 
 #[derive(Clone, Debug)]

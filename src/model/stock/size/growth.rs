@@ -206,8 +206,8 @@ impl Growth {
 
     /// No fewer than the entries in the band of any of its matrices, in any year and replicate.
     pub fn widest_band(&self, bins: &Bins, classes: &Classes, draws: usize) -> usize {
-        let case = Case::new(None, vec![f64::NAN; draws], classes, 0);
-        if self.varies_with(Axes::YEAR) {
+        let case = Case::new(None, vec![f64::NAN; draws], 0);
+        if self.varies_with(Axes::YEAR | Axes::AREA) {
             return bins.count() * bins.count();
         }
         let groups = |season| (0..classes.groups.len()).map(move |group| Point { season, group, ..Point::default() });

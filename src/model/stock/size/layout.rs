@@ -1,7 +1,7 @@
 //! The structure of a size-structured stock, which fixes where each coefficient and each cell of the
 //! state lies. The twin of `shaders/stock/size/layout.wgsl`.
 //!
-//! A *class* is one size bin of one group, counted bin by bin within each group. Group 0 is the males.
+//! A *class* is one size bin of one group in one area, counted in that order from the inside. Group 0 is the males.
 //!
 //! The *coefficients* are, in order:
 //!
@@ -12,13 +12,15 @@
 //! 5. the growth matrices, as [`Layout::grow`] reads them;
 //! 6. for each gear and season, its [`GearRow`]s;
 //! 7. the probes' rows of weights;
-//! 8. for the shader alone, each term's [`TermField`]s, and 1 for each gear that is size-limited.
+//! 8. for each season, the share of each class of one area that takes each route;
+//! 9. for the shader alone, each term's [`TermField`]s, and 1 for each gear that is size-limited.
 //!
 //! The *state* is the numbers, by class and within it by years since moult, and then the [`Remembered`] values.
 
 use super::bins::{Bins, Regulation};
 use crate::ground::number::Real;
-use crate::model::stock::Drivers;
+use crate::model::stock::linear::dot;
+use crate::model::stock::{Areas, Drivers};
 use crate::model::stock::places::{places, wgsl_constants};
 
 places! {
@@ -102,7 +104,7 @@ places! {
         LastRecruits,
         /// 1 if no year has yet been run.
         IsFirstYear,
-        /// The SSBs that wait to give recruits, from last year's on.
+        /// The SSBs that wait to give recruits, from last year's on, and pool by pool within a year.
         WaitingSsb,
     }
 }
@@ -118,7 +120,11 @@ pub const OWN_PROBES: usize = 2;
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub bins: Bins,
+    /// In each area.
     pub groups: usize,
+    pub areas: Areas,
+    /// How many spawning biomasses make recruits: 1, or one for each area.
+    pub pools: usize,
     pub seasons: usize,
     /// The equal parts in which a season's catch is taken.
     pub steps: usize,
@@ -144,6 +150,10 @@ pub struct Layout {
 
 impl Layout {
     pub fn classes(&self) -> usize {
+        self.areas.count * self.classes_in_area()
+    }
+
+    pub fn classes_in_area(&self) -> usize {
         self.groups * self.bins.count()
     }
 
@@ -153,7 +163,7 @@ impl Layout {
     }
 
     pub fn state_len(&self) -> usize {
-        self.numbers() + Remembered::WaitingSsb as usize + self.lag
+        self.numbers() + Remembered::WaitingSsb as usize + self.lag * self.pools
     }
 
     /// Stage 0 is the start of the season, stage 1 + k is just before fishing step k, and the last
@@ -182,6 +192,29 @@ impl Layout {
         self.gears_at() + GearRow::COUNT * self.limited.len() * self.seasons * self.classes()
     }
 
+    fn routes_at(&self) -> usize {
+        self.probes_at() + self.probe_rows * self.classes()
+    }
+
+    fn terms_at(&self) -> usize {
+        self.routes_at() + self.seasons * self.areas.routes.len() * self.classes_in_area()
+    }
+
+    pub fn coefficient_count(&self) -> usize {
+        self.terms_at() + TermField::COUNT * self.terms.len() + self.limited.len()
+    }
+
+    /// Where each row of each growth matrix starts.
+    pub fn growth_rows(&self) -> impl Iterator<Item = usize> {
+        (self.growth_at()..self.gears_at()).step_by(Band::COUNT + self.bins.count())
+    }
+
+    /// A row for each route.
+    pub fn moving<'c, N>(&self, c: &'c [N], season: usize) -> &'c [N] {
+        let each = self.areas.routes.len() * self.classes_in_area();
+        &c[self.routes_at() + season * each..][..each]
+    }
+
     fn row<'c, N>(&self, c: &'c [N], block: usize, row: usize) -> &'c [N] {
         &c[block + row * self.classes()..][..self.classes()]
     }
@@ -202,11 +235,12 @@ impl Layout {
         self.row(c, self.probes_at(), row)
     }
 
-    /// The numbers in each bin after `moulters` of one group have grown: N′ = G × moulters.
+    /// The numbers in each bin after `moulters` of one group have grown: N′ = G × moulters. Groups are counted
+    /// through all areas.
     pub fn grow<N: Real>(&self, c: &[N], season: usize, group: usize, moulters: &[N]) -> Vec<N> {
         let bins = self.bins.count();
         let row_len = Band::COUNT + bins;
-        let matrix = (season % self.growth_seasons) * self.groups + group;
+        let matrix = (season % self.growth_seasons) * self.groups * self.areas.count + group;
         let arrivals = |row: &[N]| {
             // Where the band differs between replicates, every bin is read.
             let shared =
@@ -259,7 +293,8 @@ impl Layout {
             ("GROWTH_AT", self.growth_at()),
             ("GEARS_AT", self.gears_at()),
             ("PROBES_AT", self.probes_at()),
-            ("TERMS_AT", self.probes_at() + self.probe_rows * self.classes()),
+            ("ROUTES_AT", self.routes_at()),
+            ("TERMS_AT", self.terms_at()),
         ]);
         let places = [
             Part::wgsl(),
@@ -280,51 +315,10 @@ impl Layout {
     /// Each loop is counted with one turn more, for its last test.
     pub fn loop_turns(&self) -> usize {
         let (classes, gears) = (self.classes() + 2, self.limited.len() + 2);
-        let fishing = self.steps * (2 * classes + 8) * gears + gears + 12;
-        let growth = self.groups * (self.band + 4 * (self.bins.count() + 2));
-        let numbers = 2 * classes * (self.waits + 2);
-        self.seasons * (fishing + growth + numbers) + (self.terms.len() + 1) * classes + self.probes + self.lag + gears
+        let fishing = self.steps * (2 * classes + 14 + 2 * self.areas.count) * gears + gears + 12;
+        let growth = self.areas.count * self.groups * (self.band + 4 * (self.bins.count() + 2));
+        let moving = if self.areas.routes.is_empty() { 0 } else { self.numbers() * (self.areas.routes.len() + 4) };
+        let numbers = 2 * classes * (self.waits + 2) + moving;
+        self.seasons * (fishing + growth + numbers) + (self.terms.len() + 1) * (classes + 2 * self.areas.count) + self.probes + (self.lag + 4) * self.pools + gears
     }
-}
-
-/// Whether `x` is 0 in every case that it stands for.
-pub fn is_zero<N: Real>(x: N) -> bool {
-    x.constant() == Some(0.0)
-}
-
-/// a × b, which stays a plain 0 when either is one.
-pub fn times<N: Real>(a: N, b: N) -> N {
-    if is_zero(a) || is_zero(b) { 0.0.into() } else { a * b }
-}
-
-pub fn dot<N: Real>(weights: &[N], values: &[N]) -> N {
-    let pairs = weights.iter().zip(values).filter(|&(&weight, &value)| !is_zero(weight) && !is_zero(value));
-    N::total(pairs.map(|(&weight, &value)| weight * value))
-}
-
-/// The numbers x = A x + `inflow`, where `fates[j]` is column j of A: what one animal in bin j
-/// leaves in each bin a year later. Less than one survives, so elimination needs no pivoting.
-pub fn steady_numbers<N: Real>(fates: &[Vec<N>], inflow: &[N]) -> Vec<N> {
-    let size = inflow.len();
-    let mut rows: Vec<Vec<N>> =
-        (0..size).map(|to| fates.iter().map(|fate| fate[to]).chain([inflow[to]]).collect()).collect();
-    for k in 0..size {
-        let (solved, later) = rows[k..].split_at_mut(1);
-        let row = &mut solved[0];
-        // An animal that reaches bin k is there for this many years on average.
-        let years_there = N::from(1.0) / row[k].rest();
-        for entry in &mut row[k + 1..] {
-            *entry = times(*entry, years_there);
-        }
-        for other in later.iter_mut().filter(|other| !is_zero(other[k])) {
-            for j in (k + 1..=size).filter(|&j| !is_zero(row[j])) {
-                other[j] = other[j] + other[k] * row[j];
-            }
-        }
-    }
-    let mut numbers = vec![N::from(0.0); size];
-    for k in (0..size).rev() {
-        numbers[k] = rows[k][size] + dot(&rows[k][k + 1..size], &numbers[k + 1..]);
-    }
-    numbers
 }

@@ -16,15 +16,18 @@ pub use fishing::Composition;
 pub use growth::Growth;
 pub use layout::Layout;
 
+use super::areas::Movement;
+use super::linear::{mean_of_rows, times};
 use super::recruitment::CurveSettings;
-use super::{Curve, Drivers, Dynamics, Lever, Measurable, Measurement, Outcome, Shape};
+use super::steady::Renewed;
+use super::{Areas, Beginning, Drivers, Dynamics, Lever, Measurable, Measurement, Outcome, Shape};
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
 use crate::model::setting::{Case, Point, Section, Setting};
 use fishing::Tally;
 use gear::Gear;
-use layout::{BinSize, CAP, GearRow, OWN_PROBES, Remembered, SeasonRow, times};
+use layout::{Band, BinSize, CAP, GearRow, OWN_PROBES, Remembered, SeasonRow};
 use length::LengthRow;
 use probe::Probe;
 
@@ -47,7 +50,7 @@ pub struct SizeStock {
     pub layout: Layout,
     pub growth: Growth,
     kind: Kind,
-    season_names: Vec<String>,
+    movement: Movement,
     season_lengths: Setting,
     cap: Setting,
     mortality: Setting,
@@ -68,11 +71,18 @@ pub struct SizeStock {
 impl SizeStock {
     /// A point for each class.
     fn points(&self, year: i32, season: usize) -> impl Iterator<Item = Point> + Clone {
-        let bins = &self.layout.bins;
-        (0..self.layout.classes()).map(move |at| {
-            let class = at % bins.count();
-            Point { class, group: at / bins.count(), size: bins.middle(class), season, ..Point::year(year) }
+        let layout = &self.layout;
+        (0..layout.classes()).map(move |at| {
+            let (area, at) = (at / layout.classes_in_area(), at % layout.classes_in_area());
+            let (group, class) = (at / layout.bins.count(), at % layout.bins.count());
+            Point { class, group, area, size: layout.bins.middle(class), season, ..Point::year(year) }
         })
+    }
+
+    /// A gear's vulnerability at `point`; 0 outside its areas.
+    fn vulnerable<N: Scalar>(&self, gear: usize, point: Point, case: &Case<N>) -> N {
+        let is_there = self.layout.areas.of_gear[gear].contains(&point.area);
+        if is_there { self.gears[gear].vulnerable(point, case) } else { 0.0.into() }
     }
 
     fn berried_at<N: Scalar>(&self, point: Point, case: &Case<N>) -> N {
@@ -85,24 +95,17 @@ impl SizeStock {
 
     /// `setting` in each season, which must share out the whole year.
     fn season_shares<N: Scalar>(&self, setting: &Setting, year: i32, case: &Case<N>) -> Vec<N> {
-        let shares: Vec<N> =
-            (0..self.layout.seasons).map(|season| setting.at(Point { season, ..Point::year(year) }, case)).collect();
-        let sum: f64 = shares.iter().map(|share| share.value()).sum();
-        if (sum - 1.0).abs() > 1e-6 {
-            let message = format!("`{}` sums to {} over the seasons", setting.path(), (sum * 1e9).round() / 1e9);
-            case.fail(|| setting.error(message).help("make it sum to 1; a third can be written \"1/3\""));
-        }
-        shares
+        setting.shares((0..self.layout.seasons).map(|season| Point { season, ..Point::year(year) }), "seasons", case)
     }
 
-    /// The share of a season's recruits that join each class. Females join the first female group.
-    fn recruit_shares<N: Scalar>(&self, year: i32, season: usize, case: &Case<N>) -> Vec<N> {
+    /// The share of an area's recruits in a season that join each of its classes. Females join the first female group.
+    fn recruit_shares<N: Scalar>(&self, year: i32, season: usize, area: usize, case: &Case<N>) -> Vec<N> {
         let (female, points) = (self.female_share.at(Point::year(year), case), self.points(year, season));
         let mut shares = Vec::new();
         for (group, part) in [female.rest(), female].into_iter().enumerate() {
             let sizes: Vec<N> = points
                 .clone()
-                .filter(|point| point.group == group)
+                .filter(|point| point.area == area && point.group == group)
                 .map(|point| self.recruit_sizes.at(point, case))
                 .collect();
             let total = N::total(sizes.iter().copied());
@@ -115,7 +118,7 @@ impl SizeStock {
             let share = |size: N| size.more(total * 1e-12).select(size / total * part, 0.0.into());
             shares.extend(sizes.into_iter().map(share));
         }
-        shares.resize(self.layout.classes(), 0.0.into());
+        shares.resize(self.layout.classes_in_area(), 0.0.into());
         shares
     }
 
@@ -139,8 +142,9 @@ impl SizeStock {
                         c.extend(points.map(|point| self.mortality.at(point, case) * lengths[season]))
                     }
                     SeasonRow::Recruits => {
-                        let by_class = self.recruit_shares(year, season, case);
-                        c.extend(by_class.into_iter().map(|share| times(share, recruits[season])));
+                        let areas = 0..self.layout.areas.count;
+                        let by_class = areas.flat_map(|area| self.recruit_shares(year, season, area, case));
+                        c.extend(by_class.map(|share| times(share, recruits[season])));
                     }
                     SeasonRow::Berried => c.extend(points.map(|point| self.berried_at(point, case))),
                 }
@@ -152,16 +156,17 @@ impl SizeStock {
     fn push_gear_rows<N: Scalar>(&self, c: &mut Vec<N>, mass: &[N], year: i32, case: &Case<N>) -> Vec<Vec<N>> {
         let classes = self.layout.classes();
         let mut by_gear: Vec<Vec<N>> = Vec::new();
-        for (gear, &family) in self.gears.iter().zip(&self.layout.families) {
+        for (g, (gear, &family)) in self.gears.iter().zip(&self.layout.families).enumerate() {
             let vulnerable: Vec<N> = match by_gear.get(family) {
                 Some(of_its_family) => of_its_family.clone(),
-                None => self.points_of_all_seasons(year).map(|point| gear.vulnerable(point, case)).collect(),
+                None => self.points_of_all_seasons(year).map(|point| self.vulnerable(g, point, case)).collect(),
             };
             for season in 0..self.layout.seasons {
                 for row in GearRow::ALL {
                     c.extend(self.points(year, season).zip(season * classes..).map(|(point, at)| match row {
                         GearRow::Vulnerability => vulnerable[at],
                         GearRow::Mass => times(mass[at], vulnerable[at]),
+                        GearRow::DiscardMortality if !self.layout.areas.of_gear[g].contains(&point.area) => 0.0.into(),
                         GearRow::DiscardMortality => gear.discard_mortality.at(point, case),
                     }));
                 }
@@ -222,9 +227,10 @@ impl SizeStock {
         tally.composition = Some(&mut composition);
         (self.run(state, tally), composition)
     }
+}
 
-    /// The steady state of the recruitment that `recruits` gives for what one recruit spawns.
-    fn steady<N: Real>(&self, c: &[N], drivers: &Drivers<N>, recruits: impl FnOnce(N) -> N) -> Vec<N> {
+impl Renewed for SizeStock {
+    fn state_per_recruit<N: Real>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
         let tally = Tally::new(&self.layout, c, drivers);
         let mut state = match self.kind {
             Kind::Length { .. } => length::per_recruit(&self.layout, tally),
@@ -232,11 +238,15 @@ impl SizeStock {
         };
         state.resize(self.layout.state_len(), 1.0.into());
         state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 0.0.into();
-        let waiting = self.layout.numbers() + Remembered::WaitingSsb as usize;
-        let ssb = self.step(c, &mut state.clone(), &Drivers { curve: Curve::one_recruit(), ..drivers.clone() }).ssb;
-        state[waiting..].fill(ssb);
-        let recruits = recruits(ssb);
-        state.into_iter().map(|n| times(n, recruits)).collect()
+        state
+    }
+
+    fn waiting_spawners<'s, N>(&self, state: &'s mut [N]) -> &'s mut [N] {
+        &mut state[self.layout.numbers() + Remembered::WaitingSsb as usize..]
+    }
+
+    fn curve_settings(&self) -> &CurveSettings {
+        &self.curve
     }
 }
 
@@ -246,13 +256,21 @@ impl Dynamics for SizeStock {
         Shape {
             cells: layout.state_len(),
             gears: self.gears.len(),
+            coefficients: layout.coefficient_count(),
             seasons: layout.seasons,
+            areas: layout.areas.count,
+            growth_groups: 1,
             probes: layout.probes - OWN_PROBES,
             recruits_lead: 0,
-            curve: self.curve.kind,
+            curve: self.curve.form.clone(),
             max_f: self.f_at_cap(self.cap.number().unwrap_or(settings::USUAL_MAX_HARVEST)),
             loop_turns: layout.loop_turns(),
+            work: layout.loop_turns(),
         }
+    }
+
+    fn areas(&self) -> &Areas {
+        &self.layout.areas
     }
 
     fn gear_keys(&self) -> &'static [&'static str] {
@@ -268,7 +286,10 @@ impl Dynamics for SizeStock {
             fleet.entry.without(&["discard_mortality"], "on a fleet that keeps all it catches")?;
             fleet.idle(&["discard_mortality"], "on a fleet that keeps all it catches");
         }
-        let family = self.gears.iter().position(|other| other.usual && gear.usual);
+        self.layout.areas.add_gear(fleet)?;
+        let areas = &self.layout.areas.of_gear;
+        let is_alike = |other: usize| self.gears[other].usual && gear.usual && areas[other] == areas[self.gears.len()];
+        let family = (0..self.gears.len()).find(|&other| is_alike(other));
         self.layout.families.push(family.unwrap_or(self.gears.len()));
         self.gears.push(gear);
         self.layout.limited.push(limited);
@@ -299,7 +320,7 @@ impl Dynamics for SizeStock {
         let mut points = (0..self.layout.seasons).flat_map(|season| self.points(year, season));
         let weightless = points.find(|&point| self.mass.at(point, case) == 0.0);
         let note = |point: Point| {
-            format!("`stock.mass` is 0 at size {}, so those animals add nothing to biomass or catch", point.size)
+            format!("`{}` is 0 at size {}, so those animals add nothing to biomass or catch", self.mass.path(), point.size)
         };
         weightless.map(note).into_iter().collect()
     }
@@ -317,8 +338,8 @@ impl Dynamics for SizeStock {
         self.push_season_rows(&mut c, year, case);
         self.push_own_rows(&mut c, year, case);
         for season in 0..layout.growth_seasons {
-            for group in 0..layout.groups {
-                self.growth.push_matrix(&mut c, bins, Point { season, group, ..Point::year(year) }, case);
+            for first_bin in self.points(year, season).step_by(bins.count()) {
+                self.growth.push_matrix(&mut c, bins, first_bin, case);
             }
         }
         let mass: Vec<N> = self.points_of_all_seasons(year).map(|point| self.mass.at(point, case)).collect();
@@ -329,22 +350,34 @@ impl Dynamics for SizeStock {
                 c.push(self.weight(probe, point, mass[at], to_its_gear, case));
             }
         }
+        for season in 0..layout.seasons {
+            let points: Vec<Point> = self.points(year, season).take(layout.classes_in_area()).collect();
+            self.movement.push_rows(&mut c, &layout.areas, &points, case);
+        }
         c.extend(layout.shader_table().map(N::from));
         c
     }
 
-    fn start<N: Scalar>(&self, c: &[N], unfished: &Drivers<N>, _: i32, case: &Case<N>) -> (Curve<N>, Vec<N>) {
-        let mut curve = Curve::one_recruit();
-        let mut state = self.steady(c, unfished, |per_recruit| {
-            curve = self.curve.curve(per_recruit, case);
-            curve.recruits0
-        });
+    fn mean_coefficients<N: Scalar>(&self, by_year: &[Vec<N>]) -> Vec<N> {
+        let mut mean = mean_of_rows(by_year);
+        // The edges of a band are places, and the mean matrix reaches as far as any year's.
+        for row in self.layout.growth_rows() {
+            let (first, end) = (row + Band::First as usize, row + Band::End as usize);
+            mean[first] = by_year.iter().fold(by_year[0][first], |least, year| least.at_most(year[first]));
+            mean[end] = by_year.iter().fold(by_year[0][end], |most, year| most.at_least(year[end]));
+        }
+        mean
+    }
+
+    fn start<N: Scalar>(&self, c: &[N], calm: &Drivers<N>, _: i32, case: &Case<N>) -> Beginning<N> {
+        let (curve, per_recruit) = self.unfished(c, calm, case);
+        let mut state = per_recruit.times(curve.recruits0);
         state[self.layout.numbers() + Remembered::IsFirstYear as usize] = 1.0.into();
-        (curve, state)
+        Beginning { curve, unfished: state.clone(), state }
     }
 
     fn equilibrium<N: Scalar>(&self, c: &[N], drivers: &Drivers<N>) -> Vec<N> {
-        self.steady(c, drivers, |per_recruit| drivers.curve.equilibrium(per_recruit))
+        self.steady(c, drivers)
     }
 
     fn step<N: Real>(&self, c: &[N], state: &mut [N], drivers: &Drivers<N>) -> Outcome<N> {

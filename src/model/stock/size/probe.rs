@@ -12,9 +12,10 @@ use crate::ground::number::Scalar;
 use crate::language::document::Entry;
 use crate::model::setting::{Bounds, Case, Point, Section, Setting};
 use crate::model::stock::Measurement;
+use crate::model::stock::linear::times;
 
 pub const KINDS: [&str; 3] = ["numbers", "biomass", "mean_length"];
-pub const KEYS: [&str; 7] = ["season", "when", "part", "sex", "sizes", "selectivity", "rules_of"];
+pub const KEYS: [&str; 8] = ["area", "season", "when", "part", "sex", "sizes", "selectivity", "rules_of"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum When {
@@ -33,6 +34,7 @@ pub struct Probe {
     pub by_size: bool,
     pub selectivity: Option<Selectivity>,
     pub gear: Option<usize>,
+    pub areas: Vec<usize>,
     pub groups: Range<usize>,
     pub bins: Range<usize>,
     pub part: Part,
@@ -50,6 +52,7 @@ impl SizeStock {
             by_size: false,
             selectivity: None,
             gear: None,
+            areas: (0..self.layout.areas.count).collect(),
             groups,
             bins,
             part: Part::All,
@@ -111,13 +114,14 @@ impl SizeStock {
             entry.need("fleet", "the fleet whose catch is measured")?;
             entry.without(&["rules_of"], "on a catch")?;
         }
-        let seasons = match entry.maybe("season", |season| self.season(season))? {
+        let seasons = match entry.maybe("season", |season| section.reader.classes.season(season))? {
             Some(season) => season..season + 1,
             None if when == When::Catch => 0..self.layout.seasons,
             None => 0..1,
         };
         if self.layout.seasons > 1 {
-            section.assume("season", if when == When::Catch { "all" } else { &self.season_names[0] });
+            let first = section.reader.classes.seasons[0].clone();
+            section.assume("season", if when == When::Catch { "all" } else { &first });
         }
         section.assume("sex", "all");
         section.assume("sizes", "all");
@@ -134,7 +138,7 @@ impl SizeStock {
             sexes.extend([("immature", IMMATURE..IMMATURE + 1), ("mature", MATURE..MATURE + 1)]);
         }
         let regulations = self.layout.bins.levers().map(|lever| {
-            let path = format!("management.{}", lever.name);
+            let path = section.reader.classes.written_path(&format!("management.{}", lever.name));
             section
                 .reader
                 .settings
@@ -145,6 +149,7 @@ impl SizeStock {
         });
         let probe = Probe {
             gear,
+            areas: self.layout.areas.measured(section, gear)?,
             part: section.choice("part", usual, &parts)?,
             groups: entry.or("sex", all.groups.clone(), |sex| sex.choice(&sexes))?,
             bins: entry.or("sizes", all.bins.clone(), |sizes| self.bins_within(sizes))?,
@@ -163,14 +168,6 @@ impl SizeStock {
             },
             _ => Measurement { probe: plain, per: None },
         })
-    }
-
-    /// A season, by its name or its number.
-    pub(super) fn season(&self, entry: &Entry) -> Result<usize> {
-        if entry.number().is_ok() || self.season_names.is_empty() {
-            return Ok(entry.count(1, self.layout.seasons)? - 1);
-        }
-        entry.choice(&self.season_names.iter().map(String::as_str).zip(0..).collect::<Vec<_>>())
     }
 
     /// The bins whose middles are from the first size up to, but not at, the second.
@@ -197,14 +194,14 @@ impl SizeStock {
         vulnerable: Option<N>,
         case: &Case<N>,
     ) -> N {
-        if !probe.groups.contains(&point.group) || !probe.bins.contains(&point.class) {
+        if !probe.areas.contains(&point.area) || !probe.groups.contains(&point.group) || !probe.bins.contains(&point.class) {
             return 0.0.into();
         }
         let ruled = Point { year: probe.rules.as_ref().map_or(point.year, |(year, _)| *year), ..point };
         let factors = probe.factors.iter().map(|factor| factor.at(point, case)).chain(probe.by_mass.then_some(mass));
         let selected = probe.selectivity.iter().map(|selectivity| selectivity.at(point, case));
         let vulnerable = match probe.gear {
-            Some(gear) if ruled.year != point.year => Some(self.gears[gear].vulnerable(ruled, case)),
+            Some(gear) if ruled.year != point.year => Some(self.vulnerable(gear, ruled, case)),
             _ => vulnerable,
         };
         let allowed = probe.rules.as_ref().map(|(_, levers)| {
@@ -217,6 +214,6 @@ impl SizeStock {
             ))
         });
         let size = N::from(if probe.by_size { point.size } else { 1.0 });
-        factors.chain(selected).chain(vulnerable).chain(allowed).fold(size, super::layout::times)
+        factors.chain(selected).chain(vulnerable).chain(allowed).fold(size, times)
     }
 }

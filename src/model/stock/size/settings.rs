@@ -9,12 +9,11 @@ use super::probe::{Probe, When};
 use super::{Kind, Moulting, SizeStock};
 use crate::ground::error::Result;
 use crate::language::document::Entry;
-use crate::language::formula::is_name;
 use crate::model::setting::{Axes, Bounds, Classes, Section, SettingReader};
-use crate::model::stock::CurveKind;
+use crate::model::stock::areas::{MOVEMENT_KEYS, Movement};
+use crate::model::stock::{CurveKind, MAX_SEASONS};
 use crate::model::stock::recruitment::CurveSettings;
 
-const MAX_SEASONS: usize = 12;
 const MAX_STEPS: usize = 12;
 const MAX_WAITS: usize = 50;
 pub const USUAL_MAX_HARVEST: f64 = 0.9;
@@ -43,11 +42,11 @@ const MOULT_KEYS: [&str; 5] = ["years_since_moult", "intermoult", "intermoult_cv
 
 impl SizeStock {
     pub fn read_length(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
-        stock.only(&[&KEYS[..], &LENGTH_KEYS].concat())?;
+        stock.only(&[&KEYS[..], &LENGTH_KEYS, &MOVEMENT_KEYS].concat())?;
         let bins = Bins::read(stock)?;
         let groups = vec![vec!["male"], vec!["immature", "female"], vec!["mature", "female"]];
-        reader.classes = Classes { count: bins.count(), groups, seasons: Vec::new() };
-        reader.classes.seasons = stock.or("seasons", Vec::new(), |seasons| season_names(seasons, &reader.classes))?;
+        reader.classes = Classes { count: bins.count(), groups, ..reader.classes.clone() };
+        reader.classes.seasons = stock.or("seasons", Vec::new(), |seasons| reader.classes.read_names(seasons, "season", MAX_SEASONS))?;
         let mut section = reader.section(stock, "stock");
         let meaning = "the chance that an immature female of each size matures in a season";
         let kind = Kind::Length {
@@ -58,10 +57,10 @@ impl SizeStock {
     }
 
     pub fn read_moult(stock: &Entry, recruitment: &Entry, reader: &mut SettingReader) -> Result<Self> {
-        stock.only(&[&KEYS[..], &MOULT_KEYS].concat())?;
+        stock.only(&[&KEYS[..], &MOULT_KEYS, &MOVEMENT_KEYS].concat())?;
         let bins = Bins::read(stock)?;
         reader.classes =
-            Classes { count: bins.count(), groups: vec![vec!["male"], vec!["female"]], seasons: Vec::new() };
+            Classes { count: bins.count(), groups: vec![vec!["male"], vec!["female"]], ..reader.classes.clone() };
         let waits =
             stock.need("years_since_moult", "how many years since a moult to tell apart")?.count(2, MAX_WAITS)?;
         let mut section = reader.section(stock, "stock");
@@ -104,13 +103,16 @@ impl SizeStock {
         let (stock, classes) = (section.entry, section.reader.classes.clone());
         let (seasons, by_length) = (classes.season_count(), matches!(kind, Kind::Length { .. }));
         let curve = CurveSettings::read(&mut section.reader.section(recruitment, "recruitment"))?;
-        if curve.kind == CurveKind::Constant {
+        if curve.form.kind == CurveKind::Constant {
             recruitment.without(&["lag"], "with this curve")?;
         } else {
             recruitment.need("lag", "the years from spawning until the young join the bins")?;
         }
         let growth = Growth::read(section, &bins, by_length)?;
+        let (areas, movement) = Movement::read(section, by_class())?;
         let layout = Layout {
+            areas,
+            pools: curve.form.pools(),
             groups: classes.groups.len(),
             seasons,
             steps: section.plain("fishing_steps", if by_length { 2 } else { 1 }, |steps| steps.count(1, MAX_STEPS))?,
@@ -149,7 +151,7 @@ impl SizeStock {
             recruit_sizes: section.need("recruit_sizes", meaning, by_class(), Bounds::NOT_NEGATIVE)?,
             female_share: section.or("female_share", 0.5, Axes::NONE, Bounds::SHARE)?,
             usual_gear: Gear::default().with(section)?,
-            season_names: classes.seasons,
+            movement,
             gears: Vec::new(),
             probe_rows: Vec::new(),
             layout,
@@ -164,37 +166,17 @@ impl SizeStock {
         if let Kind::Moult { maturity, .. } = &model.kind {
             eggs.push(maturity.clone());
         }
-        let season = stock.or("spawning_season", 0, |season| model.season(season))?;
+        let season = stock.or("spawning_season", 0, |season| classes.season(season))?;
         section.assume("split_bins", false);
         section.assume("fecundity", "mass");
         if seasons == 1 {
             section.idle(&["season_lengths", "recruit_seasons", "spawning_season"], "on a stock with one season");
         } else {
-            section.assume("spawning_season", &model.season_names[0]);
+            section.assume("spawning_season", &classes.seasons[0]);
         }
         let spawners =
             Probe { by_mass, groups: model.layout.groups - 1..model.layout.groups, ..model.whole_stock(eggs) };
         model.add_probe(&spawners, season..season + 1, When::Start);
         Ok(model)
     }
-}
-
-fn season_names(entry: &Entry, classes: &Classes) -> Result<Vec<String>> {
-    let items = entry.list().map_err(|error| error.help("name them, as in [\"winter\", \"summer\"]"))?;
-    if !(1..=MAX_SEASONS).contains(&items.len()) {
-        return Err(entry.error(format!("there are {} seasons", items.len())).help(format!("give 1 to {MAX_SEASONS}")));
-    }
-    // A setting's keys may be seasons, groups or a distribution's, so these must differ.
-    let mut taken = classes.labels();
-    taken.extend(["distribution", "type", "peak", "left", "l50", "l95"].map(String::from));
-    let name = |item: &Entry| {
-        let name = item.text()?;
-        if !is_name(name) || taken.contains(&name.to_lowercase()) {
-            let error = item.error(format!("a season cannot be named {name:?}"));
-            return Err(error.help("give each its own name, of letters, digits and _, starting with a letter"));
-        }
-        taken.push(name.to_lowercase());
-        Ok(name.to_owned())
-    };
-    items.iter().map(name).collect()
 }

@@ -55,6 +55,7 @@ interface Given {
   caption: string;
   zero: boolean;
   wide: boolean;
+  ticks: [at: number, label: string][];
   layers: Layer[];
 }
 

@@ -37,16 +37,16 @@ interface HeatMap {
 
 interface Past {
   first: number;
-  /** By group, quantity, quantile (5, 25, 50, 75, 95%) and year. SSB/SSBmsy and F/Fmsy follow the outputs. */
+  /** By group, quantity, quantile (5, 25, 50, 75, 95%) and year. Each Kobe plot's two axes follow the outputs. */
   bands: Maybe[][][][];
 }
 
 interface Course extends Past {
-  /** By group, risk and year. The Kobe plot's quarters follow the risks. */
+  /** By group, risk and year. Each Kobe plot's quarters follow the risks. */
   shares: Maybe[][][];
   /** By future, output and year. Futures run through each model's first replicate, then each one's second. */
   futures: Maybe[][][];
-  /** The last year's SSB/SSBmsy and F/Fmsy, each by model and replicate. */
+  /** For each Kobe plot, the last year's SSB/SSBmsy and F/Fmsy, each by model and replicate. */
   cloud: Maybe[][][];
   /** By measure, its mean at each of the steps. */
   running: Maybe[][];
@@ -67,7 +67,8 @@ interface Run {
   outputs: { name: string; title: string; set: string }[];
   lines: { output: number; name: string; levels: Maybe[] }[];
   risks: string[];
-  kobe: boolean;
+  /** The stock of each Kobe plot; one with no name is "". */
+  kobe: string[];
   steps: number[];
   history: Past;
   courses: Record<number, Course>;

@@ -1,6 +1,14 @@
 // History and projection, risk by year, and the Kobe plot.
 
-const SETS = { stock: "", fleets: "Fleets", indices: "Indices", other: "Other quantities" };
+const SETS = {
+  stock: "",
+  stocks: "Stocks",
+  together: "All stocks together",
+  areas: "Areas",
+  fleets: "Fleets",
+  indices: "Indices",
+  other: "Other quantities",
+};
 const STOCK_ORDER = ["ssb", "catch", "depletion", "tac", "exploitable", "harvest"];
 const PAST = { name: "History", colour: "#333333" };
 const anyCourse = run.courses[detailed[0]];
@@ -196,12 +204,19 @@ const QUARTERS = [
   { name: "Both", colour: "#d55e00", low: true, high: true },
 ];
 
-/** @returns {Drawing} */
-function kobePlot() {
+/** `title` with the name of a Kobe plot's stock, if it has one. @param {string} title @param {number} stock */
+function ofStock(title, stock) {
+  return run.kobe[stock] ? `${title}: ${run.kobe[stock]}` : title;
+}
+
+/** @param {number} stock @returns {Drawing} */
+function kobePlot(stock) {
   const medians = (/** @type {Past} */ { bands }) =>
-    [0, 1].map((ratio) => bands[group]?.[run.outputs.length + ratio][2] ?? []);
+    [0, 1].map((ratio) => bands[group]?.[run.outputs.length + 2 * stock + ratio][2] ?? []);
   const [past, shown] = [medians(run.history), chosenCourses()];
-  const clouds = shown.map(({ course }) => course.cloud.map((ratio) => (group ? ratio[group - 1] : ratio.flat())));
+  const clouds = shown.map(({ course }) =>
+    course.cloud.slice(2 * stock, 2 * stock + 2).map((ratio) => (group ? ratio[group - 1] : ratio.flat())),
+  );
   /** @type {(key: Key, years: number[], ratios: Maybe[][]) => Trace} */
   const path = ({ name, colour, dash }, years, [x, y]) => ({
     ...lineTrace(name, x, y, colour, dash),
@@ -252,7 +267,7 @@ function kobePlot() {
     marker: { color: faded(shown[c].colour, 0.4), size: 4, symbol: SHAPES[c % SHAPES.length][0] },
   }));
   return {
-    title: inGroup("Kobe plot"),
+    title: inGroup(ofStock("Kobe plot", stock)),
     x: "SSB / SSBmsy",
     y: "F / Fmsy",
     height: 420,
@@ -266,16 +281,17 @@ function kobePlot() {
   };
 }
 
-views.kobe = () => {
+/** A Kobe plot beside its table. @param {number} stock */
+function kobeRow(stock) {
   const quarters = QUARTERS.map(({ name }, q) => {
     const value = (/** @type {number} */ number) => {
-      const share = run.courses[number].shares[group][run.risks.length + q].at(-1);
+      const share = run.courses[number].shares[group][run.risks.length + 4 * stock + q].at(-1);
       return share == null ? null : 100 * share;
     };
     return { name, value, cell: (/** @type {number} */ number) => value(number)?.toFixed(1) ?? "–" };
   });
   const table = new Table(
-    "Last year's status, % of replicates",
+    ofStock("Last year's status, % of replicates", stock),
     [{ name: "candidate", value: labelOf, style: "prose" }, ...quarters],
     detailed,
   );
@@ -287,5 +303,7 @@ views.kobe = () => {
       "Stock low: SSB is under SSBmsy, left of the plot's line. F high: F is over Fmsy, above its line.",
     ),
   );
-  return [row("figures", [liveFigure(kobePlot), table])];
-};
+  return row("figures", [liveFigure(() => kobePlot(stock)), table]);
+}
+
+views.kobe = () => upTo(run.kobe.length).map(kobeRow);

@@ -43,6 +43,7 @@ struct Class {
 
 #[derive(Debug)]
 pub struct Composition {
+    stock: usize,
     pub by_size: bool,
     pub by_season: bool,
     classes: Vec<Class>,
@@ -70,7 +71,7 @@ impl Composition {
 
     /// p̂ for each class of `sample`.
     fn expected<N: Scalar>(&self, sample: &[Datum], past: &Past<N>) -> Vec<N> {
-        let probes = &past.history.probes[past.position(sample[0].point.year)];
+        let probes = &past.history.probes[past.position(sample[0].point.year)][self.stock];
         let numbers = || sample.iter().map(|datum| probes[self.classes[datum.target].probe]);
         let per_animal = N::from(1.0).per(N::total(numbers()));
         numbers().map(|number| number * per_animal + TRACE).collect()

@@ -14,10 +14,10 @@ const MULTINOMIAL_KEYS: [&str; 2] = ["sample_size", "effective_size"];
 
 /// Each age or bin that `entry` covers, with the entry that has the stock measure just it.
 fn ages_or_bins(entry: &Entry, by_size: bool, reading: &Reading) -> Result<Vec<(Point, Entry)>> {
-    match (&reading.model.stock, by_size) {
+    match (&reading.population().stock, by_size) {
         (Stock::Age(_), false) => {
-            let first = find(reading.document, "stock.first_age").map_or(Ok(0.0), Entry::number)? as usize;
-            let last = first + reading.model.classes.count - 1;
+            let first = find(reading.document, &reading.population().classes.written_path("stock.first_age")).map_or(Ok(0.0), Entry::number)? as usize;
+            let last = first + reading.population().classes.count - 1;
             let listed = |ages: &Entry| ages.list()?.iter().map(|age| age.count(first, last)).collect();
             let mut ages: Vec<usize> = entry.or("ages", (first..=last).collect(), listed)?;
             ages.sort_unstable();
@@ -56,7 +56,7 @@ impl Composition {
         let kind = entry.or("likelihood", usual, |kind| kind.choice(&kinds))?;
         let of_error: &[&str] = if kind == "multinomial" { &MULTINOMIAL_KEYS } else { &spread::KEYS };
         let of_stock =
-            reading.model.stock.measurements().keys.iter().copied().filter(|key| !["sex", "season"].contains(key));
+            reading.population().stock.measurements().keys.iter().copied().filter(|key| !by_size || !["sex", "season"].contains(key));
         entry.only(&[&KEYS[..], &OWN_KEYS, of_error, &of_stock.collect::<Vec<_>>()].concat())?;
         entry.without(if by_size { &["cv"] } else { &["cv", "sexes"] }, "on these proportions")?;
 
@@ -83,8 +83,8 @@ impl Composition {
 
         let varies = |axis| by_size && observed.as_ref().is_none_or(|data| data.varies_with(axis));
         let sexes = read_sexes(entry, varies(Axes::GROUP), reading)?;
-        let by_season = varies(Axes::SEASON) && !reading.model.classes.seasons.is_empty();
-        let mut composition = Self { by_size, by_season, classes: Vec::new(), likelihood };
+        let by_season = varies(Axes::SEASON) && !reading.population().classes.seasons.is_empty();
+        let mut composition = Self { stock: reading.stock, by_size, by_season, classes: Vec::new(), likelihood };
         let points = composition.add_classes(entry, &sexes, &ages_or_bins, reading)?;
         let data = read_values(entry, observed.as_ref(), &points, reading)?;
         if let Some(observed) = &observed {
@@ -106,7 +106,7 @@ impl Composition {
         reading: &mut Reading,
     ) -> Result<Vec<Point>> {
         let path = format!("fit.data.{}", entry.key);
-        let stock = reading.model.classes.clone();
+        let stock = reading.population().classes.clone();
         let in_catch = entry.get("fleet").is_some();
         let measure = if in_catch && !self.by_size { "catch_rate" } else { "numbers" };
         let mut measured = entry.clone();
@@ -129,7 +129,7 @@ impl Composition {
                 measured.merge(&tree::table(entry, narrowed))?;
                 for (point, only_this) in ages_or_bins {
                     measured.insert(only_this.clone());
-                    let probe = reading.model.add_probe(measure, &measured, &path, reading.reader)?;
+                    let probe = reading.model.add_probe(reading.stock, measure, &measured, &path, reading.reader)?;
                     self.classes.push(Class { probe, sex: sex.clone() });
                     points.push(Point { season, group, ..*point });
                 }
@@ -167,7 +167,7 @@ impl Likelihood {
 
 /// The sexes that are told apart. One `None` stands for all of them together.
 fn read_sexes(entry: &Entry, data_are_by_sex: bool, reading: &Reading) -> Result<Vec<Option<String>>> {
-    let stock = &reading.model.classes;
+    let stock = &reading.population().classes;
     let labels = stock.labels();
     let choices: Vec<(&str, &str)> = labels.iter().map(|label| (label.as_str(), label.as_str())).collect();
     match entry.get("sexes") {

@@ -1,0 +1,70 @@
+//! Reads the pieces of a rule that gives several: `[rule.advice.NAME]`.
+//!
+//! A piece takes from its rule whatever it does not say itself. All pieces share the rule's candidates, among whose
+//! parameters a piece's own have its name before theirs: `cap` in the piece `north` is `north_cap`.
+
+use super::design::Given;
+use super::reading::{Statement, constraint_keys, with_built_in};
+use crate::ground::error::Result;
+use crate::language::document::Entry;
+
+const MAX_PIECES: usize = 64;
+const FORMULA_KEYS: [&str; 4] = ["use", "tac", "harvest", "effort"];
+const KEYS: [&str; 9] =
+    ["description", "stock", "area", "fleet", "index", "bind", "params", "missing_condition", "warm_up"];
+
+/// One piece as the study states it.
+pub struct Stated {
+    pub written: Entry,
+    /// Its keys, over those of its rule.
+    pub entry: Entry,
+    pub statement: Statement,
+    /// Its own parameters, as its formulas call them.
+    pub own_names: Vec<String>,
+}
+
+/// Reads the pieces of `rule`, whose own statement is `shared`. Their parameters join `parameters`.
+pub fn read(rule: &Entry, shared: &Statement, parameters: &mut Vec<Given>) -> Result<Vec<Stated>> {
+    let Some(table) = rule.get("advice") else { return Ok(Vec::new()) };
+    let how = "give a table for each stock, area or fleet, as in advice.north.tac = \"...\"";
+    let pieces = rule.named("advice").map_err(|error| error.help(how))?;
+    if !(1..=MAX_PIECES).contains(&pieces.len()) {
+        let error = table.key_error(format!("the rule has {} pieces of advice", pieces.len()));
+        return Err(error.help(format!("give 1 to {MAX_PIECES}")));
+    }
+    let mut stated = Vec::new();
+    for piece in pieces {
+        piece.table().map_err(|error| error.help(how))?;
+        piece.only(&[&KEYS[..], &FORMULA_KEYS, &constraint_keys()].concat())?;
+        stated.push(read_piece(piece, rule, shared, parameters)?);
+    }
+    let has_own_formula = |piece: &Entry| FORMULA_KEYS.iter().any(|key| piece.get(key).is_some());
+    if pieces.iter().all(has_own_formula) {
+        rule.without(&FORMULA_KEYS, "as every piece of advice has its own formula")?;
+    }
+    Ok(stated)
+}
+
+fn read_piece(piece: &Entry, rule: &Entry, shared: &Statement, parameters: &mut Vec<Given>) -> Result<Stated> {
+    let has_formula = piece.one_of(&FORMULA_KEYS)?.is_some();
+    let mut own = match piece.get("use") {
+        Some(name) => with_built_in(piece, name, Some(rule))?,
+        None => piece.clone(),
+    };
+    own.remove("source");
+    let mut own_parameters = Vec::new();
+    let statement = Statement::read(&own, &mut own_parameters)?.over(shared);
+    let own_names = own_parameters.iter().map(|given| given.entry.key.clone()).collect();
+    for Given { entry, allowed } in own_parameters {
+        parameters.push(Given { entry: Entry::keyed(&format!("{}_{}", piece.key, entry.key), entry), allowed });
+    }
+
+    let mut entry = piece.replaced(rule.value.clone());
+    for key in FORMULA_KEYS.iter().filter(|_| has_formula).chain(&["advice"]) {
+        entry.remove(key);
+    }
+    for key in own.entries() {
+        entry.insert(key.clone());
+    }
+    Ok(Stated { written: piece.clone(), entry, statement, own_names })
+}
