@@ -83,7 +83,11 @@ pub fn defaults_of_rules(study: &Study) -> Vec<Taken> {
 
 /// How many of a model's first replicates its derived values are taken from.
 pub fn sample(study: &Study, model: &Model) -> usize {
-    if model.is_uncertain() { study.replicates.min(REPLICATES).min(MOST_IN_ALL.div_ceil(study.models.len())) } else { 1 }
+    if model.is_uncertain() {
+        study.replicates.min(REPLICATES).min(MOST_IN_ALL.div_ceil(study.models.len()))
+    } else {
+        1
+    }
 }
 
 /// For each operating model, the medians of its derived values.

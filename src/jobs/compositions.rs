@@ -152,7 +152,8 @@ pub fn summarise(stored: &Stored, request: &Request, watch: &Watch) -> Result<Su
             let Stock::Size(stock) = &population.stock else { continue };
             let years = chosen_years(model, &request.years)?;
             let samples = Sample::all(population);
-            let sampling = Sampling { plan: &plan, variant: &variant, parameters: &parameters, m, s, stock, years, samples };
+            let sampling =
+                Sampling { plan: &plan, variant: &variant, parameters: &parameters, m, s, stock, years, samples };
             sampling.check_size(replicates.len())?;
             let one = |replicate| watch.go_on().and_then(|()| sampling.numbers(replicate, request.proportions));
             let numbers = replicates.clone().into_par_iter().map(one).collect::<Result<Vec<_>>>()?;
@@ -281,8 +282,8 @@ impl Sampling<'_> {
                         operating_model: model.name.clone(),
                         year,
                         season: classes.seasons.get(season).cloned().unwrap_or_default(),
-stock: name.clone(),
-area: classes.areas.get(area).cloned().unwrap_or_default(),
+                        stock: name.clone(),
+                        area: classes.areas.get(area).cloned().unwrap_or_default(),
                         of: sample.name(),
                         fleet: fleet.clone(),
                         sex: labels[0].to_owned(),

@@ -98,8 +98,16 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
         for (year, replayed) in (model.calendar.first - 1..).zip(&replayed) {
             if (model.first_decision()..model.calendar.last()).contains(&year) {
                 let truths = [Truth::Ssb, Truth::Catch, Truth::Tac, Truth::Capped];
-                let [ssb, catch, tac, capped] = truths.map(|truth| replayed.record.get(column(truth)).copied().unwrap_or(f64::NAN));
-                years.push(DecidedYear { year, decision: Decision::new(procedure, &replayed.rule[p]), ssb, catch, tac, capped });
+                let [ssb, catch, tac, capped] =
+                    truths.map(|truth| replayed.record.get(column(truth)).copied().unwrap_or(f64::NAN));
+                years.push(DecidedYear {
+                    year,
+                    decision: Decision::new(procedure, &replayed.rule[p]),
+                    ssb,
+                    catch,
+                    tac,
+                    capped,
+                });
             }
         }
         pieces.push(ExplainedPiece {

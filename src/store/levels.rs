@@ -44,7 +44,14 @@ impl AtLevel {
                             squares += (model.weight * se).powi(2);
                         }
                     }
-                    all.push(Self { factor, level, measure, weight, mean: sum / counted, se: f64::sqrt(squares) / counted });
+                    all.push(Self {
+                        factor,
+                        level,
+                        measure,
+                        weight,
+                        mean: sum / counted,
+                        se: f64::sqrt(squares) / counted,
+                    });
                 }
             }
         }
@@ -62,7 +69,8 @@ pub fn write(plan: &Plan, parts: &[PathBuf], draft: Draft) -> Result<Draft> {
         for batch in parquet::read(path)? {
             let batch = batch?;
             let column = |statistic: Statistic| batch.column_by_name(statistic.name()).and_then(numbers);
-            let (means, errors) = column(Statistic::Mean).zip(column(Statistic::Se)).ok_or_else(|| damaged(path, "it has no means"))?;
+            let (means, errors) =
+                column(Statistic::Mean).zip(column(Statistic::Se)).ok_or_else(|| damaged(path, "it has no means"))?;
             for row in means.into_iter().zip(errors) {
                 read.push(row);
                 if read.len() == rows_each {

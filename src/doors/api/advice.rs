@@ -177,7 +177,9 @@ impl Advice {
     /// What to know before using the advice, such as a gap in the data. Each starts with its candidate and rule.
     pub fn warnings(&self) -> Vec<String> {
         let all = self.each(|advice| advice.warnings.iter().collect());
-        all.iter().map(|Of { advice, item }| format!("candidate {} ({}): {item}", advice.candidate, advice.name())).collect()
+        all.iter()
+            .map(|Of { advice, item }| format!("candidate {} ({}): {item}", advice.candidate, advice.name()))
+            .collect()
     }
 
     /// How the table was read, and which of its columns were not.
@@ -197,5 +199,8 @@ impl Advice {
 
 /// The first columns of each table.
 fn by_candidate<'r, 'a, T>(rows: &'r [Of<'a, T>]) -> Rows<'r, Of<'a, T>> {
-    Rows::new(rows).whole("candidate", |row| row.advice.candidate as i32).text("rule", |row| &row.advice.rule).text_if_any("piece", |row| row.advice.piece.as_deref())
+    Rows::new(rows)
+        .whole("candidate", |row| row.advice.candidate as i32)
+        .text("rule", |row| &row.advice.rule)
+        .text_if_any("piece", |row| row.advice.piece.as_deref())
 }

@@ -64,7 +64,7 @@ impl ReferencePoints {
             rows.extend(model.points.iter().map(|(name, statistics)| Quantity {
                 model,
                 f: f64::NAN,
-stock: None,
+                stock: None,
                 name,
                 statistics,
             }));
@@ -79,7 +79,13 @@ stock: None,
         let mut rows = Vec::new();
         for model in &self.0.models {
             for at in &model.curve {
-                rows.extend(at.quantities().map(|(name, statistics)| Quantity { model, f: at.f, stock: at.stock.as_deref(), name, statistics }));
+                rows.extend(at.quantities().map(|(name, statistics)| Quantity {
+                    model,
+                    f: at.f,
+                    stock: at.stock.as_deref(),
+                    name,
+                    statistics,
+                }));
             }
         }
         let keys = Rows::new(&rows)

@@ -39,7 +39,11 @@ impl<'a, R> Rows<'a, R> {
     /// Adds no column unless some row has a value.
     pub fn text_if_any(self, name: &'static str, value: impl Fn(&'a R) -> Option<&'a str>) -> Self {
         let values: Vec<Option<&str>> = self.rows.iter().map(value).collect();
-        if values.iter().all(Option::is_none) { self } else { self.with(name, Arc::new(StringArray::from(values)), true) }
+        if values.iter().all(Option::is_none) {
+            self
+        } else {
+            self.with(name, Arc::new(StringArray::from(values)), true)
+        }
     }
 
     fn with(mut self, name: &'static str, values: ArrayRef, can_be_null: bool) -> Self {

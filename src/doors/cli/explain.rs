@@ -38,7 +38,8 @@ pub fn run(args: Args) -> Result<()> {
     }
     let explained = Results::open(&args.directory)?.explain(&options, &terminal::watch())?.0;
     if args.json {
-        let years: Value = explained.pieces.iter().flat_map(|piece| piece.years.iter().map(|year| to_json(year, piece))).collect();
+        let years: Value =
+            explained.pieces.iter().flat_map(|piece| piece.years.iter().map(|year| to_json(year, piece))).collect();
         print::line(format!("{years:#}"));
     } else {
         let Explained { label, model, .. } = &explained;

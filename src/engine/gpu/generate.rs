@@ -7,8 +7,8 @@
 
 use super::device::prelude;
 use super::limits::Extent;
-use super::stocks;
 use super::numbers::{Numbers, OWN_FACT, Table};
+use super::stocks;
 use crate::engine::trace::{Call, Step, Traced, trace};
 use crate::engine::{Columns, ModelPlan, Plan, Variant};
 use crate::ground::number::{Binary, Reduce, Unary};

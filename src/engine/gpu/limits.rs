@@ -50,7 +50,8 @@ impl Extent {
     pub fn of(plan: &Plan, model: usize) -> Self {
         let (operating, own) = (&plan.study.models[model], &plan.models[model]);
         let years = plan.columns.years;
-        let (never_fished, unfished) = (usize::from(operating.has_dynamic_ssb0), usize::from(own.measures.with_unfished));
+        let (never_fished, unfished) =
+            (usize::from(operating.has_dynamic_ssb0), usize::from(own.measures.with_unfished));
         let first_unfished = (1 + never_fished) * operating.cells();
         let first_trial = first_unfished + unfished * operating.cells();
         let shapes = || operating.stocks.iter().map(|stock| &stock.shape);

@@ -11,9 +11,9 @@ mod pieces;
 mod record;
 mod reduce;
 mod stocks;
-mod text;
 #[cfg(test)]
 mod tests;
+mod text;
 mod worker;
 
 use std::sync::{Arc, Mutex};

@@ -6,8 +6,10 @@ use crate::language::program::{Node, Symbol, record};
 use crate::model::fishery::{Model, Population};
 use crate::model::stock::{CurveForm, CurveKind, Dynamics, wgsl_constants};
 
-const OF_EVERY_STOCK: &str =
-    concat!(include_str!("../../../shaders/stock/exchange.wgsl"), include_str!("../../../shaders/stock/recruitment.wgsl"));
+const OF_EVERY_STOCK: &str = concat!(
+    include_str!("../../../shaders/stock/exchange.wgsl"),
+    include_str!("../../../shaders/stock/recruitment.wgsl")
+);
 
 /// What follows each name in the text of a stock. The first stock's are as they were written.
 pub fn suffix(stock: usize) -> String {
@@ -34,7 +36,8 @@ fn text_of(population: &Population) -> String {
         ("CURVE_PARAMETERS", shape.curve.parameters),
     ]);
     let stock = &population.stock;
-    [sizes, CurveKind::wgsl(), stock.areas().shader(), OF_EVERY_STOCK.into(), formula(&shape.curve), stock.shader()].concat()
+    [sizes, CurveKind::wgsl(), stock.areas().shader(), OF_EVERY_STOCK.into(), formula(&shape.curve), stock.shader()]
+        .concat()
 }
 
 /// The function `formula_recruits`, which is the study's own curve if it has one.

@@ -54,7 +54,9 @@ fn value_of(expression: &str, constants: &HashMap<&str, usize>) -> Option<usize>
 pub fn renamed(text: &str, suffix: &str) -> String {
     let is_in_word = |letter: char| letter.is_alphanumeric() || letter == '_';
     let declared_in = |line| {
-        let after = ["const ", "fn ", "struct ", "alias ", "var<private> "].iter().find_map(|word| str::strip_prefix(line, word))?;
+        let after = ["const ", "fn ", "struct ", "alias ", "var<private> "]
+            .iter()
+            .find_map(|word| str::strip_prefix(line, word))?;
         after.split(|letter| !is_in_word(letter)).next()
     };
     let declared: HashSet<&str> = text.lines().filter_map(declared_in).collect();

@@ -49,7 +49,9 @@ impl Background {
             due.insert(name.to_owned(), due_years.collect());
             history.insert(name.to_owned(), past);
         }
-        let others = (model.is_uncertain() && study.replicates > 1).then(|| model.facts(study.seed, Some(1), false)).transpose()?;
+        let others = (model.is_uncertain() && study.replicates > 1)
+            .then(|| model.facts(study.seed, Some(1), false))
+            .transpose()?;
         let certain = |tacs_in: &dyn Fn(&Facts) -> Vec<f64>| {
             let mut tacs = by_year(calendar.history_from, tacs_in(&facts).into_iter());
             let others = others.as_ref().map(|others| by_year(calendar.history_from, tacs_in(others).into_iter()));
@@ -59,7 +61,11 @@ impl Background {
         let tacs = certain(&|facts| {
             let constants = &facts.values[facts.layout.constants.clone()];
             let fixed = |y: usize| (0..model.stocks.len()).map(|stock| model.fixed_tacs(stock, constants)[y]).sum();
-            facts.records().map(|record| record[Truth::Tac as usize]).chain((0..model.fixed_tac_years()).map(fixed)).collect()
+            facts
+                .records()
+                .map(|record| record[Truth::Tac as usize])
+                .chain((0..model.fixed_tac_years()).map(fixed))
+                .collect()
         });
         let mut piece_tacs = BTreeMap::new();
         let case = model.case(study.seed, Some(0))?;

@@ -85,7 +85,9 @@ impl<'a> Data<'a> {
 /// The column that holds the series `name` for `rule`. A piece of advice has its own catch and advice: `tac_north`.
 pub fn column_for(rule: &Rule, name: &str) -> String {
     match &rule.piece {
-        Some(piece) if ["tac", "advice", "catch", "harvest", "effort"].contains(&name) => format!("{name}_{}", piece.key),
+        Some(piece) if ["tac", "advice", "catch", "harvest", "effort"].contains(&name) => {
+            format!("{name}_{}", piece.key)
+        }
         _ => name.to_owned(),
     }
 }

@@ -134,7 +134,8 @@ fn is_same(a: &Rule, b: &Rule) -> bool {
         let formulas = (&rule.formula, &rule.bindings, &rule.constraints, levers, &rule.lookups);
         format!("{:?}", (&rule.name, rule.control, parameters, formulas, rule.missing_condition, rule.warm_up))
     };
-    let pieces = |rule: &Rule| Vec::from_iter(rule.parts().iter().map(|part| (part.piece_name().to_owned(), describe(part))));
+    let pieces =
+        |rule: &Rule| Vec::from_iter(rule.parts().iter().map(|part| (part.piece_name().to_owned(), describe(part))));
     a.name == b.name && pieces(a) == pieces(b)
 }
 

@@ -231,7 +231,11 @@ impl Adviser<'_> {
         let other = case.what_if(|case| {
             case.first_year = study_starts;
             for series in &mut case.series {
-                let past = background.history.get(&column_for(case.rule, series.name)).into_iter().flat_map(|past| past.range(..table_starts));
+                let past = background
+                    .history
+                    .get(&column_for(case.rule, series.name))
+                    .into_iter()
+                    .flat_map(|past| past.range(..table_starts));
                 series.values.extend(past);
             }
         })?;

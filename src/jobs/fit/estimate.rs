@@ -99,7 +99,9 @@ impl Estimate {
         let calendar = model.calendar;
         if path == "recruitment.deviations" && model.stocks.len() > 1 {
             let error = entry.key_error("each stock has its own deviations");
-            return Err(error.help(format!("name the stock, as in \"recruitment.{}.deviations\"", model.stocks[0].name)));
+            return Err(
+                error.help(format!("name the stock, as in \"recruitment.{}.deviations\"", model.stocks[0].name))
+            );
         }
         let deviations_of = model.stocks.iter().position(|stock| {
             path == "recruitment.deviations" || path == stock.classes.own_section("recruitment") + ".deviations"
@@ -235,7 +237,8 @@ impl Estimate {
 }
 
 fn varies_within_a_year(setting: &Setting) -> bool {
-    setting.varies_with(Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME | Axes::AREA | Axes::GROWTH_GROUP)
+    setting
+        .varies_with(Axes::AGE | Axes::SIZE | Axes::GROUP | Axes::SEASON | Axes::TIME | Axes::AREA | Axes::GROWTH_GROUP)
 }
 
 /// Refuses an `entry` whose name is not in a section of a model, or of `[fit]`.

@@ -67,8 +67,11 @@ pub fn parameters(problem: &Problem, best: &[f64]) -> Vec<Finding> {
 
     let mut findings = Vec::new();
     let first_year = problem.model.calendar.history_from;
-    let leads = |estimate: &&Estimate| estimate.deviations_of.is_some_and(|stock| problem.model.stocks[stock].shape.recruits_lead > 0);
-    let first_deviations: Vec<String> = problem.deviations().filter(leads).map(|own| format!("{}.{first_year}", own.path)).collect();
+    let leads = |estimate: &&Estimate| {
+        estimate.deviations_of.is_some_and(|stock| problem.model.stocks[stock].shape.recruits_lead > 0)
+    };
+    let first_deviations: Vec<String> =
+        problem.deviations().filter(leads).map(|own| format!("{}.{first_year}", own.path)).collect();
     let mut names = Vec::new();
     for (parameter, _) in problem.parameters.iter().zip(is_felt).filter(|(_, felt)| !felt) {
         if let Some(first_deviation) = first_deviations.iter().find(|name| **name == parameter.name) {

@@ -38,7 +38,8 @@ impl LastCohorts {
         let (population, calendar) = (&problem.model.stocks[stock], problem.model.calendar);
         let section = population.classes.own_section("recruitment");
         let path = |key: &str| population.classes.written_path(&format!("recruitment.{key}"));
-        let given = |key: &str| find(&problem.document, &format!("{section}.{key}")).or(find(&problem.document, &path(key)));
+        let given =
+            |key: &str| find(&problem.document, &format!("{section}.{key}")).or(find(&problem.document, &path(key)));
         // The history's last step may make the recruits of the first projected year.
         let first_projected = calendar.first + population.shape.recruits_lead;
         let own_start = given("random_from").and_then(|year| year.year().ok());
@@ -113,7 +114,11 @@ fn earliest_random_year(problem: &Problem, population: &Population) -> i32 {
     // The future's sd may be given for the future alone.
     let starts: Vec<f64> = problem.parameters.iter().map(|parameter| parameter.inner_start()).collect();
     let case = problem.case(&starts);
-    let has_sd = |year: i32| model.setting(&population.classes.written_path("recruitment.sd")).is_none_or(|sd| !sd.at(Point::year(year), &case).is_nan());
+    let has_sd = |year: i32| {
+        model
+            .setting(&population.classes.written_path("recruitment.sd"))
+            .is_none_or(|sd| !sd.at(Point::year(year), &case).is_nan())
+    };
     let last_without_sd = (after_data - young..=calendar.first).rfind(|&year| !has_sd(year));
     last_without_sd.map_or(after_data - young, |year| year + 1)
 }

@@ -36,7 +36,9 @@ pub struct OpenEnd {
 
 fn open_ends(problem: &Problem) -> Vec<OpenEnd> {
     let mut ends = Vec::new();
-    for (i, parameter) in problem.parameters.iter().enumerate().filter(|&(i, _)| problem.estimate_of(i).deviations_of.is_none()) {
+    for (i, parameter) in
+        problem.parameters.iter().enumerate().filter(|&(i, _)| problem.estimate_of(i).deviations_of.is_none())
+    {
         let is_open_below = match parameter.prior {
             Prior::Uniform => parameter.low.is_infinite(),
             Prior::LogUniform => parameter.low < 1e-300,

@@ -152,7 +152,10 @@ pub fn yield_peaks(fits: &[Fit]) -> Sheet {
             if let Some((f, highest)) = own.max_by(|(_, a), (_, b)| a.total_cmp(b))
                 && highest > 0.0
             {
-                sheet.add(fit, [json!(format!("{} {}%", stock.name, share * 100.0).trim_start()), json!(highest), json!(f)]);
+                sheet.add(
+                    fit,
+                    [json!(format!("{} {}%", stock.name, share * 100.0).trim_start()), json!(highest), json!(f)],
+                );
             }
         }
     }

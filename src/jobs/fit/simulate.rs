@@ -41,7 +41,11 @@ fn true_parameters(problem: &Problem, simulation: Simulation, seed: u64) -> Vec<
     let mut rng = Key::new(seed, &problem.model.name, "truth").rng(0);
     let mut values = Vec::new();
     for (i, parameter) in problem.parameters.iter().enumerate() {
-        let drawn = if simulation.draw && problem.estimate_of(i).deviations_of.is_none() { parameter.draw(&mut rng) } else { None };
+        let drawn = if simulation.draw && problem.estimate_of(i).deviations_of.is_none() {
+            parameter.draw(&mut rng)
+        } else {
+            None
+        };
         let own = if parameter.given.is_nan() { parameter.start } else { parameter.given };
         values.push(drawn.unwrap_or(own));
     }

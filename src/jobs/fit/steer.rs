@@ -28,7 +28,10 @@ pub struct Steering<'p> {
 impl<'p> Steering<'p> {
     /// None unless `problem` is of a production model of one stock in one area, whose deviations have no bounds.
     pub fn new(problem: &'p Problem, best: &[f64]) -> Option<Self> {
-        let deviations = problem.deviations().next().filter(|_| problem.model.cells() == 1 && matches!(problem.model.stocks[0].stock, Stock::Production(_)))?;
+        let deviations = problem
+            .deviations()
+            .next()
+            .filter(|_| problem.model.cells() == 1 && matches!(problem.model.stocks[0].stock, Stock::Production(_)))?;
         let first = &problem.parameters[deviations.parameters.start];
         if first.low.is_finite() || first.high.is_finite() {
             return None;

@@ -126,7 +126,11 @@ impl Problem {
             let steady = model.find_msy(&mut constants, case);
             for (stock, steady) in model.stocks.iter().zip(steady).filter(|_| self.with_msy) {
                 for constant in [Constant::Msy, Constant::Fmsy, Constant::SsbMsy] {
-                    summary.add_single(Kind::Derived, stock.own_name(constant.name()), constants[stock.constant(constant)]);
+                    summary.add_single(
+                        Kind::Derived,
+                        stock.own_name(constant.name()),
+                        constants[stock.constant(constant)],
+                    );
                 }
                 for &f in grid {
                     summary.add(Kind::Yield, stock.own_name("yield"), f, steady.landings(f));
@@ -136,7 +140,9 @@ impl Problem {
 
         // With no target, the forecast is of one year at the last year's F.
         let last = &history.records[history.records.len() - 1];
-        let f: Vec<f64> = (0..model.stocks.len()).map(|stock| self.target_f.unwrap_or(last[model.column_of(Truth::F, stock)])).collect();
+        let f: Vec<f64> = (0..model.stocks.len())
+            .map(|stock| self.target_f.unwrap_or(last[model.column_of(Truth::F, stock)]))
+            .collect();
         let years = if self.target_f.is_some() { FORECAST_YEARS } else { 1 };
         let ahead = model.forecast(history, &constants, &f, years, case);
         for (s, stock) in model.stocks.iter().enumerate().filter(|_| self.target_f.is_some()) {
@@ -164,7 +170,9 @@ impl Problem {
         let last = &history.records[history.records.len() - 1];
         let last_year = model.calendar.first - 1;
         for stock in 0..model.stocks.len() {
-            for column in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest].map(|truth| model.column_of(truth, stock)) {
+            for column in [Truth::Ssb, Truth::Depletion, Truth::Exploitable, Truth::Harvest]
+                .map(|truth| model.column_of(truth, stock))
+            {
                 summary.add_single(Kind::Derived, format!("{}_{last_year}", model.names.columns[column]), last[column]);
             }
         }
@@ -193,7 +201,10 @@ impl Problem {
         let least = 2.5 * fmsy.max(1e-3) / YIELD_STEPS as f64;
         let scale = 10f64.powf(-least.log10().floor());
         let step = [1.0, 2.0, 5.0].into_iter().find(|&step| step >= least * scale).unwrap_or(10.0);
-        (0..=YIELD_STEPS).map(|i| i as f64 * step / scale).filter(|&f| self.model.stocks.iter().all(|stock| f <= stock.max_f())).collect()
+        (0..=YIELD_STEPS)
+            .map(|i| i as f64 * step / scale)
+            .filter(|&f| self.model.stocks.iter().all(|stock| f <= stock.max_f()))
+            .collect()
     }
 }
 
@@ -209,8 +220,11 @@ pub struct Interval {
 /// cannot be negative in its logarithm.
 pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]) -> Vec<Interval> {
     let errors = standard_errors(problem, best, summary, grid);
-    let standardised: Vec<usize> =
-        problem.deviations().filter(|own| problem.is_standardised(own)).flat_map(|own| own.parameters.clone()).collect();
+    let standardised: Vec<usize> = problem
+        .deviations()
+        .filter(|own| problem.is_standardised(own))
+        .flat_map(|own| own.parameters.clone())
+        .collect();
     let mut intervals = Vec::new();
     for (i, (label, &value)) in summary.labels.iter().zip(&summary.values).enumerate() {
         let is_known = best.has_errors() && best.free.get(i).is_none_or(|&free| free);

@@ -51,7 +51,8 @@ impl Imported {
         if let Some(forecast) = &self.forecast {
             files.push(("forecast.toml".into(), forecast.clone()));
         }
-        let mut notes: String = self.mismatches.iter().map(|mismatch| format!("DOES NOT MATCH: {mismatch}\n\n")).collect();
+        let mut notes: String =
+            self.mismatches.iter().map(|mismatch| format!("DOES NOT MATCH: {mismatch}\n\n")).collect();
         if self.study.is_some() {
             notes += &(self.summary.join("\n") + "\n\n");
         }

@@ -121,8 +121,9 @@ impl Trials<'_> {
                 draws: &draws,
             };
             let coefficients = &facts[layout.coefficients[y].clone()];
-            let record = state
-                .year(on, &year, &parameters, |stepped, cells, drivers| on.model.step(stepped.stock, coefficients, cells, drivers));
+            let record = state.year(on, &year, &parameters, |stepped, cells, drivers| {
+                on.model.step(stepped.stock, coefficients, cells, drivers)
+            });
             let measures = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
             let places = row[columns.counts.end + y..].iter_mut().step_by(calendar.years);
             let values = measures.chain(outputs.iter().map(|&output| record[output]));

@@ -177,7 +177,9 @@ impl Fleets {
         let parts_of_f = self.has_relative_f().then(|| self.relative_f(&self.shares(year, case), year, case));
         let mut shares = vec![0.0; self.gears * self.seasons];
         let (mut by_season, mut held) = (shares.clone(), shares.clone());
-        for (f, fleet) in self.fleets.iter().enumerate().filter(|(_, fleet)| matches!(fleet.kind, Kind::Quota | Kind::Bycatch)) {
+        for (f, fleet) in
+            self.fleets.iter().enumerate().filter(|(_, fleet)| matches!(fleet.kind, Kind::Quota | Kind::Bycatch))
+        {
             let amounts = self.by_season(fleet, &fleet.amount, year, case);
             let mut weights = amounts.clone();
             if let Some(parts) = parts_of_f.as_ref().filter(|_| self.has_relative_f_by_season()) {
@@ -195,7 +197,8 @@ impl Fleets {
                 *weight = if whole > 0.0 { *weight / whole } else { 1.0 / self.seasons as f64 };
             }
         }
-        let of_gears = |parts: Vec<f64>| (0..self.gears).map(|gear| self.members(gear).iter().map(|&f| parts[f]).sum()).collect();
+        let of_gears =
+            |parts: Vec<f64>| (0..self.gears).map(|gear| self.members(gear).iter().map(|&f| parts[f]).sum()).collect();
         let shares = shares.chunks(self.seasons).map(|seasons| seasons.iter().sum()).collect();
         Allocation { shares, mortality: parts_of_f.map(of_gears), by_season, held }
     }

@@ -38,10 +38,12 @@ impl Benchmark {
         }
         let years = entry.maybe("benchmark_years", Entry::year_span)?;
         if let Some((first, last)) = years.filter(|(first, last)| last - first >= MAX_YEARS) {
-            let error = entry.need("benchmark_years", "")?.error(format!("{first} to {last} is over {MAX_YEARS} years"));
+            let error =
+                entry.need("benchmark_years", "")?.error(format!("{first} to {last} is over {MAX_YEARS} years"));
             return Err(error.help("choose fewer"));
         }
-        let choice = |key, [no, yes]: [&str; 2]| entry.or(key, false, |given| given.choice(&[(no, false), (yes, true)]));
+        let choice =
+            |key, [no, yes]: [&str; 2]| entry.or(key, false, |given| given.choice(&[(no, false), (yes, true)]));
         Ok(Self {
             rescales_curve: choice("benchmark_curve", ["same", "rescaled"])?,
             by_dead_catch: choice("maximise", ["landings", "dead_catch"])?,

@@ -178,7 +178,8 @@ impl<N: Real> ClosedLoop<N> {
 
         // The fleets take aim at the advice, under the rule's regulations, and nature varies.
         let orders = self.decided.orders(on, year);
-        let Driven { mut drivers, mut aims, series_settings } = model.drive(year, &orders, &self.decided.levers, &mut self.errors);
+        let Driven { mut drivers, mut aims, series_settings } =
+            model.drive(year, &orders, &self.decided.levers, &mut self.errors);
         if model.tries_years() {
             let try_year = |stock, drivers: &Drivers<N>| step(stock, Twin::Trial, &mut self.fished.clone(), drivers);
             share_effort(&model.shared_fleets, &model.stocks, &orders, &mut drivers, &mut aims, try_year);
@@ -190,7 +191,8 @@ impl<N: Real> ClosedLoop<N> {
             let outcome = step(stock, Twin::Fished, &mut self.fished, &drivers);
             drivers.demands.fill(Demand::effort(0.0.into()));
             let unfished = on.measures.with_unfished.then(|| step(stock, Twin::Unfished, &mut self.unfished, &drivers));
-            let never_fished = model.has_dynamic_ssb0.then(|| step(stock, Twin::NeverFished, &mut self.never_fished, &drivers));
+            let never_fished =
+                model.has_dynamic_ssb0.then(|| step(stock, Twin::NeverFished, &mut self.never_fished, &drivers));
             let advised = self.decided.advised(on, stock, year.year, &orders[stock], &aims);
             passed.push(Passed { aims, outcome, unfished, never_fished, advised });
         }

@@ -87,7 +87,9 @@ impl<N: Real> Decided<N> {
         let amount = |&piece: &usize| advice[piece].tac + advice[piece].harvest + advice[piece].effort;
         let closed = N::total(governing.iter().map(|piece| amount(piece).equals(0.0))).at_most(1.0);
         let in_own_units = match governing[..] {
-            [only] if on.strategy.pieces[only].control != Control::Tac => advice[only].is_tac.select(missing, amount(&only)),
+            [only] if on.strategy.pieces[only].control != Control::Tac => {
+                advice[only].is_tac.select(missing, amount(&only))
+            }
             _ => tac,
         };
         Advised { tac, advice: in_own_units, closed }
@@ -132,7 +134,8 @@ impl<N: Real> Decided<N> {
 
     /// 1 if the flag at `node` was set in any piece's latest decision.
     pub fn in_any_piece(&self, on: Evaluation, node: fn(&Procedure) -> Id) -> N {
-        let flags = on.strategy.pieces.iter().zip(&self.values).map(|(piece, values)| values[node(&piece.procedure) as usize]);
+        let flags =
+            on.strategy.pieces.iter().zip(&self.values).map(|(piece, values)| values[node(&piece.procedure) as usize]);
         flags.reduce(|any, flag| any.at_least(flag)).unwrap_or(0.0.into())
     }
 }
@@ -169,7 +172,8 @@ fn in_force<N: Real>(control: Control, advice: N, is_fixed: N, fixed_tac: N) -> 
 impl<N: Real> Known<N> {
     fn of_whole(piece: &Piece, model: &Model, record: &[N]) -> Self {
         let catch = record[model.series[0].column];
-        let status_quo = status_quo(piece.control, catch, record[Truth::Harvest as usize], record[Truth::Effort as usize]);
+        let status_quo =
+            status_quo(piece.control, catch, record[Truth::Harvest as usize], record[Truth::Effort as usize]);
         Self { catch, tac: record[Truth::Tac as usize], advice: record[Truth::Advice as usize], status_quo }
     }
 
@@ -183,7 +187,8 @@ impl<N: Real> Known<N> {
         let advice = is_fixed.select(if is_tac { quotas } else { f64::NAN.into() }, own);
         // A piece that governs several stocks gives each the same rate.
         let mean = |total: N| total / columns.stocks as f64;
-        let harvest = N::total(columns.catches.iter().zip(&columns.exploitable).map(|(&c, &b)| record[c].per(record[b])));
+        let harvest =
+            N::total(columns.catches.iter().zip(&columns.exploitable).map(|(&c, &b)| record[c].per(record[b])));
         let per_effort = record[Truth::Effort as usize].per(record[Truth::F as usize]);
         let status_quo = status_quo(piece.control, catch, mean(harvest), mean(sum(&columns.rates)) * per_effort);
         Self { catch, tac: if is_tac { advice } else { quotas }, advice, status_quo }

@@ -25,13 +25,23 @@ impl Model {
         for (name, &value) in self.names.constants.iter().zip(&history.constants) {
             add("reference", name, value);
         }
-        for stock in self.stocks.iter().filter(|stock| self.setting(&stock.classes.written_path("recruitment.multiplier")).is_some()) {
-            add(&stock.classes.own_section("reference"), "recruitment multiplier at MSY", stock.variation.lasting_multiplier(&case));
+        for stock in self
+            .stocks
+            .iter()
+            .filter(|stock| self.setting(&stock.classes.written_path("recruitment.multiplier")).is_some())
+        {
+            add(
+                &stock.classes.own_section("reference"),
+                "recruitment multiplier at MSY",
+                stock.variation.lasting_multiplier(&case),
+            );
         }
         if let Some(last) = history.records.last() {
             let section = format!("in {}", self.calendar.first - 1);
             for stock in 0..self.stocks.len() {
-                for column in [Truth::Ssb, Truth::Depletion, Truth::Catch, Truth::F].map(|truth| self.column_of(truth, stock)) {
+                for column in
+                    [Truth::Ssb, Truth::Depletion, Truth::Catch, Truth::F].map(|truth| self.column_of(truth, stock))
+                {
                     add(&section, &self.names.columns[column], last[column]);
                 }
             }

@@ -2,10 +2,10 @@
 //!
 //! A name is that of the whole, then the area's or the fleet's, then the stock's: `ssb_north`, `catch_trawl_cod`.
 
+use super::Population;
 use super::fleet::Kind;
 use super::names::Names;
 use super::truth::{Constant, FleetTruth, StockTruth, Truth};
-use super::Population;
 use crate::ground::error::Result;
 use crate::ground::number::Real;
 use crate::language::document::Entry;
@@ -88,9 +88,13 @@ pub fn add_columns(stocks: &[Population], wanted: &Wanted, names: &mut Names) ->
     let mut details = Vec::new();
     for stock in scopes {
         for (what, stem, is_output) in listed(stock, stocks, wanted, names) {
-            let name = if stem.is_empty() { stem } else { stock.map_or(stem.clone(), |stock| stocks[stock].own_name(&stem)) };
-            let blamed = ["areas", "stocks", "fleet"].iter().find_map(|key| wanted.study.get(key)).unwrap_or(wanted.study);
-            let column = names.add_column(name, blamed).map_err(|error| error.note("fleets, areas and stocks need names that differ"))?;
+            let name =
+                if stem.is_empty() { stem } else { stock.map_or(stem.clone(), |stock| stocks[stock].own_name(&stem)) };
+            let blamed =
+                ["areas", "stocks", "fleet"].iter().find_map(|key| wanted.study.get(key)).unwrap_or(wanted.study);
+            let column = names
+                .add_column(name, blamed)
+                .map_err(|error| error.note("fleets, areas and stocks need names that differ"))?;
             let shared_fleets = stock.map_or(0, |stock| wanted.shared_fleets[stock]);
             details.push(Detail { what, stock, column, is_output, shared_fleets });
         }
@@ -170,7 +174,10 @@ impl Detail {
         let dynamic_ssb0 = || sum(&|stock| stock.passed.never_fished.as_ref().unwrap_or(&stock.passed.outcome).ssb);
         match self.what {
             What::Whole(truth) => sum(&|stock| stock.values[truth as usize]),
-            What::Choke => sum(&|stock| N::total(stock.passed.aims.fleets.iter().map(|fleet| fleet.choked))) / self.shared_fleets.max(1) as f64,
+            What::Choke => {
+                sum(&|stock| N::total(stock.passed.aims.fleets.iter().map(|fleet| fleet.choked)))
+                    / self.shared_fleets.max(1) as f64
+            }
             What::DynamicSsb0 => dynamic_ssb0(),
             What::DynamicDepletion => sum(&|stock| stock.passed.outcome.ssb).per(dynamic_ssb0()),
             What::AreaSsb(area) => sum(&|stock| stock.passed.outcome.area_ssb[area]),
@@ -182,7 +189,8 @@ impl Detail {
             What::AreaCatch(area) => sum(&|stock| stock.passed.outcome.area_catch[area]),
             What::AreaTac(area) => sum(&|stock| {
                 let population = stock.population;
-                let is_there = |&fleet: &usize| population.stock.areas().of_gear[population.fleets.fleets[fleet].gear] == [area];
+                let is_there =
+                    |&fleet: &usize| population.stock.areas().of_gear[population.fleets.fleets[fleet].gear] == [area];
                 N::total((0..stock.catches.len()).filter(is_there).map(|fleet| quota(stock, fleet)))
             }),
             What::Fleet(truth, number) => N::total(of_fleet(number, &|stock, fleet| stock.of_fleet(truth, fleet))),

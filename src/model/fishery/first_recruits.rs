@@ -16,7 +16,8 @@ impl Model {
     /// Makes the first projected year's recruits those that the history expects, unless the study's own
     /// `random_from` says otherwise. Returns whether they would have been random.
     pub fn keep_first_recruits_certain(&mut self) -> bool {
-        let changes: Vec<bool> = self.stocks.iter_mut().map(|stock| stock.variation.keep_first_recruits_certain()).collect();
+        let changes: Vec<bool> =
+            self.stocks.iter_mut().map(|stock| stock.variation.keep_first_recruits_certain()).collect();
         changes.contains(&true)
     }
 
@@ -40,7 +41,9 @@ impl Model {
 
     /// A production model's biomass within a year lies between this year's and the next's.
     fn measures_next_biomass(&self) -> bool {
-        self.stocks.iter().any(|population| matches!(population.stock, Stock::Production(_)) && population.shape.probes > 0)
+        self.stocks
+            .iter()
+            .any(|population| matches!(population.stock, Stock::Production(_)) && population.shape.probes > 0)
     }
 
     /// Whether a reference point or a fitted catchability may depend on the first projected year's recruits.
@@ -127,8 +130,10 @@ impl FirstRecruits {
         let now = Year { year, settings: &self.settings, constants: &history.constants, draws: &draws };
         let (mut state, mut memory) = (history.state_a_year_before.clone(), history.memory_a_year_before.clone());
         let first_replicates = &history.records[history.records.len() - 1];
-        let tacs: Vec<f64> = (0..model.stocks.len()).map(|stock| first_replicates[model.column_of(Truth::Tac, stock)]).collect();
-        let PastYear { mut record, fished, series_settings, .. } = model.past_year(&now, &self.coefficients, &tacs, &mut state, &mut memory);
+        let tacs: Vec<f64> =
+            (0..model.stocks.len()).map(|stock| first_replicates[model.column_of(Truth::Tac, stock)]).collect();
+        let PastYear { mut record, fished, series_settings, .. } =
+            model.past_year(&now, &self.coefficients, &tacs, &mut state, &mut memory);
         // The errors of observation are 0 in such a history, so their memory needs no earlier year.
         model.observe(&now, series_settings, &fished, &mut memory, &mut record);
         for series in model.series.iter().filter(|series| matches!(series.past, Past::None | Past::Data(_))) {

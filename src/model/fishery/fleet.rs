@@ -160,7 +160,11 @@ impl Fleet {
             autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
             bias: section.or("bias", 1.0, Axes::YEAR, Bounds::NOT_NEGATIVE)?,
             price: section.or("price", 0.0, Axes::YEAR, Bounds::NOT_NEGATIVE)?,
-            relative_f: section.maybe("relative_f", if seasons > 1 { by_season } else { Axes::YEAR }, Bounds::NOT_NEGATIVE)?,
+            relative_f: section.maybe(
+                "relative_f",
+                if seasons > 1 { by_season } else { Axes::YEAR },
+                Bounds::NOT_NEGATIVE,
+            )?,
             stream: stream(streams, stream_name, Shape::Normal, &sd),
             number,
             history_is_f,
@@ -218,7 +222,10 @@ impl Fleets {
                 gears.push(text);
             }
             let is_even = usual_season_shares.iter().all(|&share| share == usual_season_shares[0]);
-            section.assume("season_shares", if is_even { usual_season_shares[0].to_string() } else { "season_lengths".into() });
+            section.assume(
+                "season_shares",
+                if is_even { usual_season_shares[0].to_string() } else { "season_lengths".into() },
+            );
             if section.reader.classes.areas.len() > 1 {
                 section.assume("area", "all");
             }

@@ -27,8 +27,10 @@ impl Reference {
         let last_past = calendar.first - 1;
         let past = (calendar.history_from, last_past);
         let read = |(i, entry): (usize, &Entry)| {
-            let mut lowering =
-                Lowering::new(Purpose::Measure { year: 0, span: past, all: past }, names.scope(names.first_reference + i));
+            let mut lowering = Lowering::new(
+                Purpose::Measure { year: 0, span: past, all: past },
+                names.scope(names.first_reference + i),
+            );
             lowering.define("history_end", Name::Number(last_past.into()));
             let result = lowering.formula(&entry.formula()?)?.result;
             if lowering.is_yearly(result) {
@@ -112,7 +114,8 @@ impl Model {
     pub(super) fn pool_constants<N: Real>(&self, constants: &mut [N]) {
         for constant in Constant::ALL {
             let total = N::total(self.stocks.iter().map(|stock| constants[stock.constant(constant)]));
-            constants[constant as usize] = if constant == Constant::Fmsy { total / self.stocks.len() as f64 } else { total };
+            constants[constant as usize] =
+                if constant == Constant::Fmsy { total / self.stocks.len() as f64 } else { total };
         }
     }
 
@@ -135,7 +138,13 @@ impl Model {
                 let demands = vec![Demand::effort(0.0.into()); drivers.demands.len()];
                 self.step(stock, coefficients, cells, &Drivers { demands, ..drivers.clone() })
             });
-            passed.push(Passed { aims, outcome, unfished: None, never_fished, advised: Advised::whole(tacs[stock], tacs[stock]) });
+            passed.push(Passed {
+                aims,
+                outcome,
+                unfished: None,
+                never_fished,
+                advised: Advised::whole(tacs[stock], tacs[stock]),
+            });
         }
         PastYear {
             record: self.record(now, &passed),
@@ -182,7 +191,8 @@ impl Model {
                 constants: &past.constants,
                 draws: &draws[y],
             };
-            let tac_of = |tac: &Option<Setting>| tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
+            let tac_of =
+                |tac: &Option<Setting>| tac.as_ref().map_or(f64::NAN.into(), |tac| tac.datum(Point::year(year), case));
             let tacs: Vec<N> = self.stocks.iter().map(|stock| tac_of(&stock.past_tac)).collect();
             let PastYear { record, fished, probes, drivers, series_settings } =
                 self.past_year(&now, &coefficients, &tacs, &mut past.state, &mut past.memory);

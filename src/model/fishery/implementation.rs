@@ -50,7 +50,9 @@ impl<N: Real> Orders<'_, N> {
         match self {
             Self::Past => Advice::tac(1.0.into()),
             Self::Whole(advice) => *advice,
-            Self::Pieces { advice, piece_of, .. } => piece_of[fleet].map_or(Advice::effort(0.0.into()), |piece| advice[piece]),
+            Self::Pieces { advice, piece_of, .. } => {
+                piece_of[fleet].map_or(Advice::effort(0.0.into()), |piece| advice[piece])
+            }
         }
     }
 }
@@ -123,7 +125,8 @@ impl Fleets {
             let by_relative_f = first.kind == Kind::Quota && self.has_relative_f();
             for season in 0..self.seasons {
                 let aim_of = |f: usize| years[f].aims[season];
-                let effort_of = |f: usize| *years[f].effort_aims.get(season).unwrap_or(&aim_of(f)) * years[f].f_per_share;
+                let effort_of =
+                    |f: usize| *years[f].effort_aims.get(season).unwrap_or(&aim_of(f)) * years[f].f_per_share;
                 let aim = N::total(members.iter().map(|&f| aim_of(f)));
                 let effort = match first.kind {
                     Kind::Quota if by_relative_f => N::total(members.iter().map(|&f| effort_of(f))),
@@ -135,7 +138,8 @@ impl Fleets {
                     parts[f * self.seasons + season] =
                         if by_relative_f { advice.by_effort.select(effort_of(f).per(effort), by_aim) } else { by_aim };
                 }
-                let by_own_f = if matches!(orders, Orders::Past) { first.history_is_f } else { first.kind == Kind::Bycatch };
+                let by_own_f =
+                    if matches!(orders, Orders::Past) { first.history_is_f } else { first.kind == Kind::Bycatch };
                 demands.push(match first.kind {
                     _ if by_own_f => Demand::effort(aim),
                     Kind::Fixed | Kind::Bycatch => Demand { catch: aim, harvest: zero, effort: zero, by_effort: zero },
@@ -152,7 +156,14 @@ impl Fleets {
     }
 
     /// Reads one fleet's settings from `row`, and draws its error.
-    fn fleet_year<N: Real>(&self, f: usize, year: &Year<N>, row: &mut Row<N>, advice: Advice<N>, error: &mut N) -> FleetYear<N> {
+    fn fleet_year<N: Real>(
+        &self,
+        f: usize,
+        year: &Year<N>,
+        row: &mut Row<N>,
+        advice: Advice<N>,
+        error: &mut N,
+    ) -> FleetYear<N> {
         let [share, price, rho, step_sd, bias, f_per_share, catchability] = row.take();
         let by_season = row.slice(self.seasons);
         let f_by_season = row.slice(if self.has_relative_f_by_season() { self.seasons } else { 0 });
@@ -174,7 +185,13 @@ impl Fleets {
 
     /// The advice for the whole stock that would give `fleet` what its own orders do. A piece's fleets divide it in
     /// the ratio of their shares or, if it is an effort, of their parts of F.
-    fn own_advice<N: Real>(&self, fleet: usize, orders: &Orders<N>, years: &[FleetYear<N>], f_per_share: &[N]) -> Advice<N> {
+    fn own_advice<N: Real>(
+        &self,
+        fleet: usize,
+        orders: &Orders<N>,
+        years: &[FleetYear<N>],
+        f_per_share: &[N],
+    ) -> Advice<N> {
         let advice = orders.for_fleet(fleet);
         let Orders::Pieces { piece_of, is_whole, .. } = orders else { return advice };
         if self.fleets[fleet].kind != Kind::Quota {
@@ -188,6 +205,11 @@ impl Fleets {
         let part = N::total(in_piece().map(part_of_f)).per(N::total((0..years.len()).map(part_of_f)));
         // The floor keeps a piece whose fleets have no share this year from overflowing; they then take nothing.
         let scaled = |amount: N, by: N| amount / by.at_least(1e-9);
-        Advice { tac: scaled(advice.tac, share), harvest: scaled(advice.harvest, share), effort: scaled(advice.effort, part), ..advice }
+        Advice {
+            tac: scaled(advice.tac, share),
+            harvest: scaled(advice.harvest, share),
+            effort: scaled(advice.effort, part),
+            ..advice
+        }
     }
 }

@@ -25,7 +25,9 @@ impl Model {
             if self.stocks.iter().all(|stock| stock.lever_named(&entry.key).is_none()) {
                 let known = self.stocks.iter().flat_map(|stock| &stock.levers).map(|(lever, _)| &lever.name);
                 let error = entry.key_error(format!("the stock has no lever `{}`", entry.key));
-                return Err(error.suggest(&entry.key, known).help("only size-structured stocks, and those with areas, have levers"));
+                return Err(error
+                    .suggest(&entry.key, known)
+                    .help("only size-structured stocks, and those with areas, have levers"));
             }
         }
         if rule.levers.is_empty() {

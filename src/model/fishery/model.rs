@@ -157,7 +157,10 @@ impl Model {
 
     /// The column of one stock's detail, if the model has it.
     pub(super) fn detail(&self, what: What, stock: usize) -> Option<usize> {
-        self.details.iter().find(|detail| detail.what == what && detail.stock == Some(stock)).map(|detail| detail.column)
+        self.details
+            .iter()
+            .find(|detail| detail.what == what && detail.stock == Some(stock))
+            .map(|detail| detail.column)
     }
 
     /// The column of one stock's true value.

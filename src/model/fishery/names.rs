@@ -75,14 +75,19 @@ impl Names {
         for (key, known) in [("fleet", &self.fleets), ("area", &self.areas), ("stock", &self.stocks)] {
             let Some(entry) = table.get(key).filter(|_| keys.contains(&key)) else { continue };
             let &[position] = &positions_among(entry, known, key)?[..] else {
-                return Err(entry.error(format!("a formula can be for one {key}")).help("name one, or write each in the formula"));
+                return Err(entry
+                    .error(format!("a formula can be for one {key}"))
+                    .help("name one, or write each in the formula"));
             };
             ending += &format!("_{}", known[position]);
         }
         if ending.is_empty() {
             return Ok(Vec::new());
         }
-        let unknown = Name::Refused("has no value for just this stock, area or fleet", "remove that key, and write each name in full");
+        let unknown = Name::Refused(
+            "has no value for just this stock, area or fleet",
+            "remove that key, and write each name in full",
+        );
         let built_in = self.columns[..Truth::COUNT].iter().chain(&self.constants[..Constant::COUNT]);
         let mut meanings: Vec<(String, Name)> = built_in.map(|name| (name.clone(), unknown.clone())).collect();
         for (name, meaning) in scope {

@@ -34,7 +34,8 @@ impl Quantity {
         for kind in stocks.iter().flat_map(|population| population.stock.measurements().kinds) {
             kinds.extend(Some(kind).filter(|kind| !kinds.contains(kind)));
         }
-        let keys: Vec<&str> = stocks.iter().flat_map(|population| population.stock.measurements().keys).copied().collect();
+        let keys: Vec<&str> =
+            stocks.iter().flat_map(|population| population.stock.measurements().keys).copied().collect();
         let stock_names: Vec<&str> = names.stocks.iter().map(String::as_str).collect();
         // A quantity may be written as its formula alone.
         let is_table = entry.table().is_ok();
@@ -91,7 +92,10 @@ fn measured_stocks(table: &Entry, stocks: &[Population], names: &Names) -> Resul
     let fleet = names.fleet_of(table)?;
     let is_caught = |stock: usize| fleet.is_none_or(|fleet| stocks[stock].fleets.position_of(fleet).is_some());
     let has_table = |stock: usize| table.get(&stocks[stock].name).is_some();
-    let is_usual = |&stock: &usize| stocks[stock].classes.stock.as_ref().is_none_or(|named| concerns(table, named)) && (has_table(stock) || is_caught(stock));
+    let is_usual = |&stock: &usize| {
+        stocks[stock].classes.stock.as_ref().is_none_or(|named| concerns(table, named))
+            && (has_table(stock) || is_caught(stock))
+    };
     let chosen = match table.get("stock") {
         Some(listed) => positions_among(listed, &names.stocks, "stock")?,
         None => (0..stocks.len()).filter(is_usual).collect(),
@@ -107,7 +111,13 @@ fn measured_stocks(table: &Entry, stocks: &[Population], names: &Names) -> Resul
 }
 
 /// Adds to one stock the measurement that `section` describes.
-fn measure(of: &Entry, section: &mut Section, other_keys: &[&str], population: &mut Population, names: &Names) -> Result<Measurement> {
+fn measure(
+    of: &Entry,
+    section: &mut Section,
+    other_keys: &[&str],
+    population: &mut Population,
+    names: &Names,
+) -> Result<Measurement> {
     let (text, measurable) = (of.text()?, population.stock.measurements());
     let mut seen = section.entry.clone();
     if let Some(stock) = &population.classes.stock {
@@ -120,7 +130,8 @@ fn measure(of: &Entry, section: &mut Section, other_keys: &[&str], population: &
         }
     }
     let fleets = &population.fleets;
-    let gear = names.fleet_of(&seen)?.and_then(|number| fleets.position_of(number)).map(|fleet| fleets.fleets[fleet].gear);
+    let gear =
+        names.fleet_of(&seen)?.and_then(|number| fleets.position_of(number)).map(|fleet| fleets.fleets[fleet].gear);
     let outer = std::mem::replace(&mut section.reader.classes, population.classes.clone());
     let mut own = section.reader.section(&seen, section.path.clone());
     if let Some(gear) = gear.filter(|_| text != "mean_length") {

@@ -50,14 +50,17 @@ impl Model {
         let mut streams = Vec::new();
 
         let fleets = read_fleet_tables(study)?;
-        let has_pieces = study.get("rule").is_some_and(|rules| rules.one_or_more().iter().any(|rule| rule.get("advice").is_some()));
+        let has_pieces =
+            study.get("rule").is_some_and(|rules| rules.one_or_more().iter().any(|rule| rule.get("advice").is_some()));
         let may_pool = !has_pieces && study.get("stocks").is_none();
         let common = Common { first, years, all_fleets: fleets, may_pool };
         let (mut stocks, calendar) = read_stocks(study, common, &mut reader, &mut streams)?;
         let shared_fleets = SharedFleet::read_all(fleets, &stocks, &mut reader.notes)?;
-        let correlation = table_or_empty(study, "recruitment").maybe("correlation", |given| Correlation::read(given, &stocks))?;
+        let correlation =
+            table_or_empty(study, "recruitment").maybe("correlation", |given| Correlation::read(given, &stocks))?;
 
-        let stock_names = stocks.iter().filter(|stock| !stock.name.is_empty()).map(|stock| stock.name.clone()).collect();
+        let stock_names =
+            stocks.iter().filter(|stock| !stock.name.is_empty()).map(|stock| stock.name.clone()).collect();
         let mut names = Names::new(fleets, stock_names, reader.classes.areas.clone())?;
         details::add_constants(&mut stocks, &mut names, study)?;
         for reference in study.named("reference")? {

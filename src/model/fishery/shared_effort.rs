@@ -4,9 +4,9 @@
 //! which lands its quota. It stops at the least of these, where a *choke* stock leaves its other quotas untaken, or at
 //! the greatest, and so goes over the others (Ulrich et al. 2011).
 
+use super::Population;
 use super::fleet::Kind;
 use super::implementation::{Aims, Orders};
-use super::Population;
 use crate::ground::error::Result;
 use crate::ground::number::Real;
 use crate::language::document::Entry;
@@ -59,9 +59,13 @@ impl SharedFleet {
                 shared.push(Self { stops_at_first: stop == Stop::First, links });
                 continue;
             }
-            let why = if stop == Stop::Each { "while it takes each quota" } else { "as it has a share of one stock at most" };
+            let why =
+                if stop == Stop::Each { "while it takes each quota" } else { "as it has a share of one stock at most" };
             if entry.get("stops_at").is_some() && links.len() < 2 {
-                notes.push(format!("`fleet.{}.stops_at` has no effect, as it has a share of one stock at most", entry.key));
+                notes.push(format!(
+                    "`fleet.{}.stops_at` has no effect, as it has a share of one stock at most",
+                    entry.key
+                ));
             }
             if own_tables().chain([entry]).any(|table| table.get("catchability").is_some()) {
                 notes.push(format!("the `catchability` of fleet `{}` has no effect {why}", entry.key));
@@ -74,10 +78,16 @@ impl SharedFleet {
 /// No ratio between the stocks is a safe guess, and it decides which is the choke.
 fn entry_needs_catchability(fleet: &Entry, links: &[Link], stocks: &[Population]) -> Result<()> {
     let name_of = |link: &Link| &stocks[link.stock].name;
-    let has_it = |link: &&Link| fleet.get("catchability").or(fleet.get(name_of(link)).and_then(|own| own.get("catchability")));
+    let has_it =
+        |link: &&Link| fleet.get("catchability").or(fleet.get(name_of(link)).and_then(|own| own.get("catchability")));
     let Some(lacking) = links.iter().find(|link| has_it(link).is_none()) else { return Ok(()) };
-    let error = fleet.key_error(format!("fleet `{}` catches several stocks, and has no `catchability` for `{}`", fleet.key, name_of(lacking)));
-    Err(error.help("give each stock's F for one unit of its effort; or `stops_at = \"each\"`, if it can aim at each apart"))
+    let error = fleet.key_error(format!(
+        "fleet `{}` catches several stocks, and has no `catchability` for `{}`",
+        fleet.key,
+        name_of(lacking)
+    ));
+    Err(error
+        .help("give each stock's F for one unit of its effort; or `stops_at = \"each\"`, if it can aim at each apart"))
 }
 
 /// What is known of one shared fleet on one stock in one season.
@@ -108,25 +118,31 @@ pub fn share_effort<N: Real>(
         for season in 0..seasons {
             let limit = |&link: &Link| {
                 let at = stocks[link.stock].fleets.fleets[link.fleet].gear * seasons + season;
-                let is_free = matches!(&orders[link.stock], Orders::Pieces { piece_of, .. } if piece_of[link.fleet].is_none());
+                let is_free =
+                    matches!(&orders[link.stock], Orders::Pieces { piece_of, .. } if piece_of[link.fleet].is_none());
                 let advised = (!is_free).then_some(drivers[link.stock].demands[at]);
                 Limit { link, at, advised, allowed: 0.0.into(), binds: f64::from(!is_free).into() }
             };
             all.push((fleet, fleet.links.iter().map(limit).collect()));
         }
     }
-    let is_limiting = |stock: usize| all.iter().flat_map(|(_, limits)| limits).any(|limit| limit.link.stock == stock && limit.advised.is_some());
+    let is_limiting = |stock: usize| {
+        all.iter().flat_map(|(_, limits)| limits).any(|limit| limit.link.stock == stock && limit.advised.is_some())
+    };
     let limiting: Vec<bool> = (0..stocks.len()).map(is_limiting).collect();
 
     for _ in 0..if all.len() == 1 { 1 } else { TRIALS } {
-        let tried: Vec<Option<Outcome<N>>> = (0..stocks.len()).map(|s| limiting[s].then(|| try_year(s, &drivers[s]))).collect();
+        let tried: Vec<Option<Outcome<N>>> =
+            (0..stocks.len()).map(|s| limiting[s].then(|| try_year(s, &drivers[s]))).collect();
         for (fleet, limits) in &mut all {
             let catchability = |link: Link| aims[link.stock].fleets[link.fleet].catchability;
             let mut effort: Option<N> = None;
             for limit in limits.iter_mut() {
                 let (Some(advised), Some(year)) = (limit.advised, &tried[limit.link.stock]) else { continue };
                 limit.allowed = limit.allowed_effort(advised, year, seasons, catchability(limit.link));
-                let stop = |other: N| if fleet.stops_at_first { other.at_most(limit.allowed) } else { other.at_least(limit.allowed) };
+                let stop = |other: N| {
+                    if fleet.stops_at_first { other.at_most(limit.allowed) } else { other.at_least(limit.allowed) }
+                };
                 effort = Some(effort.map_or(limit.allowed, stop));
             }
             let effort = effort.unwrap_or(0.0.into());
@@ -153,7 +169,8 @@ impl<N: Real> Limit<N> {
     fn allowed_effort(&self, advised: Demand<N>, year: &Outcome<N>, seasons: usize, catchability: N) -> N {
         let (rate, landed) = (year.rates[self.at], year.catch[self.at]);
         let wanted = advised.wanted(year.exploitable[self.at / seasons]);
-        let scaled = landed.more(0.0).select(rate * wanted.at_most(landed * 1e6).per(landed) / catchability, self.allowed);
+        let scaled =
+            landed.more(0.0).select(rate * wanted.at_most(landed * 1e6).per(landed) / catchability, self.allowed);
         advised.by_effort.select(advised.effort / catchability, self.binds.select(rate / catchability, scaled))
     }
 }

@@ -120,7 +120,9 @@ impl<'a, N: Real> StockTruth<'a, N> {
         let catch = N::total(outcome.catch.iter().copied());
         let reportable = match fleets.iter().all(|fleet| fleet.reported) {
             true => catch,
-            false => N::total(fleets.iter().zip(&this.catches).filter(|(fleet, _)| fleet.reported).map(|(_, &catch)| catch)),
+            false => {
+                N::total(fleets.iter().zip(&this.catches).filter(|(fleet, _)| fleet.reported).map(|(_, &catch)| catch))
+            }
         };
         let unfished = passed.unfished.as_ref().unwrap_or(outcome);
         this.values = Truth::ALL.map(|truth| match truth {
@@ -168,7 +170,13 @@ impl<'a, N: Real> StockTruth<'a, N> {
         let (fleets, Passed { aims, outcome, .. }) = (&self.population.fleets, self.passed);
         match fleets.quota().next() {
             Some(fleet) if !fleets.has_several_quota_gears() => outcome.exploitable[fleet.gear],
-            _ => N::total(fleets.fleets.iter().zip(&aims.fleets).map(|(fleet, year)| year.share * outcome.exploitable[fleet.gear])),
+            _ => N::total(
+                fleets
+                    .fleets
+                    .iter()
+                    .zip(&aims.fleets)
+                    .map(|(fleet, year)| year.share * outcome.exploitable[fleet.gear]),
+            ),
         }
     }
 
@@ -193,7 +201,9 @@ impl Model {
             record[Truth::Depletion as usize] = record[Truth::Ssb as usize] / year.constants[Constant::Ssb0 as usize];
         }
         for number in 0..self.names.fleets.len() {
-            let on = |truth, stock: &StockTruth<N>| Some(stock.of_fleet(truth, stock.population.fleets.position_of(number)?));
+            let on = |truth, stock: &StockTruth<N>| {
+                Some(stock.of_fleet(truth, stock.population.fleets.position_of(number)?))
+            };
             record.extend(FleetTruth::ALL.map(|truth| N::total(stocks.iter().filter_map(|stock| on(truth, stock)))));
         }
         record.extend(self.details.iter().map(|detail| detail.value(&stocks, year.constants)));

@@ -125,7 +125,8 @@ impl Model {
         let (mut drivers, mut aims) = (Vec::new(), Vec::new());
         for (stock, orders) in self.stocks.iter().zip(orders) {
             let of_rule = levers.get(stock.places.levers.clone()).unwrap_or_default();
-            let (own_drivers, own_aims) = stock.drive(&year, &mut row, orders, of_rule, &mut memory[stock.places.memory.clone()]);
+            let (own_drivers, own_aims) =
+                stock.drive(&year, &mut row, orders, of_rule, &mut memory[stock.places.memory.clone()]);
             drivers.push(own_drivers);
             aims.push(own_aims);
         }

@@ -12,8 +12,21 @@ use crate::model::setting::Data;
 const MAX_MEASURES: usize = 200;
 /// A mean this near its limit is on it: 40 of 800 replicates are not over 5%.
 pub const ROUNDING: f64 = 1e-6;
-const KEYS: [&str; 13] =
-    ["stock", "area", "fleet", "formula", "use", "with", "years", "worst_year", "unit", "description", "better", "at_least", "at_most"];
+const KEYS: [&str; 13] = [
+    "stock",
+    "area",
+    "fleet",
+    "formula",
+    "use",
+    "with",
+    "years",
+    "worst_year",
+    "unit",
+    "description",
+    "better",
+    "at_least",
+    "at_most",
+];
 /// The measures of a study that names none.
 const DEFAULTS: [&str; 5] = ["mean_catch", "aav", "final_depletion", "lowest_depletion", "closures"];
 

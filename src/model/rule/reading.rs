@@ -108,7 +108,11 @@ impl Rule {
                 warm_up: entry.or("warm_up", None, warm_up_year)?,
                 description: entry.or("description", "", Entry::text)?.to_owned(),
                 name: name.clone(),
-                bindings: statement.bindings.iter().map(|(bound, formula)| (bound.key.clone(), formula.clone())).collect(),
+                bindings: statement
+                    .bindings
+                    .iter()
+                    .map(|(bound, formula)| (bound.key.clone(), formula.clone()))
+                    .collect(),
                 constraints: statement.constraints.clone(),
                 levers: levers.to_vec(),
                 design: design.clone(),
@@ -215,8 +219,11 @@ fn read_formula(entry: &Entry) -> Result<(Control, Formula)> {
 
 /// Refuses a name that `entry` binds, and that the formula of none of these `parts` uses.
 fn check_bindings_are_used(entry: &Entry, parts: &[Rule]) -> Result<()> {
-    let in_formulas: Vec<&str> = parts.iter().flat_map(|part| part.formula.free_names()).map(|(name, _)| name).collect();
-    let Some(idle) = bound_names(entry)?.find(|bound| !in_formulas.contains(&bound.key.as_str())) else { return Ok(()) };
+    let in_formulas: Vec<&str> =
+        parts.iter().flat_map(|part| part.formula.free_names()).map(|(name, _)| name).collect();
+    let Some(idle) = bound_names(entry)?.find(|bound| !in_formulas.contains(&bound.key.as_str())) else {
+        return Ok(());
+    };
     let error = idle.key_error(format!("the rule's formula does not use `{}`", idle.key));
     Err(error.suggest(&idle.key, in_formulas))
 }
@@ -306,7 +313,8 @@ pub(super) fn with_built_in(own: &Entry, name: &Entry, whole: Option<&Entry>) ->
     }
     // A bound name replaces the default parameter of that name, and so does one that every piece gives.
     let of_first_piece = pieces.first().and_then(|piece| piece.get("params")).map_or(&[][..], Entry::entries);
-    let is_in_all = |given: &&Entry| pieces.iter().all(|piece| may_give(piece, &given.key)) && !may_give(own, &given.key);
+    let is_in_all =
+        |given: &&Entry| pieces.iter().all(|piece| may_give(piece, &given.key)) && !may_give(own, &given.key);
     for bound in own.named("bind")?.iter().chain(of_first_piece.iter().filter(is_in_all)) {
         if let Some(params) = merged.get_mut("params") {
             params.remove(&bound.key);

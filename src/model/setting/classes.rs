@@ -85,7 +85,9 @@ impl Classes {
     /// The dotted name under which the study writes this stock's setting `plain`.
     pub fn written_path(&self, plain: &str) -> String {
         let Some(stock) = &self.stock else { return plain.to_owned() };
-        let is_within = |key: &&String| plain.strip_prefix(*key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']));
+        let is_within = |key: &&String| {
+            plain.strip_prefix(*key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        };
         match stock.own_keys.iter().find(is_within).and_then(|key| key.rfind('.')) {
             Some(dot) => format!("{}.{}{}", &plain[..dot], stock.name, &plain[dot..]),
             None => plain.to_owned(),

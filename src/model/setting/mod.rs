@@ -322,9 +322,7 @@ impl Setting {
     pub fn with_rows<N>(&self, error: Error, point: &Point, case: &Case<N>) -> Error {
         let replicate = case.replicate.unwrap_or(0);
         let columns = self.source.columns().into_iter().take(3);
-        columns.fold(error, |error, column| {
-            error.note(format!("read from {}", column.place(point, replicate)))
-        })
+        columns.fold(error, |error, column| error.note(format!("read from {}", column.place(point, replicate))))
     }
 }
 

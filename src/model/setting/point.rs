@@ -39,7 +39,8 @@ impl std::ops::BitOr for Axes {
 
 impl fmt::Display for Axes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<&str> = (0..Self::NAMES.len()).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| Self::NAMES[bit]).collect();
+        let names: Vec<&str> =
+            (0..Self::NAMES.len()).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| Self::NAMES[bit]).collect();
         f.write_str(&names.join(" and "))
     }
 }

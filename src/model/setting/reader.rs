@@ -151,7 +151,11 @@ impl<'a> SettingReader<'a> {
 
     /// The parameters that no setting has read.
     pub fn unused_parameters(&self) -> Vec<Entry> {
-        self.parameters.iter().filter(|entry| !self.named.keys().any(|(name, ..)| *name == entry.key)).cloned().collect()
+        self.parameters
+            .iter()
+            .filter(|entry| !self.named.keys().any(|(name, ..)| *name == entry.key))
+            .cloned()
+            .collect()
     }
 
     fn source(&mut self, entry: &Entry, path: &str, axes: Axes, bounds: Bounds) -> Result<Arc<Source>> {

@@ -143,7 +143,8 @@ impl Movement {
     pub fn read(stock: &mut Section, axes: Axes) -> Result<(Areas, Self)> {
         let names = stock.reader.classes.areas.clone();
         let count = names.len().max(1);
-        let mut areas = Areas { count, routes: Vec::new(), move_first: false, of_gear: Vec::new(), grounds: Vec::new() };
+        let mut areas =
+            Areas { count, routes: Vec::new(), move_first: false, of_gear: Vec::new(), grounds: Vec::new() };
         let mut movement = Self { moving: Vec::new(), staying: vec![None; count], area_names: names.clone() };
         let Some(table) = stock.entry.get("movement") else {
             stock.entry.without(&["movement_time"], "without `movement`")?;
@@ -186,7 +187,8 @@ impl Movement {
             c.extend(points.iter().map(|&point| share.at(point, case)));
         }
         for (area, staying) in self.staying.iter().enumerate() {
-            let routes: Vec<usize> = (0..areas.routes.len()).filter(|&route| areas.routes[route].from == area).collect();
+            let routes: Vec<usize> =
+                (0..areas.routes.len()).filter(|&route| areas.routes[route].from == area).collect();
             let Some(blamed) = routes.first().map(|&route| &self.moving[route]).or(staying.as_ref()) else { continue };
             for (i, point) in points.iter().enumerate() {
                 let leaving: f64 = routes.iter().map(|route| c[first + route * points.len() + i].value()).sum();
@@ -200,7 +202,8 @@ impl Movement {
                 };
                 if (sum - 1.0).abs() > SLACK {
                     let (name, place) = (&self.area_names[area], blamed.place_in_words(point, case));
-                    let message = format!("the shares that {what} `{name}` sum to {}{place}", (sum * 1e9).round() / 1e9);
+                    let message =
+                        format!("the shares that {what} `{name}` sum to {}{place}", (sum * 1e9).round() / 1e9);
                     case.fail(|| blamed.error(message).help(fix));
                 }
             }

@@ -67,7 +67,17 @@ impl<N: Real> Drivers<N> {
     pub fn calm(shape: &Shape, curve: Curve<N>, levers: Vec<N>) -> Self {
         let (zero, one) = (N::from(0.0), N::from(1.0));
         let demands = vec![Demand::effort(zero); shape.gears * shape.seasons];
-        Self { curve, recruitment: one, carry: zero, shock: one, mortality: one, demands, levers, closed: Vec::new(), shares: Vec::new() }
+        Self {
+            curve,
+            recruitment: one,
+            carry: zero,
+            shock: one,
+            mortality: one,
+            demands,
+            levers,
+            closed: Vec::new(),
+            shares: Vec::new(),
+        }
     }
 
     /// R = shock × (carry × previous + (1 − carry) × expected × recruitment)
@@ -93,7 +103,11 @@ impl<N: Real> Drivers<N> {
 
     /// So many `recruits`, divided among the areas and growth groups.
     pub fn shared_out(&self, recruits: N) -> Vec<N> {
-        if self.shares.is_empty() { vec![recruits] } else { self.shares.iter().map(|&share| share * recruits).collect() }
+        if self.shares.is_empty() {
+            vec![recruits]
+        } else {
+            self.shares.iter().map(|&share| share * recruits).collect()
+        }
     }
 
     /// The share of `area` that is open in one of so many `seasons`.

@@ -282,7 +282,15 @@ impl Dynamics for Production {
         out.biomass = N::total(at_start.iter().copied());
         out.harvest = N::total(pulse.shares.iter().copied());
         let Pulse { shares: rates, capped } = pulse;
-        Outcome { ssb: out.biomass, f: out.harvest, area_ssb: at_start.clone(), area_biomass: at_start, rates, capped, ..out }
+        Outcome {
+            ssb: out.biomass,
+            f: out.harvest,
+            area_ssb: at_start.clone(),
+            area_biomass: at_start,
+            rates,
+            capped,
+            ..out
+        }
     }
 
     fn shader(&self) -> String {

@@ -54,10 +54,12 @@ pub trait Renewed: Dynamics {
         }
         // Each area's recruits are followed by themselves, and the stock is the sum of them.
         let groups = drivers.shares.len() / areas;
-        let area_shares: Vec<N> = drivers.shares.chunks(groups).map(|shares| N::total(shares.iter().copied())).collect();
+        let area_shares: Vec<N> =
+            drivers.shares.chunks(groups).map(|shares| N::total(shares.iter().copied())).collect();
         let mut by_area = Vec::new();
         for (area, &area_share) in area_shares.iter().enumerate() {
-            let own = |(part, &share): (usize, &N)| if part / groups == area { share.per(area_share) } else { 0.0.into() };
+            let own =
+                |(part, &share): (usize, &N)| if part / groups == area { share.per(area_share) } else { 0.0.into() };
             let shares = drivers.shares.iter().enumerate().map(own).collect();
             by_area.push(self.per_recruit(c, &Drivers { shares, ..drivers.clone() }));
         }

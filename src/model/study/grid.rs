@@ -29,7 +29,9 @@ pub fn expand(document: &mut Entry) -> Result<()> {
     let Some(grid) = document.get("grid").cloned() else { return Ok(()) };
     let tables = document.named("grid")?;
     if !(1..=MAX_FACTORS).contains(&tables.len()) {
-        return Err(grid.key_error(format!("the grid has {} factors", tables.len())).help(format!("give 1 to {MAX_FACTORS}")));
+        return Err(grid
+            .key_error(format!("the grid has {} factors", tables.len()))
+            .help(format!("give 1 to {MAX_FACTORS}")));
     }
     let mut factors = Vec::new();
     if let Some(models) = document.get("model").filter(|models| !models.entries().is_empty()) {
@@ -70,7 +72,9 @@ fn levels_of(factor: &Entry) -> Result<Vec<Level>> {
         check_keys(table).map_err(|error| error.note(how))?;
         let mut changes = table.clone();
         let label = Entry::keyed(&factor.key, table.replaced(Value::Text(table.key.clone())));
-        changes.merge(&table.replaced(Value::Table(vec![Entry::keyed("levels", table.replaced(Value::Table(vec![label])))])))?;
+        changes.merge(
+            &table.replaced(Value::Table(vec![Entry::keyed("levels", table.replaced(Value::Table(vec![label])))])),
+        )?;
         levels.push(Level { name: format!("{}_{}", factor.key, table.key), weight: read_weight(table)?, changes });
     }
     Ok(levels)
@@ -83,7 +87,11 @@ fn written_out(factor: &Entry) -> Result<Entry> {
     let values = listed.list().or_else(|_| listed.table()).map_err(|_| listed.wrong_kind("a list or a table"))?;
     let weights = factor.or("weights", &[][..], Entry::list)?;
     if !weights.is_empty() && weights.len() != values.len() {
-        let error = factor.need("weights", "")?.error(format!("there are {} weights for {} values", weights.len(), values.len()));
+        let error = factor.need("weights", "")?.error(format!(
+            "there are {} weights for {} values",
+            weights.len(),
+            values.len()
+        ));
         return Err(error.help("give one for each"));
     }
     let mut levels: Vec<Entry> = Vec::new();
@@ -96,7 +104,10 @@ fn written_out(factor: &Entry) -> Result<Entry> {
         if levels.iter().any(|level| level.key == name) {
             return Err(value.error(format!("{name} is given twice")).help("keep one, and give it more weight"));
         }
-        let nested = key.text()?.rsplit('.').fold(value.clone(), |inner, step| key.replaced(Value::Table(vec![Entry::keyed(step, inner)])));
+        let nested = key
+            .text()?
+            .rsplit('.')
+            .fold(value.clone(), |inner, step| key.replaced(Value::Table(vec![Entry::keyed(step, inner)])));
         let mut level = Entry::keyed(&name, nested);
         if let Some(weight) = weights.get(i) {
             level.insert(Entry::keyed("weight", weight.clone()));
@@ -140,7 +151,8 @@ pub fn read_factors(models: &[Entry]) -> Result<(Vec<Factor>, Vec<Vec<usize>>)> 
     let mut taken = vec![Vec::new(); models.len()];
     for (model, own) in models.iter().zip(&mut taken) {
         for Factor { name, levels } in &mut factors {
-            let level = model.need("levels", "as other models have it")?.need(name, "as other models have it")?.text()?;
+            let level =
+                model.need("levels", "as other models have it")?.need(name, "as other models have it")?.text()?;
             if !levels.iter().any(|known| known == level) {
                 levels.push(level.to_owned());
             }

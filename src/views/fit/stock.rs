@@ -22,7 +22,8 @@ pub fn add(page: &mut Page, fits: &[Fit]) {
     }
     for stock in fits[0].problem.model.stocks.iter().filter(|_| fits[0].reported(&[Kind::Yield]).next().is_some()) {
         let name = stock.own_name("yield");
-        let figure = Figure::new(&format!("Equilibrium {}", name.replacen('_', " of ", 1)), "Fishing mortality", "Yield (t)");
+        let figure =
+            Figure::new(&format!("Equilibrium {}", name.replacen('_', " of ", 1)), "Fishing mortality", "Yield (t)");
         page.figure(banded(figure.with_zero(), fits, |_| true, |fit| curve_places(fit, Kind::Yield, &name)));
     }
     add_table(page, "Peaks of the quantiles of equilibrium yield", sheets::yield_peaks(fits), &[]);

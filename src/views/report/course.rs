@@ -90,7 +90,8 @@ impl Kobe {
     fn all(plan: &Plan, sample: &Sample, outputs: &[Vec<f64>]) -> Vec<Self> {
         let of_stock = |stock: AtMsy| {
             let ratio = |name: &str, at_msy: &[f64]| -> Option<Vec<f64>> {
-                let output = plan.columns.outputs.iter().position(|known| *known == format!("{name}{}", stock.suffix))?;
+                let output =
+                    plan.columns.outputs.iter().position(|known| *known == format!("{name}{}", stock.suffix))?;
                 Some(outputs[output].iter().zip(at_msy).map(|(value, at_msy)| value / at_msy).collect())
             };
             Some(Self { ssb: ratio("ssb", stock.ssb)?, f: ratio("f", stock.f)? })
@@ -181,7 +182,9 @@ impl Course {
     pub fn size(plan: &Plan, sample: &Sample, years: usize) -> usize {
         let Quantities { bands, risks, quarters } = Quantities::new(plan, sample);
         let in_year = bands.len() * (QUANTILES.len() + SINGLE_FUTURES) + risks.len() + quarters.len();
-        years * in_year + 2 * CLOUD_POINTS * plan.study.models[0].stocks.len() + RUNNING_STEPS * plan.study.measures.len()
+        years * in_year
+            + 2 * CLOUD_POINTS * plan.study.models[0].stocks.len()
+            + RUNNING_STEPS * plan.study.measures.len()
     }
 
     /// The numbers of replicates at which running means are given.

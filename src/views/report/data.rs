@@ -122,17 +122,22 @@ fn output(model: &Model, column: usize, name: &str) -> Value {
     let fleet = model.names.fleets.iter().enumerate().find(|(f, _)| Truth::fleet_catch(*f) == column);
     let is_observed = model.series.iter().any(|series| series.column == column);
     let of_part = |parts: &[String]| {
-        let titled = |part: &String| Some(format!("{}: {part}", title_of(name.strip_suffix(part)?.strip_suffix('_')?)?));
+        let titled =
+            |part: &String| Some(format!("{}: {part}", title_of(name.strip_suffix(part)?.strip_suffix('_')?)?));
         parts.iter().find_map(titled)
     };
     let names = &model.names;
     let by_part = [(&names.stocks, "stocks"), (&names.areas, "areas"), (&names.fleets, "fleets")];
     let (title, set): (String, &str) = match (title_of(name), fleet) {
         _ if is_observed => (format!("{name}, as observed"), "indices"),
-        (Some(title), _) if STOCK_SET.contains(&name) => (title.into(), if names.stocks.len() > 1 { "together" } else { "stock" }),
+        (Some(title), _) if STOCK_SET.contains(&name) => {
+            (title.into(), if names.stocks.len() > 1 { "together" } else { "stock" })
+        }
         (Some(title), _) if name != "effort" && name != "choke" => (title.into(), "other"),
         (_, Some((_, fleet))) => (format!("Catch of {fleet}"), "fleets"),
-        _ => by_part.into_iter().find_map(|(parts, set)| Some((of_part(parts)?, set))).unwrap_or((name.into(), "other")),
+        _ => {
+            by_part.into_iter().find_map(|(parts, set)| Some((of_part(parts)?, set))).unwrap_or((name.into(), "other"))
+        }
     };
     json!({ "name": name, "title": title, "set": set })
 }

@@ -21,7 +21,9 @@ pub fn section(page: &mut Page, plan: &Plan, findings: &Findings) -> Result<()> 
     page.section("Factors of the grid");
     let (groups, measures) = (findings.summary.groups, study.measures.len());
     if groups == 1 {
-        page.text("The run kept only the pool of its operating models. For results by factor, run it with --keep models.");
+        page.text(
+            "The run kept only the pool of its operating models. For results by factor, run it with --keep models.",
+        );
         return Ok(());
     }
     let levels: usize = study.factors.iter().map(|factor| factor.levels.len()).sum();
@@ -70,7 +72,13 @@ pub fn section(page: &mut Page, plan: &Plan, findings: &Findings) -> Result<()> 
             let factor = &study.factors[own[0].factor];
             let names = [plan.label(candidate), factor.name.clone(), factor.levels[own[0].level].clone()];
             let numbers = [own[0].weight].into_iter().chain(own.iter().map(|at| at.mean));
-            rows.push([Cell::from(candidate + 1)].into_iter().chain(names.map(Cell::from)).chain(numbers.map(Cell::from)).collect());
+            rows.push(
+                [Cell::from(candidate + 1)]
+                    .into_iter()
+                    .chain(names.map(Cell::from))
+                    .chain(numbers.map(Cell::from))
+                    .collect(),
+            );
         }
     }
     page.table("Means by level", &header, rows);

@@ -115,7 +115,12 @@ fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
         return;
     }
     page.view("kobe");
-    let proxies = plan.study.models.iter().flat_map(|model| &model.stocks).filter_map(|stock| Some(stock.benchmark.proxy.as_ref()?.words()));
+    let proxies = plan
+        .study
+        .models
+        .iter()
+        .flat_map(|model| &model.stocks)
+        .filter_map(|stock| Some(stock.benchmark.proxy.as_ref()?.words()));
     for words in BTreeSet::from_iter(proxies) {
         page.text(words);
     }

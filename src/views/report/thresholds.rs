@@ -33,7 +33,11 @@ impl Threshold {
             }
         };
 
-        let stated = plan.study.measures.iter().flat_map(|measure| comparisons::risks_in(measure, outputs, &plan.study.models[0]));
+        let stated = plan
+            .study
+            .measures
+            .iter()
+            .flat_map(|measure| comparisons::risks_in(measure, outputs, &plan.study.models[0]));
         for risk in stated.take(MOST) {
             add(&risk.output, &risk.level, Some(risk.comparison));
         }

@@ -71,11 +71,15 @@ fn print_ranges(study: &Study, defaults: &[Item]) -> Result<()> {
     let mut items = Vec::new();
     for Derived { section, name, .. } in &all[0] {
         let values = || all.iter().flatten().filter(|other| other.name == *name && other.section == *section);
-        let [low, high] = [f64::min, f64::max].map(|pick| words::short(values().map(|other| other.value).fold(f64::NAN, pick)));
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| words::short(values().map(|other| other.value).fold(f64::NAN, pick)));
         items.push(Item::new(section, name, if low == high { low } else { format!("{low} to {high}") }));
     }
     items.extend(derived_items(&study.models[0], &[]));
-    print_items(&format!("Derived values over the {} operating models; `creel refpoints` gives each one's", all.len()), &items);
+    print_items(
+        &format!("Derived values over the {} operating models; `creel refpoints` gives each one's", all.len()),
+        &items,
+    );
     Ok(())
 }
 

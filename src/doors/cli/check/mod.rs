@@ -37,7 +37,10 @@ pub fn run(args: Args) -> Result<()> {
     if study.factors.is_empty() {
         print_list("Models", study.models.iter().map(|model| format!("{} (weight {})", model.name, model.weight)));
     } else {
-        print_list("Grid", study.factors.iter().map(|factor| format!("{} ({})", factor.name, factor.levels.join(", "))));
+        print_list(
+            "Grid",
+            study.factors.iter().map(|factor| format!("{} ({})", factor.name, factor.levels.join(", "))),
+        );
     }
     let parts = [("Stocks", &model.names.stocks[..]), ("Areas", &model.names.areas), ("Seasons", model.seasons())];
     for (label, names) in parts.into_iter().filter(|(_, names)| !names.is_empty()) {

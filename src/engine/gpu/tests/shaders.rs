@@ -91,6 +91,9 @@ fn models_of_one_structure_share_a_shader_that_holds_none_of_the_study() {
 fn the_invented_age_model_takes_the_paths_that_it_is_there_for() {
     let plan = plan("tests/gpu/data/ages.toml", &[]);
     let extent = Extent::of(&plan, 0);
-    assert!(extent.is_spread() && !extent.cells_are_private() && extent.first_trial > extent.first_unfished, "{extent:?}");
+    assert!(
+        extent.is_spread() && !extent.cells_are_private() && extent.first_trial > extent.first_unfished,
+        "{extent:?}"
+    );
     assert!(shader(&plan, 0, 0).source.contains("OWN_COEFFICIENTS = 1u"));
 }

@@ -124,8 +124,7 @@ impl Problem {
     pub fn deviations_spread<N: Scalar>(&self, deviations: &Estimate, values: &[N]) -> Option<(N, Vec<N>)> {
         let (years, sd) = (&deviations.years, self.deviations_sd(deviations)?);
         let case = self.case(values);
-        let rho =
-            self.beside(deviations, "autocorrelation").map_or(0.0.into(), |rho| rho.at(Point::default(), &case));
+        let rho = self.beside(deviations, "autocorrelation").map_or(0.0.into(), |rho| rho.at(Point::default(), &case));
         Some((rho, years.iter().map(|&year| sd.at(Point::year(year), &case)).collect()))
     }
 }

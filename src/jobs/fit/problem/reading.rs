@@ -73,7 +73,11 @@ impl Problem {
             sources: sources(&model, &slots, study.seed)?,
             target_f: fit.maybe("target_f", |f| from_zero_to(10.0, f))?,
             // A size model's yield curve costs as much as dozens of its histories.
-            with_msy: fit.or("msy", !model.stocks.iter().any(|own| matches!(own.stock, Stock::Size(_))), Entry::flag)?,
+            with_msy: fit.or(
+                "msy",
+                !model.stocks.iter().any(|own| matches!(own.stock, Stock::Size(_))),
+                Entry::flag,
+            )?,
             production_of: fit.or("production_of", Truth::Biomass as usize, |name| name.choice(&columns))?,
             shortfall_weight: fit.or("shortfall_weight", 1000.0, |weight| from_zero_to(1e9, weight))?,
             sample: Sample { values: data.values, until: calendar.first - 1 },
@@ -113,7 +117,9 @@ impl Problem {
     }
 
     fn check_deviations(&self) -> Result<()> {
-        if let Some(deviations) = self.deviations().find(|own| self.deviations_sd(own).is_none_or(|sd| sd.number() == Some(0.0))) {
+        if let Some(deviations) =
+            self.deviations().find(|own| self.deviations_sd(own).is_none_or(|sd| sd.number() == Some(0.0)))
+        {
             let error = deviations.entry.key_error("the deviations have no standard deviation for their penalty");
             return Err(error.help("give `sd` or `deviations_sd` under [recruitment]"));
         }

@@ -40,12 +40,21 @@ impl Benchmarks {
         let keeps_curve = report.commented("timevary_bio_4SRR") == Some(1.0);
         let rescales_curve = !keeps_curve && (unfished / ssb0 - 1.0).abs() > 1e-5;
 
-        let proxy = |key, share: Option<f64>| share.filter(|share| (0.001..=0.999).contains(share)).map(|share| Proxy { key, share });
-        let by_depletion = proxy("fmsy_depletion", msy.map(|msy| msy.ssb / if rescales_curve { unfished } else { ssb0 }));
+        let proxy = |key, share: Option<f64>| {
+            share.filter(|share| (0.001..=0.999).contains(share)).map(|share| Proxy { key, share })
+        };
+        let by_depletion =
+            proxy("fmsy_depletion", msy.map(|msy| msy.ssb / if rescales_curve { unfished } else { ssb0 }));
         let pinned = proxy("fmsy_spr", report.value("SPR_MSY")).or(by_depletion).filter(|_| msy.is_some());
         let basis = report.rest_of_line("MSY_basis:").unwrap_or("calculate_fmsy").to_lowercase();
         let is_peak = basis.contains("calculate_fmsy") || (basis.contains("maximize") && basis.contains("catch"));
-        let proxy = if is_peak { None } else if basis.contains("btgt") { by_depletion } else { pinned };
+        let proxy = if is_peak {
+            None
+        } else if basis.contains("btgt") {
+            by_depletion
+        } else {
+            pinned
+        };
         Self { msy, proxy, pinned, rescales_curve, by_dead_catch: !basis.contains("retained") }
     }
 
@@ -54,7 +63,9 @@ impl Benchmarks {
     pub fn text(&self, year: Option<i32>, discards: bool) -> String {
         let mut text = String::new();
         if let Some(year) = year {
-            text += &format!("benchmark_years = [{year}, {year}]  # the tables' rows for {year} are the means of the report's benchmark years\n");
+            text += &format!(
+                "benchmark_years = [{year}, {year}]  # the tables' rows for {year} are the means of the report's benchmark years\n"
+            );
             if self.rescales_curve {
                 text += "benchmark_curve = \"rescaled\"\n";
             }

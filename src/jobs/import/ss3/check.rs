@@ -67,7 +67,11 @@ impl Agreement {
     /// and pinning that to the report's mends it, it is pinned.
     pub fn settle(model: &mut Assessment) -> Result<Self> {
         let mut found = Self::of(model)?;
-        let drift = found.compared.iter().find(|compared| matches!(compared.what, What::Past(year) if year > model.shape.start)).map_or(0.0, Compared::error);
+        let drift = found
+            .compared
+            .iter()
+            .find(|compared| matches!(compared.what, What::Past(year) if year > model.shape.start))
+            .map_or(0.0, Compared::error);
         if drift.abs() > DRIFT && model.take_past_as_f() {
             model.notes.push(format!(
                 "The past is given as each fleet's F, and not its catch. From the catches, spawning biomass drifts by {:+.1}%: under \
@@ -86,7 +90,8 @@ impl Agreement {
             model.benchmarks.proxy = None;
             return Ok(found);
         }
-        let peak: Vec<String> = found.off().map(|off| format!("{} is {:+.1}%", off.label(), 100.0 * off.error())).collect();
+        let peak: Vec<String> =
+            found.off().map(|off| format!("{} is {:+.1}%", off.label(), 100.0 * off.error())).collect();
         model.notes.push(format!(
             "The report's Fmsy is not at the peak of the yield curve, where {}: its search stopped short, at its limit on F or \
              on a flat top, or it counts other catch.",
@@ -105,18 +110,30 @@ impl Agreement {
             compared.push(Compared { what: What::Msy, report: msy.catch, study: constant(Constant::Msy) });
             compared.push(Compared { what: What::SsbMsy, report: msy.ssb, study: constant(Constant::SsbMsy) });
         }
-        let each_year = |first: i32, records: &mut dyn Iterator<Item = &[f64]>, what: fn(i32) -> What| -> Vec<Compared> {
-            let reported = |year: i32| model.ssb.get(&year).copied().filter(|&ssb| ssb > 0.0);
-            (first..).zip(records).filter_map(|(year, record)| Some(Compared { what: what(year), report: reported(year)?, study: record[Truth::Ssb as usize] })).collect()
-        };
+        let each_year =
+            |first: i32, records: &mut dyn Iterator<Item = &[f64]>, what: fn(i32) -> What| -> Vec<Compared> {
+                let reported = |year: i32| model.ssb.get(&year).copied().filter(|&ssb| ssb > 0.0);
+                (first..)
+                    .zip(records)
+                    .filter_map(|(year, record)| {
+                        Some(Compared { what: what(year), report: reported(year)?, study: record[Truth::Ssb as usize] })
+                    })
+                    .collect()
+            };
         let worst = |years: Vec<Compared>| years.into_iter().max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()));
         let past = each_year(model.shape.start, &mut facts.records(), What::Past);
-        let parts_in = past.iter().find_map(|year| if let (What::Past(at), true) = (year.what, year.is_off()) { Some(at) } else { None });
+        let parts_in = past
+            .iter()
+            .find_map(|year| if let (What::Past(at), true) = (year.what, year.is_off()) { Some(at) } else { None });
         compared.extend(worst(past));
         if studies.forecast.is_some() {
             let plan = Plan::new(load(&studies, "forecast.toml")?)?;
             let years = replay(&plan, &*plan.variant(0, &[])?, 0, 0, &[])?;
-            compared.extend(worst(each_year(model.shape.end + 1, &mut years[1..].iter().map(|year| &year.record[..]), What::Forecast)));
+            compared.extend(worst(each_year(
+                model.shape.end + 1,
+                &mut years[1..].iter().map(|year| &year.record[..]),
+                What::Forecast,
+            )));
         }
         Ok(Self { compared, parts_in, capped_in: study.models[0].impossible_years(facts.records()).first().copied() })
     }
@@ -138,20 +155,37 @@ impl Agreement {
 
     /// The same in one line.
     pub fn line(&self) -> String {
-        self.compared.iter().map(|compared| format!("{} {:+.2}%", compared.label(), 100.0 * compared.error())).collect::<Vec<_>>().join("; ")
+        self.compared
+            .iter()
+            .map(|compared| format!("{} {:+.2}%", compared.label(), 100.0 * compared.error()))
+            .collect::<Vec<_>>()
+            .join("; ")
     }
 
     /// What is off, and the likely cause; none if the study matches.
     pub fn mismatch(&self, model: &Assessment) -> Option<String> {
         let first = self.off().find(|off| matches!(off.what, What::Ssb0 | What::Past(_))).or(self.off().next())?;
         let cause = match (first.what, self.capped_in, self.parts_in) {
-            (What::Ssb0, ..) => "the unfished stock's biology or its spread of recruits is not that of the first year".into(),
-            (What::Past(_), Some(year), _) => format!("the stock could not give the catch of {year}, so an earlier year or the cap on fishing is at fault"),
-            (What::Past(year), _, parts_in) => format!("from {} some mortality, movement or retention is not as the report prints it", parts_in.unwrap_or(year)),
-            (What::Msy | What::SsbMsy, ..) => "the report's benchmarks take a ratio of F, bycatch, or recruitment parameters that it does not print".into(),
-            (What::Forecast(_), ..) => "the forecast took biology, selectivity or catches other than those that the report prints".into(),
+            (What::Ssb0, ..) => {
+                "the unfished stock's biology or its spread of recruits is not that of the first year".into()
+            }
+            (What::Past(_), Some(year), _) => format!(
+                "the stock could not give the catch of {year}, so an earlier year or the cap on fishing is at fault"
+            ),
+            (What::Past(year), _, parts_in) => format!(
+                "from {} some mortality, movement or retention is not as the report prints it",
+                parts_in.unwrap_or(year)
+            ),
+            (What::Msy | What::SsbMsy, ..) => {
+                "the report's benchmarks take a ratio of F, bycatch, or recruitment parameters that it does not print"
+                    .into()
+            }
+            (What::Forecast(_), ..) => {
+                "the forecast took biology, selectivity or catches other than those that the report prints".into()
+            }
         };
-        let off: Vec<String> = self.off().map(|off| format!("{} ({:+.1}%)", off.label(), 100.0 * off.error())).collect();
+        let off: Vec<String> =
+            self.off().map(|off| format!("{} ({:+.1}%)", off.label(), 100.0 * off.error())).collect();
         Some(format!("{}. Likely cause: {cause}. {}", off.join("; "), model.doubts.join(" ")).trim_end().to_owned())
     }
 }
@@ -162,7 +196,9 @@ pub fn load(studies: &Studies, file: &str) -> Result<Study> {
     let mut memory = Memory { texts: vec![in_place("study.toml", &studies.study)], tables: Vec::new() };
     memory.texts.extend(studies.forecast.iter().map(|text| in_place("forecast.toml", text)));
     for sheet in &studies.sheets {
-        memory.tables.push(GivenTable { name: sheet.name.clone(), file: Memory::file(&sheet.file(), csv_text(sheet).into()) });
+        memory
+            .tables
+            .push(GivenTable { name: sheet.name.clone(), file: Memory::file(&sheet.file(), csv_text(sheet).into()) });
     }
     Study::load_with(Path::new(file), &Overrides::default(), &memory)
 }

@@ -52,7 +52,8 @@ impl Source<'_> {
 
     pub fn fleets(&self, notes: &mut Vec<String>) -> Result<Vec<Fleet>> {
         let labels = self.report.find_exactly("CATCH", "Fleet");
-        let numbers = self.series.header().iter().filter_map(|word| word.strip_prefix("retain(B):_")?.parse::<u8>().ok());
+        let numbers =
+            self.series.header().iter().filter_map(|word| word.strip_prefix("retain(B):_")?.parse::<u8>().ok());
         let mut fleets: Vec<Fleet> = Vec::new();
         for number in numbers.filter(|&number| number > 0).map(i32::from) {
             let row = labels.iter().flat_map(Table::records).find(|row| row.words[0] == number.to_string());
@@ -84,15 +85,23 @@ impl Source<'_> {
         let selection = self.selection(number)?;
         let discards = dead.iter().any(|(when, dead)| *dead > landed[when] * (1.0 + 10.0 * ROUNDING));
         if discards && !selection.has_fates() {
-            let error = self.report.error(format!("fleet {name} discards, but the report has no retention at age or length"));
+            let error =
+                self.report.error(format!("fleet {name} discards, but the report has no retention at age or length"));
             return Err(error.help("run the assessment with detailed output, and a forecast of a year or more"));
         }
 
         // A pulse takes at most all of an age, and a very low selectivity would need an F past any cap.
         let seasons = || 0..shape.durations.len();
-        let moments = shape.years().into_iter().flat_map(|year| seasons().map(move |season| At { season, area, ..At::year(year) }));
+        let moments = shape
+            .years()
+            .into_iter()
+            .flat_map(|year| seasons().map(move |season| At { season, area, ..At::year(year) }));
         let highest = moments.flat_map(|at| shape.cells(at)).map(|at| selection.selectivity(at)).fold(0.0, f64::max);
-        let scale = if highest > 0.0 && (highest < 0.5 || highest > if self.is_pulse() { 1.0 } else { 20.0 }) { highest } else { 1.0 };
+        let scale = if highest > 0.0 && (highest < 0.5 || highest > if self.is_pulse() { 1.0 } else { 20.0 }) {
+            highest
+        } else {
+            1.0
+        };
         let over_season = |season: usize| scale * if self.is_pulse() { 1.0 } else { shape.durations[season] };
         let mut f = self.by_season(&format!("F:_{number}|Hrate:_{number}"), area)?;
         for (&(_, season), f) in &mut f {
@@ -141,7 +150,10 @@ impl Source<'_> {
         for (&(year, season), &reported) in landed {
             let of_cell = |at: At| {
                 let fate = selection.fate(at);
-                dead.exactly(shape, at).unwrap_or(0.0) * ratio(fate.kept, fate.killed, 0.0) * selection.mass(at) * fate.kept_mass
+                dead.exactly(shape, at).unwrap_or(0.0)
+                    * ratio(fate.kept, fate.killed, 0.0)
+                    * selection.mass(at)
+                    * fate.kept_mass
             };
             let factor = reported / shape.cells(At { season, ..At::year(year) }).map(of_cell).sum::<f64>();
             // A forecast's mass would hold for the whole projection, so it is left as the report gives it.
@@ -157,10 +169,15 @@ impl Source<'_> {
         let shape = &self.stock.shape;
         let mass = |at: At| selection.mass(at) * factors.get(&(at.year, at.season)).unwrap_or(&1.0);
         let mut columns = vec![
-            column("selectivity", |at| rounded(selection.selectivity(at) / scale).min(if self.is_pulse() { 1.0 } else { 20.0 })),
+            column("selectivity", |at| {
+                rounded(selection.selectivity(at) / scale).min(if self.is_pulse() { 1.0 } else { 20.0 })
+            }),
             column("mass", |at| rounded(mass(at) * selection.fate(at).kept_mass)),
         ];
-        let moments = shape.years().into_iter().flat_map(|year| (0..shape.durations.len()).map(move |season| At { season, ..At::year(year) }));
+        let moments = shape
+            .years()
+            .into_iter()
+            .flat_map(|year| (0..shape.durations.len()).map(move |season| At { season, ..At::year(year) }));
         if moments.flat_map(|at| shape.cells(at)).any(|at| selection.fate(at).kept < 1.0 - ROUNDING) {
             columns.push(column("retention", |at| rounded(selection.fate(at).kept)));
             columns.push(column("discard_mortality", |at| {
@@ -169,7 +186,8 @@ impl Source<'_> {
             }));
             columns.push(column("discard_mass", |at| {
                 let fate = selection.fate(at);
-                let (share, tonnes) = (fate.killed - fate.kept, fate.killed * fate.killed_mass - fate.kept * fate.kept_mass);
+                let (share, tonnes) =
+                    (fate.killed - fate.kept, fate.killed * fate.killed_mass - fate.kept * fate.kept_mass);
                 rounded(mass(at) * if share > 10.0 * ROUNDING { (tonnes / share).max(0.0) } else { 1.0 })
             }));
         }

@@ -34,15 +34,22 @@ pub fn reports(path: &Path) -> Result<Vec<Found>> {
         return Ok(vec![Found { name: None, report: report.clone() }]);
     }
     if paths.is_empty() {
-        return Ok(vec![Found { name: None, report: if path.is_dir() { path.join("Report.sso") } else { path.into() } }]);
+        return Ok(vec![Found {
+            name: None,
+            report: if path.is_dir() { path.join("Report.sso") } else { path.into() },
+        }]);
     }
     if paths.len() > MAX_REPORTS {
-        return Err(Error::new(format!("there are over {MAX_REPORTS} reports")).at(path).help("give a folder with fewer"));
+        return Err(Error::new(format!("there are over {MAX_REPORTS} reports"))
+            .at(path)
+            .help("give a folder with fewer"));
     }
     let mut found: Vec<Found> = Vec::new();
     for report in if own.is_empty() { paths.iter().collect() } else { own } {
         let relative = report.strip_prefix(path).unwrap_or(report).to_string_lossy().to_lowercase();
-        let mut name = identifier(&relative.trim_end_matches(".gz").trim_end_matches(".sso").replace("report", "").replace('.', "p"));
+        let mut name = identifier(
+            &relative.trim_end_matches(".gz").trim_end_matches(".sso").replace("report", "").replace('.', "p"),
+        );
         if !name.starts_with(|letter: char| letter.is_ascii_alphabetic()) || name == "all" {
             name = identifier(&format!("model_{name}"));
         }
@@ -55,11 +62,14 @@ pub fn reports(path: &Path) -> Result<Vec<Found>> {
 }
 
 fn search(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) {
-    let mut paths: Vec<PathBuf> = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<PathBuf> =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
     paths.sort();
     for path in paths {
         let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-        let is_other = ["forecast", "compreport", "."].iter().any(|start| name.starts_with(start)) || name.contains("compreport") || name.contains("forecast-");
+        let is_other = ["forecast", "compreport", "."].iter().any(|start| name.starts_with(start))
+            || name.contains("compreport")
+            || name.contains("forecast-");
         let is_report = !is_other && name.contains("report") && name.trim_end_matches(".gz").ends_with(".sso");
         if path.is_dir() && depth < MAX_DEPTH && found.len() <= MAX_REPORTS {
             search(&path, depth + 1, found);
@@ -83,8 +93,12 @@ pub fn levels(names: &[&str]) -> Vec<String> {
             continue;
         }
         let letters = distinct[0].split(|letter: char| !letter.is_ascii_alphabetic()).next().unwrap_or("");
-        let shared = (1..=letters.len()).rev().map(|end| &letters[..end]).find(|stem| distinct.iter().all(|word| word.starts_with(stem) && word != stem));
-        let stem = shared.filter(|stem| !factors.iter().any(|known| known == stem) && crate::language::formula::is_name(stem));
+        let shared = (1..=letters.len())
+            .rev()
+            .map(|end| &letters[..end])
+            .find(|stem| distinct.iter().all(|word| word.starts_with(stem) && word != stem));
+        let stem =
+            shared.filter(|stem| !factors.iter().any(|known| known == stem) && crate::language::formula::is_name(stem));
         let factor = stem.map_or(format!("factor{}", factors.len() + 1), String::from);
         for (own, words) in levels.iter_mut().zip(&words) {
             own.push(format!("{factor} = \"{}\"", &words[place][stem.map_or(0, str::len)..]));

@@ -58,7 +58,8 @@ impl Index {
 
 impl Source<'_> {
     pub fn indices(&self, notes: &mut Vec<String>) -> Result<Vec<Index>> {
-        let (Some(data), Some(kinds)) = (self.report.find("INDEX_2", "Fleet"), self.report.find("INDEX_1", "Fleet")) else {
+        let (Some(data), Some(kinds)) = (self.report.find("INDEX_2", "Fleet"), self.report.find("INDEX_1", "Fleet"))
+        else {
             notes.push("The report has no indices.".into());
             return Ok(Vec::new());
         };
@@ -80,7 +81,14 @@ impl Source<'_> {
     }
 
     /// From its row of INDEX_1, `kind`, and its `rows` of INDEX_2. None if a study cannot use it.
-    fn index(&self, name: String, season: usize, kind: Row, rows: &[Row], notes: &mut Vec<String>) -> Result<Option<Index>> {
+    fn index(
+        &self,
+        name: String,
+        season: usize,
+        kind: Row,
+        rows: &[Row],
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Index>> {
         let (shape, number) = (&self.stock.shape, kind.whole("Fleet")?);
         let of = match kind.whole("Num=0/Bio=1")? {
             0 => "numbers",
@@ -88,7 +96,9 @@ impl Source<'_> {
             30 => "ssb",
             33 if shape.first_age == 0 => "recruits",
             units => {
-                notes.push(format!("{name} is left out: its units ({units}) are not numbers, biomass, spawners or recruits."));
+                notes.push(format!(
+                    "{name} is left out: its units ({units}) are not numbers, biomass, spawners or recruits."
+                ));
                 return Ok(None);
             }
         };
@@ -101,7 +111,9 @@ impl Source<'_> {
         }
         if used.len() < rows.len() {
             let (lost, all) = (rows.len() - used.len(), rows.len());
-            notes.push(format!("{name} loses {lost} of {all} values: unused, not positive, a year's second, or outside the history."));
+            notes.push(format!(
+                "{name} loses {lost} of {all} values: unused, not positive, a year's second, or outside the history."
+            ));
         }
         let Some((&last_year, &last)) = used.last_key_value() else { return Ok(None) };
         let since_start = last.number(TIME)? - f64::from(last_year) - shape.durations[..season].iter().sum::<f64>();
@@ -129,7 +141,14 @@ impl Source<'_> {
     }
 
     /// Sets the catchability, the error and its autocorrelation.
-    fn fit_errors(&self, index: &mut Index, kind: Row, rows: &BTreeMap<i32, Row>, selection: Option<&Selection>, notes: &mut Vec<String>) -> Result<()> {
+    fn fit_errors(
+        &self,
+        index: &mut Index,
+        kind: Row,
+        rows: &BTreeMap<i32, Row>,
+        selection: Option<&Selection>,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
         let name = &index.name;
         let (mut residuals, mut scales, mut stated, mut mismatch) = (BTreeMap::new(), Vec::new(), 0.0, 0f64);
         for (&year, row) in rows {
@@ -141,10 +160,14 @@ impl Source<'_> {
             stated += row.number("SE")? / rows.len() as f64;
         }
         if mismatch > 0.05 {
-            notes.push(format!("{name} follows a quantity up to {:.0}% from the report's Vuln_bio; check it.", 100.0 * mismatch));
+            notes.push(format!(
+                "{name} follows a quantity up to {:.0}% from the report's Vuln_bio; check it.",
+                100.0 * mismatch
+            ));
         }
         let (last_q, _) = scales[scales.len() - 1];
-        let recent: Vec<f64> = scales.iter().filter(|(q, scale)| *q == last_q && scale.is_finite()).map(|&(_, scale)| scale).collect();
+        let recent: Vec<f64> =
+            scales.iter().filter(|(q, scale)| *q == last_q && scale.is_finite()).map(|&(_, scale)| scale).collect();
         if scales.iter().any(|(q, _)| *q != last_q) {
             notes.push(format!("{name} keeps its last catchability, in place of the report's changing one."));
         }
@@ -162,7 +185,8 @@ impl Source<'_> {
     }
 
     fn area_of(&self, number: i32, row: Row) -> Option<usize> {
-        let listed = || Some(*self.report.numbers_after("Fleet_area:")?.get(usize::try_from(number - 1).ok()?)? as usize);
+        let listed =
+            || Some(*self.report.numbers_after("Fleet_area:")?.get(usize::try_from(number - 1).ok()?)? as usize);
         let area = row.whole("Area").ok().map(|area| area as usize).or_else(listed)?;
         (self.stock.shape.areas > 1 && (1..=self.stock.shape.areas).contains(&area)).then(|| area - 1)
     }
@@ -179,7 +203,13 @@ impl Source<'_> {
         if by_mass {
             columns.push(column("mass", |at| rounded(selection.mass(At { season, ..at }))));
         }
-        tabulate(&format!("seen_by_{name}"), shape, &shape.years(), &[Key::Year, Key::Sex, Key::Group, Key::Age], &columns)
+        tabulate(
+            &format!("seen_by_{name}"),
+            shape,
+            &shape.years(),
+            &[Key::Year, Key::Sex, Key::Group, Key::Age],
+            &columns,
+        )
     }
 
     /// Σ N(t) × selectivity, and × mass for a biomass, over the index's areas and all sexes and ages.

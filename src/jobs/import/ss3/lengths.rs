@@ -26,7 +26,11 @@ pub struct Taken {
 impl<'a> Lengths<'a> {
     /// None if the report lacks any of the three tables that are needed.
     pub fn read(report: &Report<'a>) -> Result<Option<Self>> {
-        let tables = (report.find("LEN_SELEX", "Factor"), report.find("Biology_at_age", "Seas"), report.find_exactly("BIOLOGY", "GP"));
+        let tables = (
+            report.find("LEN_SELEX", "Factor"),
+            report.find("Biology_at_age", "Seas"),
+            report.find_exactly("BIOLOGY", "GP"),
+        );
         let (Some(selex), Some(at_age), Some(at_length)) = tables else { return Ok(None) };
         let (mut edges, mut mass) = (Vec::new(), [Vec::new(), Vec::new()]);
         for row in at_length.records().take_while(|row| row.words[0] == "1") {
@@ -51,7 +55,8 @@ impl<'a> Lengths<'a> {
 
     /// A fleet's rows of LEN_SELEX that start with `factor`.
     pub fn factor(&self, factor: &str, fleet: i32, shape: &Shape) -> Result<Schedule> {
-        let rows = self.selex.rows().filter(|row| row.words[0] == factor && row.whole("Fleet").is_ok_and(|own| own == fleet));
+        let rows =
+            self.selex.rows().filter(|row| row.words[0] == factor && row.whole("Fleet").is_ok_and(|own| own == fleet));
         Schedule::read(rows, SEX, shape)
     }
 

@@ -79,7 +79,9 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
     out.notes.extend(NEVER_CARRIED_OVER.map(String::from));
 
     let members = found.iter().zip(&checked).zip(folder::levels(&names));
-    let members: Vec<Member> = members.map(|((found, checked), levels)| Member { name: found.name.as_deref(), levels, model: &checked.model }).collect();
+    let members: Vec<Member> = members
+        .map(|((found, checked), levels)| Member { name: found.name.as_deref(), levels, model: &checked.model })
+        .collect();
     let studies = study::write(&members, (!out.mismatches.is_empty()).then_some(MISMATCH));
     (out.study, out.forecast, out.sheets) = (Some(studies.study), studies.forecast, studies.sheets);
     out.inputs = found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect();
@@ -92,7 +94,8 @@ fn read(found: &Found, watch: &Watch) -> Result<Checked> {
     let mut model = model::Assessment::read(&Report::new(&found.report, &text), &found.forecast())?;
     watch.go_on()?;
     let agreement = Agreement::settle(&mut model).map_err(|error| {
-        let error = Error::new(format!("the study made from this report does not run: {}", error.message())).at(found.report.as_path());
+        let error = Error::new(format!("the study made from this report does not run: {}", error.message()))
+            .at(found.report.as_path());
         error.help("check that the assessment ran to its end and that the report is unedited")
     })?;
     if let Some(Proxy { key, share }) = model.benchmarks.proxy {
@@ -107,7 +110,9 @@ fn check_alike(found: &[Found], checked: &[Checked]) -> Result<()> {
         let fleets: Vec<&str> = model.parts.iter().filter_map(|part| part.section.strip_prefix("fleet.")).collect();
         format!("ends in {}, with {} area(s) and the fleets {}", model.shape.end, model.shape.areas, fleets.join(", "))
     };
-    let Some((odd, own)) = found.iter().zip(checked).find(|(_, own)| describe(own) != describe(&checked[0])) else { return Ok(()) };
+    let Some((odd, own)) = found.iter().zip(checked).find(|(_, own)| describe(own) != describe(&checked[0])) else {
+        return Ok(());
+    };
     let error = Error::new(format!("this model {}", describe(own))).at(odd.report.as_path());
     let note = format!("{} {}", found[0].report.display(), describe(&checked[0]));
     Err(error.note(note).help("a grid's models must agree in these; import the others one at a time"))

@@ -59,13 +59,25 @@ impl Assessment {
         let (series, selex) = (report.table("TIME_SERIES", "Area")?, report.table("AGE_SELEX", "Factor")?);
         let parameters = Parameters::read(report)?;
         if parameters.starting_with("Herm").is_some() {
-            return Err(report.error("the model has fish that change sex, which cannot be imported").help("import one with fixed sexes"));
+            return Err(report
+                .error("the model has fish that change sex, which cannot be imported")
+                .help("import one with fixed sexes"));
         }
         let stock = Stock::read(report, &series, &selex, &mut notes)?;
         let recruitment = Recruitment::read(report, &stock, &parameters, &mut notes)?;
-        let (catch_at_age, discards_at_age) = (report.find("CATCH_AT_AGE", "Area"), report.find("DISCARD_AT_AGE", "Area"));
+        let (catch_at_age, discards_at_age) =
+            (report.find("CATCH_AT_AGE", "Area"), report.find("DISCARD_AT_AGE", "Area"));
         let lengths = Lengths::read(report)?;
-        let source = Source { report, series: &series, selex: &selex, catch_at_age, discards_at_age, lengths, parameters: &parameters, stock: &stock };
+        let source = Source {
+            report,
+            series: &series,
+            selex: &selex,
+            catch_at_age,
+            discards_at_age,
+            lengths,
+            parameters: &parameters,
+            stock: &stock,
+        };
         let mut fleets = source.fleets(&mut notes)?;
         let mut doubts = parameters.doubts(&stock.shape);
         doubts.extend(fill_benchmark_f(&mut fleets, &source, forecast_path));
@@ -114,12 +126,20 @@ impl Assessment {
     fn add_stock(&mut self, stock: &Stock, recruitment: &Recruitment, fleets: &[Fleet], is_pulse: bool) {
         let shape = &stock.shape;
         let seasons = shape.durations.len();
-        let mut text = format!("type = \"age\"\nfirst_age = {}\nlast_age = {}\nsexes = {}\n", shape.first_age, shape.last_age, shape.morphs.len());
+        let mut text = format!(
+            "type = \"age\"\nfirst_age = {}\nlast_age = {}\nsexes = {}\n",
+            shape.first_age,
+            shape.last_age,
+            shape.morphs.len()
+        );
         if shape.morphs.len() == 2 {
             text += &format!("female_share = {}\n", number(recruitment.female_share));
         }
         if shape.groups() > 1 {
-            text += &format!("growth_groups = {}  # the report's growth patterns, settlements and platoons\n", shape.groups());
+            text += &format!(
+                "growth_groups = {}  # the report's growth patterns, settlements and platoons\n",
+                shape.groups()
+            );
         }
         if seasons > 1 {
             let lengths: Vec<f64> = shape.durations.iter().map(|duration| duration / shape.year_length()).collect();
@@ -134,7 +154,8 @@ impl Assessment {
             column("maturity", |at| f64::from(at.age > 0)),
             column("spawning_mass", |at| if at.age > 0 { rounded(stock.fecundity(at)) } else { 0.0 }),
         ];
-        text += &self.add_table("biology", &[Key::Year, Key::Season, Key::Area, Key::Sex, Key::Group, Key::Age], &biology);
+        text +=
+            &self.add_table("biology", &[Key::Year, Key::Season, Key::Area, Key::Sex, Key::Group, Key::Age], &biology);
         let initial = column("numbers", |at| match (at.age, At { year: shape.start, ..at }) {
             (0, _) => 0.0,
             (age, at) => if age == shape.first_age { stock.recruits(at) } else { stock.numbers(at) }.unwrap_or(0.0),
@@ -143,16 +164,25 @@ impl Assessment {
         self.sheets.push(tabulate_whole("initial", shape, &[Key::Area, Key::Sex, Key::Group, Key::Age], &[initial]));
         text += &format!("initial_numbers = \"{TABLE}initial.numbers\"\n");
         let (season, time) = stock.spawning;
-        text += &format!("spawning_time = {}\n", number(shape.season_start(season) + time * shape.durations[season] / shape.year_length()));
+        text += &format!(
+            "spawning_time = {}\n",
+            number(shape.season_start(season) + time * shape.durations[season] / shape.year_length())
+        );
 
         let heading = |&(from, to): &(usize, usize)| format!("{}_to_{}", area_name(from), area_name(to));
         let routes = stock.routes();
         if !routes.is_empty() {
-            let columns: Vec<Column> = routes.iter().map(|&route| column(heading(&route), move |at| stock.moving(route, at))).collect();
+            let columns: Vec<Column> =
+                routes.iter().map(|&route| column(heading(&route), move |at| stock.moving(route, at))).collect();
             self.add_table("movement", &[Key::Season, Key::Group, Key::Age], &columns);
         }
         for route in &routes {
-            text += &format!("movement.{}.{} = \"{TABLE}movement.{}\"\n", area_name(route.0), area_name(route.1), heading(route));
+            text += &format!(
+                "movement.{}.{} = \"{TABLE}movement.{}\"\n",
+                area_name(route.0),
+                area_name(route.1),
+                heading(route)
+            );
         }
         let highest = fleets.iter().flat_map(|fleet| fleet.f.values()).fold(0.0, |most, f| f.max(most));
         text += &match is_pulse {
@@ -168,7 +198,11 @@ impl Assessment {
         text += "deviations_sd = 0  # the past deviations already hold the report's bias adjustment\n";
         let mut calm = format!("sd = 0\nautocorrelation = 0\ndeviations = \"{TABLE}assessment.deviation\"\n");
         if self.shape.areas > 1 {
-            text += &self.add_table("area_shares", &[Key::Year, Key::Area], &[column("area_shares", |at| recruitment.area_share(at))]);
+            text += &self.add_table(
+                "area_shares",
+                &[Key::Year, Key::Area],
+                &[column("area_shares", |at| recruitment.area_share(at))],
+            );
             text += &format!("area_sd = {}\n", number(recruitment.area_sd()));
             calm += "area_sd = 0\n";
         }
@@ -183,20 +217,35 @@ impl Assessment {
     /// The tables of years: `history`, which the study reads, and `assessment`, the report's own results.
     fn add_series(&mut self, stock: &Stock, recruitment: &Recruitment, fleets: &[Fleet], indices: &[Index]) {
         let shape = &stock.shape;
-        let catches = || fleets.iter().map(|fleet| column(format!("catch_{}", fleet.name), move |at| fleet.landed_in(at.year..=at.year, None)));
+        let catches = || {
+            fleets.iter().map(|fleet| {
+                column(format!("catch_{}", fleet.name), move |at| fleet.landed_in(at.year..=at.year, None))
+            })
+        };
         let deviation = || column("deviation", |at| recruitment.deviation(at.year));
         let mut history: Vec<Column> = catches().chain([deviation()]).collect();
-        history.extend(indices.iter().map(|index| column(&index.name, |at| index.values.get(&at.year).copied().unwrap_or(f64::NAN))));
+        history.extend(
+            indices
+                .iter()
+                .map(|index| column(&index.name, |at| index.values.get(&at.year).copied().unwrap_or(f64::NAN))),
+        );
         self.sheets.push(tabulate("history", shape, &Vec::from_iter(shape.start..=shape.end), &[Key::Year], &history));
         let ssb = column("ssb", |at| stock.ssb.get(&at.year).copied().unwrap_or(f64::NAN));
         let answers: Vec<Column> = catches().chain([ssb, deviation()]).collect();
-        self.sheets.push(tabulate("assessment", shape, &Vec::from_iter(shape.start..=shape.horizon), &[Key::Year], &answers));
+        self.sheets.push(tabulate(
+            "assessment",
+            shape,
+            &Vec::from_iter(shape.start..=shape.horizon),
+            &[Key::Year],
+            &answers,
+        ));
     }
 
     /// The years whose landings set the fleets' shares: the forecast's, or else the last five, or else all.
     fn sharing_years(&self, fleets: &[&Fleet]) -> std::ops::RangeInclusive<i32> {
         let (end, horizon) = (self.shape.end, self.shape.horizon);
-        let has_catch = |&from: &i32| from <= horizon && fleets.iter().any(|fleet| fleet.landed_in(from..=horizon, None) > 0.0);
+        let has_catch =
+            |&from: &i32| from <= horizon && fleets.iter().any(|fleet| fleet.landed_in(from..=horizon, None) > 0.0);
         [end + 1, end - 4].into_iter().find(has_catch).unwrap_or(self.shape.start)..=horizon
     }
 
@@ -210,14 +259,16 @@ impl Assessment {
         let all_shares: f64 = landing.iter().map(|fleet| share_of(fleet)).sum();
         let all_f: f64 = landing.iter().flat_map(|fleet| fleet.benchmark_f.iter().flatten()).sum();
         let as_f = move |rate: f64| if is_pulse { -(1.0 - rate.min(0.99)).ln() } else { rate };
-        let by_season = |values: Vec<f64>| if seasons == 1 { format!("{:?}", values[0]) } else { format!("{values:?}") };
+        let by_season =
+            |values: Vec<f64>| if seasons == 1 { format!("{:?}", values[0]) } else { format!("{values:?}") };
 
         let (mut past, mut ahead): (Vec<Column>, Vec<Column>) = (Vec::new(), Vec::new());
         let mut every_f = Vec::new();
         for fleet in fleets {
             let (name, benchmark_f) = (&fleet.name, fleet.benchmark_f.clone().unwrap_or(vec![0.0; seasons]));
             let f = move |at: At| as_f(fleet.f.get(&(at.year, at.season)).copied().unwrap_or(0.0));
-            let mut text = if shape.areas > 1 { format!("area = \"{}\"\n", area_name(fleet.area)) } else { String::new() };
+            let mut text =
+                if shape.areas > 1 { format!("area = \"{}\"\n", area_name(fleet.area)) } else { String::new() };
             every_f.push(column(format!("f_{name}"), f));
             if fleet.past_is_f {
                 past.push(column(format!("f_{name}"), f));
@@ -235,16 +286,28 @@ impl Assessment {
                 replay += &format!("f = \"{TABLE}forecast_fishing.f_{name}\"\n");
             } else {
                 let share = share_of(fleet) / all_shares;
-                let in_season = |years: std::ops::RangeInclusive<i32>, season| ratio(fleet.landed_in(years.clone(), Some(season)), fleet.landed_in(years, None), 1.0 / seasons as f64);
+                let in_season = |years: std::ops::RangeInclusive<i32>, season| {
+                    ratio(
+                        fleet.landed_in(years.clone(), Some(season)),
+                        fleet.landed_in(years, None),
+                        1.0 / seasons as f64,
+                    )
+                };
                 text += &format!("share = {share:?}\n");
                 replay += &format!("bias = \"{TABLE}assessment.catch_{name} / {share:?}\"\n");
                 if seasons > 1 {
-                    text += &format!("season_shares = {}\n", by_season((0..seasons).map(|season| in_season(years.clone(), season)).collect()));
+                    text += &format!(
+                        "season_shares = {}\n",
+                        by_season((0..seasons).map(|season| in_season(years.clone(), season)).collect())
+                    );
                     ahead.push(column(format!("share_{name}"), move |at| in_season(at.year..=at.year, at.season)));
                     replay += &format!("season_shares = \"{TABLE}forecast_fishing.share_{name}\"\n");
                 }
                 if landing.len() * seasons > 1 && all_f > 0.0 {
-                    text += &format!("relative_f = {}\n", by_season(benchmark_f.iter().map(|f| rounded(f / all_f)).collect()));
+                    text += &format!(
+                        "relative_f = {}\n",
+                        by_season(benchmark_f.iter().map(|f| rounded(f / all_f)).collect())
+                    );
                 }
             }
             text += &keys_text(&fleet.sheet.name, fleet.keys.iter());
@@ -255,8 +318,11 @@ impl Assessment {
         let keys = if seasons > 1 { &[Key::Year, Key::Season][..] } else { &[Key::Year] };
         // The F of a pulse is that of all its fleets together, so one fleet's harvest rate gives none.
         let has_own_f = !is_pulse || fleets.len() == 1;
-        self.past_f = has_own_f.then(|| tabulate("fishing", &shape, &Vec::from_iter(shape.start..=shape.end), keys, &every_f));
-        for (name, years, columns) in [("fishing", shape.start..=shape.end, past), ("forecast_fishing", shape.end + 1..=shape.horizon, ahead)] {
+        self.past_f =
+            has_own_f.then(|| tabulate("fishing", &shape, &Vec::from_iter(shape.start..=shape.end), keys, &every_f));
+        for (name, years, columns) in
+            [("fishing", shape.start..=shape.end, past), ("forecast_fishing", shape.end + 1..=shape.horizon, ahead)]
+        {
             if !columns.is_empty() && !years.is_empty() {
                 self.sheets.push(tabulate(name, &shape, &Vec::from_iter(years), keys, &columns));
             }
@@ -266,13 +332,20 @@ impl Assessment {
     fn add_index(&mut self, index: Index, fleets: &[Fleet]) {
         let Index { name, of, .. } = &index;
         let mut text = format!("of = \"{of}\"\nhistory = \"{TABLE}history.{name}\"\nsd = {}\n", number(index.sd));
-        for (key, value, usual) in [("catchability", index.catchability, f64::NAN), ("autocorrelation", index.autocorrelation, 0.0), ("power", index.power, 1.0)] {
+        for (key, value, usual) in [
+            ("catchability", index.catchability, f64::NAN),
+            ("autocorrelation", index.autocorrelation, 0.0),
+            ("power", index.power, 1.0),
+        ] {
             if value != usual && value.is_finite() {
                 text += &format!("{key} = {}\n", number(value));
             }
         }
         if let Some(sheet) = &index.sheet {
-            text += &keys_text(&sheet.name, sheet.header.iter().filter(|key| ["selectivity", "mass"].contains(&key.as_str())));
+            text += &keys_text(
+                &sheet.name,
+                sheet.header.iter().filter(|key| ["selectivity", "mass"].contains(&key.as_str())),
+            );
             text += &index.area.map_or(String::new(), |area| format!("area = \"{}\"\n", area_name(area)));
             if self.shape.durations.len() > 1 {
                 text += &format!("season = {}\n", index.season + 1);
@@ -286,11 +359,14 @@ impl Assessment {
         let (interval, last) = (index.interval(), index.last_year());
         if !index.still_runs(self.shape.end) {
             text += &format!("missing = 1  # last taken in {last}\n");
-            self.notes.push(format!("{name}, last taken in {last}, is assumed to have ended; remove its `missing` to take it up again."));
+            self.notes.push(format!(
+                "{name}, last taken in {last}, is assumed to have ended; remove its `missing` to take it up again."
+            ));
         } else if interval > 1 {
             let first = index.values.keys().next().copied().unwrap_or(last);
             text += &format!("interval = {interval}\nfrom = {}\n", last - (last - first) / interval * interval);
-            self.notes.push(format!("{name}, last taken in {last}, is assumed to go on with an interval of {interval}."));
+            self.notes
+                .push(format!("{name}, last taken in {last}, is assumed to go on with an interval of {interval}."));
         }
         self.add_part(format!("index.{name}"), text);
     }
@@ -302,7 +378,13 @@ impl Assessment {
         self.sheets.push(sheet);
         for Part { section, keys } in &mut self.parts {
             let Some(name) = section.strip_prefix("fleet.") else { continue };
-            let changed = |line: &str| if line.starts_with("history = ") { format!("history_f = \"{TABLE}fishing.f_{name}\"\n") } else { format!("{line}\n") };
+            let changed = |line: &str| {
+                if line.starts_with("history = ") {
+                    format!("history_f = \"{TABLE}fishing.f_{name}\"\n")
+                } else {
+                    format!("{line}\n")
+                }
+            };
             *keys = keys.lines().map(changed).collect();
         }
         true
@@ -311,9 +393,14 @@ impl Assessment {
     /// The part `[management]`.
     pub fn management(&self) -> Part {
         let has = |sheet: &Sheet, heading: &str| sheet.header.iter().any(|own| own == heading);
-        let is_of_model = |sheet: &&Sheet| sheet.name.starts_with("fleet_") || ["biology", "area_shares", "growth_shares"].contains(&sheet.name.as_str());
-        let year = self.sheets.iter().filter(is_of_model).any(|sheet| has(sheet, "year")).then(|| self.shape.benchmark_year());
-        let discards = self.parts.iter().any(|part| part.keys.contains("\nshare = ") && part.keys.contains("\nretention = "));
+        let is_of_model = |sheet: &&Sheet| {
+            sheet.name.starts_with("fleet_")
+                || ["biology", "area_shares", "growth_shares"].contains(&sheet.name.as_str())
+        };
+        let year =
+            self.sheets.iter().filter(is_of_model).any(|sheet| has(sheet, "year")).then(|| self.shape.benchmark_year());
+        let discards =
+            self.parts.iter().any(|part| part.keys.contains("\nshare = ") && part.keys.contains("\nretention = "));
         Part { section: "management".into(), keys: self.benchmarks.text(year, discards) }
     }
 }
@@ -324,8 +411,16 @@ fn keys_text<'k>(table: &str, keys: impl Iterator<Item = &'k String>) -> String 
 }
 
 fn summary(shape: &Shape, fleets: usize, indices: usize) -> String {
-    let mut text = format!("Years {} to {}; ages {} to {}; sexes: {}", shape.start, shape.end, shape.first_age, shape.last_age, shape.morphs.len());
-    for (what, count) in [("seasons", shape.durations.len()), ("areas", shape.areas), ("growth groups", shape.groups())] {
+    let mut text = format!(
+        "Years {} to {}; ages {} to {}; sexes: {}",
+        shape.start,
+        shape.end,
+        shape.first_age,
+        shape.last_age,
+        shape.morphs.len()
+    );
+    for (what, count) in [("seasons", shape.durations.len()), ("areas", shape.areas), ("growth groups", shape.groups())]
+    {
         if count > 1 {
             text += &format!("; {what}: {count}");
         }
@@ -342,7 +437,8 @@ fn fill_benchmark_f(fleets: &mut [Fleet], source: &Source, forecast_path: &Path)
     }
     let text = source_text(forecast_path).unwrap_or_default();
     let lines = text.lines().skip_while(|line| !line.trim_start().starts_with("Bmark_relF")).skip(1);
-    let stated: Vec<Vec<&str>> = lines.take(shape.durations.len()).map(|line| line.split_whitespace().collect()).collect();
+    let stated: Vec<Vec<&str>> =
+        lines.take(shape.durations.len()).map(|line| line.split_whitespace().collect()).collect();
     let mut is_guessed = false;
     for fleet in fleets.iter_mut() {
         let of_season = |season: usize| {
@@ -352,7 +448,9 @@ fn fill_benchmark_f(fleets: &mut [Fleet], source: &Source, forecast_path: &Path)
         let seasons = || 0..shape.durations.len();
         let listed = seasons().map(of_season).collect::<Option<Vec<f64>>>().filter(|_| !fleet.is_bycatch);
         is_guessed |= listed.is_none() && !fleet.is_bycatch;
-        fleet.benchmark_f = listed.or_else(|| Some(seasons().map(|season| fleet.f.get(&(shape.end, season)).copied().unwrap_or(0.0)).collect()));
+        fleet.benchmark_f = listed.or_else(|| {
+            Some(seasons().map(|season| fleet.f.get(&(shape.end, season)).copied().unwrap_or(0.0)).collect())
+        });
     }
     (is_guessed && fleets.len() * shape.durations.len() > 1)
         .then(|| "Neither the report nor a Forecast-report.sso gives the fleets' ratio of F at MSY, so it is the last year's.".into())

@@ -21,14 +21,20 @@ impl Mortality {
     pub fn read(report: &Report, shape: &Shape) -> Result<Self> {
         if let Some(table) = report.find("Natural_Mortality", "Area").filter(|table| table.has(YEAR)) {
             let rows = |area| table.records().filter(move |row| row.position("Area").is_ok_and(|own| own == area));
-            return Ok(Self::Whole((0..shape.areas).map(|area| Schedule::read(rows(area), MORPH, shape)).collect::<Result<_>>()?));
+            return Ok(Self::Whole(
+                (0..shape.areas).map(|area| Schedule::read(rows(area), MORPH, shape)).collect::<Result<_>>()?,
+            ));
         }
         let (mut last_year, mut unfished) = (Rows::new(), Rows::new());
         for row in report.find("Natural_Mortality", "Bio_Pattern").iter().flat_map(Table::records) {
             let when = (row.whole("Settlement|BirthSeas")?, row.position("Seas")?);
             last_year.insert((row.whole("Bio_Pattern")?, row.whole(SEX)?, when), row.values()?);
         }
-        let yearly = if last_year.is_empty() { Some(report.table("Z_AT_AGE_Annual_1", "Bio_Pattern")?) } else { report.find("Z_AT_AGE_Annual_1", "Bio_Pattern") };
+        let yearly = if last_year.is_empty() {
+            Some(report.table("Z_AT_AGE_Annual_1", "Bio_Pattern")?)
+        } else {
+            report.find("Z_AT_AGE_Annual_1", "Bio_Pattern")
+        };
         for row in yearly.iter().flat_map(Table::records) {
             // Version 3.24 leaves the fishery in it in the forecast's years.
             if let Some(values) = row.values().ok().filter(|_| row.whole(YEAR).is_ok_and(|year| year <= shape.end)) {
@@ -47,8 +53,13 @@ impl Mortality {
                 // Platoons share their mortality, which is printed for one of them.
                 let printed = &areas[if areas[at.area].is_empty() { 0 } else { at.area }];
                 let kind = |at: At| (shape.morph(at).pattern, shape.morph(at).settlement);
-                let alike = (0..shape.groups()).map(|group| At { group, ..at }).filter(|&other| kind(other) == kind(at));
-                return [at].into_iter().chain(alike).find_map(|at| printed.row(shape, at).get(at.age).copied()).unwrap_or(0.0);
+                let alike =
+                    (0..shape.groups()).map(|group| At { group, ..at }).filter(|&other| kind(other) == kind(at));
+                return [at]
+                    .into_iter()
+                    .chain(alike)
+                    .find_map(|at| printed.row(shape, at).get(at.age).copied())
+                    .unwrap_or(0.0);
             }
             Self::Pieced { last_year, unfished } => (last_year, unfished),
         };
@@ -57,7 +68,8 @@ impl Mortality {
         let age = if shape.durations.len() > 1 { at.age.max(1) } else { at.age };
         let total = |year: i32| Some(unfished.get(&(morph.pattern, morph.sex, year))?.get(age)? / shape.year_length());
         let in_year = total(at.year).or(total(shape.end));
-        let last = last_year.get(&(morph.pattern, morph.sex, (morph.settlement, at.season))).and_then(|row| row.get(at.age));
+        let last =
+            last_year.get(&(morph.pattern, morph.sex, (morph.settlement, at.season))).and_then(|row| row.get(at.age));
         match (last, in_year.zip(total(shape.end))) {
             (Some(last), Some((then, now))) if (then - now).abs() > 1e-4 * now => last + then - now,
             (Some(&last), _) => last,

@@ -41,7 +41,8 @@ fn first_word(line: &str) -> &str {
 impl<'a> Report<'a> {
     pub fn new(path: &'a Path, text: &'a str) -> Self {
         let lines: Vec<&str> = text.lines().map(str::trim_start).collect();
-        let headings = (0..lines.len()).filter(|&i| lines[i].starts_with(|letter: char| letter.is_ascii_alphabetic())).collect();
+        let headings =
+            (0..lines.len()).filter(|&i| lines[i].starts_with(|letter: char| letter.is_ascii_alphabetic())).collect();
         Self { path, lines, headings }
     }
 
@@ -88,7 +89,9 @@ impl<'a> Report<'a> {
 
     /// The number after the first line that starts with one of `labels`.
     pub fn value(&self, labels: &str) -> Option<f64> {
-        self.labelled(labels).filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).find(|value: &f64| value.is_finite())
+        self.labelled(labels)
+            .filter_map(|line| line.split_whitespace().nth(1)?.parse().ok())
+            .find(|value: &f64| value.is_finite())
     }
 
     fn labelled(&self, labels: &str) -> impl Iterator<Item = &'a str> {
@@ -102,7 +105,8 @@ impl<'a> Report<'a> {
 
     /// The number on a line such as `1 # label`.
     pub fn commented(&self, label: &str) -> Option<f64> {
-        let before = self.lines.iter().filter_map(|line| line.split_once('#')).find(|(_, comment)| first_word(comment) == label);
+        let before =
+            self.lines.iter().filter_map(|line| line.split_once('#')).find(|(_, comment)| first_word(comment) == label);
         before?.0.trim().parse().ok()
     }
 
@@ -213,11 +217,22 @@ impl Parameters {
     /// What the model has that an import can carry only in part.
     pub fn doubts(&self, shape: &Shape) -> Vec<String> {
         let is_yearly = |label: &str| ["_BLK", "_DEV", "_ENV", "_Trend"].iter().any(|mark| label.contains(mark));
-        let changes = |starts: &[&str]| self.0.iter().any(|(label, _)| is_yearly(label) && starts.iter().any(|start| label.starts_with(start)));
+        let changes = |starts: &[&str]| {
+            self.0.iter().any(|(label, _)| is_yearly(label) && starts.iter().any(|start| label.starts_with(start)))
+        };
         let doubts = [
-            (self.starting_with("M2_").is_some(), "Predators are not fleets here; their toll is a part of natural mortality."),
-            (shape.areas > 1 && changes(&["MoveParm"]), "The model's movement changes by year, and the report prints only the last."),
-            (changes(&["SR_LN", "SR_BH", "SR_Ricker"]), "The stock-recruit curve changes by year. The study keeps the first, with the changes in the past deviations."),
+            (
+                self.starting_with("M2_").is_some(),
+                "Predators are not fleets here; their toll is a part of natural mortality.",
+            ),
+            (
+                shape.areas > 1 && changes(&["MoveParm"]),
+                "The model's movement changes by year, and the report prints only the last.",
+            ),
+            (
+                changes(&["SR_LN", "SR_BH", "SR_Ricker"]),
+                "The stock-recruit curve changes by year. The study keeps the first, with the changes in the past deviations.",
+            ),
         ];
         doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, doubt)| doubt.to_owned()).collect()
     }

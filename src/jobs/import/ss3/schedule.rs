@@ -73,7 +73,8 @@ impl Shape {
     /// Each sex, growth group and age of the study, in the area, season and year of `at`.
     pub fn cells(&self, at: At) -> impl Iterator<Item = At> {
         let morphs = (0..self.morphs.len()).flat_map(|sex| (0..self.groups()).map(move |group| (sex, group)));
-        morphs.flat_map(move |(sex, group)| (self.first_age..=self.last_age).map(move |age| At { sex, group, age, ..at }))
+        morphs
+            .flat_map(move |(sex, group)| (self.first_age..=self.last_age).map(move |age| At { sex, group, age, ..at }))
     }
 }
 

@@ -63,7 +63,8 @@ impl Fate {
 
     fn of([selected, kept, killed]: [Taken; 3]) -> Self {
         let mean_mass = |part: Taken| ratio(part.mass, part.share, 0.0);
-        let mass_of = |part: Taken| if part.share > 0.0 { ratio(mean_mass(part), mean_mass(selected), 1.0) } else { 1.0 };
+        let mass_of =
+            |part: Taken| if part.share > 0.0 { ratio(mean_mass(part), mean_mass(selected), 1.0) } else { 1.0 };
         let share_of = |part: Taken| ratio(part.share, selected.share, 1.0).min(1.0);
         Self { kept: share_of(kept), killed: share_of(killed), kept_mass: mass_of(kept), killed_mass: mass_of(killed) }
     }
@@ -72,13 +73,15 @@ impl Fate {
 impl Source<'_> {
     /// A fleet's rows of AGE_SELEX that start with `factor`, by `key`.
     pub fn factor(&self, factor: &str, fleet: i32, key: &str) -> Result<Schedule> {
-        let rows = self.selex.rows().filter(|row| row.words[0] == factor && row.whole("Fleet").is_ok_and(|own| own == fleet));
+        let rows =
+            self.selex.rows().filter(|row| row.words[0] == factor && row.whole("Fleet").is_ok_and(|own| own == fleet));
         Schedule::read(rows, key, &self.stock.shape)
     }
 
     /// A fleet's rows of this `kind` in a table of catch at age. Version 3.24 has only the dead, and does not say so.
     pub fn caught(&self, table: Option<&Table>, kind: &str, fleet: i32) -> Result<Schedule> {
-        let rows = table.into_iter().flat_map(Table::records).filter(|row| row.whole("Fleet").is_ok_and(|own| own == fleet));
+        let rows =
+            table.into_iter().flat_map(Table::records).filter(|row| row.whole("Fleet").is_ok_and(|own| own == fleet));
         Schedule::read(rows.filter(|row| ["", kind].contains(&row.text("Type"))), MORPH, &self.stock.shape)
     }
 
@@ -92,7 +95,9 @@ impl Source<'_> {
             selected: by_morph("Asel2")?,
             mass: by_morph("bodywt")?,
             by_age: three(["Asel", "Aret", "Amort"], |factor| self.factor(factor, fleet, SEX))?,
-            by_length: three(["Lsel", "Keep", "Dead"], |factor| lengths.map_or(Ok(Schedule::default()), |at| at.factor(factor, fleet, shape)))?,
+            by_length: three(["Lsel", "Keep", "Dead"], |factor| {
+                lengths.map_or(Ok(Schedule::default()), |at| at.factor(factor, fleet, shape))
+            })?,
             printed: three(["sel_nums", "sel*ret_nums", "dead_nums"], by_morph)?,
             printed_mass: three(["sel*wt", "sel*ret*wt", "dead*wt"], by_morph)?,
             caught: three(["sel", "ret", "dead"], |kind| self.caught(self.discards_at_age.as_ref(), kind, fleet))?,
@@ -145,10 +150,14 @@ impl Selection<'_> {
             curves.into_iter().all(|curve| curve.row(shape, at) == curve.row(shape, At { year, ..at }))
         });
         let mut fate = match printed {
-            Some(_) => Fate::of([0, 1, 2].map(|i| Taken { share: self.printed[i].at(shape, at), mass: self.printed_mass[i].at(shape, at) })),
+            Some(_) => Fate::of(
+                [0, 1, 2]
+                    .map(|i| Taken { share: self.printed[i].at(shape, at), mass: self.printed_mass[i].at(shape, at) }),
+            ),
             None => self.fate_from_curves(at),
         };
-        if let [Some(selected), Some(kept), Some(killed)] = self.caught.each_ref().map(|numbers| numbers.exactly(shape, at))
+        if let [Some(selected), Some(kept), Some(killed)] =
+            self.caught.each_ref().map(|numbers| numbers.exactly(shape, at))
             && selected > 0.0
             && (kept / selected - fate.kept).abs().max((killed / selected - fate.killed).abs()) > 1e-4
         {
@@ -159,11 +168,16 @@ impl Selection<'_> {
 
     /// Retention and discard mortality by age multiply those by length.
     fn fate_from_curves(&self, at: At) -> Fate {
-        let mut fate = if self.by_length[1].is_empty() { Fate::ALL_KEPT } else { Fate::of([0, 1, 2].map(|which| self.over_lengths(which, at))) };
+        let mut fate = if self.by_length[1].is_empty() {
+            Fate::ALL_KEPT
+        } else {
+            Fate::of([0, 1, 2].map(|which| self.over_lengths(which, at)))
+        };
         if let [_, kept, dying] = &self.by_age
             && !kept.is_empty()
         {
-            let (kept, dying) = (kept.at(self.shape, at), if dying.is_empty() { 1.0 } else { dying.at(self.shape, at) });
+            let (kept, dying) =
+                (kept.at(self.shape, at), if dying.is_empty() { 1.0 } else { dying.at(self.shape, at) });
             fate.kept *= kept;
             fate.killed *= kept + (1.0 - kept) * dying;
         }

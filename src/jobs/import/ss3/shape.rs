@@ -33,8 +33,10 @@ impl Shape {
         }
         let last_age = numbers.header().last().and_then(|age| age.parse().ok()).filter(|age| (2..=250).contains(age));
         let last_age = last_age.ok_or_else(|| unedited("the oldest age in NUMBERS_AT_AGE is not from 2 to 250"))?;
-        let morphs = read_morphs(numbers)?.ok_or_else(|| unedited("NUMBERS_AT_AGE does not hold the same morphs for each sex"))?;
-        let durations = read_durations(report, seasons).ok_or_else(|| unedited("DEFINITIONS does not give each season's duration"))?;
+        let morphs = read_morphs(numbers)?
+            .ok_or_else(|| unedited("NUMBERS_AT_AGE does not hold the same morphs for each sex"))?;
+        let durations = read_durations(report, seasons)
+            .ok_or_else(|| unedited("DEFINITIONS does not give each season's duration"))?;
         Ok(Self { start, end, horizon: horizon.max(end), durations, areas, morphs, first_age: 0, last_age })
     }
 
@@ -51,7 +53,8 @@ fn read_durations(report: &Report, seasons: usize) -> Option<Vec<f64>> {
     // A twelfth is printed to six digits.
     let total: f64 = listed.iter().sum();
     let scale = if (total - 1.0).abs() < 1e-4 { 1.0 / total } else { 1.0 };
-    (listed.len() == seasons && listed.iter().all(|&length| length > 0.0)).then(|| listed.iter().map(|length| length * scale).collect())
+    (listed.len() == seasons && listed.iter().all(|&length| length > 0.0))
+        .then(|| listed.iter().map(|length| length * scale).collect())
 }
 
 /// For each sex, its morphs in order; none if the sexes differ in them.
@@ -66,7 +69,8 @@ fn read_morphs(numbers: &Table) -> Result<Option<Vec<Vec<Morph>>>> {
         }
     }
     all.sort_by_key(|morph| morph.number);
-    let mut by_sex: Vec<Vec<Morph>> = [1, 2].map(|sex| all.iter().copied().filter(|morph| morph.sex == sex).collect()).into();
+    let mut by_sex: Vec<Vec<Morph>> =
+        [1, 2].map(|sex| all.iter().copied().filter(|morph| morph.sex == sex).collect()).into();
     if by_sex[1].is_empty() {
         by_sex.pop();
     }

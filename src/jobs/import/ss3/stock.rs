@@ -42,7 +42,9 @@ impl Stock {
         let shape = Shape::read(report, series, &at_age)?;
         let by_area = |table: &Table, when: &str| -> Result<Vec<Schedule>> {
             let rows = |area| table.records().filter(move |row| row.position("Area").is_ok_and(|own| own == area));
-            (0..shape.areas).map(|area| Schedule::read(rows(area).filter(|row| row.text("Beg/Mid") == when), MORPH, &shape)).collect()
+            (0..shape.areas)
+                .map(|area| Schedule::read(rows(area).filter(|row| row.text("Beg/Mid") == when), MORPH, &shape))
+                .collect()
         };
         let (mut ssb, mut virgin, mut spawning_season) = (BTreeMap::new(), None, 0);
         for row in series.records().filter(|row| row.text("SpawnBio") != "_") {
@@ -51,7 +53,8 @@ impl Stock {
                 (virgin, spawning_season) = (Some(row.whole(YEAR)?), row.position("Seas")?);
             }
         }
-        let unfished_year = virgin.ok_or_else(|| report.error("TIME_SERIES has no VIRG row").help("give a whole report"))?;
+        let unfished_year =
+            virgin.ok_or_else(|| report.error("TIME_SERIES has no VIRG row").help("give a whole report"))?;
         ssb.retain(|&year, _| year <= shape.horizon);
         let mut stock = Self {
             spawning: (spawning_season, spawning_time(report, &shape, spawning_season)),
@@ -73,7 +76,9 @@ impl Stock {
         stock.match_fecundity(notes);
         let is_whole = stock.numbers.iter().all(|area| area.exactly(&stock.shape, At::year(stock.shape.end)).is_some());
         if !(stock.eggs_scale.is_finite() && stock.eggs_scale > 0.0 && is_whole) || stock.mass.is_empty() {
-            return Err(report.error("numbers, mortality, mass or fecundity at age is missing").help("give a whole report"));
+            return Err(report
+                .error("numbers, mortality, mass or fecundity at age is missing")
+                .help("give a whole report"));
         }
         Ok(stock)
     }
@@ -89,7 +94,13 @@ impl Stock {
         let start = self.numbers(at).unwrap_or(0.0);
         match self.mid_numbers[at.area].exactly(&self.shape, at).filter(|&middle| middle > 0.0) {
             Some(middle) if at.year >= self.shape.start => start * ratio(middle, start, 0.0).powf(2.0 * time),
-            _ => start * (-self.mortality.at(&self.shape, At { year: at.year.max(self.shape.start), ..at }) * self.shape.durations[at.season] * time).exp(),
+            _ => {
+                start
+                    * (-self.mortality.at(&self.shape, At { year: at.year.max(self.shape.start), ..at })
+                        * self.shape.durations[at.season]
+                        * time)
+                        .exp()
+            }
         }
     }
 
@@ -131,9 +142,11 @@ impl Stock {
     fn find_entries(&mut self, notes: &mut Vec<String>) {
         let (seasons, unfished) = (self.shape.durations.len(), At::year(self.unfished_year));
         let first_seen = |group: usize, from_age: usize| {
-            let moments = (from_age..=self.shape.last_age).flat_map(|age| (0..seasons).map(move |season| (age, season)));
+            let moments =
+                (from_age..=self.shape.last_age).flat_map(|age| (0..seasons).map(move |season| (age, season)));
             let is_there = |&(age, season): &(usize, usize)| {
-                (0..self.shape.areas).any(|area| self.numbers(At { area, group, age, season, ..unfished }).is_some_and(|n| n > 0.0))
+                (0..self.shape.areas)
+                    .any(|area| self.numbers(At { area, group, age, season, ..unfished }).is_some_and(|n| n > 0.0))
             };
             moments.into_iter().find(is_there)
         };
@@ -142,7 +155,8 @@ impl Stock {
         let first_age_of = |(age, season): (usize, usize)| if season < earliest { age.max(1) } else { age };
         let first_age = groups().filter_map(|group| first_seen(group, 0)).map(first_age_of).max().unwrap_or(0);
         let usual = if first_age == 0 { earliest.min(seasons - 1) } else { 0 };
-        self.entry_seasons = groups().map(|group| first_seen(group, first_age).map_or(usual, |(_, season)| season)).collect();
+        self.entry_seasons =
+            groups().map(|group| first_seen(group, first_age).map_or(usual, |(_, season)| season)).collect();
         self.shape.first_age = first_age.min(self.shape.last_age - 1);
         if first_age > 0 {
             notes.push(format!("Recruits enter at age {first_age}, as they are spawned or settle too late for the year before. Younger fish are left out."));
@@ -166,15 +180,20 @@ impl Stock {
     /// Makes the report's numbers give its spawning biomass, where its fecundity does not.
     fn match_fecundity(&mut self, notes: &mut Vec<String>) {
         let (start, end) = (self.shape.start, self.shape.end);
-        let shortfall = |stock: &Self, year: i32| stock.ssb.get(&year).map_or(f64::NAN, |ssb| ssb / stock.spawning_output(year));
-        let mut ratios: Vec<f64> = (start..=end).map(|year| shortfall(self, year)).filter(|ratio| ratio.is_finite()).collect();
+        let shortfall =
+            |stock: &Self, year: i32| stock.ssb.get(&year).map_or(f64::NAN, |ssb| ssb / stock.spawning_output(year));
+        let mut ratios: Vec<f64> =
+            (start..=end).map(|year| shortfall(self, year)).filter(|ratio| ratio.is_finite()).collect();
         // More than rounding is found when one sex stands for both, and a share of it spawns.
         let scale = quantile(&mut ratios, 0.5);
         if (scale - 1.0).abs() >= ROUNDING || scale.is_nan() {
             self.eggs_scale = scale;
-            notes.push(format!("Fecundity is multiplied by {scale:.4}, with which the report's numbers give its spawning biomass."));
+            notes.push(format!(
+                "Fecundity is multiplied by {scale:.4}, with which the report's numbers give its spawning biomass."
+            ));
         }
-        let is_at_odds = |year: &i32| shortfall(self, *year).is_finite() && (shortfall(self, *year) - 1.0).abs() > 2.5 * ROUNDING;
+        let is_at_odds =
+            |year: &i32| shortfall(self, *year).is_finite() && (shortfall(self, *year) - 1.0).abs() > 2.5 * ROUNDING;
         let years: Vec<i32> = (end + 1..=self.shape.horizon).filter(is_at_odds).collect();
         let Some(&first) = years.first() else { return };
         notes.push(format!(
@@ -192,7 +211,8 @@ impl Stock {
 
 /// The share of the spawning `season` that has passed when the fish spawn.
 fn spawning_time(report: &Report, shape: &Shape, season: usize) -> f64 {
-    let from_month = |month: f64| ((month - 1.0) / 12.0 - shape.durations[..season].iter().sum::<f64>()) / shape.durations[season];
+    let from_month =
+        |month: f64| ((month - 1.0) / 12.0 - shape.durations[..season].iter().sum::<f64>()) / shape.durations[season];
     let stated = report.value("Spawn_timing_in_season:|Spawn_timing_within_season:");
     let time = stated.or_else(|| report.value("Spawn_month:").map(from_month)).unwrap_or(0.0);
     if time < 1e-4 { 0.0 } else { time.min(1.0) }
@@ -204,7 +224,8 @@ fn read_mass(report: &Report, selex: &Table, shape: &Shape, notes: &mut Vec<Stri
         return Schedule::read(table.records(), MORPH, shape);
     }
     if let Some((biomass, numbers)) = report.find("BIOMASS_AT_AGE", "Area").zip(report.find("NUMBERS_AT_AGE", "Area")) {
-        let at_start = |table: &Table| Schedule::read(table.records().filter(|row| row.text("Beg/Mid") == "B"), MORPH, shape);
+        let at_start =
+            |table: &Table| Schedule::read(table.records().filter(|row| row.text("Beg/Mid") == "B"), MORPH, shape);
         return Ok(at_start(&biomass)?.per(&at_start(&numbers)?));
     }
     notes.push("The report has no mass at age, so total biomass takes that of the first fleet's catch.".into());

@@ -43,7 +43,8 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
     let first = members[0].model;
     let (mut sheets, mut bodies, mut replays) = (Vec::new(), String::new(), String::new());
     let mut of_forecast = Vec::new();
-    let is_in_all = |part: &&Part| members.iter().all(|member| member.model.parts.iter().any(|own| own.section == part.section));
+    let is_in_all =
+        |part: &&Part| members.iter().all(|member| member.model.parts.iter().any(|own| own.section == part.section));
     for member in members {
         let prefix = member.name.map_or(String::new(), |name| format!("model.{name}."));
         if let Some(name) = member.name {
@@ -55,7 +56,10 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
         let management = member.model.management();
         let kept = member.model.parts.iter().filter(|part| !part.section.starts_with("index.") || is_in_all(part));
         let parts: Vec<&Part> = kept.chain([&management]).collect();
-        let is_read = |sheet: &&Sheet| OF_FORECAST.contains(&sheet.name.as_str()) || parts.iter().any(|part| part.keys.contains(&format!("{TABLE}{}.", sheet.name)));
+        let is_read = |sheet: &&Sheet| {
+            OF_FORECAST.contains(&sheet.name.as_str())
+                || parts.iter().any(|part| part.keys.contains(&format!("{TABLE}{}.", sheet.name)))
+        };
         let names = share_sheets(member, member.model.sheets.iter().filter(is_read), &mut sheets);
         of_forecast.extend(OF_FORECAST.iter().filter_map(|&own| names.get(own).cloned()));
         bodies += &sections(&prefix, parts.into_iter(), &names);
@@ -101,10 +105,19 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
 }
 
 /// Adds a member's `own` sheets to `all`, but for those that an earlier member has too. Returns each one's name there.
-fn share_sheets<'a>(member: &Member, own: impl Iterator<Item = &'a Sheet>, all: &mut Vec<Sheet>) -> BTreeMap<&'a str, String> {
+fn share_sheets<'a>(
+    member: &Member,
+    own: impl Iterator<Item = &'a Sheet>,
+    all: &mut Vec<Sheet>,
+) -> BTreeMap<&'a str, String> {
     let mut names = BTreeMap::new();
     for sheet in own {
-        let is_same = |known: &&Sheet| member.name.is_some() && known.name.ends_with(&sheet.name) && known.header == sheet.header && known.spelled().eq(sheet.spelled());
+        let is_same = |known: &&Sheet| {
+            member.name.is_some()
+                && known.name.ends_with(&sheet.name)
+                && known.header == sheet.header
+                && known.spelled().eq(sheet.spelled())
+        };
         let name = all.iter().find(is_same).map(|known| known.name.clone()).unwrap_or_else(|| {
             let name = member.name.map_or(sheet.name.clone(), |model| format!("{model}_{}", sheet.name));
             all.push(Sheet { name: name.clone(), ..sheet.clone() });
@@ -118,15 +131,21 @@ fn share_sheets<'a>(member: &Member, own: impl Iterator<Item = &'a Sheet>, all: 
 fn sections<'a>(prefix: &str, parts: impl Iterator<Item = &'a Part>, names: &BTreeMap<&str, String>) -> String {
     let mut text = String::new();
     for Part { section, keys } in parts.filter(|part| !part.keys.is_empty()) {
-        let named = names.iter().fold(keys.clone(), |keys, (own, name)| keys.replace(&format!("{TABLE}{own}."), &format!("{name}.")));
+        let named = names
+            .iter()
+            .fold(keys.clone(), |keys, (own, name)| keys.replace(&format!("{TABLE}{own}."), &format!("{name}.")));
         text += &format!("\n[{prefix}{section}]\n{}", named.replace(TABLE, ""));
     }
     text
 }
 
 fn rules(members: &[Member]) -> String {
-    let of_model = |model: &Assessment| model.benchmarks.msy.unwrap_or(Msy { catch: model.recent_catch, ssb: model.ssb[&model.shape.end] });
-    let mean = |value: fn(Msy) -> f64| members.iter().map(|member| value(of_model(member.model))).sum::<f64>() / members.len() as f64;
+    let of_model = |model: &Assessment| {
+        model.benchmarks.msy.unwrap_or(Msy { catch: model.recent_catch, ssb: model.ssb[&model.shape.end] })
+    };
+    let mean = |value: fn(Msy) -> f64| {
+        members.iter().map(|member| value(of_model(member.model))).sum::<f64>() / members.len() as f64
+    };
     let levels = |of: f64| [0.5, 0.75, 1.0].map(|share| number(share * of)).join(", ");
     let basis = if members[0].model.benchmarks.msy.is_some() { "MSY" } else { "the recent catch" };
     let mut text = format!(
@@ -137,7 +156,8 @@ fn rules(members: &[Member]) -> String {
         levels(mean(|msy| msy.catch)),
         levels(mean(|msy| msy.catch / msy.ssb))
     );
-    let runs_in_all = |name: &str| members.iter().all(|member| member.model.running.iter().any(|index| index.name == name));
+    let runs_in_all =
+        |name: &str| members.iter().all(|member| member.model.running.iter().any(|index| index.name == name));
     let usable = members[0].model.running.iter().filter(|index| runs_in_all(&index.name));
     if let Some(index) = usable.min_by(|a, b| a.sd.total_cmp(&b.sd)) {
         text += &format!(

@@ -64,10 +64,20 @@ pub fn tabulate_whole(name: &str, shape: &Shape, keys: &[Key], columns: &[Column
     tabulate_keeping(name, shape, &[shape.start], keys, columns, |key| key.count(shape, &[]) > 1)
 }
 
-fn tabulate_keeping(name: &str, shape: &Shape, years: &[i32], keys: &[Key], columns: &[Column], is_kept: impl Fn(Key) -> bool) -> Sheet {
+fn tabulate_keeping(
+    name: &str,
+    shape: &Shape,
+    years: &[i32],
+    keys: &[Key],
+    columns: &[Column],
+    is_kept: impl Fn(Key) -> bool,
+) -> Sheet {
     let mut places = vec![At { age: shape.first_age, ..At::year(years[0]) }];
     for key in keys {
-        places = places.iter().flat_map(|&at| (0..key.count(shape, years)).map(move |i| key.moved(at, i, shape, years))).collect();
+        places = places
+            .iter()
+            .flat_map(|&at| (0..key.count(shape, years)).map(move |i| key.moved(at, i, shape, years)))
+            .collect();
     }
     let values: Vec<Vec<f64>> = columns.iter().map(|(_, value)| places.iter().map(|&at| value(at)).collect()).collect();
 
@@ -79,7 +89,9 @@ fn tabulate_keeping(name: &str, shape: &Shape, years: &[i32], keys: &[Key], colu
         stride /= count;
         let first_of = |row: usize| row - row / stride % count * stride;
         let differs = |a: f64, b: f64| (a - b).abs() > 1e-9 * a.abs() || a.is_nan() != b.is_nan();
-        if is_kept(key) || values.iter().any(|values| rows.iter().any(|&row| differs(values[row], values[first_of(row)]))) {
+        if is_kept(key)
+            || values.iter().any(|values| rows.iter().any(|&row| differs(values[row], values[first_of(row)])))
+        {
             kept.push(key);
         } else {
             rows.retain(|&row| first_of(row) == row);

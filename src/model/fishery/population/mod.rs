@@ -98,8 +98,10 @@ impl Population {
     fn lever_values<N: Scalar>(&self, year: i32, case: &Case<N>) -> Vec<N> {
         let seasons = || (0..self.shape.seasons).map(|season| Point { season, ..Point::year(year) });
         let in_force = if year < case.first_projected { self.regulation_count() } else { self.levers.len() };
-        let mut values: Vec<N> =
-            self.levers[..in_force].iter().flat_map(|(_, setting)| seasons().map(|point| setting.at(point, case))).collect();
+        let mut values: Vec<N> = self.levers[..in_force]
+            .iter()
+            .flat_map(|(_, setting)| seasons().map(|point| setting.at(point, case)))
+            .collect();
         values.resize(self.levers.len() * self.shape.seasons, 0.0.into());
         for point in seasons().filter(|_| self.regulation_count() > 0) {
             let in_season = values.iter().skip(point.season).step_by(self.shape.seasons);

@@ -28,7 +28,8 @@ pub fn rule_notes<'a>(rules: &[Rule], models: impl Iterator<Item = (&'a Model, &
             notes.push(if in_all { note } else { format!("in {}, {note}", some_of("operating model", &names)) });
         }
         for note in notes {
-            let note = rule.piece.as_ref().map_or(note.clone(), |piece| format!("in its advice `{}`, {note}", piece.key));
+            let note =
+                rule.piece.as_ref().map_or(note.clone(), |piece| format!("in its advice `{}`, {note}", piece.key));
             rules_by_note.entry(note).or_default().push(&rule.name);
         }
     }
@@ -129,7 +130,8 @@ impl<'a> Surroundings<'a> {
 
     /// Notes on the lags of series that are not among those `read` by any of the `rules`.
     fn idle_lags(&self, rules: &[Rule], read: &BTreeSet<&str>) -> Vec<String> {
-        let catch_stands_in = read.contains("open_advice") || !rules.iter().flat_map(Rule::parts).all(|rule| self.starts_with_advice(rule));
+        let catch_stands_in = read.contains("open_advice")
+            || !rules.iter().flat_map(Rule::parts).all(|rule| self.starts_with_advice(rule));
         let mut notes = Vec::new();
         for (name, lag) in self.model.rule_series() {
             let is_used = read.contains(name) || (name == "catch" && catch_stands_in);
@@ -159,7 +161,9 @@ impl<'a> Surroundings<'a> {
         let key = ["reopen_when", "close_when"].into_iter().find(|key| rule.constraint(key).is_some())?;
         let read = rule.names_behind(rule.constraint(key)?);
         let fleets = || self.model.stocks.iter().flat_map(|stock| &stock.fleets.fleets);
-        let stops = |number: usize| fleets().any(|fleet| fleet.number == number && matches!(fleet.kind, Kind::Quota | Kind::Outside));
+        let stops = |number: usize| {
+            fleets().any(|fleet| fleet.number == number && matches!(fleet.kind, Kind::Quota | Kind::Outside))
+        };
         let mut indices = self.model.series.iter().filter(|series| read.contains(&series.name.as_str()));
         let index = indices.find(|series| series.fleet.is_some_and(stops))?;
         Some(format!(

@@ -75,7 +75,8 @@ impl Strategy {
     /// One piece's part of the TAC in each past year, and in each year with a fixed TAC.
     pub fn known_tacs(&self, piece: usize, model: &Model, facts: &Facts, case: &Case<f64>) -> Vec<f64> {
         let quotas = self.pieces[piece].columns.as_ref().map_or(&[][..], |columns| &columns.quotas);
-        let mut tacs: Vec<f64> = facts.records().map(|record| quotas.iter().map(|&column| record[column]).sum()).collect();
+        let mut tacs: Vec<f64> =
+            facts.records().map(|record| quotas.iter().map(|&column| record[column]).sum()).collect();
         for (y, year) in (model.calendar.first..).take(model.fixed_tac_years()).enumerate() {
             let mut tac = 0.0;
             for (stock, population) in model.stocks.iter().enumerate() {
@@ -105,7 +106,11 @@ impl Reach {
         let Some(piece) = &part.piece else { return Ok(Self::default()) };
         let names = &model.names;
         let listed = |key, known| piece.maybe(key, |entry| positions_among(entry, known, key));
-        let mut reach = Self { stocks: listed("stock", &names.stocks)?, areas: listed("area", &names.areas)?, fleets: listed("fleet", &names.fleets)? };
+        let mut reach = Self {
+            stocks: listed("stock", &names.stocks)?,
+            areas: listed("area", &names.areas)?,
+            fleets: listed("fleet", &names.fleets)?,
+        };
         if reach.stocks.is_some() || reach.areas.is_some() || reach.fleets.is_some() {
             return Ok(reach);
         }
@@ -114,15 +119,19 @@ impl Reach {
         reach.stocks = own(&names.stocks);
         reach.areas = own(&names.areas);
         if reach.stocks.is_none() && reach.areas.is_none() && reach.fleets.is_none() {
-            let error = piece.key_error(format!("no stock, area or fleet is named `{}`, so this advice has no fleet", piece.key));
+            let error = piece
+                .key_error(format!("no stock, area or fleet is named `{}`, so this advice has no fleet", piece.key));
             let known = names.stocks.iter().chain(&names.areas).chain(&names.fleets);
-            return Err(error.note("a piece is for the one that it is named for, or those under `stock`, `area` and `fleet`").suggest(&piece.key, known));
+            return Err(error
+                .note("a piece is for the one that it is named for, or those under `stock`, `area` and `fleet`")
+                .suggest(&piece.key, known));
         }
         Ok(reach)
     }
 
     fn covers(&self, stock: usize, population: &Population, fleet: &Fleet) -> bool {
-        let has = |list: &Option<Vec<usize>>, position: usize| list.as_ref().is_none_or(|list| list.contains(&position));
+        let has =
+            |list: &Option<Vec<usize>>, position: usize| list.as_ref().is_none_or(|list| list.contains(&position));
         let fished = &population.stock.areas().of_gear[fleet.gear];
         has(&self.stocks, stock) && has(&self.fleets, fleet.number) && fished.iter().all(|&area| has(&self.areas, area))
     }
@@ -130,7 +139,8 @@ impl Reach {
 
 /// For each stock and each of its fleets, the piece that covers it.
 fn assign_fleets(rule: &Rule, model: &Model) -> Result<Vec<Vec<Option<usize>>>> {
-    let mut piece_of: Vec<Vec<Option<usize>>> = model.stocks.iter().map(|stock| vec![None; stock.fleets.fleets.len()]).collect();
+    let mut piece_of: Vec<Vec<Option<usize>>> =
+        model.stocks.iter().map(|stock| vec![None; stock.fleets.fleets.len()]).collect();
     for (p, part) in rule.parts().iter().enumerate() {
         let reach = Reach::of(part, model)?;
         for (stock, population) in model.stocks.iter().enumerate() {
@@ -142,7 +152,10 @@ fn assign_fleets(rule: &Rule, model: &Model) -> Result<Vec<Vec<Option<usize>>>> 
                 if let Some(earlier) = piece.replace(p) {
                     let (first, fleet) = (rule.parts()[earlier].piece_name(), named(fleet, population));
                     let message = format!("{fleet} is under both `{first}` and `{}`", part.piece_name());
-                    return Err(part.written().key_error(message).help("say which fleets each is for, with `fleet = [...]`"));
+                    return Err(part
+                        .written()
+                        .key_error(message)
+                        .help("say which fleets each is for, with `fleet = [...]`"));
                 }
             }
         }
@@ -181,12 +194,15 @@ impl PieceColumns {
 fn check_piece(part: &Rule, columns: &PieceColumns, model: &Model) -> Result<()> {
     if columns.quotas.is_empty() {
         let error = part.written().key_error(format!("the advice `{}` has no fleet to take it", part.piece_name()));
-        return Err(error.help("it needs a fleet with a `share`; one is in an area's advice only if it fishes nowhere else"));
+        return Err(
+            error.help("it needs a fleet with a `share`; one is in an area's advice only if it fishes nowhere else")
+        );
     }
     if columns.stocks > 1 && part.control == Control::Tac {
         let error = part.written().error(format!("one TAC cannot be for {} stocks", columns.stocks));
         let stock = &model.stocks[0].name;
-        return Err(error.help(format!("give each stock its own, as in advice.{stock}.tac = \"...\", or give this one a `stock`")));
+        return Err(error
+            .help(format!("give each stock its own, as in advice.{stock}.tac = \"...\", or give this one a `stock`")));
     }
     Ok(())
 }
@@ -195,8 +211,12 @@ fn check_piece(part: &Rule, columns: &PieceColumns, model: &Model) -> Result<()>
 fn check_all_are_governed(rule: &Rule, piece_of: &[Vec<Option<usize>>], model: &Model) -> Result<()> {
     for (stock, population) in model.stocks.iter().enumerate() {
         for (f, fleet) in population.fleets.fleets.iter().enumerate() {
-            let mut sharing = model.shared_fleets.iter().filter(|shared| shared.links.iter().any(|link| (link.stock, link.fleet) == (stock, f)));
-            let follows = sharing.any(|shared| shared.links.iter().any(|link| piece_of[link.stock][link.fleet].is_some()));
+            let mut sharing = model
+                .shared_fleets
+                .iter()
+                .filter(|shared| shared.links.iter().any(|link| (link.stock, link.fleet) == (stock, f)));
+            let follows =
+                sharing.any(|shared| shared.links.iter().any(|link| piece_of[link.stock][link.fleet].is_some()));
             if piece_of[stock][f].is_none() && matches!(fleet.kind, Kind::Quota | Kind::Outside) && !follows {
                 let message = format!("rule `{}` has no advice for {}", rule.name, named(fleet, population));
                 let error = rule.entry.get("advice").unwrap_or(&rule.entry).key_error(message);

@@ -19,8 +19,10 @@ pub struct Correlation {
 impl Correlation {
     /// Reads `recruitment.correlation`: one number for every pair of `stocks`, or `A.B = number` for some.
     pub fn read(entry: &Entry, stocks: &[Population]) -> Result<Self> {
-        let drawn: Vec<(&str, usize)> =
-            stocks.iter().filter_map(|stock| Some((stock.name.as_str(), stock.variation.deviation_stream()?))).collect();
+        let drawn: Vec<(&str, usize)> = stocks
+            .iter()
+            .filter_map(|stock| Some((stock.name.as_str(), stock.variation.deviation_stream()?)))
+            .collect();
         if drawn.len() < 2 {
             let error = entry.key_error("fewer than two stocks have random recruits to correlate");
             return Err(error.help("give each an `sd`, with no `resample`; or remove `correlation`"));
@@ -52,14 +54,19 @@ fn read_matrix(entry: &Entry, names: &[&str]) -> Result<Vec<Vec<f64>>> {
     let mut matrix: Vec<Vec<f64>> =
         (0..names.len()).map(|a| (0..names.len()).map(|b| if a == b { 1.0 } else { usual }).collect()).collect();
     let position = |stock: &Entry| {
-        let unknown = || stock.key_error(format!("no stock with random recruits is named `{}`", stock.key)).suggest(&stock.key, names);
+        let unknown = || {
+            stock
+                .key_error(format!("no stock with random recruits is named `{}`", stock.key))
+                .suggest(&stock.key, names)
+        };
         names.iter().position(|name| *name == stock.key).ok_or_else(unknown)
     };
     for first in entry.entries() {
         for second in first.table().map_err(|error| error.help("write correlation.cod.haddock = 0.5"))? {
             let (a, b, value) = (position(first)?, position(second)?, correlation(second)?);
             if matrix[a][b] != 0.0 && matrix[a][b] != value {
-                let message = format!("the correlation of `{}` and `{}` is already {}", first.key, second.key, matrix[a][b]);
+                let message =
+                    format!("the correlation of `{}` and `{}` is already {}", first.key, second.key, matrix[a][b]);
                 return Err(second.error(message).help("give each pair once"));
             }
             matrix[a][b] = value;

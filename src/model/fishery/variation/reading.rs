@@ -74,8 +74,18 @@ impl Variation {
         let none = Setting::from(0.0);
         let carry_over = if shock.carries_over { &shock.probability } else { &none };
         let own_streams = Streams {
-            deviation: stream(streams, name("recruitment"), Shape::Normal, if resample.is_some() { &none } else { &sd }),
-            resampled_year: stream(streams, name("recruitment_year"), Shape::Uniform, &f64::from(resample.is_some()).into()),
+            deviation: stream(
+                streams,
+                name("recruitment"),
+                Shape::Normal,
+                if resample.is_some() { &none } else { &sd },
+            ),
+            resampled_year: stream(
+                streams,
+                name("recruitment_year"),
+                Shape::Uniform,
+                &f64::from(resample.is_some()).into(),
+            ),
             shock: stream(streams, name("shock"), Shape::Uniform, &shock.probability),
             carry_over: stream(streams, name("carry_over"), Shape::Uniform, carry_over),
             mortality: stream(streams, name("mortality"), Shape::Normal, &mortality_sd),
@@ -146,7 +156,8 @@ impl Variation {
         if !self.makes_recruits_at_random() && self.deviations.is_none() {
             section.idle(&["random_from"], "while recruits have no `sd`, `resample` or `shock`");
         } else if self.random_from > self.calendar.last() + self.lead && self.makes_recruits_at_random() {
-            let note = format!("`{}` is {}, so no recruits are random", section.path_of("random_from"), self.random_from);
+            let note =
+                format!("`{}` is {}, so no recruits are random", section.path_of("random_from"), self.random_from);
             section.reader.notes.push(note);
         } else if self.table_takes_precedence() {
             section.assume("random_from", format!("{}, but for years with a deviation in the table", self.random_from));

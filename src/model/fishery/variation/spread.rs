@@ -40,7 +40,8 @@ impl Spread {
         };
         if growth_groups > 1 {
             let even = 1.0 / growth_groups as f64;
-            spread.growth_shares = recruitment.or("growth_shares", even, by_area | Axes::GROWTH_GROUP, Bounds::SHARE)?;
+            spread.growth_shares =
+                recruitment.or("growth_shares", even, by_area | Axes::GROWTH_GROUP, Bounds::SHARE)?;
         } else {
             recruitment.entry.without(&["growth_shares"], "with fewer than two `growth_groups` under [stock]")?;
         }
@@ -75,7 +76,9 @@ impl Spread {
         let mut shares = Vec::new();
         for (point, of_area) in areas.clone().zip(self.area_shares.shares(areas, "areas", case)) {
             let groups = (0..self.growth_groups).map(|growth_group| Point { growth_group, ..point });
-            shares.extend(self.growth_shares.shares(groups, "growth groups", case).into_iter().map(|share| share * of_area));
+            shares.extend(
+                self.growth_shares.shares(groups, "growth groups", case).into_iter().map(|share| share * of_area),
+            );
         }
         shares
     }

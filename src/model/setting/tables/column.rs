@@ -118,8 +118,16 @@ impl Column {
             None => code((replicate % self.replicates.max(1) + 1) as f64),
         };
         let key = |group: usize| -> RowKey {
-            let all =
-                [replicate, point.year.into(), code(point.age), code(point.size), group as i64, point.season as i64, point.area as i64, point.growth_group as i64];
+            let all = [
+                replicate,
+                point.year.into(),
+                code(point.age),
+                code(point.size),
+                group as i64,
+                point.season as i64,
+                point.area as i64,
+                point.growth_group as i64,
+            ];
             std::array::from_fn(|place| {
                 let (_, axis) = KEYS[place];
                 if self.axes.has(axis) { all[place] } else { 0 }

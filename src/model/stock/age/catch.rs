@@ -69,8 +69,10 @@ impl<N: Real> CatchEquations<'_, N> {
             }
             let (by_pressure, by_misses) = (self.weighed(&by_pressure), self.weighed(&by_misses));
             // A rate that is given, or at its cap, does not answer to the others.
-            let is_free: Vec<N> = self.aims.iter().zip(&targets).map(|(aim, t)| aim.by_effort.rest() * t.less(self.cap)).collect();
-            let free_share = N::total(is_free.iter().zip(&rates).map(|(&free, &rate)| free * rate)).per(N::total(rates.iter().copied()));
+            let is_free: Vec<N> =
+                self.aims.iter().zip(&targets).map(|(aim, t)| aim.by_effort.rest() * t.less(self.cap)).collect();
+            let free_share = N::total(is_free.iter().zip(&rates).map(|(&free, &rate)| free * rate))
+                .per(N::total(rates.iter().copied()));
             let most_feedback = if self.aims.len() == 1 { 0.95 } else { 0.75 };
             for gear in 0..rates.len() {
                 let feedback = (free_share * by_pressure[gear].per(open[gear])).at_most(most_feedback);
@@ -82,19 +84,24 @@ impl<N: Real> CatchEquations<'_, N> {
     }
 
     fn targets(&self, open: &[N]) -> Vec<N> {
-        let target = |(aim, &open): (&Aim<N>, &N)| aim.by_effort.select(aim.effort, aim.catch.per(open)).at_most(self.cap);
+        let target =
+            |(aim, &open): (&Aim<N>, &N)| aim.by_effort.select(aim.effort, aim.catch.per(open)).at_most(self.cap);
         self.aims.iter().zip(open).map(target).collect()
     }
 
     /// For each gear, Σ w × the value of each cell.
     fn weighed(&self, values: &[N]) -> Vec<N> {
-        self.landed.chunks(values.len()).map(|landed| N::total(landed.iter().zip(values).map(|(&w, &x)| w * x))).collect()
+        self.landed
+            .chunks(values.len())
+            .map(|landed| N::total(landed.iter().zip(values).map(|(&w, &x)| w * x)))
+            .collect()
     }
 
     /// For each cell, Σ u k.
     fn pressure(&self, rates: &[N]) -> Vec<N> {
         let cells = self.present.len();
-        let on = |cell: usize| N::total(rates.iter().enumerate().map(|(gear, &u)| self.killed[gear * cells + cell] * u));
+        let on =
+            |cell: usize| N::total(rates.iter().enumerate().map(|(gear, &u)| self.killed[gear * cells + cell] * u));
         (0..cells).map(on).collect()
     }
 }

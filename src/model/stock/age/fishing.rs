@@ -37,7 +37,8 @@ pub struct Season<'a, N> {
 
 impl<'a, N: Real> Season<'a, N> {
     pub fn new(layout: &'a Layout, c: &'a [N], drivers: &'a Drivers<N>, number: usize) -> Self {
-        let mortality = layout.stock_row(c, number, StockRow::Mortality).iter().map(|&m| m * drivers.mortality).collect();
+        let mortality =
+            layout.stock_row(c, number, StockRow::Mortality).iter().map(|&m| m * drivers.mortality).collect();
         Self { layout, c, drivers, number, mortality }
     }
 

@@ -56,7 +56,15 @@ impl Age {
         let point = |cell: usize| {
             let class = cell % self.layout.ages;
             let Group { area, sex, growth_group } = self.layout.group(cell / self.layout.ages);
-            Point { class, group: sex, area, growth_group, season, age: (self.first_age + class) as f64, ..Point::year(year) }
+            Point {
+                class,
+                group: sex,
+                area,
+                growth_group,
+                season,
+                age: (self.first_age + class) as f64,
+                ..Point::year(year)
+            }
         };
         (0..self.layout.cells()).map(point).collect()
     }
@@ -205,7 +213,8 @@ impl Dynamics for Age {
 
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {
         let ages_where = |is_suspect: &dyn Fn(Point) -> bool| {
-            let mut ages: Vec<usize> = self.points(year, 0).into_iter().filter(|&p| is_suspect(p)).map(|p| p.age as usize).collect();
+            let mut ages: Vec<usize> =
+                self.points(year, 0).into_iter().filter(|&p| is_suspect(p)).map(|p| p.age as usize).collect();
             ages.sort_unstable();
             ages.dedup();
             (!ages.is_empty()).then(|| ages.iter().map(usize::to_string).collect::<Vec<_>>().join(", "))
@@ -213,7 +222,8 @@ impl Dynamics for Age {
         let mut notes = Vec::new();
         let is_there = |point: Point| point.class > 0 || !self.layout.settles_late;
         // Animals of age 0 may well weigh nothing at the start of the year, but not by its middle.
-        if let Some(ages) = ages_where(&|point| is_there(point) && self.mass.at(self.at_time(point, 0.5), case) == 0.0) {
+        if let Some(ages) = ages_where(&|point| is_there(point) && self.mass.at(self.at_time(point, 0.5), case) == 0.0)
+        {
             let path = self.mass.path();
             notes.push(format!("`{path}` is 0 at age {ages}, so those animals add nothing to biomass or catch"));
         }
@@ -221,7 +231,10 @@ impl Dynamics for Age {
         for (gear, areas) in gears.filter(|(gear, _)| gear.mass.path() != self.mass.path()) {
             let lands_nothing = |point: Point| {
                 let at = |setting: &Setting| setting.at(self.when_caught(point, case), case);
-                areas.contains(&point.area) && is_there(point) && at(&gear.mass) == 0.0 && at(&gear.selectivity) * at(&gear.retention) > 0.01
+                areas.contains(&point.area)
+                    && is_there(point)
+                    && at(&gear.mass) == 0.0
+                    && at(&gear.selectivity) * at(&gear.retention) > 0.01
             };
             if let Some(ages) = ages_where(&lands_nothing) {
                 notes.push(format!("`{}` is 0 at age {ages}, which the fleet catches", gear.mass.path()));
@@ -251,7 +264,8 @@ impl Dynamics for Age {
             self.movement.push_rows(&mut c, &layout.areas, &points[layout.cells_of(0)], case);
         }
         if layout.settles_late {
-            let by_group: Vec<Vec<N>> = by_season[0].iter().step_by(layout.ages).map(|&group| self.settling(group, case)).collect();
+            let by_group: Vec<Vec<N>> =
+                by_season[0].iter().step_by(layout.ages).map(|&group| self.settling(group, case)).collect();
             for season in 0..layout.seasons {
                 c.extend(by_group.iter().map(|shares| shares[season]));
             }

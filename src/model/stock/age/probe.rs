@@ -65,7 +65,8 @@ impl Age {
             entry.without(&["season"], "on a stock with one season")?;
         }
         let season = entry.maybe("season", |season| section.reader.classes.season(season))?;
-        let probe = |factors, moment| Probe { factors, ages: ages.clone(), females_only: false, areas: areas.clone(), moment };
+        let probe =
+            |factors, moment| Probe { factors, ages: ages.clone(), females_only: false, areas: areas.clone(), moment };
         match (of, gear) {
             // The numbers landed per unit of fishing, for a fit to the ages in the catch.
             ("catch_rate", Some(gear)) => {
@@ -171,7 +172,11 @@ impl Age {
         for each in season.map_or(0..self.layout.seasons, |season| season..season + 1) {
             let is_mean = season.is_none() && !matches!(probe.moment, Moment::InCatch { .. });
             let share = if is_mean { self.seasons.lengths[each] } else { 1.0 };
-            self.add_term(place, each, Probe { ages: probe.ages.iter().map(|age| age * share).collect(), ..probe.clone() });
+            self.add_term(
+                place,
+                each,
+                Probe { ages: probe.ages.iter().map(|age| age * share).collect(), ..probe.clone() },
+            );
         }
         place - OWN_PROBES
     }

@@ -159,7 +159,8 @@ fn read_classes(stock: &mut Section, ages: usize) -> Result<()> {
     }
     let cells = ages * sexes * classes.growth_group_count() * classes.area_count();
     if cells > MAX_CELLS {
-        let message = format!("the stock has {cells} cells of age, sex, growth group and area; the limit is {MAX_CELLS}");
+        let message =
+            format!("the stock has {cells} cells of age, sex, growth group and area; the limit is {MAX_CELLS}");
         return Err(stock.entry.need("last_age", "")?.error(message).help("use fewer of any of them"));
     }
     Ok(())

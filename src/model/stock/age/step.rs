@@ -191,7 +191,8 @@ impl Layout {
             let arriving = |to: usize| N::total(areas().map(|from| state[of(from) - 1] * survivors[from][of(to) - 1]));
             let mut numbers: Vec<N> = areas().map(arriving).collect();
             if self.plus_group && cell % self.ages == self.ages - 1 {
-                let fates: Vec<Vec<N>> = survivors.iter().map(|left| areas().map(|to| left[of(to)]).collect()).collect();
+                let fates: Vec<Vec<N>> =
+                    survivors.iter().map(|left| areas().map(|to| left[of(to)]).collect()).collect();
                 numbers = self.areas.accumulated(&fates, &numbers);
             }
             for (area, n) in numbers.into_iter().enumerate() {

@@ -62,7 +62,15 @@ impl CurveForm {
     pub fn curve<N: Real>(&self, recruits0: N, ssb0: N, numbers: &[N]) -> Curve<N> {
         let (bend, shape) = (numbers[0], numbers[1]);
         let (parameters, area_ssb0) = numbers[2..self.number_count()].split_at(self.parameters);
-        Curve { form: self.clone(), recruits0, ssb0, bend, shape, parameters: parameters.into(), area_ssb0: area_ssb0.into() }
+        Curve {
+            form: self.clone(),
+            recruits0,
+            ssb0,
+            bend,
+            shape,
+            parameters: parameters.into(),
+            area_ssb0: area_ssb0.into(),
+        }
     }
 }
 

@@ -36,7 +36,11 @@ struct Named {
 }
 
 const fn steepness(high: f64, words: &'static str) -> Option<(&'static str, &'static str, Bounds)> {
-    Some(("steepness", "the share of unfished recruitment at 20% of unfished SSB", Bounds { low: 0.2 + 1e-9, high, words }))
+    Some((
+        "steepness",
+        "the share of unfished recruitment at 20% of unfished SSB",
+        Bounds { low: 0.2 + 1e-9, high, words },
+    ))
 }
 
 const CURVES: [(&str, Named); 8] = {
@@ -151,8 +155,11 @@ impl CurveSettings {
             CurveKind::Segmented => resilience,
             CurveKind::Survival => {
                 if per_recruit.value() <= 1.0 {
-                    let message = format!("an unfished recruit spawns {}, and this curve needs over 1", per_recruit.value());
-                    case.fail(|| self.resilience.error(message).help("give spawning output in young, as `spawning_mass`"));
+                    let message =
+                        format!("an unfished recruit spawns {}, and this curve needs over 1", per_recruit.value());
+                    case.fail(|| {
+                        self.resilience.error(message).help("give spawning output in young, as `spawning_mass`")
+                    });
                 }
                 resilience * per_recruit.ln()
             }
@@ -210,7 +217,8 @@ fn read_formula(section: &mut Section, form: &mut CurveForm) -> Result<(Entry, V
     let mut parameters = Vec::new();
     for (name, _) in formula.free_names().into_iter().filter(|(name, _)| !FORMULA_INPUTS.contains(name)) {
         let alone = written.replaced(Value::Text(name.to_owned()));
-        let setting = section.reader.setting(&alone, format!("{}.recruits.{name}", section.path), Axes::NONE, Bounds::ANY);
+        let setting =
+            section.reader.setting(&alone, format!("{}.recruits.{name}", section.path), Axes::NONE, Bounds::ANY);
         parameters.push(setting.map_err(|error| error.note("a curve's formula can also read ssb, ssb0 and r0"))?);
         names.push(name);
     }

@@ -9,9 +9,7 @@
 use std::borrow::Cow;
 
 use super::bins::Status;
-use super::layout::{
-    BIOMASS_PROBE, CAP, GearRow, Layout, OWN_PROBES, Part, Remembered, SSB_PROBE, SeasonRow,
-};
+use super::layout::{BIOMASS_PROBE, CAP, GearRow, Layout, OWN_PROBES, Part, Remembered, SSB_PROBE, SeasonRow};
 use crate::ground::number::Real;
 use crate::model::stock::exchange::Pulse;
 use crate::model::stock::linear::{dot, is_zero, times};
@@ -106,7 +104,8 @@ impl<'a, N: Real> Tally<'a, N> {
         if !self.drivers.has_closures() {
             return row.into();
         }
-        let open = |class: usize| self.drivers.open(class / self.layout.classes_in_area(), self.season, self.layout.seasons);
+        let open =
+            |class: usize| self.drivers.open(class / self.layout.classes_in_area(), self.season, self.layout.seasons);
         row.iter().enumerate().map(|(class, &value)| times(value, open(class))).collect()
     }
 
@@ -116,7 +115,9 @@ impl<'a, N: Real> Tally<'a, N> {
         let levers = std::array::from_fn(|lever| self.drivers.levers[lever * layout.seasons + season]);
         let berried = layout.season_row(self.c, season, SeasonRow::Berried).iter().enumerate();
         self.status = berried
-            .map(|(class, &berried)| layout.bins.status(&levers, class % bins, class % layout.classes_in_area() >= bins, berried))
+            .map(|(class, &berried)| {
+                layout.bins.status(&levers, class % bins, class % layout.classes_in_area() >= bins, berried)
+            })
             .collect();
         self.season = season;
         self.measure(0, n, &[]);
@@ -223,7 +224,8 @@ impl<'a, N: Real> Tally<'a, N> {
     /// Adds what a family takes in one step to the dead discards of its gears and, if there are areas, their landings.
     fn count_details(&mut self, family: &Family<N>, joint: &JointRates<N>, rates: &[N], n: &[N]) {
         if !family.handling.iter().all(|&dying| is_zero(dying)) {
-            let dead: Vec<N> = family.released.iter().zip(family.handling).map(|(&mass, &dying)| times(mass, dying)).collect();
+            let dead: Vec<N> =
+                family.released.iter().zip(family.handling).map(|(&mass, &dying)| times(mass, dying)).collect();
             let dead = dot(&dead, n);
             for &gear in &family.limited {
                 self.out.dead_discards[gear] = self.out.dead_discards[gear] + rates[gear] * dead;
@@ -275,7 +277,8 @@ impl<'a, N: Real> Tally<'a, N> {
     fn compose(&mut self, n: &[N], rates: &[N]) {
         let Some(composition) = self.composition.take() else { return };
         for (gear, &rate) in rates.iter().enumerate() {
-            let vulnerable = self.in_open_parts(self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability));
+            let vulnerable =
+                self.in_open_parts(self.layout.gear_row(self.c, gear, self.season, GearRow::Vulnerability));
             for class in 0..n.len() {
                 let at = self.season * n.len() + class;
                 let caught = rate * vulnerable[class] * n[class];

@@ -20,8 +20,8 @@
 use super::bins::{Bins, Regulation};
 use crate::ground::number::Real;
 use crate::model::stock::linear::dot;
-use crate::model::stock::{Areas, Drivers};
 use crate::model::stock::places::{places, wgsl_constants};
+use crate::model::stock::{Areas, Drivers};
 
 places! {
     /// Which of a class's animals a measurement counts.
@@ -319,6 +319,10 @@ impl Layout {
         let growth = self.areas.count * self.groups * (self.band + 4 * (self.bins.count() + 2));
         let moving = if self.areas.routes.is_empty() { 0 } else { self.numbers() * (self.areas.routes.len() + 4) };
         let numbers = 2 * classes * (self.waits + 2) + moving;
-        self.seasons * (fishing + growth + numbers) + (self.terms.len() + 1) * (classes + 2 * self.areas.count) + self.probes + (self.lag + 4) * self.pools + gears
+        self.seasons * (fishing + growth + numbers)
+            + (self.terms.len() + 1) * (classes + 2 * self.areas.count)
+            + self.probes
+            + (self.lag + 4) * self.pools
+            + gears
     }
 }

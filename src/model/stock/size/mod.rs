@@ -320,7 +320,11 @@ impl Dynamics for SizeStock {
         let mut points = (0..self.layout.seasons).flat_map(|season| self.points(year, season));
         let weightless = points.find(|&point| self.mass.at(point, case) == 0.0);
         let note = |point: Point| {
-            format!("`{}` is 0 at size {}, so those animals add nothing to biomass or catch", self.mass.path(), point.size)
+            format!(
+                "`{}` is 0 at size {}, so those animals add nothing to biomass or catch",
+                self.mass.path(),
+                point.size
+            )
         };
         weightless.map(note).into_iter().collect()
     }

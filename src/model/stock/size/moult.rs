@@ -69,7 +69,8 @@ pub fn step<N: Real>(layout: &Layout, state: &mut [N], mut tally: Tally<N>) -> O
         for wait in (1..waits - 1).rev() {
             n[wait] = stayed(n, wait - 1) * all_year;
         }
-        n[0] = grown[class] * lasting[class] + times(joining[class] * half[class], recruits[class / layout.classes_in_area()]);
+        n[0] = grown[class] * lasting[class]
+            + times(joining[class] * half[class], recruits[class / layout.classes_in_area()]);
     }
     if layout.areas.moves_after() {
         layout.areas.shift(layout.moving(c, 0), n);
@@ -125,13 +126,16 @@ impl<N: Real> SteadyYear<'_, N> {
     /// The newly moulted that those `waiting` give at the end of the year, by area and within it by bin.
     fn moulted(&self, like: usize, waiting: &[Vec<N>]) -> Vec<N> {
         let (layout, bins) = (self.layout, self.layout.bins.count());
-        let arrived: Vec<Vec<N>> = waiting.iter().map(|n| self.moved(layout.areas.moves_before(), like, n.clone())).collect();
+        let arrived: Vec<Vec<N>> =
+            waiting.iter().map(|n| self.moved(layout.areas.moves_before(), like, n.clone())).collect();
         let mut new = Vec::new();
         for area in 0..layout.areas.count {
             let class = self.class(like, area);
             let by_wait: Vec<N> = arrived.iter().map(|by_area| by_area[area]).collect();
             let mut moulters = vec![N::from(0.0); bins];
-            moulters[like % bins] = self.half[class] * layout.own_row(self.c, layout.waits)[class] * dot(&chances(layout, self.c, class), &by_wait);
+            moulters[like % bins] = self.half[class]
+                * layout.own_row(self.c, layout.waits)[class]
+                * dot(&chances(layout, self.c, class), &by_wait);
             let grown = layout.grow(self.c, 0, class / bins, &moulters).into_iter().zip(class - like % bins..);
             new.extend(grown.map(|(grown, to)| times(times(grown, self.spared[to]), self.half[to])));
         }
@@ -160,9 +164,11 @@ pub fn per_recruit<N: Real>(layout: &Layout, mut tally: Tally<N>) -> Vec<N> {
     let mut numbers = vec![N::from(0.0); layout.numbers()];
     for group in 0..layout.groups {
         // Each of the group's classes, as the class of the first area that it is like, and its own area.
-        let places: Vec<(usize, usize)> = (0..layout.areas.count * bins).map(|i| (group * bins + i % bins, i / bins)).collect();
+        let places: Vec<(usize, usize)> =
+            (0..layout.areas.count * bins).map(|i| (group * bins + i % bins, i / bins)).collect();
         let waiting: Vec<Vec<Vec<N>>> = places.iter().map(|&(like, area)| year.waiting(like, area)).collect();
-        let fates: Vec<Vec<N>> = places.iter().zip(&waiting).map(|(&(like, _), waiting)| year.moulted(like, waiting)).collect();
+        let fates: Vec<Vec<N>> =
+            places.iter().zip(&waiting).map(|(&(like, _), waiting)| year.moulted(like, waiting)).collect();
         let recruits = places.iter().map(|&(like, area)| {
             let class = year.class(like, area);
             times(times(joining[class], year.half[class]), by_area[area])

@@ -194,7 +194,10 @@ impl SizeStock {
         vulnerable: Option<N>,
         case: &Case<N>,
     ) -> N {
-        if !probe.areas.contains(&point.area) || !probe.groups.contains(&point.group) || !probe.bins.contains(&point.class) {
+        if !probe.areas.contains(&point.area)
+            || !probe.groups.contains(&point.group)
+            || !probe.bins.contains(&point.class)
+        {
             return 0.0.into();
         }
         let ruled = Point { year: probe.rules.as_ref().map_or(point.year, |(year, _)| *year), ..point };

@@ -11,8 +11,8 @@ use crate::ground::error::Result;
 use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Classes, Section, SettingReader};
 use crate::model::stock::areas::{MOVEMENT_KEYS, Movement};
-use crate::model::stock::{CurveKind, MAX_SEASONS};
 use crate::model::stock::recruitment::CurveSettings;
+use crate::model::stock::{CurveKind, MAX_SEASONS};
 
 const MAX_STEPS: usize = 12;
 const MAX_WAITS: usize = 50;
@@ -46,7 +46,8 @@ impl SizeStock {
         let bins = Bins::read(stock)?;
         let groups = vec![vec!["male"], vec!["immature", "female"], vec!["mature", "female"]];
         reader.classes = Classes { count: bins.count(), groups, ..reader.classes.clone() };
-        reader.classes.seasons = stock.or("seasons", Vec::new(), |seasons| reader.classes.read_names(seasons, "season", MAX_SEASONS))?;
+        reader.classes.seasons =
+            stock.or("seasons", Vec::new(), |seasons| reader.classes.read_names(seasons, "season", MAX_SEASONS))?;
         let mut section = reader.section(stock, "stock");
         let meaning = "the chance that an immature female of each size matures in a season";
         let kind = Kind::Length {

@@ -16,7 +16,8 @@ const MULTINOMIAL_KEYS: [&str; 2] = ["sample_size", "effective_size"];
 fn ages_or_bins(entry: &Entry, by_size: bool, reading: &Reading) -> Result<Vec<(Point, Entry)>> {
     match (&reading.population().stock, by_size) {
         (Stock::Age(_), false) => {
-            let first = find(reading.document, &reading.population().classes.written_path("stock.first_age")).map_or(Ok(0.0), Entry::number)? as usize;
+            let first = find(reading.document, &reading.population().classes.written_path("stock.first_age"))
+                .map_or(Ok(0.0), Entry::number)? as usize;
             let last = first + reading.population().classes.count - 1;
             let listed = |ages: &Entry| ages.list()?.iter().map(|age| age.count(first, last)).collect();
             let mut ages: Vec<usize> = entry.or("ages", (first..=last).collect(), listed)?;
@@ -55,8 +56,14 @@ impl Composition {
         let usual = if by_size { "multinomial" } else { "adjusted_lognormal" };
         let kind = entry.or("likelihood", usual, |kind| kind.choice(&kinds))?;
         let of_error: &[&str] = if kind == "multinomial" { &MULTINOMIAL_KEYS } else { &spread::KEYS };
-        let of_stock =
-            reading.population().stock.measurements().keys.iter().copied().filter(|key| !by_size || !["sex", "season"].contains(key));
+        let of_stock = reading
+            .population()
+            .stock
+            .measurements()
+            .keys
+            .iter()
+            .copied()
+            .filter(|key| !by_size || !["sex", "season"].contains(key));
         entry.only(&[&KEYS[..], &OWN_KEYS, of_error, &of_stock.collect::<Vec<_>>()].concat())?;
         entry.without(if by_size { &["cv"] } else { &["cv", "sexes"] }, "on these proportions")?;
 
