@@ -153,7 +153,6 @@ fn common_cases() -> Vec<Case> {
         "history",
         "stock",
         "recruitment.shock",
-        "fleet.nets",
         "quantity.counted",
         "index.survey",
         "reported_catch",
@@ -171,9 +170,13 @@ fn common_cases() -> Vec<Case> {
         "fit.estimate.parameters.q",
     ];
     let mut cases = Vec::from(tables.map(table));
-    for path in ["model.one.stock", "model.one.fleet.nets", "model.one.index.survey"] {
+    for path in ["model.one.stock", "model.one.index.survey", "rule.0.advice.nets", "grid.size.large"] {
         cases.push(given(path, json!({})));
     }
+    cases.push(given("grid.size", json!({ "key": "parameters.q", "values": [1, 2] })));
+    let of_several_stocks = &["stops_at", "catchability"];
+    cases.push(Case { useless: of_several_stocks, ..table("fleet.nets") });
+    cases.push(Case { useless: of_several_stocks, ..given("model.one.fleet.nets", json!({})) });
     for kind in ["uniform", "normal", "lognormal", "gamma", "beta", "choice"] {
         cases.push(given("parameters.error", json!({ "distribution": kind })));
     }
@@ -181,7 +184,7 @@ fn common_cases() -> Vec<Case> {
         cases.push(given("fit.estimate.parameters.q.prior", json!({ "distribution": kind })));
     }
     for kind in ["index", "absolute", "catch"] {
-        cases.push(given("fit.data.survey", json!({ "type": kind })));
+        cases.push(Case { useless: &["stock"], ..given("fit.data.survey", json!({ "type": kind })) });
     }
     cases
 }
@@ -221,16 +224,35 @@ fn an_age_stock_has_the_readers_keys() {
     });
     let mut cases = vec![table("recruitment"), table("management")];
     cases.extend(compositions("ages", &["sexes"]));
-    compare(changes, cases, &["stock.fishing", "recruitment.curve"]);
+    compare(
+        changes,
+        cases,
+        &["stock.fishing", "recruitment.curve", "management.benchmark_curve", "management.maximise"],
+    );
 }
 
 #[test]
 fn a_production_stock_has_the_readers_keys() {
     let changes = json!({ "stock": { "type": "production", "growth_rate": 0.6, "capacity": 2000 } });
-    let of_a_curve = &["curve", "steepness", "shape", "unfished_ssb", "unfished_recruits", "alpha", "beta", "lag"];
+    let of_a_curve = &[
+        "curve",
+        "steepness",
+        "shape",
+        "unfished_ssb",
+        "unfished_recruits",
+        "alpha",
+        "beta",
+        "lag",
+        "breakpoint",
+        "z_frac",
+        "recruits",
+        "local",
+        "area_shares",
+        "growth_shares",
+    ];
     let cases = vec![
         Case { useless: of_a_curve, ..table("recruitment") },
-        Case { useless: &["fmsy_spr"], ..table("management") },
+        Case { useless: &["fmsy_spr", "benchmark_curve", "maximise"], ..table("management") },
     ];
     compare(changes, cases, &[]);
 }
@@ -244,7 +266,8 @@ fn compare_size_stock(own: Value) {
         },
         "recruitment.curve": "constant", "recruitment.unfished_ssb": 1000,
     });
-    let mut cases = vec![table("recruitment"), table("management"), table("stock.bins")];
+    let mut cases = vec![table("management"), table("stock.bins")];
+    cases.push(Case { useless: &["growth_shares"], ..table("recruitment") });
     cases.push(given("rule.0.levers", json!({})));
     cases.push(given("fit.data.survey", json!({ "type": "tags" })));
     cases.extend(compositions("sizes", &[]));
@@ -269,6 +292,40 @@ fn a_moult_stock_has_the_readers_keys() {
     compare_size_stock(json!({
         "stock.type": "moult", "stock.years_since_moult": 3, "stock.moult_probability": 0.5, "stock.maturity": 1,
     }));
+}
+
+/// Each stock may be of any kind, so the schema offers more here than the reader takes for these two.
+#[test]
+fn each_of_several_stocks_has_the_readers_keys() {
+    let scratch = Scratch::new();
+    let study = json!({
+        "format": 1, "first_year": 2020, "years": 3, "stocks": ["cod", "ling"], "areas": 2,
+        "history": { "from": 2017, "cod": { "catch": 40 }, "ling": { "catch": 20 } },
+        "stock": {
+            "movement": { "area1": { "area2": 0.1 } },
+            "cod": { "type": "age", "first_age": 1, "last_age": 5, "mortality": 0.3, "mass": 0.001, "maturity": 1 },
+            "ling": { "type": "production", "growth_rate": 0.6, "capacity": 2000 },
+        },
+        "recruitment": { "cod": { "curve": "constant", "unfished_ssb": 1000 } },
+        "fleet": { "nets": { "catchability": 1, "cod": { "selectivity": 1 }, "ling": {} } },
+        "index": { "survey": { "of": "biomass", "cod": {}, "ling": {} } },
+        "rule": [{ "name": "level", "effort": 0.1 }],
+    });
+    scratch.write("study.json", study.to_string()).ok(&["check", "study.json"]);
+    for table in ["stock", "recruitment", "history", "management", "fleet.nets", "index.survey"] {
+        for stock in ["cod", "ling"] {
+            let path = format!("{table}.{stock}");
+            let study = with(&study, &format!("{path}.{NONSENSE}"), json!(1));
+            let in_schema = keys_at(&study, &path);
+            // Those of closed areas are known by a pattern.
+            for key in offered(&scratch, &study).iter().filter(|key| !key.starts_with("closed_")) {
+                assert!(in_schema.contains_key(key), "only the reader knows `{key}` in `{path}`");
+            }
+        }
+    }
+    for path in ["fleet.nets.stops_at", "stock.cod.movement_time", "recruitment.cod.curve"] {
+        assert_eq!(faults_of_choices(&scratch, &study, path), None);
+    }
 }
 
 /// The schema, and everything in it at any depth.

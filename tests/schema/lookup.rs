@@ -29,7 +29,9 @@ pub fn applying_at(study: &Value, path: &str) -> Vec<&'static Value> {
 /// The keys that the schema allows in the table at `path`, each with what it says of them.
 pub fn keys_at(study: &Value, path: &str) -> BTreeMap<String, &'static Value> {
     let schemas = applying_at(study, path);
-    assert!(schemas.iter().any(|schema| schema["additionalProperties"] == false), "`{path}` takes any key");
+    // Any other key is refused, or must be a stock's own table.
+    let is_closed = |others: &Value| *others == false || others["$ref"].is_string();
+    assert!(schemas.iter().any(|schema| is_closed(&schema["additionalProperties"])), "`{path}` takes any key");
     let mut keys = BTreeMap::new();
     let mut refused = Vec::new();
     for (key, said) in schemas.iter().filter_map(|&schema| schema["properties"].as_object()).flatten() {

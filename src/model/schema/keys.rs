@@ -15,6 +15,7 @@
 //! | Entry | Means |
 //! |---|---|
 //! | `for_stocks = ["age"]` | Only these kinds of stock have the group |
+//! | `for_stocks = ["any"]` | Only a file with several `stocks`, or with no `stock.type`, has it. Its other keys are the stocks' own tables |
 //! | `only_if = { type = ["matrix"] }` | Its keys are refused where the table's `type` is given, and is another |
 //! | `include = "NAME"` | It has the keys of that table too |
 //! | `also = { ... }` | More JSON Schema for the whole table |

@@ -16,7 +16,7 @@ use self::keys::{Key, Keys};
 use crate::language::document::Entry;
 use crate::model::rule::{built_in_measures, built_in_rules};
 
-/// Stands for the kind of stock in a file that names none, and so may have the keys of any.
+/// Stands for the kind of stock in a file that names none or has several, and so may have the keys of any.
 const ANY_STOCK: &str = "any";
 
 /// The schema, as JSON text.
@@ -44,17 +44,21 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     /// Conditions that hold a value to `table` as it is for the value's own `stock.type`, or else for `otherwise`.
+    /// Several `stocks` may each have a type of their own.
     fn by_stock(&mut self, table: &str, otherwise: &str) -> Vec<Value> {
+        let has_several = json!({ "required": ["stocks"] });
         let has_type = |kinds: Value| {
             let stock = json!({ "type": "object", "required": ["type"], "properties": { "type": { "enum": kinds } } });
-            json!({ "type": "object", "required": ["stock"], "properties": { "stock": stock } })
+            json!({ "type": "object", "required": ["stock"], "properties": { "stock": stock }, "not": has_several })
         };
         let kinds = self.keys.kinds_of_stock();
         let mut conditions = Vec::new();
         for kind in &kinds {
             conditions.push(json!({ "if": has_type(json!([kind])), "then": self.reference(table, kind) }));
         }
-        conditions.push(json!({ "if": { "not": has_type(json!(kinds)) }, "then": self.reference(table, otherwise) }));
+        let (several, one) = (self.reference(table, ANY_STOCK), self.reference(table, otherwise));
+        let untyped = json!({ "if": has_several, "then": several, "else": one });
+        conditions.push(json!({ "if": { "not": has_type(json!(kinds)) }, "then": untyped }));
         conditions
     }
 
