@@ -8,7 +8,8 @@ use crate::{STUDY, run};
 /// A key, a table in which `@` stands for its value, and two values.
 type Step = (&'static str, &'static str, [&'static str; 2]);
 
-const RULE: [Step; 31] = [
+const RULE: [Step; 32] = [
+    ("advice", "advice.all = { fleet = 'boats', tac = @ }", ["'300'", "'200'"]),
     ("name", "name = @\ntac = '300'", ["'a'", "'b'"]),
     ("description", "tac = '300'\ndescription = @", ["'first'", "'second'"]),
     ("source", "tac = '300'\nsource = @", ["'first'", "'second'"]),
@@ -56,7 +57,10 @@ const SAMPLE: [Step; 3] = [
     ("count", "tac = 'x'\nparams.x = { from = 1, to = 9 }\nsample = { count = @ }", ["2", "3"]),
     ("seed", "tac = 'x'\nparams.x = { from = 1, to = 9 }\nsample = { count = 2, seed = @ }", ["1", "2"]),
 ];
-const MEASURE: [Step; 10] = [
+const MEASURE: [Step; 13] = [
+    ("stock", "formula = 'mean(ssb)'\nstock = @", ["'cod'", "'hake'"]),
+    ("area", "formula = 'mean(ssb)'\narea = @", ["'north'", "'south'"]),
+    ("fleet", "formula = 'mean(catch)'\nfleet = @", ["'boats'", "'divers'"]),
     ("formula", "formula = @", ["'mean(ssb)'", "'last(ssb)'"]),
     ("use", "use = @", ["'mean_catch'", "'aav'"]),
     ("with", "formula = 'mean(x)'\nwith.x = @", ["'ssb'", "'catch'"]),
@@ -88,6 +92,18 @@ fn outcome(scratch: &Scratch, key: &str, tables: &str) -> Frame {
                 (project("configs/giant-crab/study.toml"), ["--rules", "rules.toml", "--replicates", "1"]);
             let summary = scratch.write("rules.toml", tables).run(&crab, "reference", "out", &flags).table("summary");
             text(summary.texts("mean").concat())
+        }
+        "stock" | "area" | "fleet" => {
+            let divided = [
+                "stocks=['cod', 'hake']",
+                "areas=['north', 'south']",
+                "history.hake.catch=100",
+                "fleet.boats.stops_at='each'",
+                "fleet.boats.share=1",
+                "fleet.divers={ catch = 20, history = 20, area = 'north' }",
+            ];
+            let by_stock = tables.replace("tac = '300'", "tac = '300'\nadvice = { cod = {}, hake = {} }");
+            text(run(scratch, "reference", &by_stock, &divided).table("summary").texts("mean").concat())
         }
         // These are labels, which the report shows.
         "description" | "source" | "unit" => {

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use crate::common::Scratch;
+use crate::structure;
 use crate::walk::put;
 
 /// Keys that decide no result, or that the tests of tables, rules, tuning and fitting walk.
-pub const ELSEWHERE: [&str; 11] = [
+pub const ELSEWHERE: [&str; 12] = [
     "format",
     "name",
     "description",
@@ -17,6 +18,7 @@ pub const ELSEWHERE: [&str; 11] = [
     "measures",
     "tune",
     "fit",
+    "levels",     // A model's labels, which tests/structure reads in the results.
     "stock.type", // Each walk is of one type.
 ];
 
@@ -36,16 +38,16 @@ pub struct Change {
     pub expect: Expect,
 }
 
-fn change(path: &'static str, from: impl Into<Value>, to: impl Into<Value>) -> Change {
+pub fn change(path: &'static str, from: impl Into<Value>, to: impl Into<Value>) -> Change {
     Change { path, from: from.into(), to: to.into(), beside: Value::Null, expect: Expect::Effect }
 }
 
-fn refused(path: &'static str, value: impl Into<Value>) -> Change {
+pub fn refused(path: &'static str, value: impl Into<Value>) -> Change {
     Change { expect: Expect::Refusal, ..change(path, Value::Null, value) }
 }
 
 impl Change {
-    fn beside(self, beside: &Value) -> Self {
+    pub fn beside(self, beside: &Value) -> Self {
         Self { beside: beside.clone(), ..self }
     }
 
@@ -170,6 +172,7 @@ fn common_changes() -> Vec<Change> {
         ["index.survey.missing", "reported_catch.missing"].map(|path| change(path, 0, 0.7)),
     ];
     changes.extend(errors.into_iter().flatten());
+    changes.extend(structure::common_changes());
     changes
 }
 
@@ -237,6 +240,7 @@ pub fn age_changes() -> Vec<Change> {
     let pulse = json!({ "stock.fishing": "pulse" });
     let mut changes: Vec<Change> =
         [common_changes(), biological_changes(), distribution_changes()].into_iter().flatten().collect();
+    changes.extend(structure::biological_changes().into_iter().chain(structure::age_changes()));
     changes.extend([
         change("stock.first_age", 1, 2),
         change("stock.last_age", 5, 6),
@@ -336,6 +340,7 @@ pub fn production_changes() -> Vec<Change> {
         "recruitment.lag",
     ];
     changes.extend(of_a_curve.map(|path| refused(path, 1)));
+    changes.extend(structure::production_changes());
     // Here the two are the same thing.
     changes.retain(|change| !change.path.ends_with(".of"));
     changes.extend(["index.survey.of", "quantity.counted.of"].map(|path| change(path, "biomass", "depletion")));
@@ -365,6 +370,7 @@ fn size_changes() -> Vec<Change> {
     let logistic = json!({ "stock.selectivity": { "type": "logistic", "l50": 25, "l95": 40 } });
     let domed = json!({ "stock.selectivity": { "type": "double_normal", "peak": 36, "left": 10, "right": 20 } });
     let mut changes: Vec<Change> = common_changes().into_iter().chain(biological_changes()).collect();
+    changes.extend(structure::biological_changes().into_iter().chain(structure::size_changes()));
     changes.extend([
         change("stock.bins.from", 10, 0),
         change("stock.bins.to", 60, 70),

@@ -7,6 +7,7 @@ mod fleets;
 mod keys;
 mod notes;
 mod recruits;
+mod structure;
 mod walk;
 
 use common::{Run, Scratch};

@@ -131,9 +131,9 @@ fn known_keys(scratch: &Scratch, study: &Value, section: &str) -> Vec<String> {
     list.trim().split(", ").map(|key| format!("{section}.{key}").trim_start_matches('.').to_owned()).collect()
 }
 
-/// `fleet.nets.share` and `fleet.lines.share` are one key.
+/// `fleet.nets.share`, `fleet.lines.share` and `fleet.nets.cod.share` are one key.
 fn general(path: &str) -> String {
-    let mut parts: Vec<&str> = path.split('.').collect();
+    let mut parts: Vec<&str> = path.split('.').filter(|part| !["cod", "hake"].contains(part)).collect();
     if parts.len() > 2 && ["fleet", "index", "quantity", "model", "parameters"].contains(&parts[0]) {
         parts[1] = "NAME";
     }
@@ -151,7 +151,7 @@ fn walk(base: Value, changes: Vec<Change>) {
     for change in changes.iter().filter(|change| change.expect != Expect::Refusal) {
         let section = change.path.rsplit_once('.').map_or("", |(section, _)| section);
         // These take names of the user's own.
-        let is_open = ["parameters", "reference"].contains(&section);
+        let is_open = ["parameters", "reference", "stock.movement.north"].contains(&section);
         if is_open || !seen.insert((section, change.beside.to_string())) {
             continue;
         }

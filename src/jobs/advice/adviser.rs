@@ -213,7 +213,7 @@ impl<'a> Adviser<'a> {
             candidate,
             rule: rule.name.clone(),
             piece: rule.piece.as_ref().map(|piece| piece.key.clone()),
-            parameters: rule.design.parameters.iter().map(|p| p.name.clone()).zip(parameters.iter().copied()).collect(),
+            parameters: named_parameters(rule, parameters),
             control,
             reads_last: rule.reads_last() || decision.missing,
             decision,
@@ -260,4 +260,12 @@ impl<'a> Adviser<'a> {
         let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
         unused.map(|(_, name)| name.as_str()).collect()
     }
+}
+
+/// The parameters of `rule` with their `values`. For a piece of advice, only those that have a part in it.
+fn named_parameters(rule: &Rule, values: &[f64]) -> Vec<(String, f64)> {
+    let (all, names) = (&rule.design.parameters, rule.free_names());
+    let is_read = |i: &usize| rule.piece.is_none() || names.contains(&all[*i].name.as_str());
+    let has_part = rule.design.sources(&(0..all.len()).filter(is_read).collect::<Vec<_>>());
+    (0..all.len()).filter(|&i| has_part[i]).map(|i| (all[i].name.clone(), values[i])).collect()
 }

@@ -11,6 +11,7 @@ use super::search::Point;
 use crate::engine::{Batch, Engine, Plan, Want, column_of};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistic, statistics};
+use crate::language::formula::Formula;
 use crate::language::noise::Key;
 use crate::model::rule::{Rule, Values};
 use crate::store::{Rows, Setup};
@@ -183,20 +184,32 @@ fn fixed(rule: &Rule, winner: &Winner) -> Value {
     if let Some(table) = table.as_object_mut() {
         table.retain(|key, _| !["sample", "candidates"].contains(&key.as_str()));
     }
-    for (parameter, (name, value)) in rule.design.parameters.iter().zip(&winner.parameters) {
-        let is_own = |formula: &crate::language::formula::Formula| {
-            formula.text == *name && rule.entry.get("params").is_none_or(|params| params.get(name).is_none())
+    for (position, (parameter, (name, value))) in rule.design.parameters.iter().zip(&winner.parameters).enumerate() {
+        if matches!(parameter.values, Values::Derived(_)) {
+            continue;
+        }
+        let owner = rule.pieces.iter().find_map(|piece| {
+            let (short, _) = piece.own_parameters.iter().find(|&&(_, own)| own == position)?;
+            Some((piece, short))
+        });
+        let (own_table, written, key) = match owner {
+            Some((piece, short)) => (&mut table["advice"][piece.piece_name()], piece.written(), short),
+            None => (&mut table, &rule.entry, name),
         };
+        // A constraint or a lever that was given as numbers has its own name for a formula.
+        let is_own = |formula: &Formula| {
+            formula.text == *key && written.get("params").is_none_or(|params| params.get(key).is_none())
+        };
+        let parts = owner.map_or(rule.parts(), |(piece, _)| piece.parts());
         let place = match &parameter.values {
-            Values::Derived(_) => continue,
-            Values::Listed(_) if rule.entry.get("candidates").is_some() => &mut table["params"],
-            _ if rule.constraint(name).is_some_and(is_own) => &mut table,
+            Values::Listed(_) if rule.entry.get("candidates").is_some() => &mut own_table["params"],
+            _ if parts.iter().any(|part| part.constraint(key).is_some_and(is_own)) => own_table,
             _ if rule.levers.iter().any(|(lever, formula)| lever.key == *name && is_own(formula)) => {
-                &mut table["levers"]
+                &mut own_table["levers"]
             }
-            _ => &mut table["params"],
+            _ => &mut own_table["params"],
         };
-        place[name] = value.clone();
+        place[key] = value.clone();
     }
     table
 }

@@ -57,7 +57,7 @@ pub struct Model {
     pub defaults: Vec<Assumed>,
     /// The draws that `--noise` supplies for years of the history.
     pub supplied_past: Option<PastDraws>,
-    pub(super) notes_on_keys: Vec<String>,
+    pub notes_on_keys: Vec<String>,
     /// Whether each stock has a twin that was never fished.
     pub has_dynamic_ssb0: bool,
     pub(super) shared_fleets: Vec<SharedFleet>,

@@ -3,10 +3,12 @@
 //! A piece takes from its rule whatever it does not say itself. All pieces share the rule's candidates, among whose
 //! parameters a piece's own have its name before theirs: `cap` in the piece `north` is `north_cap`.
 
+use super::Rule;
 use super::design::Given;
 use super::reading::{Statement, constraint_keys, with_built_in};
 use crate::ground::error::Result;
 use crate::language::document::Entry;
+use crate::language::formula::Formula;
 
 const MAX_PIECES: usize = 64;
 const FORMULA_KEYS: [&str; 4] = ["use", "tac", "harvest", "effort"];
@@ -20,7 +22,25 @@ pub struct Stated {
     pub entry: Entry,
     pub statement: Statement,
     /// Its own parameters, as its formulas call them.
-    pub own_names: Vec<String>,
+    own_names: Vec<String>,
+}
+
+impl Stated {
+    /// The short name of each of its own parameters, with the place in the design of `part`, which is this piece as a
+    /// rule. A column `north_rate` of the rule's `candidates` is the `rate` of the piece `north`.
+    pub fn own_parameters(&self, part: &Rule) -> Vec<(String, usize)> {
+        let prefix = format!("{}_", self.written.key);
+        let is_read = |short: &str| part.formulas().flat_map(Formula::free_names).any(|(name, _)| name == short);
+        let mut own = Vec::new();
+        for (position, parameter) in part.design.parameters.iter().enumerate() {
+            let Some(short) = parameter.name.strip_prefix(&prefix) else { continue };
+            let is_column = parameter.entry.key == "candidates";
+            if self.own_names.iter().any(|name| name == short) || (is_column && is_read(short)) {
+                own.push((short.to_owned(), position));
+            }
+        }
+        own
+    }
 }
 
 /// Reads the pieces of `rule`, whose own statement is `shared`. Their parameters join `parameters`.
@@ -55,8 +75,9 @@ fn read_piece(piece: &Entry, rule: &Entry, shared: &Statement, parameters: &mut 
     let mut own_parameters = Vec::new();
     let statement = Statement::read(&own, &mut own_parameters)?.over(shared);
     let own_names = own_parameters.iter().map(|given| given.entry.key.clone()).collect();
-    for Given { entry, allowed } in own_parameters {
-        parameters.push(Given { entry: Entry::keyed(&format!("{}_{}", piece.key, entry.key), entry), allowed });
+    for Given { entry, allowed, .. } in own_parameters {
+        let entry = Entry::keyed(&format!("{}_{}", piece.key, entry.key), entry);
+        parameters.push(Given { entry, allowed, piece: Some(piece.key.clone()) });
     }
 
     let mut entry = piece.replaced(rule.value.clone());

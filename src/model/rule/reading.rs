@@ -133,10 +133,7 @@ impl Rule {
             let mut part = assemble(&piece.entry, &piece.statement, if parts.is_empty() { &levers } else { &[] })?;
             check_bindings_are_used(&piece.written, std::slice::from_ref(&part))?;
             part.bindings.retain(|(bound, _)| part.formula.free_names().iter().any(|(name, _)| name == bound));
-            for short in piece.own_names {
-                let position = part.parameter(&format!("{}_{short}", piece.written.key));
-                part.own_parameters.extend(position.map(|position| (short, position)));
-            }
+            part.own_parameters = piece.own_parameters(&part);
             parts.push(Self { piece: Some(piece.written), ..part });
         }
         let rule = match parts.first() {
@@ -158,7 +155,7 @@ impl Rule {
         if let Some(idle) = self.design.parameters.iter().find(|parameter| !used.contains(&parameter.name.as_str())) {
             let error =
                 idle.entry.key_error(format!("rule `{}` does not use the parameter `{}`", self.name, idle.name));
-            return Err(error.suggest(&idle.name, used));
+            return Err(error.suggest(&idle.name, used).help("remove it"));
         }
         for rule in self.pieces.iter().chain([self]) {
             if rule.warm_up.is_some() && !rule.formulas().any(|formula| formula.calls("previous")) {
@@ -183,7 +180,7 @@ impl Statement {
     /// Its `params`, and its constraints that are numbers, join `parameters`.
     pub(super) fn read(entry: &Entry, parameters: &mut Vec<Given>) -> Result<Self> {
         for parameter in entry.named("params")? {
-            parameters.push(Given { entry: parameter.clone(), allowed: Allowed::any(Bounds::ANY) });
+            parameters.push(Given { entry: parameter.clone(), allowed: Allowed::any(Bounds::ANY), piece: None });
         }
         let mut constraints = Vec::new();
         for (key, allowed) in CONSTRAINTS {
@@ -272,7 +269,7 @@ fn sweepable(setting: &Entry, allowed: Allowed, parameters: &mut Vec<Given>) -> 
     if let Value::Text(_) = setting.value {
         return setting.formula();
     }
-    parameters.push(Given { entry: setting.clone(), allowed });
+    parameters.push(Given { entry: setting.clone(), allowed, piece: None });
     setting.replaced(Value::Text(setting.key.clone())).formula()
 }
 

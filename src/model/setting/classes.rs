@@ -133,7 +133,10 @@ impl Classes {
         if entry.number().is_ok() || self.seasons.is_empty() {
             return Ok(entry.count(1, self.season_count())? - 1);
         }
-        Ok(positions_among(entry, &self.seasons, "season")?[0])
+        match positions_among(entry, &self.seasons, "season")?[..] {
+            [season] => Ok(season),
+            _ => Err(entry.error("this can be for one season").help("name one, and give the others their own tables")),
+        }
     }
 
     /// The areas that `table` names under `area`, if it has that key.

@@ -132,7 +132,9 @@ impl Production {
             let change = N::total(biomass.iter().zip(&next).map(|(&before, &after)| (after - before).abs()));
             biomass = biomass.into_iter().zip(next).map(|(before, after)| (before + after) * 0.5).collect();
             match (change / capacity).constant() {
-                Some(change) if change < 1e-15 || change.is_nan() => break,
+                // What is unknown of any area would in time reach the others.
+                Some(change) if change.is_nan() => return vec![f64::NAN.into(); biomass.len()],
+                Some(change) if change < 1e-15 => break,
                 None if year == BLIND_SETTLING_YEARS => break,
                 _ => {}
             }

@@ -3,7 +3,7 @@
 //! `[grid]` is short for a `[model]` table for each of them, and is replaced by those as the study is read. Each says
 //! under `levels` which it took, and its weight is the product of theirs.
 
-use super::models::{MAX_MODELS, check_keys, read_weight};
+use super::models::{MAX_MODELS, WEIGHTS, check_keys, read_weight};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 
@@ -52,8 +52,16 @@ pub fn expand(document: &mut Entry) -> Result<()> {
         crossed = pairs.collect::<Result<_>>()?;
     }
     let heaviest = crossed.iter().map(|model| model.weight).fold(0.0, f64::max);
+    let lightest = crossed.iter().map(|model| model.weight).fold(heaviest, f64::min);
+    // The heaviest has a weight of 1, unless that would take the lightest under what a model's weight can be.
+    let unit = heaviest.min(lightest / WEIGHTS.start());
+    if heaviest / unit > *WEIGHTS.end() {
+        let error = grid.key_error(format!("one model weighs {:.1e} times as much as another", heaviest / lightest));
+        return Err(error.help("leave out the levels with next to no weight"));
+    }
     let as_model = |Level { name, weight, mut changes }: Level| {
-        changes.insert(Entry::keyed("weight", grid.replaced(Value::Number(weight / heaviest))));
+        let weight = (weight / unit).max(*WEIGHTS.start());
+        changes.insert(Entry::keyed("weight", grid.replaced(Value::Number(weight))));
         Entry::keyed(&name, changes)
     };
     let models = Value::Table(crossed.into_iter().map(as_model).collect());

@@ -133,6 +133,11 @@ impl Study {
         for (model, levels) in models.iter_mut().zip(levels) {
             model.levels = levels;
         }
+        for note in models::notes_on_replaced_assignments(&document) {
+            for model in &mut models {
+                model.notes_on_keys.push(note.clone());
+            }
+        }
         for model in &models {
             check_overrides_are_used(&document, model)?;
         }

@@ -1,5 +1,6 @@
 //! A study's operating models, each of which is a set of changes to the study's own settings.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::POOL;
@@ -9,6 +10,7 @@ use crate::model::fishery::{BASE_MODEL, MODEL_KEYS, Model};
 use crate::model::setting::Data;
 
 pub(super) const MAX_MODELS: usize = 5000;
+pub(super) const WEIGHTS: RangeInclusive<f64> = 1e-6..=1e6;
 
 /// Reads each table of `[model]`. A study with none has one model.
 pub fn read_models(document: &Entry, first_year: i32, years: usize, tables: &[Arc<Data>]) -> Result<Vec<Model>> {
@@ -47,7 +49,7 @@ pub(super) fn check_keys(variant: &Entry) -> Result<()> {
 
 pub(super) fn read_weight(variant: &Entry) -> Result<f64> {
     let weight = variant.or("weight", 1.0, Entry::number)?;
-    if !(1e-6..=1e6).contains(&weight) {
+    if !WEIGHTS.contains(&weight) {
         return Err(variant.need("weight", "")?.wrong_kind("from 0.000001 to 1000000"));
     }
     Ok(weight)
@@ -82,4 +84,25 @@ pub fn check_overrides_are_used(document: &Entry, model: &Model) -> Result<()> {
     let others = base.iter().map(|known| &known.key).filter(|&key| *key != idle.key);
     let error = idle.key_error(format!("no setting uses the parameter `{}`", idle.key));
     Err(model.blame(error.suggest(&idle.key, others).help("remove it")))
+}
+
+/// A note for each value given with `--set` that every one of the study's models replaces with its own.
+pub fn notes_on_replaced_assignments(document: &Entry) -> Vec<String> {
+    fn search(base: &Entry, path: &str, models: &[&Entry], notes: &mut Vec<String>) {
+        let own: Option<Vec<&Entry>> = models.iter().map(|model| model.get(&base.key)).collect();
+        let Some(own) = own.filter(|own| !own.is_empty()) else { return };
+        if base.is_section() && own.iter().all(|table| table.is_section()) {
+            for inner in base.entries() {
+                search(inner, &format!("{path}.{}", inner.key), &own, notes);
+            }
+        } else if ["--set", "set"].contains(&base.source.name.as_str()) && !base.is_section() {
+            notes.push(format!("setting `{path}` has no effect, as every operating model gives its own"));
+        }
+    }
+    let models: Vec<&Entry> = document.get("model").map_or(&[][..], Entry::entries).iter().collect();
+    let mut notes = Vec::new();
+    for table in MODEL_KEYS.iter().filter_map(|key| document.get(key)) {
+        search(table, &table.key, &models, &mut notes);
+    }
+    notes
 }

@@ -83,7 +83,7 @@ impl Procedure {
         let outlook = Outlook {
             series: model.rule_series(),
             catch_lag: model.series[0].lag,
-            hidden: true_values.map(String::as_str).collect(),
+            hidden: true_values.map(String::as_str).chain(super::details::DYNAMIC).collect(),
             years: (calendar.history_from.min(calendar.first - 1), calendar.last()),
         };
         Self::new(rule, parameters, &outlook)

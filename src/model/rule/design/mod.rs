@@ -41,12 +41,12 @@ impl Design {
     pub fn read(rule: &Entry, given: &[Given], tables: &[Arc<Data>]) -> Result<Self> {
         let Plain { mut parameters, derived } = plain_parameters(rule, given, tables)?;
         let mut names_read = Vec::new();
-        for entry in derived {
-            let values = Values::Derived(expression(entry, &parameters, &mut names_read)?);
+        for Given { entry, piece, .. } in derived {
+            let values = Values::Derived(expression(entry, piece.as_deref(), &parameters, &mut names_read)?);
             parameters.push(Parameter { name: entry.key.clone(), values, whole: false, entry: entry.clone() });
         }
         let condition = match rule.get("where") {
-            Some(condition) => Some(expression(condition, &parameters, &mut names_read)?),
+            Some(condition) => Some(expression(condition, None, &parameters, &mut names_read)?),
             None => None,
         };
         check_names(&parameters)?;
@@ -234,7 +234,7 @@ fn plain_parameters<'a>(rule: &Entry, given: &'a [Given], tables: &[Arc<Data>]) 
                 let error = entry.key_error(format!("the parameter `{}` is given twice", entry.key));
                 return Err(error.help("keep one, or rename it"));
             }
-            None if entry.text().is_ok() => derived.push(entry),
+            None if entry.text().is_ok() => derived.push(one),
             None => parameters.push(Parameter::read(one)?),
         }
     }
@@ -243,16 +243,30 @@ fn plain_parameters<'a>(rule: &Entry, given: &'a [Given], tables: &[Arc<Data>]) 
 
 struct Plain<'a> {
     parameters: Vec<Parameter>,
-    /// The entries that were left, as they are formulas of the others.
-    derived: Vec<&'a Entry>,
+    /// Those that were left, as they are formulas of the others.
+    derived: Vec<&'a Given>,
 }
 
-/// The formula in `entry`, whose inputs are `parameters`. The names that it reads join `names_read`.
-fn expression(entry: &Entry, parameters: &[Parameter], names_read: &mut Vec<String>) -> Result<Expression> {
+/// The formula in `entry`, whose inputs are `parameters`. The names that it reads join `names_read`. In a `piece`
+/// of advice, a name is first that of the piece's own parameter.
+fn expression(
+    entry: &Entry,
+    piece: Option<&str>,
+    parameters: &[Parameter],
+    names_read: &mut Vec<String>,
+) -> Result<Expression> {
     let formula = entry.formula()?;
-    names_read.extend(formula.free_names().into_iter().map(|(name, _)| name.to_owned()));
-    let names = parameters.iter().enumerate().map(|(i, parameter)| (parameter.name.clone(), Name::Constant(i)));
-    Expression::new(&formula, names.collect())
+    let mut names: Vec<(String, Name)> =
+        parameters.iter().enumerate().map(|(i, parameter)| (parameter.name.clone(), Name::Constant(i))).collect();
+    for (name, _) in formula.free_names() {
+        let own = piece.and_then(|piece| parameters.iter().position(|known| known.name == format!("{piece}_{name}")));
+        if let Some(own) = own {
+            names.retain(|(known, _)| known != name);
+            names.push((name.to_owned(), Name::Constant(own)));
+        }
+        names_read.push(own.map_or(name, |own| &parameters[own].name).to_owned());
+    }
+    Expression::new(&formula, names)
 }
 
 /// Refuses parameters that could not each have a column of the results.

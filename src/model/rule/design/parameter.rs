@@ -49,6 +49,8 @@ impl Allowed {
 pub struct Given {
     pub entry: Entry,
     pub allowed: Allowed,
+    /// The piece of advice whose own it is, if any.
+    pub piece: Option<String>,
 }
 
 /// Rounds away the dust of arithmetic, so that a step of a grid is the number that one would type.

@@ -90,7 +90,10 @@ impl Data {
             let note = format!("nothing in the study reads table `{}`", self.name);
             return if usage.is_any_excused { Vec::new() } else { vec![note] };
         }
-        let keys: Vec<usize> = KEYS[..USUAL_KEYS].iter().filter_map(|(key, _)| table.find_key(key)).collect();
+        let mut keys: Vec<usize> = KEYS[..USUAL_KEYS].iter().filter_map(|(key, _)| table.find_key(key)).collect();
+        // A column `area` may number the areas, or be data.
+        let numbers_parts = |&c: &usize| table.cells(c).flatten().all(|cell| cell.parse::<u8>().is_ok());
+        keys.extend(KEYS[USUAL_KEYS..].iter().filter_map(|(key, _)| table.find_key(key)).filter(numbers_parts));
         let is_label = |c: usize| keys.contains(&c) || COUNTERS.contains(&names[c].as_str()) || is_weights(c);
         let mut unused: Vec<usize> =
             (0..names.len()).filter(|&c| !is_used(c) && !is_label(c) && table.kind(c) == Kind::Numbers).collect();

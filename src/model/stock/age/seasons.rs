@@ -36,6 +36,10 @@ impl Seasons {
             let error = lengths.error("the seasons' lengths cannot differ between replicates");
             return Err(error.help("give plain numbers, and make each choice an operating model"));
         }
+        // They are settled here, once for all replicates, so no later search for unread settings should meet them.
+        if lengths.is_given() {
+            stock.reader.settings.pop();
+        }
         let case = Case::new(None, Vec::new(), 0);
         let lengths = lengths.shares((0..count).map(|season| Point { season, ..Point::default() }), "seasons", &case);
         case.check().map(|()| Self { lengths })
