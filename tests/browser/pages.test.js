@@ -50,6 +50,53 @@ for (const example of readdirSync(project("configs")).filter((name) =>
   });
 }
 
+test("a grid's figures follow the chosen candidates, with the means of levels.parquet", async () => {
+  const grid = `
+grid.h = { key = "recruitment.steepness", values = [0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1] }
+grid.m = { key = "stock.mortality", values = [0.1, 0.15, 0.2, 0.25, 0.3, 0.35], weights = [1, 1, 2, 2, 1, 1] }
+measures.left = "last(ssb)"
+rule = [{ name = "flat", tac = "level", params.level = [60, 90, 120] }]`;
+  write("grid.toml", study("years = 10\nreplicates = 5") + grid);
+  run("grid.toml", "grid");
+  const levels = await parquet("grid/levels.parquet");
+  const means = (await parquet("grid/summary.parquet")).filter((row) => row.operating_model !== "all");
+  await withReport("grid", async (page) => {
+    await page.locator("#candidates input[type=checkbox]:not(:checked)").first().check();
+    const lines = await traces(page, "left by level");
+    assert.equal(lines.length, 3);
+    for (const { name, x } of lines) {
+      const own = levels.filter((row) => Number(row.candidate) === parseInt(name));
+      assertDrawn(
+        x.filter((mean) => mean != null),
+        own.map((row) => row.mean),
+      );
+    }
+    // Of 42 models, only the extremes have boxes.
+    const boxes = (await traces(page, "left by operating model")).filter((trace) => trace.customdata);
+    const { x, customdata } = boxes[0];
+    const own = means.filter((row) => Number(row.candidate) === customdata[0]).map((row) => row.mean);
+    own.sort((a, b) => a - b);
+    assertDrawn(x, [...own.slice(0, 8), ...own.slice(-8)]);
+    await assertTidy(page);
+  });
+});
+
+test("each stock has its own figures, and the chance that it chokes the trawl is that of the measure", async () => {
+  run(project("configs/mixed-fishery/study.toml"), "choke", "--replicates", "20");
+  const summary = await parquet("choke/summary.parquet");
+  await withReport("choke", async (page) => {
+    const headings = await page.locator("h3.set").allInnerTexts();
+    assert.deepEqual(headings.slice(0, 3), ["Stock: cod", "Stock: haddock", "All stocks together"]);
+    for (const stock of ["cod", "haddock"]) assert.ok((await traces(page, `Kobe plot: ${stock}`)).length > 2);
+    const lines = await traces(page, "Chance that the quota of cod stops a fleet");
+    assert.equal(lines.length, 10);
+    for (const { y, customdata } of lines) {
+      const { mean } = summary.find((row) => Number(row.candidate) === customdata[0] && row.measure === "cod_chokes");
+      assertDrawn([y.reduce((sum, percent) => sum + percent) / y.length], [100 * mean]);
+    }
+  });
+});
+
 const NAMES = ["</script><b>x", "=1+1", '<!--<script>, "$a$" &amp; %{x}'];
 const MARKUP = "<img src=x onerror=alert(1)>";
 const study = (more) => `

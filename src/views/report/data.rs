@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::census::better;
 use super::course::{Course, Quantities};
+use super::factors::ByLevel;
 use super::findings::Findings;
 use super::heat::{Sweep, swept};
 use super::sample::{Levels, Sample};
@@ -20,7 +21,7 @@ const BOX_ROOM: usize = 60_000;
 /// The outputs whose figures come first.
 const STOCK_SET: [&str; 6] = ["ssb", "depletion", "catch", "tac", "exploitable", "harvest"];
 
-pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Value> {
+pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings, by_level: &ByLevel) -> Result<Value> {
     let study = &plan.study;
     let Findings { census, held, sample, .. } = findings;
     let quantities = Quantities::new(plan, sample);
@@ -40,6 +41,7 @@ pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings) -> Result<Value
         "candidates": candidates(plan, held),
         "sweeps": Value::from_iter(census.sweeps.iter().map(Sweep::to_json)),
         "models": Vec::from_iter(study.models.iter().map(|model| &model.name)),
+        "grid": by_level.to_json(plan),
         "boxes": boxes(plan, findings)?,
         "outputs": outputs(plan),
         "lines": reference_lines(sample),
@@ -117,29 +119,39 @@ fn outputs(plan: &Plan) -> Value {
     columns.zip(&plan.columns.outputs).map(|(column, name)| output(model, column, name)).collect()
 }
 
-/// An output's name, its title, and the set of figures that it belongs to.
+/// An output's name, its title, the set of figures that it belongs to, and the stock or area that it is of.
 fn output(model: &Model, column: usize, name: &str) -> Value {
-    let fleet = model.names.fleets.iter().enumerate().find(|(f, _)| Truth::fleet_catch(*f) == column);
-    let is_observed = model.series.iter().any(|series| series.column == column);
-    let of_part = |parts: &[String]| {
-        let titled =
-            |part: &String| Some(format!("{}: {part}", title_of(name.strip_suffix(part)?.strip_suffix('_')?)?));
-        parts.iter().find_map(titled)
-    };
+    let described =
+        |title: String, set: &str, part: &str| json!({ "name": name, "title": title, "set": set, "part": part });
     let names = &model.names;
-    let by_part = [(&names.stocks, "stocks"), (&names.areas, "areas"), (&names.fleets, "fleets")];
-    let (title, set): (String, &str) = match (title_of(name), fleet) {
-        _ if is_observed => (format!("{name}, as observed"), "indices"),
-        (Some(title), _) if STOCK_SET.contains(&name) => {
-            (title.into(), if names.stocks.len() > 1 { "together" } else { "stock" })
+    if model.series.iter().any(|series| series.column == column) {
+        return described(format!("{name}, as observed"), "indices", "");
+    }
+    if let Some(fleet) = (0..names.fleets.len()).find(|&fleet| Truth::fleet_catch(fleet) == column) {
+        return described(format!("Catch of {}", names.fleets[fleet]), "fleets", "");
+    }
+    for (parts, set) in [(&names.stocks, "stocks"), (&names.areas, "areas"), (&names.fleets, "fleets")] {
+        for part in parts {
+            let Some(stem) = name.strip_suffix(part).and_then(|rest| rest.strip_suffix('_')) else { continue };
+            match title_of(stem) {
+                Some(title) if set == "fleets" => return described(format!("{title} of {part}"), set, ""),
+                Some(title) => return described(format!("{title}: {part}"), set, part),
+                // It is mostly 0 or 1, so its quantiles say nothing. It is drawn as a chance, among the risks.
+                None if (stem, set) == ("choke", "stocks") => return described(name.into(), "none", part),
+                None => {}
+            }
         }
-        (Some(title), _) if name != "effort" && name != "choke" => (title.into(), "other"),
-        (_, Some((_, fleet))) => (format!("Catch of {fleet}"), "fleets"),
-        _ => {
-            by_part.into_iter().find_map(|(parts, set)| Some((of_part(parts)?, set))).unwrap_or((name.into(), "other"))
+    }
+    let are_several = names.stocks.len() > 1;
+    match title_of(name) {
+        Some(title) if are_several && ["f", "harvest"].contains(&name) => {
+            described(format!("{title}, the mean of the stocks"), "together", "")
         }
-    };
-    json!({ "name": name, "title": title, "set": set })
+        Some(title) if STOCK_SET.contains(&name) => {
+            described(title.into(), if are_several { "together" } else { "stock" }, "")
+        }
+        title => described(title.unwrap_or(name).into(), "other", ""),
+    }
 }
 
 fn title_of(name: &str) -> Option<&'static str> {
@@ -152,7 +164,6 @@ fn title_of(name: &str) -> Option<&'static str> {
         "harvest" => "Harvest rate",
         "f" => "Fishing mortality",
         "effort" => "Effort",
-        "choke" => "Share of shared fleets that its quota stopped",
         "dynamic_ssb0" => "Spawning biomass had there been no fishing",
         "dynamic_depletion" => "Spawning biomass over that with no fishing",
         _ => return None,

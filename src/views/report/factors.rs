@@ -1,86 +1,93 @@
 //! The section on a grid of operating models: how much each factor matters to each measure.
 
+use serde_json::{Map, Value, json};
+
+use super::figure::rounded;
 use super::findings::Findings;
-use super::page::{Cell, Figure, Page};
+use super::page::{Cell, Page};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::statistics::Statistic;
 use crate::store::AtLevel;
 
-/// The figures show this many candidates, and there are figures of this many measures.
-const DRAWN: usize = 6;
-const MOST_FIGURES: usize = 12;
-/// The table has room for this many numbers.
-const TABLE_ROOM: usize = 30_000;
+/// The page has room for this many means by level.
+const ROOM: usize = 30_000;
 
-pub fn section(page: &mut Page, plan: &Plan, findings: &Findings) -> Result<()> {
-    let study = &plan.study;
-    if study.factors.is_empty() {
-        return Ok(());
+/// The means by level of the candidates with detail, as far as they fit.
+pub struct ByLevel(Vec<(usize, Vec<AtLevel>)>);
+
+impl ByLevel {
+    /// Empty if the study has no factors, or the run kept no results by model.
+    pub fn new(plan: &Plan, findings: &Findings) -> Result<Self> {
+        let study = &plan.study;
+        let (groups, measures) = (findings.summary.groups, study.measures.len());
+        let levels: usize = study.factors.iter().map(|factor| factor.levels.len()).sum();
+        if levels == 0 || groups == 1 {
+            return Ok(Self(Vec::new()));
+        }
+        let shown: Vec<usize> = findings.reasons.keys().copied().take((ROOM / (levels * measures)).max(1)).collect();
+        let mut all = Vec::new();
+        for (&candidate, statistics) in shown.iter().zip(findings.summary.statistics(&shown, groups)?) {
+            let of_model = |model: usize, measure: usize| {
+                let own = &statistics[(1 + model) * measures + measure];
+                (own[Statistic::Mean as usize], own[Statistic::Se as usize])
+            };
+            all.push((candidate, AtLevel::all(study, of_model)));
+        }
+        Ok(Self(all))
     }
-    page.section("Factors of the grid");
-    let (groups, measures) = (findings.summary.groups, study.measures.len());
-    if groups == 1 {
+
+    /// The `Grid` of `web/run.d.ts`.
+    pub fn to_json(&self, plan: &Plan) -> Value {
+        let study = &plan.study;
+        let mut means = Map::new();
+        for (candidate, all) in &self.0 {
+            let levels = all.chunks(study.measures.len());
+            let rows = levels.map(|own| Value::from_iter(own.iter().map(|at| rounded(&[at.mean, at.se]))));
+            means.insert((candidate + 1).to_string(), rows.collect());
+        }
+        let factors = study.factors.iter().map(|factor| json!({ "name": factor.name, "levels": factor.levels }));
+        json!({
+            "factors": Value::from_iter(factors),
+            "taken": Vec::from_iter(study.models.iter().map(|model| &model.levels)),
+            "means": means,
+        })
+    }
+
+    pub fn section(&self, page: &mut Page, plan: &Plan) {
+        let study = &plan.study;
+        if study.factors.is_empty() || study.models.len() == 1 {
+            return;
+        }
+        page.section("Factors of the grid");
+        if self.0.is_empty() {
+            page.text("The run kept only the pool of its models. For results by factor, run it with --keep models.");
+            return;
+        }
         page.text(
-            "The run kept only the pool of its operating models. For results by factor, run it with --keep models.",
+            "Each point is a mean over the operating models that have one level of one factor, by their weights, with \
+             a bar of one standard error. The farther apart a factor's points lie, the more it matters; where two \
+             candidates' lines cross, it decides which is better. levels.parquet has every candidate.",
         );
-        return Ok(());
-    }
-    let levels: usize = study.factors.iter().map(|factor| factor.levels.len()).sum();
-    let shown: Vec<usize> = findings.reasons.keys().copied().take((TABLE_ROOM / (levels * measures)).max(1)).collect();
-    let mut by_candidate = Vec::new();
-    for statistics in findings.summary.statistics(&shown, groups)? {
-        by_candidate.push(AtLevel::all(study, |model, measure| {
-            let own = &statistics[(1 + model) * measures + measure];
-            (own[Statistic::Mean as usize], own[Statistic::Se as usize])
-        }));
-    }
-    page.text(
-        "Each point is a mean over the operating models that have one level of one factor, by their weights. The steeper \
-         a line, the more its factor matters; where lines cross, it decides which candidate is best. levels.parquet has \
-         every candidate.",
-    );
-    let drawn: Vec<usize> = (0..shown.len()).step_by(shown.len().div_ceil(DRAWN)).collect();
-    for (m, measure) in study.measures.iter().enumerate().take(MOST_FIGURES) {
-        let mut figure = Figure::new(&measure.name, "", &measure.unit).wide();
-        for &c in &drawn {
-            // A gap is left after each factor.
-            let (mut x, mut y, mut labels) = (Vec::new(), Vec::new(), Vec::new());
-            for at in by_candidate[c].iter().filter(|at| at.measure == m) {
-                let factor = &study.factors[at.factor];
-                let is_last = at.level + 1 == factor.levels.len();
-                labels.push((x.len() as f64, format!("{} {}", factor.name, factor.levels[at.level])));
-                for value in [at.mean, f64::NAN].into_iter().take(1 + usize::from(is_last)) {
-                    x.push(x.len() as f64);
-                    y.push(value);
-                }
-            }
-            let name = format!("{} {}", shown[c] + 1, plan.label(shown[c]));
-            figure = figure.points(&name, &x, &y).line(&name, &x, &y).with_ticks(labels);
-        }
-        for limit in measure.at_least.into_iter().chain(measure.at_most) {
-            figure = figure.level("limit", limit);
-        }
-        page.figure(figure);
-    }
+        page.view("factors");
 
-    let mut header = vec!["candidate", "rule", "factor", "level", "share of weight"];
-    header.extend(study.measures.iter().map(|measure| measure.name.as_str()));
-    let mut rows = Vec::new();
-    for (&candidate, levels) in shown.iter().zip(&by_candidate) {
-        for own in levels.chunks(measures) {
-            let factor = &study.factors[own[0].factor];
-            let names = [plan.label(candidate), factor.name.clone(), factor.levels[own[0].level].clone()];
-            let numbers = [own[0].weight].into_iter().chain(own.iter().map(|at| at.mean));
-            rows.push(
-                [Cell::from(candidate + 1)]
-                    .into_iter()
-                    .chain(names.map(Cell::from))
-                    .chain(numbers.map(Cell::from))
-                    .collect(),
-            );
+        let mut header = vec!["candidate", "rule", "factor", "level", "share of weight"];
+        header.extend(study.measures.iter().map(|measure| measure.name.as_str()));
+        let mut rows = Vec::new();
+        for (candidate, all) in &self.0 {
+            for own in all.chunks(study.measures.len()) {
+                let factor = &study.factors[own[0].factor];
+                let mut row: Vec<Cell> = vec![
+                    (candidate + 1).into(),
+                    plan.label(*candidate).into(),
+                    factor.name.as_str().into(),
+                    factor.levels[own[0].level].as_str().into(),
+                    own[0].weight.into(),
+                ];
+                row.extend(own.iter().map(|at| Cell::from(at.mean)));
+                rows.push(row);
+            }
         }
+        page.table("Means by level", &header, rows);
     }
-    page.table("Means by level", &header, rows);
-    Ok(())
 }

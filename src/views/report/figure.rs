@@ -14,7 +14,6 @@ pub struct Figure {
     caption: String,
     zero: bool,
     wide: bool,
-    ticks: Vec<(f64, String)>,
     layers: Vec<Value>,
 }
 
@@ -61,11 +60,6 @@ impl Figure {
     /// The figure has a row to itself.
     pub fn wide(self) -> Self {
         Self { wide: true, ..self }
-    }
-
-    /// The x axis has these labels at these places, and no others.
-    pub fn with_ticks(self, ticks: Vec<(f64, String)>) -> Self {
-        Self { ticks, ..self }
     }
 
     fn layer(mut self, kind: &str, name: &str, x: &[f64], ys: &[&[f64]]) -> Self {

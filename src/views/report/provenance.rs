@@ -5,6 +5,7 @@ use super::sample::Sample;
 use crate::engine::Plan;
 use crate::ground::statistics::Statistic;
 use crate::ground::words::{count, short};
+use crate::language::document::Entry;
 use crate::model::rule::{Parameter, Rule, Values};
 use crate::store::Record;
 
@@ -50,7 +51,7 @@ fn statement(rule: &Rule) -> String {
     let mut settings = Vec::new();
     for part in rule.parts() {
         if let Some(piece) = &part.piece {
-            settings.push(format!("# The {} for {}", advice_of(part), piece.key));
+            settings.push(format!("# The {} for {}{}", advice_of(part), piece.key, reach(piece)));
         }
         settings.push(format!("{}\n", part.formula.text.trim()));
         let named = part.bindings.iter().map(|(name, formula)| (name.as_str(), formula));
@@ -58,6 +59,9 @@ fn statement(rule: &Rule) -> String {
         let named = named.chain(part.levers.iter().map(|(entry, formula)| (entry.key.as_str(), formula)));
         for (name, formula) in named.filter(|(name, formula)| *name != formula.text) {
             settings.push(format!("{name}: {}", formula.text.trim()));
+        }
+        if part.piece.is_some() && settings.last().is_some_and(|last| !last.ends_with('\n')) {
+            settings.push(String::new());
         }
     }
     for parameter in &rule.design.parameters {
@@ -70,6 +74,18 @@ fn statement(rule: &Rule) -> String {
         }
     }
     settings.join("\n").trim().to_owned()
+}
+
+/// The stocks, areas and fleets that a piece of advice or a measure names: ", of stock cod", say.
+fn reach(table: &Entry) -> String {
+    let mut words = String::new();
+    for key in ["stock", "area", "fleet"] {
+        if let Some(listed) = table.get(key) {
+            let names: Vec<&str> = listed.one_or_more().iter().filter_map(|name| name.text().ok()).collect();
+            words += &format!(", of {key} {}", names.join(" and "));
+        }
+    }
+    words
 }
 
 fn values(parameter: &Parameter) -> String {
@@ -92,7 +108,7 @@ pub fn measures(page: &mut Page, plan: &Plan) {
     let calendar = plan.study.calendar();
     let mut rows: Vec<Vec<Cell>> = Vec::new();
     for measure in &plan.study.measures {
-        let mut formula = measure.formula.text.trim().replace('\n', "; ");
+        let mut formula = measure.formula.text.trim().replace('\n', "; ") + &reach(&measure.entry);
         for (name, value) in &measure.with {
             formula += &format!(", with {name} = {}", value.text.trim());
         }

@@ -2,20 +2,22 @@
 
 use std::collections::BTreeSet;
 
+use super::factors::ByLevel;
 use super::findings::Findings;
 use super::page::Page;
 use super::sample::Sample;
-use super::{Subject, checks, course, data, factors, provenance, tuning};
+use super::{Subject, checks, course, data, provenance, tuning};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words::count;
 
-const SCRIPTS: [&str; 6] = [
+const SCRIPTS: [&str; 7] = [
     include_str!("web/run.js"),
     include_str!("web/candidates.js"),
     include_str!("web/trade-offs.js"),
     include_str!("web/heat.js"),
     include_str!("web/spread.js"),
+    include_str!("web/factors.js"),
     include_str!("web/years.js"),
 ];
 
@@ -33,7 +35,8 @@ pub(super) fn lay_out(run: Subject, findings: &Findings) -> Result<Page> {
         page.view("heat");
     }
     page.section("Spread").view("spread");
-    factors::section(&mut page, plan, findings)?;
+    let by_level = ByLevel::new(plan, findings)?;
+    by_level.section(&mut page, plan);
     years(page.section("History and projection"), run, findings);
 
     page.section("Risk").view("risks");
@@ -49,7 +52,7 @@ pub(super) fn lay_out(run: Subject, findings: &Findings) -> Result<Page> {
     provenance::measures(page.section("Provenance"), plan);
     provenance::models(&mut page, plan, sample);
     provenance::record(&mut page, &stored.record);
-    page.program(&SCRIPTS, data::gather(stored, plan, findings)?);
+    page.program(&SCRIPTS, data::gather(stored, plan, findings, &by_level)?);
     Ok(page)
 }
 
@@ -115,6 +118,11 @@ fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
         return;
     }
     page.view("kobe");
+    for stock in &plan.study.models[0].stocks {
+        if at_msy.iter().all(|plotted| plotted.suffix != stock.own_name("")) {
+            page.text(format!("There is no Kobe plot for {}, as its equilibrium yield has no peak.", stock.name));
+        }
+    }
     let proxies = plan
         .study
         .models
@@ -130,13 +138,16 @@ fn kobe(page: &mut Page, plan: &Plan, sample: &Sample) {
             "MSY is worked out for each replicate. All that rests on it uses the first {first} of each model."
         ));
     }
-    let tried = sample.with_msy * sample.weights.len() * plan.study.models[0].stocks.len();
-    let found = at_msy.iter().flat_map(|stock| stock.f).filter(|fmsy| fmsy.is_finite()).count();
-    if found < tried {
-        page.warning(format!(
-            "In {} of {} replicates, equilibrium yield has no peak. They are left out of all that rests on MSY.",
-            count((tried - found) as u64),
-            count(tried as u64)
-        ));
+    let tried = sample.with_msy * sample.weights.len();
+    for stock in &at_msy {
+        let found = stock.f.iter().filter(|fmsy| fmsy.is_finite()).count();
+        if found < tried {
+            page.warning(format!(
+                "In {} of {} replicates, equilibrium yield{} has no peak. They are left out of all that rests on MSY.",
+                count((tried - found) as u64),
+                count(tried as u64),
+                stock.suffix.replacen('_', " of ", 1),
+            ));
+        }
     }
 }

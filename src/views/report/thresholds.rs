@@ -54,6 +54,7 @@ impl Threshold {
             add(&own("ssb"), &own("ssbmsy"), Some(Comparison::Below));
             add(&own("f"), &own("fmsy"), Some(Comparison::Above));
             add(&own("tac"), "0", Some(Comparison::AtMost));
+            add(&own("choke"), "0", Some(Comparison::Above));
             add(&own("ssb"), &own("ssb0"), None);
             add(&own("catch"), &own("msy"), None);
             add(&own("tac"), &own("msy"), None);

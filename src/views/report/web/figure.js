@@ -310,12 +310,6 @@ function drawingOf(given) {
     if (!keys.has(name)) keys.set(name, { name, colour: GREY, dash });
     return [ruleShape(kind === "level" ? "y" : "x", value, dash)];
   });
-  const labelled = {
-    tickvals: given.ticks.map(([at]) => at),
-    ticktext: given.ticks.map(([, label]) => plain(label).replace(" ", "<br>")),
-    tickangle: "auto",
-    showgrid: false,
-  };
   return {
     title: given.title,
     x: given.x,
@@ -324,7 +318,7 @@ function drawingOf(given) {
     traces,
     layout: { shapes },
     keys: [...keys.values()].filter((key) => key.name),
-    xaxis: given.ticks.length ? labelled : wholeTicks(layers.flatMap((layer) => layer.x)),
+    xaxis: wholeTicks(layers.flatMap((layer) => layer.x)),
     yaxis: { type: "linear", rangemode: given.zero ? "tozero" : "normal" },
   };
 }

@@ -55,7 +55,6 @@ interface Given {
   caption: string;
   zero: boolean;
   wide: boolean;
-  ticks: [at: number, label: string][];
   layers: Layer[];
 }
 

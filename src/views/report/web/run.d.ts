@@ -52,6 +52,14 @@ interface Course extends Past {
   running: Maybe[][];
 }
 
+interface Grid {
+  factors: { name: string; levels: string[] }[];
+  /** For each operating model, its level of each factor. */
+  taken: number[][];
+  /** By candidate, level (running through every factor's) and measure: mean and se. */
+  means: Record<number, Maybe[][][]>;
+}
+
 interface Run {
   directory: string;
   total: number;
@@ -62,9 +70,11 @@ interface Run {
   candidates: [number: number, rule: number, parameters: Maybe[], means: Maybe[], errors: Maybe[]][];
   sweeps: { rule: number; axes: HeatAxis[]; maps: HeatMap[] }[];
   models: string[];
+  grid: Grid;
   /** By candidate, group and measure: mean, se, min, the five quantiles and max. */
   boxes: Record<number, Maybe[][][]>;
-  outputs: { name: string; title: string; set: string }[];
+  /** `part` is the stock or area that an output is of, or "". */
+  outputs: { name: string; title: string; set: string; part: string }[];
   lines: { output: number; name: string; levels: Maybe[] }[];
   risks: string[];
   /** The stock of each Kobe plot; one with no name is "". */

@@ -2,6 +2,8 @@
 
 /** With more candidates than this, boxes are drawn for those with detail and the chosen. */
 const MOST_BOXES = 40;
+/** With more operating models than that, boxes are drawn for this many at each extreme. */
+const EXTREME_MODELS = 8;
 
 /** @typedef {{ label: string, number: number, statistics: Maybe[] }} Box */
 
@@ -71,14 +73,25 @@ function boxesByCandidate(m, width) {
 /** @param {number} m @param {number} width */
 function boxesByModel(m, width) {
   const shown = [...chosen.keys()].filter((number) => number in run.boxes);
-  const boxes = run.models.flatMap((model, at) =>
-    shown.map((number) => ({ label: `${model}: ${number}`, number, statistics: run.boxes[number][at + 1][m] })),
+  const { factors, taken } = run.grid;
+  let models = upTo(run.models.length);
+  const notes = factors.length ? [`Each model is named by its ${factors.map(({ name }) => name).join(", ")}.`] : [];
+  if (models.length > MOST_BOXES && shown.length) {
+    const mean = (/** @type {number} */ at) => run.boxes[shown[0]][at + 1][m][0] ?? 0;
+    models.sort((a, b) => mean(a) - mean(b));
+    models = [...models.slice(0, EXTREME_MODELS), ...models.slice(-EXTREME_MODELS)];
+    notes.push(`These have the ${EXTREME_MODELS} lowest and highest means under candidate ${shown[0]}.`);
+  }
+  const nameOf = (/** @type {number} */ at) =>
+    factors.map(({ levels }, f) => levels[taken[at][f]]).join(", ") || run.models[at];
+  const boxes = models.flatMap((at) =>
+    shown.map((number) => ({ label: `${nameOf(at)}: ${number}`, number, statistics: run.boxes[number][at + 1][m] })),
   );
   const drawing = boxPlot(`${measures[m].name} by operating model`, m, boxes, width);
   return {
     ...drawing,
     keys: shown.map((number) => ({ ...keyOf(number), glyph: "■" })),
-    caption: shown.length ? "" : NONE_CHOSEN,
+    caption: shown.length ? notes.join(" ") : NONE_CHOSEN,
   };
 }
 

@@ -2,14 +2,14 @@
 
 const SETS = {
   stock: "",
-  stocks: "Stocks",
+  stocks: "Stock",
   together: "All stocks together",
-  areas: "Areas",
+  areas: "Area",
   fleets: "Fleets",
   indices: "Indices",
   other: "Other quantities",
 };
-const STOCK_ORDER = ["ssb", "catch", "depletion", "tac", "exploitable", "harvest"];
+const STOCK_ORDER = ["ssb", "catch", "depletion", "tac", "exploitable", "harvest", "f"];
 const PAST = { name: "History", colour: "#333333" };
 const anyCourse = run.courses[detailed[0]];
 /** The group whose years are shown: the pool, or from 1 an operating model. */
@@ -125,6 +125,22 @@ function shadingChooser() {
   };
 }
 
+/** The outputs `known` under their headings: one for each set, or for each stock or area. @param {number[]} known */
+function setsOf(known) {
+  const order = (/** @type {number} */ o) => {
+    const { name, set, part } = run.outputs[o];
+    const place = STOCK_ORDER.indexOf(part ? name.slice(0, -part.length - 1) : name);
+    return place < 0 || set === "other" ? STOCK_ORDER.length : place;
+  };
+  return Object.entries(SETS).flatMap(([set, heading]) => {
+    const inSet = known.filter((o) => run.outputs[o].set === set);
+    return [...new Set(inSet.map((o) => run.outputs[o].part))].map((part) => ({
+      heading: part ? `${heading}: ${part}` : heading,
+      outputs: inSet.filter((o) => run.outputs[o].part === part).sort((a, b) => order(a) - order(b)),
+    }));
+  });
+}
+
 views.years = () => {
   const update = () => changes.dispatchEvent(new Event("choice"));
   const spans = [Infinity, ...[30, 10].filter((years) => years < anyCourse.first - run.history.first)];
@@ -140,9 +156,7 @@ views.years = () => {
       course.bands[0]?.[o][2].some((value) => value != null),
     ),
   );
-  const sets = Object.entries(SETS).flatMap(([set, heading]) => {
-    const order = (/** @type {number} */ o) => STOCK_ORDER.indexOf(run.outputs[o].name);
-    const outputs = known.filter((o) => run.outputs[o].set === set).sort((a, b) => order(a) - order(b));
+  const sets = setsOf(known).flatMap(({ heading, outputs }) => {
     const figures = outputs.map((o) =>
       liveFigure(() => projection(o, { shaded: bands.shaded(), futures: futures.on, past: spans[past.at] })),
     );
@@ -158,6 +172,14 @@ views.years = () => {
   ];
 };
 
+/** @param {string} risk */
+function riskInWords(risk) {
+  return risk
+    .replace(/^tac <= 0$/, "the TAC is zero")
+    .replace(/^tac_(\w+) <= 0$/, "the TAC for $1 is zero")
+    .replace(/^choke_(\w+) > 0$/, "the quota of $1 stops a fleet");
+}
+
 /** @param {number} risk @returns {Drawing} */
 function riskByYear(risk) {
   const line = (/** @type {number} */ number, /** @type {string} */ colour, dash = "solid", width = 1) => {
@@ -169,7 +191,7 @@ function riskByYear(risk) {
   };
   const [others, shown] = [detailed.filter((number) => !chosen.has(number)), chosenCourses()];
   return {
-    title: inGroup(`Chance that ${run.risks[risk].replace(/^tac <= 0$/, "the TAC is zero")}`),
+    title: inGroup(`Chance that ${riskInWords(run.risks[risk])}`),
     x: "Year",
     y: "% of replicates",
     height: 260,
