@@ -87,3 +87,61 @@ fn the_pages_first_examples_give_the_numbers_beside_them() {
     assert_near("legal", &sizes.pooled("legal_biomass", "mean"), &[3354.0, 3020.0], 0.5);
     assert_near("returned", &sizes.pooled("returned", "mean"), &[40.0, 70.0], 0.5);
 }
+
+/// The first block of TOML under a heading of a page.
+fn study_under(page: &str, heading: &str) -> String {
+    let text = std::fs::read_to_string(project(page)).unwrap();
+    let section = text.split_once(&format!("## {heading}")).unwrap().1;
+    section.split("```toml").nth(1).unwrap().split("```").next().unwrap().to_owned()
+}
+
+#[test]
+fn the_examples_of_seasons_and_growth_groups_give_the_numbers_beside_them() {
+    let scratch = Scratch::new();
+    scratch.write("seasons.toml", first_study("docs/seasons.md"));
+    for (shares, figures) in [("[0.8, 0.2]", ["967.", "0.251"]), ("[0, 1]", ["1050", "0.297"])] {
+        let points = scratch.ok(&["refpoints", "seasons.toml", "--set", &format!("fleet.nets.season_shares={shares}")]);
+        assert!(figures.iter().all(|figure| points.contains(figure)), "{points}");
+    }
+    scratch.write("growth.toml", study_under("docs/seasons.md", "Growth groups"));
+    let growth = scratch.run("growth.toml", "cpu", "growth", &[]);
+    assert_near("large", &growth.pooled("large_share", "mean"), &[0.21], 0.005);
+}
+
+#[test]
+fn the_examples_of_areas_and_pieces_give_the_numbers_beside_them() {
+    let scratch = Scratch::new();
+    scratch.write("areas.toml", first_study("docs/areas.md"));
+    let areas = scratch.run("areas.toml", "cpu", "areas", &[]);
+    assert_near("catch", &areas.pooled("mean_catch", "mean"), &[838.0, 840.0], 0.5);
+    assert_near("inshore", &areas.pooled("inshore_catch", "mean"), &[569.0, 499.0], 0.5);
+    assert_near("left", &areas.pooled("inshore_left", "mean"), &[0.47, 0.52], 0.005);
+
+    scratch.write("pieces.toml", study_under("docs/rules.md", "Several pieces"));
+    scratch.ok(&["check", "areas.toml", "--rules", "pieces.toml"]);
+    scratch.write("data.csv", "year,survey,tac_nets,advice_trawl\n2023,3000,400,0.15\n2024,2600,400,0.15\n");
+    let advice = scratch.ok(&["advise", "pieces.toml", "--data", "data.csv"]);
+    assert!(advice.contains("the TAC for 2025 is 320") && advice.contains("the effort for 2025 is 0.15"), "{advice}");
+}
+
+#[test]
+fn the_examples_of_stocks_and_grids_give_the_numbers_beside_them() {
+    let scratch = Scratch::new();
+    scratch.write("stocks.toml", first_study("docs/stocks.md"));
+    for (stop, cod, haddock) in [("first", 50.0, 1000.0), ("last", 100.0, 2000.0), ("each", 50.0, 2000.0)] {
+        let run = scratch.run("stocks.toml", "reference", stop, &["--set", &format!("fleet.trawl.stops_at={stop}")]);
+        assert_near(stop, &[run.pooled("cod", "mean"), run.pooled("haddock", "mean")].concat(), &[cod, haddock], 1e-6);
+    }
+
+    scratch.write("study.toml", first_study("docs/study.md"));
+    scratch.write("grid.toml", first_study("docs/grids.md"));
+    scratch.run("grid.toml", "cpu", "grid", &[]);
+    scratch.ok(&["export", "grid", "--table", "levels", "--out", "levels.csv"]);
+    let table = std::fs::read_to_string(scratch.path("levels.csv")).unwrap();
+    let means = |measure: &str| -> Vec<f64> {
+        let rows = table.lines().map(|line| Vec::from_iter(line.split(',')));
+        rows.filter(|row| row[0] == "2" && row[4] == measure).map(|row| row[6].parse().unwrap()).collect()
+    };
+    assert_near("catch", &means("mean_catch"), &[739.0, 1016.0, 1225.0, 1040.0, 878.0], 0.5);
+    assert_near("depletion", &means("final_depletion"), &[0.22, 0.39, 0.52, 0.45, 0.16], 0.0051);
+}
