@@ -76,12 +76,19 @@ impl Threshold {
 /// The output whose units a reference point has: the only one that its formula speaks of, or as ICES names it.
 fn subject<'a>(name: &str, formula: &str, outputs: &'a [String]) -> Option<&'a str> {
     let words = lines(formula).concat();
-    let mut named = Vec::from_iter(words.iter().filter_map(|word| match word.as_str() {
-        "ssb0" | "ssbmsy" | "blim" | "bpa" | "btrigger" => Some("ssb"),
-        "fmsy" | "flim" | "fpa" => Some("f"),
-        "msy" => Some("catch"),
-        word => outputs.iter().map(String::as_str).find(|&output| output == word),
-    }));
+    let is_output = |word: &str| outputs.iter().map(String::as_str).find(|&output| output == word);
+    // That of one stock or area ends in its name, as `ssb0_cod` and `ssb_cod` do.
+    let measured_in = |point: &str| {
+        let (stem, ending) = point.split_at(point.find('_').unwrap_or(point.len()));
+        let output = match stem.to_lowercase().as_str() {
+            "ssb0" | "ssbmsy" | "blim" | "bpa" | "btrigger" => "ssb",
+            "fmsy" | "flim" | "fpa" => "f",
+            "msy" => "catch",
+            _ => return None,
+        };
+        is_output(&format!("{output}{ending}"))
+    };
+    let mut named = Vec::from_iter(words.iter().filter_map(|word| is_output(word).or_else(|| measured_in(word))));
     named.dedup();
     let is_ratio = words.windows(2).any(|pair| pair[0] == "/" && pair[1].parse::<f64>().is_err());
     let compares_or_sums = words.iter().any(|word| Comparison::from_symbol(word).is_some() || word == "sum");
@@ -91,11 +98,7 @@ fn subject<'a>(name: &str, formula: &str, outputs: &'a [String]) -> Option<&'a s
     {
         return Some(only);
     }
-    match name.to_lowercase().as_str() {
-        "blim" | "bpa" | "btrigger" => Some("ssb"),
-        "flim" | "fpa" => Some("f"),
-        _ => None,
-    }
+    measured_in(name)
 }
 
 #[cfg(test)]
@@ -104,12 +107,15 @@ mod tests {
 
     #[test]
     fn reference_points_find_their_outputs() {
-        let outputs = ["ssb", "f", "depletion", "exploitable"].map(String::from);
+        let outputs = ["ssb", "f", "depletion", "exploitable", "ssb_cod", "f_cod"].map(String::from);
         for (name, formula, output) in [
             ("limit", "0.2 * ssb0", Some("ssb")),
             ("bref", "mean(exploitable, 1966, 1977)", Some("exploitable")),
             ("Blim", "", Some("ssb")),
             ("status", "ssbmsy / ssb0", None),
+            ("limit", "0.2 * ssb0_cod", Some("ssb_cod")),
+            ("Flim_cod", "", Some("f_cod")),
+            ("blim_ling", "", None),
             ("price", "", None),
         ] {
             assert_eq!(subject(name, formula, &outputs), output);

@@ -75,7 +75,9 @@ function boxesByModel(m, width) {
   const shown = [...chosen.keys()].filter((number) => number in run.boxes);
   const { factors, taken } = run.grid;
   let models = upTo(run.models.length);
-  const notes = factors.length ? [`Each model is named by its ${factors.map(({ name }) => name).join(", ")}.`] : [];
+  const notes = factors.length
+    ? [`Models are named by their levels of: ${factors.map(({ name }) => name).join(", ")}.`]
+    : [];
   if (models.length > MOST_BOXES && shown.length) {
     const mean = (/** @type {number} */ at) => run.boxes[shown[0]][at + 1][m][0] ?? 0;
     models.sort((a, b) => mean(a) - mean(b));
