@@ -6,6 +6,7 @@
 
 mod cpu;
 pub mod gpu;
+mod kept;
 mod label;
 mod model_plan;
 mod notes;

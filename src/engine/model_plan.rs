@@ -5,15 +5,16 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::ground::error::{Error, Result};
+use super::kept::KeptFacts;
+use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
 use crate::language::noise::Key;
-use crate::model::fishery::{Facts, FirstRecruits, Measures, Model};
+use crate::model::fishery::{Facts, FirstRecruits, Histories, Measures, Model, Truth};
 use crate::model::rule::{Control, Rule};
 use crate::model::study::Study;
 
-/// Replicates' own facts are kept while they fit in this many bytes, and else worked out again.
-const CACHE_BYTES: usize = 256 << 20;
+/// The operating models' recordings of their histories are kept while they fit in this many bytes.
+const RECORDING_BYTES: usize = 64 << 20;
 /// A history that differs between replicates is reported as the median of at most this many.
 const HISTORY_REPLICATES: usize = 1000;
 
@@ -34,12 +35,21 @@ pub struct ModelPlan {
     with_msy: bool,
     /// If replicates differ only in the recruits that the history's last step makes, that step.
     first_recruits: Option<FirstRecruits>,
-    /// The varying facts of each replicate in turn, if they fit.
-    cached: Option<Vec<f32>>,
+    /// For each varying fact, the place of the first that is known always to be equal to it.
+    first_alike: Vec<usize>,
+    kept: KeptFacts,
+    /// What works out again the facts that are not kept.
+    histories: Option<Histories>,
 }
 
 impl ModelPlan {
-    pub(super) fn new(study: &Study, model: &Model, measures: Measures) -> Result<Self> {
+    /// `read_by_rules` gives the positions of the facts that the study's rules need. It is asked only if not all can be kept.
+    pub(super) fn new(
+        study: &Study,
+        model: &Model,
+        measures: Measures,
+        read_by_rules: &dyn Fn(&Self) -> Vec<usize>,
+    ) -> Result<Self> {
         model.covers(study.replicates)?;
         let by_effort = study.rules.iter().flat_map(Rule::parts).any(|rule| rule.control == Control::Effort);
         let splits_f_as_at_msy = by_effort && model.divides_effort_as_at_msy();
@@ -59,16 +69,17 @@ impl ModelPlan {
             keys: model.streams.iter().map(|stream| Key::new(study.seed, &model.name, &stream.name)).collect(),
             history: shared.records().map(<[f64]>::to_vec).collect(),
             impossible: Vec::new(),
-            cached: None,
+            first_alike: (0..varying.len()).collect(),
+            kept: KeptFacts::default(),
+            histories: None,
             measures,
             shared,
             varying,
             with_msy,
             first_recruits,
         };
-        let fits_in_cache = size_of::<f32>() * plan.varying.len() * study.pooled() <= CACHE_BYTES;
         if model.is_uncertain() {
-            plan.run_histories(study, model, fits_in_cache)?;
+            plan.run_histories(study, model, read_by_rules)?;
             return Ok(plan);
         }
         if let Some(&year) = model.impossible_years(plan.shared.records()).first() {
@@ -77,8 +88,8 @@ impl ModelPlan {
         if plan.first_recruits.is_some() {
             plan.find_median_of_last_year(study, model);
         }
-        if fits_in_cache {
-            plan.cached = Some(plan.varying_facts(study, model, 0..study.replicates)?.into_owned());
+        if KeptFacts::can_keep_all(study, plan.varying.len()) {
+            plan.kept = KeptFacts::all(plan.varying_facts(study, model, 0..study.replicates, None)?.into_owned());
         }
         Ok(plan)
     }
@@ -86,6 +97,11 @@ impl ModelPlan {
     /// The place of the fact at `position` among a replicate's own, unless replicates share it.
     pub(super) fn own_place(&self, position: usize) -> Option<usize> {
         self.varying.binary_search(&position).ok()
+    }
+
+    /// The first position of a fact that is known always to be equal to the one at `position`.
+    pub(super) fn first_alike(&self, position: usize) -> usize {
+        self.own_place(position).map_or(position, |place| self.varying[self.first_alike[place]])
     }
 
     /// All the facts of a replicate, counted from 0.
@@ -103,33 +119,37 @@ impl ModelPlan {
         Ok(Cow::Owned(facts))
     }
 
-    /// For each of these replicates, the facts at the `varying` positions.
+    /// For each of these replicates, the facts at the `varying` positions. If only some places among them are `wanted`,
+    /// the others may be missing.
     pub(super) fn varying_facts(
         &self,
         study: &Study,
         model: &Model,
         replicates: Range<usize>,
+        wanted: Option<&[usize]>,
     ) -> Result<Cow<'_, [f32]>> {
-        let each = self.varying.len();
-        if let Some(cached) = &self.cached {
-            return Ok(Cow::Borrowed(&cached[replicates.start * each..replicates.end * each]));
+        if let Some(kept) = self.kept.rows(self.varying.len(), replicates.clone(), wanted) {
+            return Ok(kept);
         }
-        let mut rows = vec![0.0; replicates.len() * each];
-        rows.par_chunks_mut(each.max(1)).zip(replicates).try_for_each(|(row, replicate)| -> Result<()> {
-            let values = match &self.first_recruits {
-                Some(step) => step.facts(model, replicate),
-                None => self.pick(&model.facts(study.seed, Some(replicate), self.with_msy)?),
-            };
-            for (single, value) in row.iter_mut().zip(values) {
-                *single = value as f32;
+        let mut rows = Vec::with_capacity(replicates.len() * self.varying.len());
+        if let Some(step) = &self.first_recruits {
+            let row = |replicate| step.facts(model, replicate).into_iter().map(|value| value as f32);
+            rows.par_extend(replicates.into_par_iter().flat_map_iter(row));
+            return Ok(Cow::Owned(rows));
+        }
+        let made_again = self.histories.is_none().then(|| self.histories(study, model, replicates.len()));
+        for histories in self.histories.iter().chain(&made_again) {
+            for part in parts(replicates.clone()) {
+                for row in histories.rows(model, Some(&self.shared), part) {
+                    rows.extend(row?.into_iter().map(|value| value as f32));
+                }
             }
-            Ok(())
-        })?;
+        }
         Ok(Cow::Owned(rows))
     }
 
-    fn pick(&self, facts: &Facts) -> Vec<f64> {
-        self.varying.iter().map(|&at| facts.values[at]).collect()
+    fn histories(&self, study: &Study, model: &Model, replicates: usize) -> Histories {
+        Histories::new(model, study.seed, self.with_msy, self.varying.clone(), Some(&self.shared), replicates)
     }
 
     /// Fills in those columns of the last past year that follow the first projected year's recruits.
@@ -145,49 +165,50 @@ impl ModelPlan {
     }
 
     /// Runs every replicate's history, so that a bad draw stops the run before it starts.
-    fn run_histories(&mut self, study: &Study, model: &Model, keep: bool) -> Result<()> {
-        const AT_ONCE: usize = 250;
-        let mut cached = Vec::new();
+    fn run_histories(
+        &mut self,
+        study: &Study,
+        model: &Model,
+        read_by_rules: &dyn Fn(&Self) -> Vec<usize>,
+    ) -> Result<()> {
+        let histories = self.histories(study, model, study.replicates);
+        self.first_alike = histories.first_alike();
+        let keeps_recording =
+            histories.recorded_bytes().is_some_and(|bytes| bytes * study.models.len() <= RECORDING_BYTES);
+        let wanted = || read_by_rules(self).into_iter().filter_map(|position| self.own_place(position)).collect();
+        let mut kept = KeptFacts::planned(study, self.varying.len(), keeps_recording, wanted);
+
+        // An uncertain model shares no part of any record, so a replicate's records lie together among its own facts.
+        let records = &self.shared.layout.records;
+        let first_record = records.first().and_then(|record| self.own_place(record.start)).unwrap_or(0);
+        let columns = model.names.columns.len();
         // For each past year and column, the values of the first replicates.
-        let mut past: Vec<Vec<Vec<f64>>> = self.history.iter().map(|record| vec![Vec::new(); record.len()]).collect();
-        for first in (0..study.replicates).step_by(AT_ONCE) {
-            let replicates = first..study.replicates.min(first + AT_ONCE);
-            let all: Vec<_> = replicates
-                .into_par_iter()
-                .map(|replicate| model.facts(study.seed, Some(replicate), self.with_msy))
-                .collect();
-            for (replicate, facts) in (first..).zip(all) {
-                let facts = facts?;
-                self.check_shared(&facts, replicate).map_err(|error| model.blame(error))?;
-                if let Some(&year) = model.impossible_years(facts.records()).first() {
-                    self.impossible.push((replicate, year));
-                }
-                if keep {
-                    cached.extend(self.pick(&facts).into_iter().map(|value| value as f32));
+        let mut past = vec![Vec::new(); records.len() * columns];
+        for part in parts(0..study.replicates) {
+            for (replicate, row) in part.clone().zip(histories.rows(model, Some(&self.shared), part)) {
+                let row = row?;
+                let records = &row[first_record..][..past.len()];
+                if let Some(year) = records.chunks(columns).position(|record| record[Truth::Capped as usize] != 0.0) {
+                    self.impossible.push((replicate, model.calendar.history_from + year as i32));
                 }
                 if replicate < HISTORY_REPLICATES {
-                    for (seen, &value) in past.iter_mut().flatten().zip(facts.records().flatten()) {
-                        if value.is_finite() {
-                            seen.push(value);
-                        }
+                    for (seen, &value) in past.iter_mut().zip(records).filter(|(_, value)| value.is_finite()) {
+                        seen.push(value);
                     }
                 }
+                kept.push(replicate, &row);
             }
         }
-        self.cached = keep.then_some(cached);
-        self.history =
-            past.iter_mut().map(|record| record.iter_mut().map(|seen| quantile(seen, 0.5)).collect()).collect();
+        let medians: Vec<f64> = past.par_iter_mut().map(|seen| quantile(seen, 0.5)).collect();
+        self.history = medians.chunks(columns).map(<[f64]>::to_vec).collect();
+        self.histories = (keeps_recording && !kept.is_whole(study.replicates)).then_some(histories);
+        self.kept = kept;
         Ok(())
     }
+}
 
-    fn check_shared(&self, facts: &Facts, replicate: usize) -> Result<()> {
-        let differs = |(shared, own): (&f64, &f64)| !shared.is_nan() && shared != own;
-        match self.shared.values.iter().zip(&facts.values).position(differs) {
-            None => Ok(()),
-            Some(at) => {
-                let message = format!("fact {at} of replicate {} was taken to be shared, and is not", replicate + 1);
-                Err(Error::new(message).help("this is a fault in creel; please report it with the study"))
-            }
-        }
-    }
+/// Cuts `replicates` into parts that keep every thread busy and take little memory.
+fn parts(replicates: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let at_once = 256 * rayon::current_num_threads();
+    replicates.clone().step_by(at_once).map(move |first| first..replicates.end.min(first + at_once))
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::trace::facts_read;
 use super::{Batch, Columns, ModelPlan};
 use crate::ground::error::Result;
 use crate::model::fishery::{Evaluation, Facts, Measures, Strategy};
@@ -83,10 +84,26 @@ impl Plan {
             }
         }
         // Gathered in order first, so that the error is always the first model's.
-        let models = plan.study.models.par_iter().zip(measures);
-        let models: Vec<_> = models.map(|(model, measures)| ModelPlan::new(&plan.study, model, measures)).collect();
+        let prepare = |(m, measures)| {
+            ModelPlan::new(&plan.study, &plan.study.models[m], measures, &|own| plan.facts_read_by_rules(m, own))
+        };
+        let models: Vec<_> = measures.into_par_iter().enumerate().map(prepare).collect();
         plan.models = models.into_iter().collect::<Result<_>>()?;
         Ok(plan)
+    }
+
+    /// The positions of the facts that each rule's first and last candidates read in a model. Those between seldom read
+    /// others, and if they do, they are worked out again.
+    fn facts_read_by_rules(&self, model: usize, own: &ModelPlan) -> Vec<usize> {
+        let mut positions = Vec::new();
+        for (r, rule) in self.study.rules.iter().enumerate() {
+            let ends = [0, rule.design.len().saturating_sub(1)];
+            let ends = &ends[..if self.structural[r].is_empty() { 1 } else { 2 }];
+            for variant in ends.iter().filter_map(|&end| self.variant(r, &rule.design.candidate(end)).ok()) {
+                positions.extend(facts_read(self, &variant, model, own));
+            }
+        }
+        positions
     }
 
     fn check_size(&self) -> Result<()> {
@@ -205,7 +222,12 @@ impl Plan {
 
     /// For each of these replicates, the facts at the model's `varying` positions.
     pub fn varying(&self, model: usize, replicates: Range<usize>) -> Result<Cow<'_, [f32]>> {
-        self.models[model].varying_facts(&self.study, &self.study.models[model], replicates)
+        self.models[model].varying_facts(&self.study, &self.study.models[model], replicates, None)
+    }
+
+    /// The same rows, in which only the places `wanted` need be filled in.
+    pub fn varying_at(&self, model: usize, replicates: Range<usize>, wanted: &[usize]) -> Result<Cow<'_, [f32]>> {
+        self.models[model].varying_facts(&self.study, &self.study.models[model], replicates, Some(wanted))
     }
 
     /// A replicate's draws from a stream for each projected year, if the user supplied them.

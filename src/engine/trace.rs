@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use super::{ModelPlan, Plan, Variant};
 use crate::ground::number::Real;
 use crate::language::program::{Id, Input, Memory, Node, Program, Recording, Symbol, record};
-use crate::model::fishery::{ClosedLoop, Start, Stepped, Year};
+use crate::model::fishery::{ClosedLoop, Evaluation, Start, Stepped, Year};
 use crate::model::stock::Outcome;
 
 /// What becomes of the stock's step.
@@ -41,10 +43,29 @@ struct Roots {
 
 /// Runs one year of `variant` in `model` on symbols. With `trajectories`, the year's outputs are among its results.
 pub fn trace(plan: &Plan, variant: &Variant, model: usize, trajectories: bool, step: Step) -> Traced {
-    let on = plan.evaluation(variant, model);
+    trace_with(plan, variant, model, &plan.models[model], trajectories, step)
+}
+
+/// The positions of the facts that `variant` reads in `model`, whose plan is `own`.
+pub fn facts_read(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan) -> Vec<usize> {
+    let program = trace_with(plan, variant, model, own, true, Step::Recorded).program;
+    let mut positions = Vec::new();
+    for (_, node) in program.graph.iter() {
+        if let Node::Input(input) = node
+            && let Input::Fact(at) = &program.inputs[*input as usize]
+        {
+            positions.extend_from_slice(at);
+        }
+    }
+    positions
+}
+
+fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, trajectories: bool, step: Step) -> Traced {
+    let on =
+        Evaluation { model: &plan.study.models[model], measures: &own.measures, strategy: &variant.strategies[model] };
     let calendar = on.model.calendar;
-    let layout = &plan.models[model].shared.layout;
-    let mut inputs = Inputs { list: Vec::new(), model: &plan.models[model] };
+    let layout = &own.shared.layout;
+    let mut inputs = Inputs { list: Vec::new(), facts: FxHashMap::default(), model: own };
     let mut calls = Vec::new();
     let Recording { result: roots, graph, sure } = record(|| {
         // The loop as the history leaves it.
@@ -111,6 +132,8 @@ fn ids(symbols: &[Symbol]) -> Vec<Id> {
 /// The inputs that the recording has asked for so far.
 struct Inputs<'a> {
     list: Vec<Input>,
+    /// Those that are facts, by their positions.
+    facts: FxHashMap<Vec<usize>, Symbol>,
     model: &'a ModelPlan,
 }
 
@@ -122,11 +145,17 @@ impl Inputs<'_> {
 
     /// The fact at one position, or at one for each year. It is a number if all replicates share it.
     fn fact(&mut self, mut positions: Vec<usize>) -> Symbol {
+        for position in &mut positions {
+            *position = self.model.first_alike(*position);
+        }
         if positions.iter().all(|&at| at == positions[0]) {
             positions.truncate(1);
         }
         if positions.iter().any(|&at| self.model.own_place(at).is_some()) {
-            return self.add(Input::Fact(positions.into()));
+            let known = self.facts.get(&positions).copied();
+            let symbol = known.unwrap_or_else(|| self.add(Input::Fact(positions[..].into())));
+            self.facts.insert(positions, symbol);
+            return symbol;
         }
         Symbol::yearly(positions.iter().chain(positions.last()).map(|&at| self.model.shared.values[at]))
     }

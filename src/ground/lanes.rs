@@ -113,13 +113,25 @@ pub fn exp<S: Simd, const N: usize>(simd: S, x: [f32x8<S>; N]) -> [f32x8<S>; N] 
     })
 }
 
-/// (1 − e^−z) / z, by its series where the subtraction would lose digits.
+/// (1 − e^−z) / z. For the usual z it is from the Padé approximant e^−z = (E − z O) / (E + z O), where E and O are
+/// polynomials in z², which needs no exponential and loses no digits near zero.
 #[inline(always)]
 pub fn mean_alive<S: Simd, const N: usize>(simd: S, z: [f32x8<S>; N]) -> [f32x8<S>; N] {
-    let negative = each!(z, k => -z[k]);
-    let alive = exp(simd, negative);
-    let series = polynomial(simd, negative, [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0]);
-    each!(z, k => z[k].abs().simd_lt(0.25).select(series[k], (-alive[k] + 1.0) / z[k]))
+    const USUAL: f32 = 4.0;
+    let square = each!(z, k => z[k] * z[k]);
+    let twice_even = polynomial(simd, square, [2.0 / 308_880.0, 10.0 / 3432.0, 6.0 / 26.0, 2.0]);
+    let twice_odd = polynomial(simd, square, [2.0 / 17_297_280.0, 2.0 / 11_440.0, 10.0 / 312.0, 1.0]);
+    let usual = each!(z, k => (twice_odd[k] + twice_odd[k]) / z[k].mul_add(twice_odd[k], twice_even[k]));
+    let is_far = each!([square[0].simd_gt(0.0); N], k => square[k].simd_gt(USUAL * USUAL));
+    let mut any_is_far = is_far[0];
+    for &is_far in &is_far[1..] {
+        any_is_far |= is_far;
+    }
+    if !any_is_far.any_true() {
+        return usual;
+    }
+    let alive = exp(simd, each!(z, k => -z[k]));
+    each!(z, k => is_far[k].select((-alive[k] + 1.0) / z[k], usual[k]))
 }
 
 pub type Mask<S> = fearless_simd::mask32x8<S>;

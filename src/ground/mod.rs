@@ -5,6 +5,7 @@ pub mod error;
 pub mod files;
 pub mod lanes;
 pub mod number;
+pub mod search;
 pub mod statistics;
 #[cfg(test)]
 pub mod testing;

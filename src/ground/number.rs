@@ -67,10 +67,23 @@ impl Unary {
             Self::Sqrt => x.sqrt(),
             Self::Floor => x.floor(),
             Self::Known => f64::from(x.is_finite()),
-            Self::MeanAlive if x == 0.0 => 1.0,
+            Self::MeanAlive if x.abs() <= NEAR_ZERO => mean_alive_near_zero(x),
             Self::MeanAlive => -(-x).exp_m1() / x,
         }
     }
+}
+
+/// How far from zero [`mean_alive_near_zero`] is as exact as an `f64`.
+pub const NEAR_ZERO: f64 = 2.0;
+
+/// (1 − e^−z) / z from the Padé approximant e^−z = (E − z O) / (E + z O), where E and O are polynomials in z².
+/// It is several times as fast as an exponential.
+#[inline(always)]
+pub fn mean_alive_near_zero(z: f64) -> f64 {
+    let y = z * z;
+    let even = (((y * (1.0 / 196_035_840.0) + 1.0 / 159_120.0) * y + 7.0 / 4080.0) * y + 2.0 / 17.0) * y + 1.0;
+    let odd = (((y * (1.0 / 17_643_225_600.0) + 1.0 / 4_455_360.0) * y + 1.0 / 8160.0) * y + 7.0 / 408.0) * y + 0.5;
+    (odd + odd) / (even + z * odd)
 }
 
 impl Binary {
@@ -117,6 +130,27 @@ impl Reduce {
     }
 }
 
+/// How many steps [`Real::iterate`] may take.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    pub most: usize,
+    /// How many are taken by a number that cannot say whether it has arrived.
+    pub blind: usize,
+}
+
+impl Steps {
+    pub fn at_most(most: usize) -> Self {
+        Self { most, blind: most }
+    }
+}
+
+/// What one step of [`Real::iterate`] gives.
+pub struct Stepped<N> {
+    pub state: Vec<N>,
+    /// 0 if another step is needed.
+    pub arrived: N,
+}
+
 /// A number that the simulation can be run on.
 pub trait Real:
     Copy
@@ -148,6 +182,23 @@ pub trait Real:
     /// Offers a cheaper way to the logarithm of the number, should a formula ask for it.
     fn with_ln(self, _ln: impl FnOnce() -> Self) -> Self {
         self
+    }
+
+    /// Takes `step` from `state` again and again, until it has arrived.
+    fn iterate(mut state: Vec<Self>, steps: Steps, step: &dyn Fn(&[Self]) -> Stepped<Self>) -> Vec<Self> {
+        for taken in 1..=steps.most {
+            let stepped = step(&state);
+            state = stepped.state;
+            if stepped.arrived.constant().map_or(taken >= steps.blind, |arrived| arrived != 0.0) {
+                break;
+            }
+        }
+        state
+    }
+
+    /// The rates that solve the catch equations of so many gears, if compiled code has one instruction for them.
+    fn catch_rates(_gears: usize, _operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
+        None
     }
 
     /// `self` to any power. Missing where the result is not a real number.
@@ -226,12 +277,47 @@ pub fn general_pow<N: Real>(base: N, exponent: N) -> N {
     base.equals(0.0).select(of_zero, base.less(0.0).select(sign * size, size))
 }
 
-/// A [`Real`] that holds one value, so that settings and history can be computed with it.
+/// The values that a check lets pass.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Allowed {
+    pub low: f64,
+    pub high: f64,
+    pub may_be_missing: bool,
+}
+
+impl Allowed {
+    pub const FINITE: Self = Self { low: f64::MIN, high: f64::MAX, may_be_missing: false };
+    pub const ONLY_MISSING: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY, may_be_missing: true };
+}
+
+/// A [`Real`] that settings and histories can be computed with.
 ///
-/// A fit records the history once and replays it, so `value` may check a number but must not steer the
-/// arithmetic; [`Real::constant`] may.
+/// A history is recorded once and replayed, by a fit and for many replicates at once. So a number is checked with
+/// [`Self::strays`], and only [`Real::constant`] may steer the arithmetic.
 pub trait Scalar: Real {
+    /// For the words of an error. Asking it of a number that differs between replicates makes each of them run by itself.
     fn value(self) -> f64;
+
+    /// Whether the number is not `allowed`, which should be the rare case.
+    #[inline]
+    fn strays(self, allowed: Allowed) -> bool {
+        let value = self.value();
+        if value.is_nan() { !allowed.may_be_missing } else { value < allowed.low || value > allowed.high }
+    }
+
+    /// A missing number is outside no range.
+    fn is_outside(self, low: f64, high: f64) -> bool {
+        self.strays(Allowed { low, high, may_be_missing: true })
+    }
+
+    fn is_zero_or_less(self) -> bool {
+        self.is_outside(f64::MIN_POSITIVE, f64::INFINITY)
+    }
+
+    fn is_missing(self) -> bool {
+        self.strays(Allowed::FINITE)
+    }
+
     /// A function of `self` that gives its own value and slope.
     fn lift(self, function: fn(f64) -> [f64; 2]) -> Self;
 }

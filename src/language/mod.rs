@@ -5,3 +5,4 @@ pub mod formula;
 pub mod noise;
 pub mod program;
 pub mod table;
+pub mod tape;

@@ -69,7 +69,13 @@ impl<'a> Block<'a> {
 
     /// Fills the registers of the draws and of the replicates' own facts.
     fn load_inputs(&self, memory: &mut [Vector]) -> Result<()> {
-        let own_facts = self.plan.varying(self.model, self.replicates.clone())?;
+        let mut wanted = Vec::new();
+        for LoadedInput { input, .. } in &self.code.inputs {
+            if let Input::Fact(positions) = input {
+                wanted.extend(positions.iter().filter_map(|&at| self.plan.models[self.model].own_place(at)));
+            }
+        }
+        let own_facts = self.plan.varying_at(self.model, self.replicates.clone(), &wanted)?;
         for LoadedInput { input, register } in &self.code.inputs {
             let registers = &mut memory[*register as usize * WIDTH..];
             match input {

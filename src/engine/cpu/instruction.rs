@@ -106,6 +106,9 @@ pub enum Op {
     /// A mean, sum or slope of registers. Its third operand, and the next one's, replaces a missing result.
     Window(Reduce),
     WindowWithGaps(Reduce),
+    /// The catch equations. The list has the register that takes each gear's rate, and then their operands. The third
+    /// operand is the number of gears.
+    Catches,
 }
 
 /// An instruction as it is run.
@@ -152,12 +155,17 @@ pub enum Work<T> {
     Sum(Vec<Term<T>>),
     /// With what to give if it is missing.
     Reduce(Reduce, Vec<T>, Option<T>),
+    /// The catch equations, and where each gear's rate is to go.
+    Catches {
+        operands: Vec<T>,
+        rates: Vec<T>,
+    },
 }
 
 impl<T: Copy> Work<T> {
     pub fn operands(&self) -> Vec<T> {
         match self {
-            Self::Simple(_, operands) => operands.clone(),
+            Self::Simple(_, operands) | Self::Catches { operands, .. } => operands.clone(),
             Self::Sum(terms) => terms.iter().flat_map(|term| std::iter::once(term.value).chain(term.factor)).collect(),
             Self::Reduce(_, window, fallback) => window.iter().chain(fallback).copied().collect(),
         }
@@ -172,6 +180,10 @@ impl<T: Copy> Work<T> {
             ),
             Self::Reduce(op, window, fallback) => {
                 Work::Reduce(*op, window.iter().map(|&a| f(a)).collect(), fallback.map(f))
+            }
+            Self::Catches { operands, rates } => {
+                let operands = operands.iter().map(|&a| f(a)).collect();
+                Work::Catches { operands, rates: rates.iter().map(|&rate| f(rate)).collect() }
             }
         }
     }

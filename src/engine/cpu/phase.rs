@@ -114,6 +114,9 @@ impl<'a, 'p> Allocator<'a, 'p> {
 
     /// Writes the instruction at `position` among those chosen.
     fn compute(&mut self, position: usize, chosen: &Chosen) {
+        if let Work::Catches { rates, .. } = &chosen.work {
+            return self.solve_catches(position, chosen, rates);
+        }
         let work = chosen.work.map(|operand| self.find(operand));
         // A result may take an operand's register, but not a window's: that may be read twice.
         let out = if matches!(work, Work::Reduce(..)) {
@@ -124,6 +127,18 @@ impl<'a, 'p> Allocator<'a, 'p> {
             self.release_dead_operands(position, &chosen.work);
             self.place_result(chosen.id)
         };
+        self.code.push(Instruction { work, out });
+    }
+
+    /// Writes the one instruction that has several results.
+    fn solve_catches(&mut self, position: usize, chosen: &Chosen, rates: &[Id]) {
+        let out = self.place_result(chosen.id);
+        for &rate in rates.iter().filter(|&&rate| rate != chosen.id) {
+            self.place_result(rate);
+        }
+        let work = chosen.work.map(|operand| self.find(operand));
+        self.release_dead_operands(position, &chosen.work);
+        self.free.extend(self.live.remove(&chosen.id));
         self.code.push(Instruction { work, out });
     }
 

@@ -3,6 +3,8 @@
 //! For example, `a * b + c` is two nodes. If nothing else reads `a * b` it becomes one instruction, and the product
 //! never goes to memory and back.
 
+use rustc_hash::FxHashMap;
+
 use super::instruction::{Op, Pair, Term, Work};
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Graph, Id, Node, Program};
@@ -30,14 +32,29 @@ pub fn select(
         wanted[root as usize] = true;
     }
     let mut chosen = Vec::new();
+    // The rates that are wanted of each set of catch equations, by gear.
+    let mut rates: FxHashMap<(Id, u32), Id> = FxHashMap::default();
     for (id, node) in graph.iter().rev() {
-        if wanted[id as usize] && !given(id) {
-            let work = fuser.work(node);
-            for operand in work.operands() {
-                wanted[operand as usize] = true;
-            }
-            chosen.push(Chosen { id, work });
+        if !wanted[id as usize] || given(id) {
+            continue;
         }
+        let work = match *node {
+            Node::Rate(gear, equations) => {
+                rates.insert((equations, gear), id);
+                wanted[equations as usize] = true;
+                continue;
+            }
+            // A rate that nothing reads goes to the equations' own register.
+            Node::Catches(gears, ref operands) => Work::Catches {
+                operands: operands.to_vec(),
+                rates: (0..gears).map(|gear| rates.remove(&(id, gear)).unwrap_or(id)).collect(),
+            },
+            _ => fuser.work(node),
+        };
+        for operand in work.operands() {
+            wanted[operand as usize] = true;
+        }
+        chosen.push(Chosen { id, work });
     }
     chosen.reverse();
     chosen

@@ -198,12 +198,27 @@ impl Writer<'_> {
     }
 
     fn write(&mut self, instruction: &Instruction, code: &mut Code) {
+        if let Work::Catches { rates, .. } = &instruction.work {
+            for rate in rates {
+                if let Location::Slot(slot) = *rate {
+                    self.stand_ins.remove(&self.slot_registers[slot as usize]);
+                }
+            }
+        }
         let work = instruction.work.map(|location| self.operand(location));
         let out = self.result_register(instruction);
         self.stand_ins.remove(&out);
         match work {
             Work::Simple(op, operands) => self.write_simple(op, &operands, out, code),
             Work::Sum(terms) => self.write_sum(&terms, out, code),
+            Work::Catches { operands, rates } => {
+                code.push_with_list(
+                    Op::Catches,
+                    out,
+                    &[&rates[..], &operands].concat(),
+                    Operand::register(rates.len()),
+                );
+            }
             Work::Reduce(op, window, fallback) => {
                 let all_registers = window.iter().all(|year| !year.is_scalar());
                 let is_quick = all_registers && !matches!(op, Reduce::Lowest | Reduce::Highest);

@@ -26,6 +26,10 @@ pub enum Node {
     Select(Id, Id, Id),
     /// A statistic of a window of years, the newest first.
     Reduce(Reduce, Arc<[Id]>),
+    /// The catch equations of so many gears. It has no value of its own.
+    Catches(u32, Arc<[Id]>),
+    /// The rate of one gear, by its position, that solves such equations.
+    Rate(u32, Id),
 }
 
 impl Node {
@@ -36,10 +40,10 @@ impl Node {
 
     pub fn operands(&self) -> impl Iterator<Item = Id> + '_ {
         let (few, count, many): ([Id; 3], usize, &[Id]) = match self {
-            Self::Unary(_, a) => ([*a, 0, 0], 1, &[]),
+            Self::Unary(_, a) | Self::Rate(_, a) => ([*a, 0, 0], 1, &[]),
             Self::Binary(_, a, b) | Self::Pow(a, b) => ([*a, *b, 0], 2, &[]),
             Self::Select(a, b, c) => ([*a, *b, *c], 3, &[]),
-            Self::Reduce(_, window) => ([0; 3], 0, window),
+            Self::Reduce(_, list) | Self::Catches(_, list) => ([0; 3], 0, list),
             _ => ([0; 3], 0, &[]),
         };
         few.into_iter().take(count).chain(many.iter().copied())
@@ -58,11 +62,13 @@ impl Node {
             Self::Pow(a, b) => Self::Pow(new(*a), new(*b)),
             Self::Select(condition, yes, no) => Self::Select(new(*condition), new(*yes), new(*no)),
             Self::Reduce(op, window) => Self::Reduce(*op, window.iter().map(|&id| new(id)).collect()),
+            Self::Catches(gears, list) => Self::Catches(*gears, list.iter().map(|&id| new(id)).collect()),
+            Self::Rate(gear, equations) => Self::Rate(*gear, new(*equations)),
             leaf => leaf.clone(),
         }
     }
 
-    /// The node's value from its operands', or `None` for a leaf that is not a plain number.
+    /// The node's value from its operands', or `None` for a leaf that is not a plain number and for catch equations.
     #[inline]
     pub fn apply<N: Real>(&self, value: impl Fn(Id) -> N) -> Option<N> {
         Some(match self {
@@ -72,7 +78,7 @@ impl Node {
             Self::Pow(a, b) => value(*a).pow(value(*b)),
             Self::Select(condition, yes, no) => value(*condition).select(value(*yes), value(*no)),
             Self::Reduce(op, window) => N::reduce(*op, &window.iter().map(|&id| value(id)).collect::<Vec<_>>()),
-            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) => return None,
+            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) | Self::Catches(..) | Self::Rate(..) => return None,
         })
     }
 }

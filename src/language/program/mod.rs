@@ -82,6 +82,10 @@ impl Program {
                 let Memory { initial, next } = self.memories[*m as usize];
                 yearly.or(known[initial as usize]).or(known[next as usize])
             }
+            // Only an instruction solves them, and instructions work on replicates.
+            Node::Catches(..) => {
+                node.operands().fold(Varies { replicate: true, ..never }, |all, id| all.or(known[id as usize]))
+            }
             _ => node.operands().fold(never, |all, id| all.or(known[id as usize])),
         })
     }

@@ -69,7 +69,8 @@ impl Program {
                     kept.symbol_for(memory)
                 }
             } else {
-                node.apply(|operand| symbols[operand as usize]).unwrap_or_else(|| Symbol::leaf(node.clone()))
+                let as_it_is = || Symbol::leaf(node.with_operands(|operand| symbols[operand as usize].0));
+                node.apply(|operand| symbols[operand as usize]).unwrap_or_else(as_it_is)
             };
             symbols[id as usize] = if sure[id as usize] { symbol.sure() } else { symbol };
         }

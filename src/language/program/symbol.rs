@@ -193,7 +193,7 @@ impl Symbol {
         Self(RECORDER.with_borrow_mut(|r| r.yearly(&values)))
     }
 
-    /// An input or a memory.
+    /// An input, a memory, or another node that is recorded as it is.
     pub fn leaf(node: Node) -> Self {
         Self(RECORDER.with_borrow_mut(|r| r.push(node)))
     }
@@ -241,6 +241,11 @@ impl Real for Symbol {
     fn exp(self) -> Self {
         let result = self.unary(Unary::Exp);
         if RECORDER.with_borrow(|r| r.sure[self.0 as usize]) { result.sure() } else { result }
+    }
+
+    fn catch_rates(gears: usize, operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
+        let equations = Self::leaf(Node::Catches(gears as u32, operands().iter().map(|symbol| symbol.0).collect()));
+        Some((0..gears as u32).map(|gear| Self::leaf(Node::Rate(gear, equations.0))).collect())
     }
 
     fn with_ln(self, ln: impl FnOnce() -> Self) -> Self {

@@ -8,15 +8,15 @@ use crate::model::setting::{Axes, Case, Point, Setting};
 const SLACK: f64 = 1e-6;
 
 /// How the first projected year's fishing is divided among the gears.
-pub struct Allocation {
+pub struct Allocation<N> {
     /// For each gear, its share of the TAC.
-    pub shares: Vec<f64>,
+    pub shares: Vec<N>,
     /// For each gear, its part of the fishing mortality, if the study gives `relative_f`.
-    pub mortality: Option<Vec<f64>>,
+    pub mortality: Option<Vec<N>>,
     /// For each gear and, within it, each season: the season's share of the gear's part, and the F that the gear keeps
     /// whatever the advice.
-    pub by_season: Vec<f64>,
-    pub held: Vec<f64>,
+    pub by_season: Vec<N>,
+    pub held: Vec<N>,
 }
 
 impl Fleets {
@@ -86,8 +86,9 @@ impl Fleets {
             Kind::Outside | Kind::Fixed | Kind::Bycatch => Some(0.0.into()),
         };
         let given: Vec<Option<N>> = self.fleets.iter().map(share).collect();
-        let sum: f64 = given.iter().flatten().map(|share| share.value()).sum();
-        ((sum - 1.0).abs() <= SLACK).then(|| given.into_iter().map(|share| share.unwrap_or(0.0.into())).collect())
+        let sum = N::total(given.iter().flatten().copied());
+        (!sum.is_missing() && !sum.is_outside(1.0 - SLACK, 1.0 + SLACK))
+            .then(|| given.into_iter().map(|share| share.unwrap_or(0.0.into())).collect())
     }
 
     /// Each fleet's part of F in a projected year under `relative_f`. A fleet with no share that year has none.
@@ -103,7 +104,7 @@ impl Fleets {
             }
         }
         let total = N::total(parts.iter().copied());
-        if let Some(setting) = named.filter(|_| total.value() == 0.0) {
+        if let Some(setting) = named.filter(|_| total.is_zero_or_less()) {
             let message = format!("in {year}, `relative_f` is 0 for every fleet with a share of the TAC");
             case.fail(|| setting.error(message).help("give one of them a part of F, or remove `relative_f`"));
         }
@@ -128,7 +129,7 @@ impl Fleets {
                 let sharing = self.fleets.iter().zip(shares).filter(|(fleet, _)| fleet.history.is_none());
                 let all_shares = N::total(sharing.map(|(_, &share)| share));
                 let catches = self.by_season(fleet, total, year, case);
-                if all_shares.value() == 0.0 && catches.iter().any(|catch| catch.value() > 0.0) {
+                if all_shares.is_zero_or_less() && catches.iter().any(|catch| catch.value() > 0.0) {
                     let error = total.error(format!("no fleet takes this catch in {year}"));
                     case.fail(|| error.help("give a `share` in that year to a fleet with no `history` of its own"));
                 }
@@ -172,10 +173,10 @@ impl Fleets {
         }
     }
 
-    pub fn allocation(&self, case: &Case<f64>) -> Allocation {
+    pub fn allocation<N: Scalar>(&self, case: &Case<N>) -> Allocation<N> {
         let year = self.first_projected;
         let parts_of_f = self.has_relative_f().then(|| self.relative_f(&self.shares(year, case), year, case));
-        let mut shares = vec![0.0; self.gears * self.seasons];
+        let mut shares = vec![N::from(0.0); self.gears * self.seasons];
         let (mut by_season, mut held) = (shares.clone(), shares.clone());
         for (f, fleet) in
             self.fleets.iter().enumerate().filter(|(_, fleet)| matches!(fleet.kind, Kind::Quota | Kind::Bycatch))
@@ -187,26 +188,28 @@ impl Fleets {
             }
             for (at, (amount, weight)) in (fleet.gear * self.seasons..).zip(amounts.into_iter().zip(weights)) {
                 let sums = if fleet.kind == Kind::Quota { &mut shares } else { &mut held };
-                sums[at] += amount;
-                by_season[at] += weight;
+                sums[at] = sums[at] + amount;
+                by_season[at] = by_season[at] + weight;
             }
         }
         for weights in by_season.chunks_mut(self.seasons) {
-            let whole: f64 = weights.iter().sum();
+            let whole = N::total(weights.iter().copied());
             for weight in weights {
-                *weight = if whole > 0.0 { *weight / whole } else { 1.0 / self.seasons as f64 };
+                *weight = whole.more(0.0).select(weight.per(whole), (1.0 / self.seasons as f64).into());
             }
         }
-        let of_gears =
-            |parts: Vec<f64>| (0..self.gears).map(|gear| self.members(gear).iter().map(|&f| parts[f]).sum()).collect();
-        let shares = shares.chunks(self.seasons).map(|seasons| seasons.iter().sum()).collect();
+        let of_gears = |parts: Vec<N>| {
+            (0..self.gears).map(|gear| N::total(self.members(gear).iter().map(|&f| parts[f]))).collect()
+        };
+        let shares = shares.chunks(self.seasons).map(|seasons| N::total(seasons.iter().copied())).collect();
         Allocation { shares, mortality: parts_of_f.map(of_gears), by_season, held }
     }
 }
 
 fn check_sum<N: Scalar>(shares: &[N], setting: &Setting, what: impl FnOnce() -> String, case: &Case<N>) {
-    let sum: f64 = shares.iter().map(|share| share.value()).sum();
-    if (sum - 1.0).abs() > SLACK {
+    let sum = N::total(shares.iter().copied());
+    if sum.is_outside(1.0 - SLACK, 1.0 + SLACK) {
+        let sum = sum.value();
         let shares: Vec<String> =
             shares.iter().filter(|share| share.value() > 0.0).map(|share| share.value().to_string()).collect();
         let message = format!("{} sum to {}: {}", what(), (sum * 1e9).round() / 1e9, shares.join(" + "));

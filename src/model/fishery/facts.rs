@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::truth::Constant;
 use super::{Equilibrium, History, Model};
 use crate::ground::error::Result;
+use crate::ground::number::Scalar;
 use crate::language::noise::Key;
 use crate::model::setting::Case;
 use crate::model::stock::Drivers;
@@ -26,8 +27,8 @@ pub struct Layout {
 }
 
 #[derive(Clone, Debug)]
-pub struct Facts {
-    pub values: Vec<f64>,
+pub struct Facts<N = f64> {
+    pub values: Vec<N>,
     pub layout: Layout,
 }
 
@@ -73,18 +74,28 @@ impl Model {
     }
 
     pub(super) fn history_of(&self, case: &Case<f64>, seed: u64, with_msy: bool) -> Result<History<f64>> {
+        self.history_with(case, &self.past_draws(seed, case.replicate.unwrap_or(0)), with_msy)
+    }
+
+    /// `draws` has, for each past year, a draw from each stream.
+    pub(super) fn history_with<N: Scalar>(
+        &self,
+        case: &Case<N>,
+        draws: &[Vec<N>],
+        with_msy: bool,
+    ) -> Result<History<N>> {
         let calendar = &self.calendar;
         let coefficients = self.coefficients(calendar.history_from, case);
         case.check()?;
         let (mut constants, state) = self.unfished(&coefficients, case);
         case.check()?;
         if case.replicate.is_none() && self.is_uncertain() {
-            let unknown = |count| vec![f64::NAN; count];
+            let unknown = |count| vec![N::from(f64::NAN); count];
             for stock in &self.stocks {
-                constants[stock.places.f_per_share.clone()].fill(f64::NAN);
+                constants[stock.places.f_per_share.clone()].fill(f64::NAN.into());
             }
             for (scale, series) in constants[self.scales()].iter_mut().zip(&self.series).skip(1) {
-                *scale = if series.is_fitted() { f64::NAN } else { 1.0 };
+                *scale = if series.is_fitted() { f64::NAN } else { 1.0 }.into();
             }
             return Ok(History {
                 constants,
@@ -100,12 +111,11 @@ impl Model {
         if with_msy {
             self.find_msy(&mut constants, case);
         }
-        let draws = self.past_draws(seed, case.replicate.unwrap_or(0));
-        Ok(self.history(coefficients, (constants, state), &draws, case))
+        Ok(self.history(coefficients, (constants, state), draws, case))
     }
 
     /// Fills in each stock's MSY and its kin among a replicate's `constants`, and returns its yield curve.
-    pub fn find_msy(&self, constants: &mut [f64], case: &Case<f64>) -> Vec<Equilibrium<'_>> {
+    pub fn find_msy<N: Scalar>(&self, constants: &mut [N], case: &Case<N>) -> Vec<Equilibrium<'_, N>> {
         let mut curves = Vec::new();
         for population in &self.stocks {
             let stock = Equilibrium::new(population, constants, case);
@@ -134,10 +144,10 @@ impl Model {
     }
 
     /// Lays `history` and the projected years' settings out as one list.
-    pub(super) fn lay_out(&self, history: &History<f64>, case: &Case<f64>) -> Result<Facts> {
+    pub(super) fn lay_out<N: Scalar>(&self, history: &History<N>, case: &Case<N>) -> Result<Facts<N>> {
         let calendar = &self.calendar;
         let mut values = Vec::new();
-        let mut put = |part: &[f64]| {
+        let mut put = |part: &[N]| {
             values.extend_from_slice(part);
             values.len() - part.len()..values.len()
         };
@@ -168,7 +178,7 @@ impl Model {
     }
 
     /// For each past year, a draw from each stream.
-    fn past_draws(&self, seed: u64, replicate: usize) -> Vec<Vec<f64>> {
+    pub(super) fn past_draws(&self, seed: u64, replicate: usize) -> Vec<Vec<f64>> {
         let years = self.calendar.history_years();
         let mut draws = vec![vec![0.0; self.streams.len()]; years];
         if self.has_random_history() && years > 0 {

@@ -232,7 +232,7 @@ impl Model {
     fn find_reference_points<N: Scalar>(&self, past: &mut History<N>, case: &Case<N>) {
         for (i, reference) in self.references.iter().enumerate() {
             let value = self.reference_value(reference, &past.constants, &past.records);
-            if !value.value().is_finite() && !self.lacks_msy(reference, &past.constants) {
+            if value.is_missing() && !self.lacks_msy(reference, &past.constants) {
                 let error = || reference.entry.error(format!("`{}` has no value", reference.entry.key));
                 case.fail(|| error().help("check its years and divisions"));
             }
@@ -243,7 +243,7 @@ impl Model {
     /// Whether `reference` is missing only because MSY has not been worked out.
     fn lacks_msy<N: Scalar>(&self, reference: &Reference, constants: &[N]) -> bool {
         (0..self.names.constants.len())
-            .any(|i| constants[i].value().is_nan() && reference.machine.reads(Names::constant_input(i)))
+            .any(|i| reference.machine.reads(Names::constant_input(i)) && constants[i].is_missing())
     }
 
     fn reference_value<N: Real>(&self, reference: &Reference, constants: &[N], records: &[Vec<N>]) -> N {
@@ -274,7 +274,7 @@ impl Model {
             let quantity = series.quantity(&self.names, f64::from(year).into(), constants, record);
             data.datum(Point::year(year), case).ln() - power * quantity.ln()
         });
-        let residuals: Vec<N> = residuals.filter(|residual| residual.value().is_finite()).collect();
+        let residuals: Vec<N> = residuals.filter(|residual| !residual.is_missing()).collect();
         if residuals.is_empty() {
             let error = data.error(format!("`{}` has no positive value in the years of the history", series.name));
             case.fail(|| error.help("check its years, or give its `catchability`"));

@@ -6,17 +6,29 @@
 use super::Population;
 use super::allocation::Allocation;
 use super::benchmark::Proxy;
+use crate::ground::number::{Scalar, Stepped, Steps};
+use crate::ground::search::{bisect, peak};
 use crate::model::setting::{Case, Point};
 use crate::model::stock::{Curve, Demand, Drivers, Dynamics, Outcome, Stock, mean_of_rows};
 
+/// Fmsy is found to this fraction. The top of the yield curve is too flat for double precision to do much better.
+const F_TOLERANCE: f64 = 1e-7;
+/// The mix has settled when its parts move less than this in all.
+const MIX_TOLERANCE: f64 = 1e-7;
+/// Fmsy and the mix are found in turn at most so many times, and the mix is shifted at most so many times in each.
+const ROUNDS: usize = 20;
+const SHIFTS: usize = 8;
+/// The search for the peak of the yield curve looks at the highest F, and at so many halvings of it, less one.
+const HALVINGS: usize = 14;
+
 impl Population {
     /// The stock's coefficients, and a calm year with `curve`, as reference points take them.
-    fn benchmark_conditions(&self, curve: Curve<f64>, case: &Case<f64>) -> (Vec<f64>, Drivers<f64>) {
+    fn benchmark_conditions<N: Scalar>(&self, curve: Curve<N>, case: &Case<N>) -> (Vec<N>, Drivers<N>) {
         let year = case.first_projected;
         let mut calm = self.calm(year, curve, case);
         let Some((first, last)) = self.benchmark.years else { return (self.stock.coefficients(year, case), calm) };
-        let coefficients: Vec<Vec<f64>> = (first..=last).map(|year| self.stock.coefficients(year, case)).collect();
-        let shares: Vec<Vec<f64>> = (first..=last).map(|year| self.variation.shares(year, case)).collect();
+        let coefficients: Vec<Vec<N>> = (first..=last).map(|year| self.stock.coefficients(year, case)).collect();
+        let shares: Vec<Vec<N>> = (first..=last).map(|year| self.variation.shares(year, case)).collect();
         calm.shares = mean_of_rows(&shares);
         (self.stock.mean_coefficients(&coefficients), calm)
     }
@@ -32,20 +44,20 @@ impl Population {
 }
 
 /// A replicate's stock under steady fishing.
-pub struct Equilibrium<'a> {
+pub struct Equilibrium<'a, N = f64> {
     population: &'a Population,
-    coefficients: Vec<f64>,
-    calm: Drivers<f64>,
-    allocation: Allocation,
+    coefficients: Vec<N>,
+    calm: Drivers<N>,
+    allocation: Allocation<N>,
     /// Each gear's part of the fishing mortality.
-    pub mix: Vec<f64>,
-    pub fmsy: f64,
+    pub mix: Vec<N>,
+    pub fmsy: N,
 }
 
-impl<'a> Equilibrium<'a> {
+impl<'a, N: Scalar> Equilibrium<'a, N> {
     /// Finds Fmsy. Unless the study gives `relative_f`, the gears' mortalities are in the ratio
     /// that lands their shares of the TAC there.
-    pub fn new(population: &'a Population, constants: &[f64], case: &Case<f64>) -> Self {
+    pub fn new(population: &'a Population, constants: &[N], case: &Case<N>) -> Self {
         let allocation = population.fleets.allocation(case);
         let (coefficients, mut calm) = population.benchmark_conditions(population.curve(constants), case);
         if population.benchmark.rescales_curve {
@@ -56,114 +68,124 @@ impl<'a> Equilibrium<'a> {
         match population.stock {
             // It has no curve: the multiplier acts on each year's biomass.
             Stock::Production(_) => calm.recruitment = multiplier,
-            Stock::Age(_) | Stock::Size(_) => calm.curve.recruits0 *= multiplier,
+            Stock::Age(_) | Stock::Size(_) => calm.curve.recruits0 = calm.curve.recruits0 * multiplier,
         }
         let mix = allocation.mortality.clone().unwrap_or_else(|| allocation.shares.clone());
-        let mut stock = Self { population, coefficients, calm, allocation, mix, fmsy: 0.0 };
-        stock.fmsy = stock.find_fmsy(case);
+        let mut stock = Self { population, coefficients, calm, allocation, mix, fmsy: 0.0.into() };
         if stock.allocation.mortality.is_none() && population.fleets.has_several_quota_gears() {
-            for _ in 0..20 {
-                let moved: f64 = (0..8).map(|_| stock.shift_mix()).sum();
-                stock.fmsy = stock.find_fmsy(case);
-                if moved < 1e-7 {
-                    break;
-                }
-            }
+            (stock.fmsy, stock.mix) = stock.find_fmsy_and_mix(case);
+        } else {
+            stock.fmsy = stock
+                .proxy_f(&stock.mix, case)
+                .unwrap_or_else(|| stock.peak_near(stock.rough_peak(&stock.mix), &stock.mix, F_TOLERANCE.into()));
         }
         stock
     }
 
     /// A year at equilibrium under fishing mortality `f`, beside that of the fleets that keep their own.
-    pub fn at(&self, f: f64) -> Outcome<f64> {
-        self.with_curve(f, &self.calm.curve)
+    pub fn at(&self, f: N) -> Outcome<N> {
+        self.with_mix(f, &self.mix, &self.calm.curve)
     }
 
     /// For each gear, its part of F at MSY over its share of the TAC. With these, F can be divided
     /// under any year's shares. A gear with no share yet gets the value that a small share would have.
-    pub fn f_per_share(&self) -> Vec<f64> {
+    pub fn f_per_share(&self) -> Vec<N> {
         const SMALL_PART: f64 = 1e-6;
         let of_gear = |gear: usize| {
             let share = self.allocation.shares[gear];
-            if share > 0.0 {
+            if !self.population.fleets.is_quota_gear(gear) {
+                return 1.0.into();
+            }
+            if !share.is_zero_or_less() {
                 return self.mix[gear] / share;
             }
-            if !self.population.fleets.is_quota_gear(gear) {
-                return 1.0;
-            }
             let mut mix = self.mix.clone();
-            mix[gear] = SMALL_PART;
+            mix[gear] = SMALL_PART.into();
             let year = self.with_mix(self.fmsy, &mix, &self.calm.curve);
             let landed = self.landed_by(gear, &year);
-            if landed > 0.0 { SMALL_PART / (landed / self.landings_in(&year)) } else { 1.0 }
+            landed.more(0.0).select((self.landings_in(&year) * SMALL_PART).per(landed), 1.0.into())
         };
         (0..self.mix.len()).map(of_gear).collect()
     }
 
-    fn with_curve(&self, f: f64, curve: &Curve<f64>) -> Outcome<f64> {
-        self.with_mix(f, &self.mix, curve)
-    }
-
-    fn with_mix(&self, f: f64, mix: &[f64], curve: &Curve<f64>) -> Outcome<f64> {
+    fn with_mix(&self, f: N, mix: &[N], curve: &Curve<N>) -> Outcome<N> {
         let Allocation { by_season, held, .. } = &self.allocation;
         let effort = |at: usize| f * mix[at / self.population.shape.seasons] * by_season[at] + held[at];
         let demands = (0..held.len()).map(|at| Demand::effort(effort(at))).collect();
         self.under(&Drivers { demands, curve: curve.clone(), ..self.calm.clone() })
     }
 
-    fn under(&self, drivers: &Drivers<f64>) -> Outcome<f64> {
+    fn under(&self, drivers: &Drivers<N>) -> Outcome<N> {
         let stock = &self.population.stock;
         stock.step(&self.coefficients, &mut stock.equilibrium(&self.coefficients, drivers), drivers)
     }
 
-    fn landed_by(&self, gear: usize, year: &Outcome<f64>) -> f64 {
+    fn landed_by(&self, gear: usize, year: &Outcome<N>) -> N {
         let seasons = self.population.shape.seasons;
-        year.catch[gear * seasons..][..seasons].iter().sum()
+        N::total(year.catch[gear * seasons..][..seasons].iter().copied())
     }
 
     /// The landings of the fleets that share the TAC.
-    pub fn landings_in(&self, year: &Outcome<f64>) -> f64 {
-        let is_under_tac = |at: &usize| self.allocation.held[*at] == 0.0;
-        (0..year.catch.len()).filter(is_under_tac).map(|at| year.catch[at]).sum()
+    pub fn landings_in(&self, year: &Outcome<N>) -> N {
+        N::total(year.catch.iter().zip(&self.allocation.held).map(|(&catch, held)| held.equals(0.0) * catch))
     }
 
     /// Their landings and their discards that die.
-    pub fn dead_catch_in(&self, year: &Outcome<f64>) -> f64 {
+    pub fn dead_catch_in(&self, year: &Outcome<N>) -> N {
         let gears = (0..self.mix.len()).filter(|&gear| self.population.fleets.is_quota_gear(gear));
-        self.landings_in(year) + gears.map(|gear| year.dead_discards[gear]).sum::<f64>()
+        self.landings_in(year) + N::total(gears.map(|gear| year.dead_discards[gear]))
     }
 
-    pub fn landings(&self, f: f64) -> f64 {
+    pub fn landings(&self, f: N) -> N {
         self.landings_in(&self.at(f))
     }
 
-    fn highest_f(&self) -> f64 {
+    fn highest_f(&self) -> N {
         self.population.stock.max_f(&self.coefficients) * self.population.ground_count()
     }
 
-    /// Moves the mix towards landing the shares of the TAC: each gear's part of F is scaled by its share over its
-    /// landings. Returns how far the parts moved in all.
-    fn shift_mix(&mut self) -> f64 {
-        let year = self.at(self.fmsy);
-        let mut wanted = Vec::new();
-        for (gear, share) in self.allocation.shares.iter().enumerate() {
-            let landed = self.landed_by(gear, &year);
-            wanted.push(if landed > 0.0 { self.mix[gear] * share / landed } else { 0.0 });
-        }
-        let total: f64 = wanted.iter().sum();
-        if total <= 0.0 {
-            return 0.0;
-        }
-        let mut moved = 0.0;
-        for (part, wanted) in self.mix.iter_mut().zip(wanted) {
-            moved += (*part - wanted / total).abs();
-            *part = wanted / total;
-        }
-        moved
+    /// Fmsy depends on the mix, and the mix that lands the shares depends on F, so each is found in turn.
+    fn find_fmsy_and_mix(&self, case: &Case<N>) -> (N, Vec<N>) {
+        let rough = |mix: &[N]| self.proxy_f(mix, case).unwrap_or_else(|| self.rough_peak(mix));
+        let first_mix = self.shift_mix(rough(&self.mix), &self.mix, 1e-3.into());
+        // The state is how far the last round moved things, F, and the mix.
+        let round = |state: &[N]| {
+            let (moved_before, f, mix) = (state[0], state[1], &state[2..]);
+            // A round need be only a little more exact than the next is likely to make it.
+            let tolerance = (moved_before * 1e-3).at_least(F_TOLERANCE);
+            let next_f = self.proxy_f(mix, case).unwrap_or_else(|| self.peak_near(f, mix, tolerance));
+            let next_mix = self.shift_mix(next_f, mix, tolerance * 0.1);
+            let is_far = (next_f - f).abs().more(f * 0.25);
+            let moved = distance(mix, &next_mix).at_least(is_far);
+            let arrived = moved.less(MIX_TOLERANCE) * tolerance.equals(F_TOLERANCE);
+            Stepped { state: [&[moved, next_f], &next_mix[..]].concat(), arrived }
+        };
+        let start = [&[1.0.into(), rough(&first_mix)], &first_mix[..]].concat();
+        let settled = N::iterate(start, Steps::at_most(ROUNDS), &round);
+        (settled[1], settled[2..].to_vec())
     }
 
-    /// The peak of the yield curve, or the F that the study's proxy names.
-    fn find_fmsy(&self, case: &Case<f64>) -> f64 {
-        let Some(proxy) = &self.population.benchmark.proxy else { return self.best_f() };
+    /// Moves `mix` towards landing the shares of the TAC at `f`, until it moves less than `tolerance`. Each shift scales
+    /// each gear's part of F by its share over its landings.
+    fn shift_mix(&self, f: N, mix: &[N], tolerance: N) -> Vec<N> {
+        let shift = |mix: &[N]| {
+            let year = self.with_mix(f, mix, &self.calm.curve);
+            let mut wanted = Vec::new();
+            for (gear, &share) in self.allocation.shares.iter().enumerate() {
+                let landed = self.landed_by(gear, &year);
+                wanted.push(landed.more(0.0) * (mix[gear] * share).per(landed));
+            }
+            let total = N::total(wanted.iter().copied());
+            let shifted = wanted.iter().zip(mix).map(|(wanted, &part)| total.more(0.0).select(wanted.per(total), part));
+            let shifted: Vec<N> = shifted.collect();
+            Stepped { arrived: distance(mix, &shifted).less(tolerance), state: shifted }
+        };
+        N::iterate(mix.to_vec(), Steps::at_most(SHIFTS), &shift)
+    }
+
+    /// The F that the study's proxy for Fmsy names, if it has one.
+    fn proxy_f(&self, mix: &[N], case: &Case<N>) -> Option<N> {
+        let proxy = self.population.benchmark.proxy.as_ref()?;
         let one = Curve::one_recruit();
         let (curve, unfished) = match proxy {
             Proxy::Depletion(_) => (&self.calm.curve, self.calm.curve.ssb0),
@@ -171,57 +193,36 @@ impl<'a> Equilibrium<'a> {
         };
         let wanted = proxy.share().at(Point::default(), case) * unfished;
         // Spawners only fall as F rises, so bisection finds it.
-        let (mut low, mut high) = (0.0, self.highest_f());
-        if self.with_curve(low, curve).ssb <= wanted {
-            return low;
-        }
-        for _ in 0..40 {
-            let middle = (low + high) / 2.0;
-            if self.with_curve(middle, curve).ssb > wanted {
-                low = middle;
-            } else {
-                high = middle;
-            }
-        }
-        high
+        let is_past = |f: N| self.with_mix(f, mix, curve).ssb.more(wanted).rest();
+        let (_, f) = bisect(0.0.into(), self.highest_f(), 40, &is_past);
+        Some(is_past(0.0.into()).select(0.0.into(), f))
     }
 
-    /// A scan of halvings down from the highest F finds the peak, and golden sections narrow it.
-    fn best_f(&self) -> f64 {
-        let max_f = self.highest_f();
-        let catch_in = if self.population.benchmark.by_dead_catch { Self::dead_catch_in } else { Self::landings_in };
-        let at = |f: f64| OnCurve { f, catch: catch_in(self, &self.at(f)) };
-        let mut best = OnCurve { f: 0.0, catch: 0.0 };
-        for point in (0..14).map(|halvings| at(max_f / f64::from(1 << halvings))) {
-            if point.catch > best.catch {
-                best = point;
-            }
-        }
-        if best.catch <= 0.0 {
-            return 0.0;
-        }
-        let golden = (5f64.sqrt() - 1.0) / 2.0;
-        let (mut low, mut high) = (best.f / 2.0, (best.f * 2.0).min(max_f));
-        let mut left = at(high - golden * (high - low));
-        let mut right = at(low + golden * (high - low));
-        while high - low > 1e-7 * high {
-            if left.catch >= right.catch {
-                high = right.f;
-                right = left;
-                left = at(high - golden * (high - low));
-            } else {
-                low = left.f;
-                left = right;
-                right = at(low + golden * (high - low));
-            }
-        }
-        if high == max_f { max_f } else { (low + high) / 2.0 }
+    /// The catch that MSY is the most of, in tonnes a year.
+    fn yield_at(&self, f: N, mix: &[N]) -> N {
+        let year = self.with_mix(f, mix, &self.calm.curve);
+        if self.population.benchmark.by_dead_catch { self.dead_catch_in(&year) } else { self.landings_in(&year) }
+    }
+
+    /// The F that yields most among the halvings of the highest; 0 if none yields anything.
+    fn rough_peak(&self, mix: &[N]) -> N {
+        // The state is the F to try, the best so far, and its yield.
+        let halve = |state: &[N]| {
+            let (f, best_f, best_yield) = (state[0], state[1], state[2]);
+            let catch = self.yield_at(f, mix).or_else(0.0);
+            let state = vec![f * 0.5, catch.more(best_yield).select(f, best_f), catch.at_least(best_yield)];
+            Stepped { state, arrived: 0.0.into() }
+        };
+        N::iterate(vec![self.highest_f(), 0.0.into(), 0.0.into()], Steps::at_most(HALVINGS), &halve)[1]
+    }
+
+    /// The peak of the yield curve between half and twice `f`.
+    fn peak_near(&self, f: N, mix: &[N], tolerance: N) -> N {
+        peak(f * 0.5, f, (f * 2.0).at_most(self.highest_f()), tolerance, &|f| self.yield_at(f, mix).or_else(0.0))
     }
 }
 
-/// A point of the yield curve: tonnes a year at a fishing mortality.
-#[derive(Clone, Copy)]
-struct OnCurve {
-    f: f64,
-    catch: f64,
+/// Σ |a − b|.
+fn distance<N: Scalar>(a: &[N], b: &[N]) -> N {
+    N::total(a.iter().zip(b).map(|(&a, &b)| (a - b).abs()))
 }

@@ -1,8 +1,10 @@
 //! One replicate, as a model's settings see it.
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
-use super::{Axes, Reads, Setting};
+use super::tables::{Column, RowKey};
+use super::{Axes, Point, Reads, Setting, Source};
 use crate::ground::error::{Error, Result};
 
 /// One replicate of an operating model, as its settings see it.
@@ -13,6 +15,8 @@ pub struct Case<N> {
     /// The replicate's value of each of the model's distributions.
     pub draws: Vec<N>,
     pub first_projected: i32,
+    /// In a case that stands for every replicate, what gives the cells of tables that have rows for each.
+    pub own_cells: Option<Box<dyn Fn(TableCell) -> N + Send>>,
     fault: RefCell<Option<Error>>,
     /// Kept only while the study is being searched for what it does not use.
     reads: Option<RefCell<Reads>>,
@@ -20,7 +24,7 @@ pub struct Case<N> {
 
 impl<N> Case<N> {
     pub fn new(replicate: Option<usize>, draws: Vec<N>, first_projected: i32) -> Self {
-        Self { replicate, draws, first_projected, fault: RefCell::new(None), reads: None }
+        Self { replicate, draws, first_projected, own_cells: None, fault: RefCell::new(None), reads: None }
     }
 
     /// The same case, keeping a log of what is read of each setting.
@@ -58,5 +62,42 @@ impl<N> Case<N> {
     /// The first fault met since the last check.
     pub fn check(&self) -> Result<()> {
         self.fault.take().map_or(Ok(()), Err)
+    }
+}
+
+/// A cell of a table that has rows for each replicate.
+#[derive(Clone)]
+pub struct TableCell {
+    column: Arc<Source>,
+    point: Point,
+    row: RowKey,
+}
+
+impl TableCell {
+    pub(super) fn new(source: Arc<Source>, column: &Column, point: Point) -> Self {
+        Self { row: column.key(&point, 0, point.group), column: source, point }
+    }
+
+    /// What tells it from other cells.
+    fn identity(&self) -> (usize, RowKey) {
+        (Arc::as_ptr(&self.column).addr(), self.row)
+    }
+
+    pub fn value(&self, replicate: usize) -> f64 {
+        self.column.columns()[0].value(&self.point, replicate)
+    }
+}
+
+impl PartialEq for TableCell {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for TableCell {}
+
+impl std::hash::Hash for TableCell {
+    fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+        self.identity().hash(hasher);
     }
 }

@@ -8,7 +8,7 @@ mod reader;
 mod reads;
 mod tables;
 
-pub use case::Case;
+pub use case::{Case, TableCell};
 pub use classes::{Classes, NamedStock, positions_among};
 pub use distribution::Distribution;
 pub use point::{Axes, Point};
@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use self::tables::Column;
 use crate::ground::error::{Error, Result};
-use crate::ground::number::Scalar;
+use crate::ground::number::{Allowed, Scalar};
 use crate::language::document::Entry;
 use crate::language::formula::Expression;
 
@@ -45,6 +45,10 @@ impl Bounds {
 
     pub fn contain(&self, value: f64) -> bool {
         (self.low..=self.high).contains(&value)
+    }
+
+    fn allowing(&self, may_be_missing: bool) -> Allowed {
+        Allowed { low: self.low, high: self.high, may_be_missing }
     }
 }
 
@@ -111,10 +115,10 @@ impl Source {
         }
     }
 
-    fn value<N: Scalar>(&self, point: &Point, case: &Case<N>, held_from: i32) -> N {
-        let part = |part: &Source| part.value(point, case, held_from);
+    fn value<N: Scalar>(self: &Arc<Self>, point: &Point, case: &Case<N>, held_from: i32) -> N {
+        let part = |part: &Arc<Source>| part.value(point, case, held_from);
         case.log(|reads| reads.part(self));
-        match self {
+        match &**self {
             Self::Number(value) => (*value).into(),
             Self::Variable(Axes::YEAR) => f64::from(point.year).into(),
             Self::Variable(Axes::AGE) => point.age.into(),
@@ -127,7 +131,10 @@ impl Source {
                     column.years().map(|(_, last)| last).filter(|&last| point.year > last && point.year >= held_from);
                 let point = Point { year: held.unwrap_or(point.year), ..*point };
                 case.log(|reads| reads.row(column, point));
-                column.value(&point, case.replicate.unwrap_or(0)).into()
+                match case.own_cells.as_ref().filter(|_| column.axes.has(Axes::REPLICATE)) {
+                    Some(own_cell) => own_cell(TableCell::new(self.clone(), column, point)),
+                    None => column.value(&point, case.replicate.unwrap_or(0)).into(),
+                }
             }
             Self::Formula(expression, parts) => expression.value(|input| part(&parts[input])),
             Self::Each(Axes::GROUP, parts) => part(&parts[point.group]),
@@ -249,7 +256,7 @@ impl Setting {
         }
         case.log(|reads| reads.setting(self, point.year));
         let number = self.source.value(&point, case, case.first_projected);
-        self.bounds.contain(number.value()).then_some(number)
+        (!number.strays(self.bounds.allowing(false))).then_some(number)
     }
 
     fn checked<N: Scalar>(&self, point: Point, case: &Case<N>, held_from: i32, required: bool) -> N {
@@ -260,9 +267,8 @@ impl Setting {
         }
         case.log(|reads| reads.setting(self, point.year));
         let number = self.source.value(&point, case, held_from);
-        let value = number.value();
-        if !self.bounds.contain(value) && (required || !value.is_nan()) {
-            case.fail(|| self.fault(value, &point, case));
+        if number.strays(self.bounds.allowing(!required)) {
+            case.fail(|| self.fault(number.value(), &point, case));
         }
         number
     }
@@ -297,8 +303,9 @@ impl Setting {
     pub fn shares<N: Scalar>(&self, points: impl Iterator<Item = Point>, parts: &str, case: &Case<N>) -> Vec<N> {
         let points: Vec<Point> = points.collect();
         let shares: Vec<N> = points.iter().map(|&point| self.at(point, case)).collect();
-        let sum: f64 = shares.iter().map(|share| share.value()).sum();
-        if (sum - 1.0).abs() > 1e-6 {
+        let sum = N::total(shares.iter().copied());
+        if sum.is_outside(1.0 - 1e-6, 1.0 + 1e-6) {
+            let sum = sum.value();
             let when = if self.axes.has(Axes::YEAR) { format!(" in {}", points[0].year) } else { String::new() };
             let message = format!("`{}` sums to {} over the {parts}{when}", self.path(), (sum * 1e9).round() / 1e9);
             case.fail(|| self.error(message).help("make it sum to 1; a third can be written \"1/3\""));

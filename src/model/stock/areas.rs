@@ -191,16 +191,17 @@ impl Movement {
                 (0..areas.routes.len()).filter(|&route| areas.routes[route].from == area).collect();
             let Some(blamed) = routes.first().map(|&route| &self.moving[route]).or(staying.as_ref()) else { continue };
             for (i, point) in points.iter().enumerate() {
-                let leaving: f64 = routes.iter().map(|route| c[first + route * points.len() + i].value()).sum();
+                let leaving = N::total(routes.iter().map(|route| c[first + route * points.len() + i]));
                 let (sum, what, fix) = match staying {
                     Some(staying) => (
-                        leaving + staying.at(*point, case).value(),
+                        leaving + staying.at(*point, case),
                         "stay in or leave",
                         "make them sum to 1, or leave out the share that stays",
                     ),
-                    None => (leaving.max(1.0), "leave", "make them sum to 1 at most; the rest stay"),
+                    None => (leaving.at_least(1.0), "leave", "make them sum to 1 at most; the rest stay"),
                 };
-                if (sum - 1.0).abs() > SLACK {
+                if sum.is_outside(1.0 - SLACK, 1.0 + SLACK) {
+                    let sum = sum.value();
                     let (name, place) = (&self.area_names[area], blamed.place_in_words(point, case));
                     let message =
                         format!("the shares that {what} `{name}` sum to {}{place}", (sum * 1e9).round() / 1e9);

@@ -13,6 +13,7 @@ mod recruitment;
 mod size;
 mod steady;
 
+pub use age::catch;
 pub use areas::{Areas, MAX_AREAS};
 pub use exchange::{Demand, Drivers, Outcome};
 pub use linear::mean_of_rows;
@@ -117,7 +118,7 @@ pub trait Dynamics {
     }
 
     /// The highest fishing mortality that a replicate with these coefficients allows.
-    fn max_f(&self, c: &[f64]) -> f64;
+    fn max_f<N: Real>(&self, c: &[N]) -> N;
 
     /// What is allowed but suspect in the stock's settings for `year`.
     fn notes(&self, _year: i32, _case: &Case<f64>) -> Vec<String> {
@@ -209,7 +210,7 @@ impl Dynamics for Stock {
     fn lever_conflict(&self, levers: &[f64]) -> Option<([usize; 2], String)> {
         each_model!(self, model => model.lever_conflict(levers))
     }
-    fn max_f(&self, c: &[f64]) -> f64 {
+    fn max_f<N: Real>(&self, c: &[N]) -> N {
         each_model!(self, model => model.max_f(c))
     }
     fn notes(&self, year: i32, case: &Case<f64>) -> Vec<String> {

@@ -198,7 +198,7 @@ impl Dynamics for Production {
         Ok(Measurement { probe: self.probes.len() - 1, per: None })
     }
 
-    fn max_f(&self, c: &[f64]) -> f64 {
+    fn max_f<N: Real>(&self, c: &[N]) -> N {
         c[Coefficient::MaxHarvest as usize]
     }
 

@@ -1,13 +1,11 @@
 //! The replicates that bands and risks are taken from: their past years and their reference points.
 
-use rayon::prelude::*;
-
 use super::thresholds::Threshold;
 use crate::engine::{Columns, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistics, statistics};
 use crate::ground::watch::Watch;
-use crate::model::fishery::{Constant, Facts, Model};
+use crate::model::fishery::{Constant, Facts, Histories, Model};
 use crate::model::study::Study;
 
 /// Unless more are asked for, a sample has this many replicates in all; its 5% quantile is then that of 4.3 to 5.7%.
@@ -112,12 +110,17 @@ impl Sample {
             let lacks_msy = own[0][Constant::Fmsy as usize].is_nan();
             if lacks_msy && model.is_uncertain() {
                 with_msy = size.affordable_msy;
-                own[..with_msy].par_iter_mut().enumerate().try_for_each(|(replicate, constants)| {
-                    if let Some(found) = constants_with_msy(model, study.seed, replicate) {
-                        *constants = found;
+                let positions = plan.models[m].shared.layout.constants.clone().collect();
+                let histories = Histories::new(model, study.seed, true, positions, None, with_msy);
+                for first in (0..with_msy).step_by(MOST_WITH_MSY) {
+                    let found = histories.rows(model, None, first..with_msy.min(first + MOST_WITH_MSY));
+                    for (constants, found) in own[first..].iter_mut().zip(found) {
+                        if let Ok(found) = found {
+                            *constants = found;
+                        }
                     }
-                    watch.go_on()
-                })?;
+                    watch.go_on()?;
+                }
             } else if lacks_msy && let Some(found) = constants_with_msy(model, study.seed, 0) {
                 own.fill(found);
             }

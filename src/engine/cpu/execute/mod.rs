@@ -4,6 +4,7 @@
 //! so one instruction works on up to 200 replicates. A run spends nearly all its time here, and small changes of form
 //! change what the compiler makes of it: measure any edit with `creel bench`.
 
+mod catch;
 mod window;
 
 use std::cell::Cell;
@@ -256,6 +257,10 @@ impl<'a, S: Simd> Machine<'a, S> {
                     || self.window(op, window, c, out),
                 ),
             },
+            Op::Catches => {
+                let (rates, operands) = list(lists, a, b).split_at(c.index());
+                catch::solve(m.registers, m.scalars, m.chunks, rates, operands);
+            }
             Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
         }
     }

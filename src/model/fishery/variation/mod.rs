@@ -109,7 +109,7 @@ impl Variation {
     }
 
     /// The multiplier of the first projected year, which reference points take as lasting.
-    pub fn lasting_multiplier(&self, case: &Case<f64>) -> f64 {
+    pub fn lasting_multiplier<N: Scalar>(&self, case: &Case<N>) -> N {
         self.multiplier.at(Point::year(self.calendar.first), case)
     }
 
@@ -120,7 +120,7 @@ impl Variation {
         if case.is_unknown(deviations) {
             return Given::all(deviation);
         }
-        if deviation.value().is_nan() {
+        if deviation.is_missing() {
             return Given::all(0.0.into());
         }
         let correction = self.correction(self.deviations_sd.at(Point::year(year), case));
@@ -145,7 +145,7 @@ impl Variation {
         let (Some((from, to)), Some(deviations)) = (self.resample, &self.deviations) else { return Vec::new() };
         let one = |year| {
             let given = self.given(year, case);
-            if given.known.value() == 0.0 {
+            if given.known.is_zero_or_less() {
                 case.fail(|| {
                     deviations.error(format!("there is no deviation for {year} to resample")).help("narrow `resample`")
                 });

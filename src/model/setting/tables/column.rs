@@ -10,7 +10,7 @@ use crate::language::table::{Table, label_key};
 use crate::model::setting::{Axes, Classes, Point};
 
 /// A row's code under each of the [`KEYS`]; 0 for a key that the table lacks.
-type RowKey = [i64; KEYS.len()];
+pub type RowKey = [i64; KEYS.len()];
 /// Where two of the codes are in a [`RowKey`].
 const REPLICATE: usize = 0;
 const YEAR: usize = 1;
@@ -112,27 +112,30 @@ impl Column {
             .help("run fewer replicates, or set `reuse = true` on the table to go round again"))
     }
 
+    /// The key of the row for `point`, given the codes of its replicate and its sex.
+    pub fn key(&self, point: &Point, replicate: i64, group: usize) -> RowKey {
+        let all = [
+            replicate,
+            point.year.into(),
+            code(point.age),
+            code(point.size),
+            group as i64,
+            point.season as i64,
+            point.area as i64,
+            point.growth_group as i64,
+        ];
+        std::array::from_fn(|place| {
+            let (_, axis) = KEYS[place];
+            if self.axes.has(axis) { all[place] } else { 0 }
+        })
+    }
+
     fn row(&self, point: &Point, replicate: usize) -> Option<usize> {
         let replicate = match &self.data.weights {
             Some(weights) => weights.draw(replicate),
             None => code((replicate % self.replicates.max(1) + 1) as f64),
         };
-        let key = |group: usize| -> RowKey {
-            let all = [
-                replicate,
-                point.year.into(),
-                code(point.age),
-                code(point.size),
-                group as i64,
-                point.season as i64,
-                point.area as i64,
-                point.growth_group as i64,
-            ];
-            std::array::from_fn(|place| {
-                let (_, axis) = KEYS[place];
-                if self.axes.has(axis) { all[place] } else { 0 }
-            })
-        };
+        let key = |group: usize| self.key(point, replicate, group);
         if !self.axes.has(Axes::GROUP) {
             return self.rows.get(&key(0)).copied();
         }

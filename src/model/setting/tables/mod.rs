@@ -10,7 +10,7 @@ use super::Axes;
 use crate::ground::error::{Error, Result};
 use crate::language::document::{Entry, InputFile, Value};
 use crate::language::table::{ReadOptions, Table};
-pub use column::{Column, label_codes};
+pub use column::{Column, RowKey, label_codes};
 use usage::Usage;
 use weights::{Weights, draw_codes};
 

@@ -1,34 +1,45 @@
 //! Solves the Baranov equations: the rates at which some gears land what they want. The twin of
-//! `shaders/stock/age/catch.wgsl`.
+//! `shaders/stock/age/catch.wgsl` and of the CPU backend's `execute/catch.rs`.
 //!
 //! A gear at rate u kills the share k of the animals exposed to it, and lands the mass w of each. Of N animals under
 //! natural mortality M and the pressure P = Σ u k, the mean number exposed is X = N (1 − e^−Z) / Z, where Z = M + P.
 //! The gear lands u A, where A = Σ w X is the biomass open to it. So each rate must be its *target*, the catch over A.
+//!
+//! Moving the rates to their targets lowers A, which raises the targets again. Newton's method would follow all such
+//! effects with a matrix of gears by gears. Here the first, the *knock-on*, is found exactly, and each later one is taken
+//! to be the same share of the one before: the *feedback*. So a step's work is in proportion to gears × cells.
 
-use crate::ground::number::Real;
+use crate::ground::number::{Real, Stepped, Steps};
 
-/// The steps towards the targets that are taken at most. Two or three are usual.
+/// The steps towards the targets that are taken at most. Two are usual in single precision, and five in double.
 pub const MAX_STEPS: usize = 32;
 /// The steps that are always taken, with one gear and with more, by numbers that cannot say whether they have arrived.
-const BLIND_STEPS: [usize; 2] = [6, 9];
-/// A rate this near its target, as a fraction, has arrived.
-const TOLERANCE: f64 = 1e-13;
+const BLIND_STEPS: [usize; 2] = [5, 8];
+/// The error that may be left in a rate, as a fraction. The estimate of it is cautious.
+const TOLERANCE: f64 = 1e-12;
 
-/// What one gear sets out to do.
-#[derive(Clone, Copy)]
-pub struct Aim<N> {
-    /// Landings, in tonnes.
-    pub catch: N,
-    /// Its rate, which holds instead if `by_effort` is 1.
-    pub effort: N,
-    pub by_effort: N,
+/// The slope of Z / (1 − e^−Z) is ½ + linear × Z + square × Z², up to the highest Z, and to within [`SLOPE_ERROR`].
+pub struct Steepening {
+    pub linear: f64,
+    pub square: f64,
+    pub highest_z: f64,
+}
+pub const STEEPENING: Steepening = Steepening { linear: 1.0 / 6.0, square: -1.0 / 70.0, highest_z: 6.0 };
+pub const SLOPE_ERROR: f64 = 0.02;
+
+/// Near a catch that cannot be taken the feedback nears 1, and steps that trusted it would overshoot.
+pub fn most_feedback(gears: usize) -> f64 {
+    if gears == 1 { 0.95 } else { 0.75 }
 }
 
 /// The gears of one ground in one season.
 pub struct CatchEquations<'a, N> {
-    pub aims: &'a [Aim<N>],
     /// No rate is above this.
     pub cap: N,
+    /// For each gear: the landings that it wants, in tonnes, and the rate that holds instead if `by_effort` is 1.
+    pub catch: &'a [N],
+    pub effort: &'a [N],
+    pub by_effort: &'a [N],
     /// N and M, for each cell.
     pub present: &'a [N],
     pub competing: &'a [N],
@@ -37,56 +48,107 @@ pub struct CatchEquations<'a, N> {
     pub landed: &'a [N],
 }
 
+impl<'a, N: Copy> CatchEquations<'a, N> {
+    /// All its numbers, as one list.
+    pub fn operands(&self) -> Vec<N> {
+        let Self { cap, catch, effort, by_effort, present, competing, killed, landed } = *self;
+        [&[cap], catch, effort, by_effort, present, competing, killed, landed].concat()
+    }
+
+    pub fn from_operands(gears: usize, operands: &'a [N]) -> Self {
+        let cells = (operands.len() - 1 - 3 * gears) / (2 + 2 * gears);
+        let mut rest = operands;
+        let mut take = |count: usize| {
+            let (taken, left) = rest.split_at(count);
+            rest = left;
+            taken
+        };
+        Self {
+            cap: take(1)[0],
+            catch: take(gears),
+            effort: take(gears),
+            by_effort: take(gears),
+            present: take(cells),
+            competing: take(cells),
+            killed: take(gears * cells),
+            landed: take(gears * cells),
+        }
+    }
+}
+
 impl<N: Real> CatchEquations<'_, N> {
     /// The rate of each gear.
     pub fn solve(&self) -> Vec<N> {
+        let gears = self.catch.len();
+        if self.by_effort.iter().all(|by_effort| by_effort.constant() == Some(1.0)) {
+            return self.effort.iter().map(|effort| effort.at_most(self.cap)).collect();
+        }
+        if let Some(rates) = N::catch_rates(gears, || self.operands()) {
+            return rates;
+        }
         // No more than the exploitable biomass is ever open, so no rate is under these.
-        let least = self.targets(&self.weighed(self.present));
-        if self.aims.iter().all(|aim| aim.by_effort.constant() == Some(1.0)) {
-            return least;
-        }
-        let mut rates = least.clone();
-        for step in 0..MAX_STEPS {
-            let pressure = self.pressure(&rates);
-            let alive: Vec<N> = pressure.iter().zip(self.competing).map(|(&p, &m)| (m + p).mean_alive()).collect();
-            let exposed: Vec<N> = self.present.iter().zip(&alive).map(|(&n, &alive)| n * alive).collect();
-            let open = self.weighed(&exposed);
-            let targets = self.targets(&open);
-            let misses: Vec<N> = targets.iter().zip(&rates).map(|(&target, &rate)| target - rate).collect();
-            let astray = N::total(misses.iter().zip(&rates).map(|(miss, &rate)| miss.abs().more(rate * TOLERANCE)));
-            match astray.constant() {
-                Some(count) if count == 0.0 || count.is_nan() => break,
-                None if step == BLIND_STEPS[usize::from(self.aims.len() > 1)] => break,
-                _ => {}
-            }
+        let exploitable = self.weighed(self.present);
+        let least = self.targets(&exploitable);
+        let steps = Steps { most: MAX_STEPS, blind: BLIND_STEPS[usize::from(gears > 1)] };
+        N::iterate(self.first_rates(&least, &exploitable), steps, &|rates| self.step(rates, &least))
+    }
 
-            let missed = self.pressure(&misses);
-            let (mut by_pressure, mut by_misses) = (Vec::new(), Vec::new());
-            for cell in 0..exposed.len() {
-                let falling = exposed[cell] * alive[cell] * steepening(self.competing[cell] + pressure[cell]);
-                by_pressure.push(falling * pressure[cell]);
-                by_misses.push(falling * missed[cell]);
-            }
-            let (by_pressure, by_misses) = (self.weighed(&by_pressure), self.weighed(&by_misses));
-            // A rate that is given, or at its cap, does not answer to the others.
-            let is_free: Vec<N> =
-                self.aims.iter().zip(&targets).map(|(aim, t)| aim.by_effort.rest() * t.less(self.cap)).collect();
-            let free_share = N::total(is_free.iter().zip(&rates).map(|(&free, &rate)| free * rate))
-                .per(N::total(rates.iter().copied()));
-            let most_feedback = if self.aims.len() == 1 { 0.95 } else { 0.75 };
-            for gear in 0..rates.len() {
-                let feedback = (free_share * by_pressure[gear].per(open[gear])).at_most(most_feedback);
-                let knock_on = is_free[gear] * targets[gear] * by_misses[gear].per(open[gear]);
-                rates[gear] = (targets[gear] + knock_on / feedback.rest()).at_least(least[gear]).at_most(self.cap);
-            }
+    /// Treats all that a gear can land as one class, with the mean M and P of that biomass at the `least` rates. Raising
+    /// those by the factor s then lands the catch if s = 1 + Z/2 + Z²/12, where Z = M + s P.
+    fn first_rates(&self, least: &[N], exploitable: &[N]) -> Vec<N> {
+        let weighed_by =
+            |rates: &[N]| self.weighed(&self.present.iter().zip(rates).map(|(&n, &rate)| n * rate).collect::<Vec<_>>());
+        let (by_mortality, by_pressure) = (weighed_by(self.competing), weighed_by(&self.pressure(least)));
+        let of_gear = |gear: usize| {
+            let (m, p) = (by_mortality[gear].per(exploitable[gear]), by_pressure[gear].per(exploitable[gear]));
+            let left = (p * 0.5).rest().at_least(0.4);
+            let z = m + p * (m * 0.5 + 1.0) / left;
+            let raised = least[gear] * (m * 0.5 + z * z * (1.0 / 12.0) + 1.0) / left;
+            self.by_effort[gear].select(least[gear], raised.at_most(self.cap))
+        };
+        (0..least.len()).map(of_gear).collect()
+    }
+
+    fn step(&self, rates: &[N], least: &[N]) -> Stepped<N> {
+        let pressure = self.pressure(rates);
+        let (mut exposed, mut falling) = (Vec::with_capacity(pressure.len()), Vec::with_capacity(pressure.len()));
+        for (cell, &p) in pressure.iter().enumerate() {
+            let z = self.competing[cell] + p;
+            let alive = z.mean_alive();
+            exposed.push(self.present[cell] * alive);
+            falling.push(exposed[cell] * alive * steepening(z));
         }
-        rates
+        let open = self.weighed(&exposed);
+        let targets = self.targets(&open);
+        let misses: Vec<N> = targets.iter().zip(rates).map(|(&target, &rate)| target - rate).collect();
+        let fall_under = |pressure: &[N]| {
+            self.weighed(&falling.iter().zip(pressure).map(|(&falling, &p)| falling * p).collect::<Vec<_>>())
+        };
+        let (by_pressure, by_misses) = (fall_under(&pressure), fall_under(&self.pressure(&misses)));
+
+        // A rate that is given, or at its cap, does not answer to the others.
+        let is_free = |gear: usize| self.by_effort[gear].rest() * targets[gear].less(self.cap);
+        let free_rates = N::total((0..rates.len()).map(|gear| is_free(gear) * rates[gear]));
+        let free_share = free_rates.per(N::total(rates.iter().copied()));
+        let (mut next, mut worst_miss, mut strongest) = (Vec::new(), N::from(0.0), N::from(0.0));
+        for gear in 0..rates.len() {
+            let response = by_pressure[gear].per(open[gear]);
+            let feedback = (free_share * response).at_most(most_feedback(rates.len()));
+            let knock_on = is_free(gear) * targets[gear] * by_misses[gear].per(open[gear]);
+            next.push((targets[gear] + knock_on / feedback.rest()).at_least(least[gear]).at_most(self.cap));
+            worst_miss = worst_miss.at_least(misses[gear].abs().per(targets[gear]));
+            strongest = strongest.at_least(response);
+        }
+        // What is left is the error in the knock-on: from the feedback, from the curve of the equations, and from the slope.
+        let error = worst_miss * strongest * (strongest + worst_miss + SLOPE_ERROR);
+        Stepped { state: next, arrived: error.more(TOLERANCE).rest() }
     }
 
     fn targets(&self, open: &[N]) -> Vec<N> {
-        let target =
-            |(aim, &open): (&Aim<N>, &N)| aim.by_effort.select(aim.effort, aim.catch.per(open)).at_most(self.cap);
-        self.aims.iter().zip(open).map(target).collect()
+        let target = |(gear, &open): (usize, &N)| {
+            self.by_effort[gear].select(self.effort[gear], self.catch[gear].per(open)).at_most(self.cap)
+        };
+        open.iter().enumerate().map(target).collect()
     }
 
     /// For each gear, Σ w × the value of each cell.
@@ -99,15 +161,17 @@ impl<N: Real> CatchEquations<'_, N> {
 
     /// For each cell, Σ u k.
     fn pressure(&self, rates: &[N]) -> Vec<N> {
-        let cells = self.present.len();
-        let on =
-            |cell: usize| N::total(rates.iter().enumerate().map(|(gear, &u)| self.killed[gear * cells + cell] * u));
-        (0..cells).map(on).collect()
+        let mut pressure = vec![N::from(0.0); self.present.len()];
+        for (killed, &rate) in self.killed.chunks(self.present.len()).zip(rates) {
+            for (sum, &k) in pressure.iter_mut().zip(killed) {
+                *sum = *sum + k * rate;
+            }
+        }
+        pressure
     }
 }
 
-/// The slope of Z / (1 − e^−Z), to 2%.
 fn steepening<N: Real>(z: N) -> N {
-    let z = z.at_most(6.0);
-    (z * (-1.0 / 70.0) + 1.0 / 6.0) * z + 0.5
+    let z = z.at_most(STEEPENING.highest_z);
+    (z * STEEPENING.square + STEEPENING.linear) * z + 0.5
 }

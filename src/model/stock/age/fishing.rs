@@ -1,6 +1,6 @@
 //! One season's fishing of an age-structured stock: the gears' rates, and what they land and discard.
 
-use super::catch::{Aim, CatchEquations};
+use super::catch::CatchEquations;
 use super::layout::{Fishing, GearRow, Layout, StockRow};
 use crate::ground::number::Real;
 use crate::model::stock::areas::Ground;
@@ -128,13 +128,13 @@ impl<'a, N: Real> Season<'a, N> {
         let rows = |row: GearRow| -> Vec<N> {
             ground.gears.iter().flat_map(|&gear| gather(&self.in_open_parts(self.row(gear, row).into()))).collect()
         };
-        let aim = |&gear: &usize| {
-            let Demand { catch, effort, by_effort, .. } = demands[gear];
-            Aim { catch, effort, by_effort }
-        };
+        let of_gears =
+            |part: fn(Demand<N>) -> N| ground.gears.iter().map(|&gear| part(demands[gear])).collect::<Vec<N>>();
         let equations = CatchEquations {
-            aims: &ground.gears.iter().map(aim).collect::<Vec<_>>(),
             cap: self.layout.cap(self.c),
+            catch: &of_gears(|demand| demand.catch),
+            effort: &of_gears(|demand| demand.effort),
+            by_effort: &of_gears(|demand| demand.by_effort),
             present: &gather(present),
             competing: &gather(competing),
             killed: &rows(GearRow::Killed),

@@ -4,7 +4,7 @@
 //! that `layout` describes. `step` takes the stock through a year, `fishing` through one season's fishing, and `catch`
 //! finds the gears' rates for that.
 
-mod catch;
+pub mod catch;
 mod fishing;
 mod gear;
 mod layout;
@@ -81,8 +81,8 @@ impl Age {
     }
 
     /// The F at which the gears meet this `cap`. A pulse that takes the share u has F = −ln(1 − u).
-    fn f_at_cap(&self, cap: f64) -> f64 {
-        if self.layout.fishing == Fishing::Pulse { -(1.0 - cap.min(0.999)).ln() } else { cap }
+    fn f_at_cap<N: Real>(&self, cap: N) -> N {
+        if self.layout.fishing == Fishing::Pulse { -cap.at_most(0.999).rest().ln() } else { cap }
     }
 
     /// Puts the study's own starting `numbers` in `state`. Those that are not by sex, area or growth group are divided
@@ -102,7 +102,7 @@ impl Age {
                 share = share * of_area[point.growth_group].per(area_share);
             }
             *cell = numbers.at(point, case) * share;
-            if layout.lag == 0 && point.class == 0 && cell.value() > 0.0 {
+            if layout.lag == 0 && point.class == 0 && cell.constant().is_some_and(|number| number > 0.0) {
                 let note = || {
                     format!(
                         "the first age of `{}` is not used: with a recruitment `lag` of 0, that year's spawners make its \
@@ -139,7 +139,7 @@ impl Age {
             return seasons.map(|season| f64::from(season == first).into()).collect();
         };
         let shares = setting.shares(seasons.map(|season| Point { season, ..group }), "seasons", case);
-        if let Some(early) = shares[..first].iter().position(|share| share.value() > 0.0) {
+        if let Some(early) = shares[..first].iter().position(|share| share.is_outside(0.0, 0.0)) {
             let error = setting.error(format!("recruits settle in season {}, before they are spawned", early + 1));
             case.fail(|| error.help(format!("have them settle from season {} on, or give a `lag` of 1", first + 1)));
         }
@@ -207,7 +207,7 @@ impl Dynamics for Age {
         self.read_measurement(of, section, gear)
     }
 
-    fn max_f(&self, c: &[f64]) -> f64 {
+    fn max_f<N: Real>(&self, c: &[N]) -> N {
         self.f_at_cap(self.layout.cap(c))
     }
 

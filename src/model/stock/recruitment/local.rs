@@ -1,7 +1,8 @@
 //! The steady recruitment of curves that have no closed form for it: a formula, and areas that make their own recruits.
 
 use super::Curve;
-use crate::ground::number::Real;
+use crate::ground::number::{Real, Stepped, Steps};
+use crate::ground::search::bisect;
 
 /// A balance is looked for from this many times the unfished recruits downwards, in steps of this ratio.
 const HIGHEST: f64 = 20.0;
@@ -21,14 +22,7 @@ pub(super) fn highest_balance<N: Real>(usual: N, made: impl Fn(N) -> N) -> N {
             break;
         }
     }
-    let mut high = low / STEP;
-    for _ in 0..HALVINGS {
-        let middle = (low + high) * 0.5;
-        let is_too_high = made(middle).less(middle);
-        low = is_too_high.select(low, middle);
-        high = is_too_high.select(middle, high);
-    }
-    low
+    bisect(low, low / STEP, HALVINGS, &|level| made(level).less(level)).0
 }
 
 impl<N: Real> Curve<N> {
@@ -37,8 +31,8 @@ impl<N: Real> Curve<N> {
     /// `spawning[from][to]` is what one recruit of area `from` spawns in area `to` over its life, and `shares` are the
     /// areas' shares of R₀.
     pub fn local_equilibrium(&self, spawning: &[Vec<N>], shares: &[N]) -> Vec<N> {
-        let mut recruits: Vec<N> = shares.iter().map(|&share| share * self.recruits0).collect();
-        for _ in 0..ROUNDS {
+        let round = |recruits: &[N]| {
+            let mut recruits = recruits.to_vec();
             let mut change = N::from(0.0);
             for (area, &share) in shares.iter().enumerate() {
                 let others = (0..shares.len()).filter(|&other| other != area);
@@ -48,10 +42,8 @@ impl<N: Real> Curve<N> {
                 change = change + (balanced - recruits[area]).abs();
                 recruits[area] = balanced;
             }
-            if (change / self.recruits0).constant().is_some_and(|change| change < 1e-13 || change.is_nan()) {
-                break;
-            }
-        }
-        recruits
+            Stepped { state: recruits, arrived: (change / self.recruits0).less(1e-13) }
+        };
+        N::iterate(shares.iter().map(|&share| share * self.recruits0).collect(), Steps::at_most(ROUNDS), &round)
     }
 }

@@ -114,7 +114,7 @@ impl CurveSettings {
         let per_recruit = N::total(by_pool.iter().copied());
         let shape = at(&self.shape);
         let bend = self.bend(per_recruit, shape, case);
-        if per_recruit.value() <= 0.0 {
+        if per_recruit.is_zero_or_less() {
             case.fail(|| self.resilience.error("the stock has no spawners").help("check `maturity` and `mass`"));
         }
         let of_ssb0 = |ssb0: N, bend: N| (ssb0 / per_recruit, ssb0, bend.at_least(TINY));
@@ -154,7 +154,7 @@ impl CurveSettings {
             CurveKind::RickerPower => five_h.ln() / (shape * 0.8f64.ln()).exp(),
             CurveKind::Segmented => resilience,
             CurveKind::Survival => {
-                if per_recruit.value() <= 1.0 {
+                if (per_recruit - 1.0).is_zero_or_less() {
                     let message =
                         format!("an unfished recruit spawns {}, and this curve needs over 1", per_recruit.value());
                     case.fail(|| {
@@ -165,7 +165,7 @@ impl CurveSettings {
             }
             CurveKind::BevertonHolt | CurveKind::Constant | CurveKind::Formula => {
                 let bend = (five_h * (shape * 0.2f64.ln()).exp()).rest() / (five_h - 1.0);
-                if bend.value() < -1e-12 {
+                if bend.is_outside(-1e-12, f64::INFINITY) {
                     let blamed = if self.shape.is_given() { &self.shape } else { &self.resilience };
                     let error = blamed.error(format!("no curve has shape {} and this steepness", shape.value()));
                     case.fail(|| error.help("5 × steepness × 0.2^shape must be at most 1"));
@@ -178,9 +178,10 @@ impl CurveSettings {
     /// The unfished stock would not be steady unless the formula passes through it.
     fn check_formula<N: Scalar>(&self, curve: &Curve<N>, case: &Case<N>) {
         let Some((written, _)) = &self.formula else { return };
-        let is_known = curve.numbers().iter().chain([&curve.ssb0]).all(|number| !number.value().is_nan());
-        let ratio = (curve.recruits(curve.ssb0) / curve.recruits0).value();
-        if is_known && (ratio - 1.0).abs() > 1e-6 {
+        let is_known = curve.numbers().iter().chain([&curve.ssb0]).all(|number| !number.is_missing());
+        let ratio = curve.recruits(curve.ssb0) / curve.recruits0;
+        if is_known && ratio.is_outside(1.0 - 1e-6, 1.0 + 1e-6) {
+            let ratio = ratio.value();
             let error = written.error(format!("at `ssb0` this gives {ratio:.6} times `r0`"));
             case.fail(|| error.help("scale it so that the unfished spawners give the unfished recruits"));
         }

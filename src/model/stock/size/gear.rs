@@ -66,7 +66,7 @@ impl Selectivity {
             Self::Given(setting) => setting.at(point, case),
             Self::Logistic { l50, l95: written } => {
                 let [l50, l95] = [l50, written].map(|setting| setting.at(point, case));
-                if l95.value() <= l50.value() {
+                if (l95 - l50).is_zero_or_less() {
                     let message = format!("`l95` is {}, not above `l50` at {}", l95.value(), l50.value());
                     case.fail(|| written.error(message).help("give the size itself, not its distance from `l50`"));
                 }

@@ -48,7 +48,10 @@ impl Increments {
     /// The mean and standard deviation of one moult's increment from `size`, for the group, season
     /// and year of `point`. The mean is never negative, and sd = max(cv × mean, min_sd).
     pub fn at<N: Scalar>(&self, size: N, point: Point, case: &Case<N>) -> (N, N) {
-        let at = |setting: &Setting| setting.at(Point { size: size.value(), ..point }, case);
+        let at = |setting: &Setting| {
+            let size = if setting.varies_with(Axes::SIZE) { size.value() } else { point.size };
+            setting.at(Point { size, ..point }, case)
+        };
         let mean = match &self.mean {
             Mean::Given(increment) => at(increment),
             Mean::VonBertalanffy { linf, k } => (at(linf) - size) * (-at(k)).exp().rest(),
@@ -192,7 +195,7 @@ impl Growth {
             let first = rows.iter().position(reaches).unwrap_or(0);
             let end = rows.iter().rposition(reaches).map_or(0, |last| last + 1);
             // Where growth differs between replicates, so may its band.
-            let unknown = rows.iter().any(|row| row[to].value().is_nan());
+            let unknown = rows.iter().any(|row| row[to].is_missing());
             c.extend(Band::ALL.map(|edge| match edge {
                 _ if unknown => N::from(f64::NAN),
                 Band::First => N::from(first as f64),

@@ -109,7 +109,7 @@ impl SizeStock {
                 .map(|point| self.recruit_sizes.at(point, case))
                 .collect();
             let total = N::total(sizes.iter().copied());
-            if total.value() <= 0.0 {
+            if total.is_zero_or_less() {
                 case.fail(|| {
                     self.recruit_sizes.error("no bin takes any recruits").help("check `recruit_sizes` against `bins`")
                 });
@@ -127,8 +127,8 @@ impl SizeStock {
     }
 
     /// The most F that can fall in one season without meeting this `cap` in any step: −steps × ln(1 − cap).
-    fn f_at_cap(&self, cap: f64) -> f64 {
-        -(1.0 - cap).ln() * self.layout.steps as f64
+    fn f_at_cap<N: Real>(&self, cap: N) -> N {
+        -cap.rest().ln().or_else(f64::NEG_INFINITY) * self.layout.steps as f64
     }
 
     fn push_season_rows<N: Scalar>(&self, c: &mut Vec<N>, year: i32, case: &Case<N>) {
@@ -182,7 +182,7 @@ impl SizeStock {
             Kind::Length { moulting, maturation } => {
                 let maturing = |point: Point| {
                     let chance = if point.group == length::IMMATURE { maturation.at(point, case) } else { 0.0.into() };
-                    if chance.value() > length::CERTAIN { 1.0.into() } else { chance }
+                    chance.more(length::CERTAIN).select(1.0.into(), chance)
                 };
                 for season in 0..self.layout.seasons {
                     for row in LengthRow::ALL {
@@ -312,7 +312,7 @@ impl Dynamics for SizeStock {
         self.layout.bins.conflict(levers)
     }
 
-    fn max_f(&self, c: &[f64]) -> f64 {
+    fn max_f<N: Real>(&self, c: &[N]) -> N {
         self.f_at_cap(c[CAP])
     }
 

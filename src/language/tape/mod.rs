@@ -1,0 +1,76 @@
+//! A calculation recorded once, and then done for many replicates side by side in double precision.
+//!
+//! Most of the work of a replicate's history is the same in every replicate: reading settings, and arithmetic on numbers
+//! that they share. Run on [`Taped`] numbers, the model's own code does all that once, and leaves a [`Tape`] of the rest.
+//!
+//! A tape gives the very bits that the same code gives on `f64`, so it does not matter which of them is used. The
+//! checks that the code makes become *guards*. A replicate that fails one gets no results, and is left to the code itself.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `number` | the number that records, and the operations that it leaves out |
+//! | `recorder` | the list of terms, with the loops that they belong to |
+//! | `compile` | drops what is not wanted, fuses sums, and gives each value a register |
+//! | `execute` | does the arithmetic |
+
+mod compile;
+mod execute;
+mod number;
+mod recorder;
+#[cfg(test)]
+mod tests;
+
+pub use execute::WIDTH;
+pub use number::Taped;
+
+use execute::{Instruction, Memory, Place};
+use recorder::{RECORDER, Recorder};
+
+pub struct Tape {
+    code: Vec<Instruction>,
+    /// Memory as a run finds it: the plain numbers, and then room for the registers.
+    numbers: Vec<f64>,
+    registers: usize,
+    /// An input that nothing reads has no place.
+    inputs: Vec<Option<Place>>,
+    outputs: Vec<Place>,
+}
+
+impl Tape {
+    /// Runs `work`, and records how the numbers that it returns follow from its [inputs](Taped::input).
+    /// There is no tape if `work` gives none, or if it has looked at the value of a number that varies.
+    pub fn record(work: impl FnOnce() -> Option<Vec<Taped>>) -> Option<Self> {
+        let outer = RECORDER.replace(Recorder::default());
+        let outputs = work();
+        let mut recorder = RECORDER.replace(outer);
+        let outputs: Vec<_> = outputs?.into_iter().map(|output| recorder.id_of(output)).collect();
+        (!recorder.is_spoilt).then(|| compile::compile(&recorder, &outputs))
+    }
+
+    /// The outputs for each of at most [`WIDTH`] rows of inputs; none for a row that fails a guard.
+    pub fn run(&self, rows: &[Vec<f64>]) -> Vec<Option<Vec<f64>>> {
+        let Some(last) = rows.len().checked_sub(1) else { return Vec::new() };
+        let memory = Memory::new(&self.numbers, self.registers);
+        for (input, place) in self.inputs.iter().enumerate() {
+            if let Some(place) = *place {
+                // Spare lanes repeat the last row, so that they hold sane numbers.
+                memory.write(place, std::array::from_fn(|lane| rows[lane.min(last)][input]));
+            }
+        }
+        let mut failed = [false; WIDTH];
+        memory.execute(&self.code, &mut failed);
+        let outputs = |lane: usize| self.outputs.iter().map(|&place| memory.lane(place, lane)).collect();
+        (0..rows.len()).map(|lane| (!failed[lane]).then(|| outputs(lane))).collect()
+    }
+
+    /// For each output, the first one that is always equal to it.
+    pub fn first_alike(&self) -> Vec<usize> {
+        let mut first = rustc_hash::FxHashMap::default();
+        self.outputs.iter().enumerate().map(|(output, place)| *first.entry(*place).or_insert(output)).collect()
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        execute::bytes(&self.code) + size_of_val(&self.numbers[..])
+    }
+}

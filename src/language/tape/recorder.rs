@@ -1,0 +1,165 @@
+//! The terms of a tape as they are recorded. Equal terms are one, and a term that a loop does not change lies before it.
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashMap;
+
+use super::Taped;
+use crate::ground::number::{Allowed, Binary, Unary};
+use crate::language::program::{Id, Node};
+
+thread_local! {
+    pub(super) static RECORDER: RefCell<Recorder> = RefCell::default();
+}
+
+/// A function that gives its own value and slope.
+pub(super) type Lifted = fn(f64) -> [f64; 2];
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Term {
+    /// Arithmetic, a number or an input. A `Memory` is part of the state of a loop.
+    Node(Node),
+    /// A function, by its position among the recorder's, of a term.
+    Lift(usize, Id),
+    /// A check of a term against a range, by its position among the recorder's.
+    Guard(usize, Id),
+    /// A whole loop, by its position among the recorder's.
+    Loop(usize),
+    /// What a loop leaves in one part of its state.
+    Result { of_loop: Id, part: usize },
+}
+
+pub(super) struct Entry {
+    pub term: Term,
+    /// The block that computes it: 0 for the tape itself, and else the body of a loop.
+    pub block: usize,
+    pub is_finite: bool,
+}
+
+pub(super) struct Loop {
+    pub block: usize,
+    pub most_steps: usize,
+    /// The state before the loop, within a step, after that step, and after the loop.
+    pub start: Vec<Id>,
+    pub state: Vec<Id>,
+    pub next: Vec<Id>,
+    pub results: Vec<Id>,
+    pub arrived: Id,
+}
+
+pub(super) struct Recorder {
+    pub entries: Vec<Entry>,
+    ids: FxHashMap<Term, Id>,
+    /// The terms of each block, in order. A loop's block has a higher number than any block around it.
+    pub blocks: Vec<Vec<Id>>,
+    /// The block of the innermost loop being recorded.
+    pub open_block: usize,
+    pub loops: Vec<Loop>,
+    pub functions: Vec<Lifted>,
+    pub ranges: Vec<Allowed>,
+    pub inputs: Vec<Id>,
+    /// Whether the calculation has done something that holds for one replicate only.
+    pub is_spoilt: bool,
+}
+
+impl Default for Recorder {
+    fn default() -> Self {
+        Self {
+            entries: Vec::new(),
+            ids: FxHashMap::default(),
+            blocks: vec![Vec::new()],
+            open_block: 0,
+            loops: Vec::new(),
+            functions: Vec::new(),
+            ranges: Vec::new(),
+            inputs: Vec::new(),
+            is_spoilt: false,
+        }
+    }
+}
+
+impl Recorder {
+    pub fn entry(&self, id: Id) -> &Entry {
+        &self.entries[id as usize]
+    }
+
+    /// Adds a term that no instruction computes.
+    pub fn add_leaf(&mut self, term: Term, block: usize, is_finite: bool) -> Id {
+        self.entries.push(Entry { term, block, is_finite });
+        self.entries.len() as Id - 1
+    }
+
+    /// Adds a term to the end of a block.
+    pub fn add_to(&mut self, block: usize, term: Term, is_finite: bool) -> Id {
+        let id = self.add_leaf(term, block, is_finite);
+        self.blocks[block].push(id);
+        id
+    }
+
+    pub fn id_of(&mut self, number: Taped) -> Id {
+        match number {
+            Taped::Varying(id) => id,
+            Taped::Known(value) => {
+                let term = Term::Node(Node::Number(value.to_bits()));
+                let next = self.entries.len() as Id;
+                let id = *self.ids.entry(term.clone()).or_insert(next);
+                if id == next { self.add_leaf(term, 0, value.is_finite()) } else { id }
+            }
+        }
+    }
+
+    /// Adds an operation, unless it is there already, to the innermost block that any of its operands is in.
+    pub fn add(&mut self, term: Term) -> Id {
+        let next = self.entries.len() as Id;
+        let id = *self.ids.entry(term.clone()).or_insert(next);
+        if id != next {
+            return id;
+        }
+        let (mut block, mut all_finite) = (0, true);
+        self.visit_operands(&term, &mut |operand| {
+            block = block.max(self.entry(operand).block);
+            all_finite &= self.entry(operand).is_finite;
+        });
+        // The model's own sums and exponents are bounded, and it guards its own divisions.
+        let is_finite = match term {
+            Term::Node(Node::Unary(Unary::Known, _)) => true,
+            Term::Node(Node::Unary(Unary::Ln | Unary::Sqrt, _) | Node::Binary(Binary::Ratio, ..)) => false,
+            Term::Node(Node::Unary(..) | Node::Binary(..) | Node::Select(..)) => all_finite,
+            _ => false,
+        };
+        self.add_to(block, term, is_finite)
+    }
+
+    /// Has every replicate check that term `id` is `allowed`.
+    pub fn guard(&mut self, id: Id, allowed: Allowed) {
+        let range = position_or_push(&mut self.ranges, allowed, |known| *known == allowed);
+        self.add(Term::Guard(range, id));
+        if !allowed.may_be_missing && allowed.low.is_finite() && allowed.high.is_finite() {
+            self.entries[id as usize].is_finite = true;
+        }
+    }
+
+    pub fn lift(&mut self, function: Lifted, id: Id) -> Id {
+        let position = position_or_push(&mut self.functions, function, |known| std::ptr::fn_addr_eq(*known, function));
+        self.add(Term::Lift(position, id))
+    }
+
+    /// Calls `visit` with each term that `term` reads. For a loop, those of its body are left out.
+    pub fn visit_operands(&self, term: &Term, visit: &mut dyn FnMut(Id)) {
+        match term {
+            Term::Node(node) => node.operands().for_each(visit),
+            Term::Lift(_, id) | Term::Guard(_, id) | Term::Result { of_loop: id, .. } => visit(*id),
+            Term::Loop(position) => {
+                let repeated = &self.loops[*position];
+                repeated.start.iter().chain(&repeated.next).copied().chain([repeated.arrived]).for_each(visit);
+            }
+        }
+    }
+}
+
+fn position_or_push<T>(list: &mut Vec<T>, item: T, is_it: impl Fn(&T) -> bool) -> usize {
+    list.iter().position(is_it).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
+}
