@@ -1,10 +1,9 @@
-"""Times whole `creel run` processes on the Torres Strait sweep, beside the same sweep written in JAX.
+"""Times whole `creel run` processes, beside the same sweeps written in JAX, and prints each ratio with its aim.
 
-    cargo build --release && python3 benches/sweep.py BASELINE [--python PYTHON] [--million] [--others]
+    cargo build --release && python3 benches/sweep.py [JOB ...] [--python PYTHON] [--before CREEL]
 
-BASELINE is the JAX script, which prints its `seconds` (without imports and compilation), `cpu_seconds` and
-`replicate_years` as JSON; PYTHON needs numpy and jax. The two take turns, and the medians are compared. Needs Linux
-or macOS.
+PYTHON needs numpy and jax. Whatever is compared takes turns, and the medians are used. JAX's time leaves out imports and
+compilation. CREEL is an earlier build, to time the examples against. Needs Linux or macOS.
 """
 
 import argparse
@@ -15,13 +14,25 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-EXAMPLE = ROOT / "configs" / "torres-strait"
+BENCHES = Path(__file__).parent
+CONFIGS = BENCHES.parent / "configs"
+GROUNDFISH = BENCHES / "groundfish"
+LOBSTER = [str(CONFIGS / "torres-strait"), "--rules", str(CONFIGS / "torres-strait" / "sweep.toml")]
+BARE = ["--keep", "summary", "--no-report"]
 TURNS = 3
-ONE_CANDIDATE = ["w1=0.7", "w0=0.1", "multiplier=1"]
+# The groundfish's history is as long as its projection.
+YEARS_FOR_EACH_PROJECTED = 2
+OTHER_MEASURES = """[measures]
+worst_catch = "lowest(catch)"
+late_catch = "mean(catch, 2026, 2035)"
+catch_sd = "sd(catch)"
+lowest_depletion = "lowest(depletion)"
+overfishing = "mean(harvest > 0.25)"
+"""
 
 
 @dataclass
@@ -41,67 +52,160 @@ class Timing:
         return f"{self.seconds:.2f} s, {self.cpu_seconds:.2f} CPU s{memory}, {rate}"
 
 
-def run_creel(creel: Path, backend: str, params: list[str], replicates: int = 200) -> Timing:
-    """One whole process, from its start until its Parquet is on the disk."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [str(creel), "run", str(EXAMPLE / "study.toml"), "--rules", str(EXAMPLE / "sweep.toml")]
-        command += ["--backend", backend, "--replicates", str(replicates), "--keep", "summary", "--no-report"]
-        command += ["--out", out, *(f"--set=rule.log_trend.params.{param}" for param in params)]
-        start = time.perf_counter()
-        _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
-        seconds = time.perf_counter() - start
-        if status != 0:
-            sys.exit("creel failed")
-        work = json.loads((Path(out) / "run.json").read_text())["replicate_years"]
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Timing(seconds, usage.ru_utime + usage.ru_stime, peak / 1e6, work)
+Job = Callable[[], Timing]
 
 
-def run_baseline(python: str, script: Path) -> Timing:
-    printed = json.loads(subprocess.run([python, "-B", str(script)], check=True, stdout=subprocess.PIPE).stdout)
-    return Timing(printed["seconds"], printed["cpu_seconds"], 0, printed["replicate_years"])
+@dataclass
+class Bench:
+    creel: Path
+    python: str
+    before: Path | None
+    scratch: Path
+
+    def run(self, *arguments: str | Path, backend: str = "cpu", creel: Path | None = None) -> Job:
+        """One whole process, from its start until its files are on the disk."""
+
+        def job() -> Timing:
+            with tempfile.TemporaryDirectory() as out:
+                command = [creel or self.creel, "run", *arguments, "--backend", backend, "--out", out]
+                start = time.perf_counter()
+                process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+                _, status, usage = os.wait4(process.pid, 0)
+                seconds = time.perf_counter() - start
+                if status != 0:
+                    sys.exit(f"this failed: {' '.join(map(str, command))}")
+                work = json.loads((Path(out) / "run.json").read_text())["replicate_years"]
+            peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+            return Timing(seconds, usage.ru_utime + usage.ru_stime, peak / 1e6, work)
+
+        return job
+
+    def jax(self, script: str) -> Job:
+        def job() -> Timing:
+            command = [self.python, "-B", str(BENCHES / "baselines" / script)]
+            printed = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+            return Timing(printed["seconds"], printed["cpu_seconds"], 0, printed["replicate_years"])
+
+        return job
+
+    def write(self, name: str, text: str) -> Path:
+        (self.scratch / name).write_text(text)
+        return self.scratch / name
 
 
-def median(timings: tuple[Timing, ...]) -> Timing:
-    return Timing(
-        statistics.median(timing.seconds for timing in timings),
-        statistics.median(timing.cpu_seconds for timing in timings),
-        max(timing.megabytes for timing in timings),
-        timings[0].replicate_years,
+def in_turns(jobs: dict[str, Job], turns: int = TURNS) -> list[Timing]:
+    """Prints and returns each job's median."""
+    rounds = [[job() for job in jobs.values()] for _ in range(turns)]
+    medians = []
+    for name, timings in zip(jobs, zip(*rounds, strict=True), strict=True):
+        seconds = statistics.median(timing.seconds for timing in timings)
+        cpu_seconds = statistics.median(timing.cpu_seconds for timing in timings)
+        megabytes = max(timing.megabytes for timing in timings)
+        medians.append(Timing(seconds, cpu_seconds, megabytes, timings[0].replicate_years))
+        print(f"{name}: {medians[-1]}", flush=True)
+    return medians
+
+
+def ratio(what: str, value: float, aim: str) -> None:
+    print(f"  {what}: {value:.2f} (aim: {aim})", flush=True)
+
+
+def parameters(*values: str) -> list[str]:
+    return [f"--set=rule.log_trend.params.{value}" for value in values]
+
+
+def groundfish(bench: Bench) -> None:
+    jax, sweep, risk = in_turns(
+        {
+            "groundfish sweep in JAX": bench.jax("groundfish_jax.py"),
+            "groundfish sweep": bench.run(GROUNDFISH / "study.toml", *BARE),
+            "groundfish risk run, with its report": bench.run(GROUNDFISH / "risk.toml"),
+        }
     )
+    ratio("the sweep's speed over JAX's", jax.seconds / sweep.seconds, "at least 2.5")
+    rate = YEARS_FOR_EACH_PROJECTED * risk.per_cpu_second / jax.per_cpu_second
+    ratio("the risk run's rate, past years included, over JAX's", rate, "at least 0.3")
+
+
+def fleets(bench: Bench) -> None:
+    """The groundfish's catch, taken by 3 and by 30 fleets that all differ."""
+    study = (GROUNDFISH / "study.toml").read_text()
+    for table in ("history.csv", "draws.csv"):
+        bench.write(table, (GROUNDFISH / table).read_text())
+    jobs = {}
+    for count in (3, 30):
+        text = study[: study.index("[fleet.")]
+        for fleet in range(count):
+            half = 3 + 5 * (fleet + 0.5) / count
+            text += f'[fleet.f{fleet}]\nshare = "1 / {count}"\nselectivity = "logistic(age, {half}, {half + 3})"\n'
+        text += study[study.index("[index.") :]
+        jobs[f"{count} fleets"] = bench.run(bench.write(f"fleets-{count}.toml", text), *BARE)
+    few, many = in_turns(jobs)
+    ratio("the time of ten times the fleets", many.seconds / few.seconds, "at most 12")
+
+
+def lobster(bench: Bench) -> None:
+    rules = Path(LOBSTER[2]).read_text()
+    other_rules = bench.write("other.toml", rules[: rules.index("[measures]")] + OTHER_MEASURES)
+    one = parameters("w1=0.7", "w0=0.1", "multiplier=1")
+    jax, sweep, usual, other, deep = in_turns(
+        {
+            "lobster sweep in JAX": bench.jax("sweep_jax.py"),
+            "lobster sweep": bench.run(*LOBSTER, *BARE),
+            "with default flags": bench.run(*LOBSTER),
+            "with other measures": bench.run(LOBSTER[0], "--rules", other_rules, *BARE),
+            "1 candidate x 1,000,000 replicates": bench.run(*LOBSTER, *BARE, *one, "--replicates=250000"),
+        }
+    )
+    ratio("the sweep's speed over JAX's", jax.seconds / sweep.seconds, "at least 5")
+    ratio("its rate with default flags, over its own", usual.per_cpu_second / sweep.per_cpu_second, "at least 0.8")
+    ratio("its rate with other measures, over its own", other.per_cpu_second / sweep.per_cpu_second, "at least 0.8")
+    ratio("one candidate's rate over JAX's", deep.per_cpu_second / jax.per_cpu_second, "at least 0.5")
+
+
+def examples(bench: Bench) -> None:
+    for example, aim in (("cra4", 10), ("finfish", 5)):
+        jobs = {example: bench.run(CONFIGS / example)}
+        if bench.before:
+            jobs[f"{example} before"] = bench.run(CONFIGS / example, creel=bench.before)
+        now, *before = in_turns(jobs)
+        for timing in before:
+            ratio("its speed over that before", timing.seconds / now.seconds, f"at least {aim}, over release 1")
+
+
+def million(bench: Bench) -> None:
+    jobs = {
+        "lobster sweep": bench.run(*LOBSTER, *BARE),
+        "1,048,576 candidates": bench.run(*LOBSTER, *BARE, *parameters("multiplier.steps=4096")),
+    }
+    sweep, large = in_turns(jobs, turns=1)
+    ratio("a candidate's seconds, over those in the sweep", large.seconds / 64 / sweep.seconds, "at most 1.15")
+
+
+def backends(bench: Bench) -> None:
+    part = [*LOBSTER, *BARE, *parameters("multiplier=1")]
+    in_turns(
+        {f"a 64th of the lobster sweep on {b}": bench.run(*part, backend=b) for b in ("gpu", "reference")}, turns=1
+    )
+
+
+USUAL_JOBS = {job.__name__: job for job in (groundfish, fleets, lobster, examples)}
+JOBS = USUAL_JOBS | {job.__name__: job for job in (million, backends)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("baseline", type=Path)
+    parser.add_argument("jobs", nargs="*", help=f"of {', '.join(JOBS)}; without any, {', '.join(USUAL_JOBS)}")
     parser.add_argument("--python", default=sys.executable)
-    parser.add_argument("--creel", type=Path, default=ROOT / "target" / "release" / "creel")
-    parser.add_argument("--million", action="store_true", help="also run 1,048,576 candidates")
-    parser.add_argument("--others", action="store_true", help="also run the gpu and reference backends")
+    parser.add_argument("--creel", type=Path, default=BENCHES.parent / "target" / "release" / "creel")
+    parser.add_argument("--before", type=Path)
     args = parser.parse_args()
-
-    turns = [
-        (
-            run_baseline(args.python, args.baseline),
-            run_creel(args.creel, "cpu", []),
-            run_creel(args.creel, "cpu", ONE_CANDIDATE, 250_000),
-        )
-        for _ in range(TURNS)
-    ]
-    baseline, sweep, deep = (median(timings) for timings in zip(*turns, strict=True))
-    print(f"JAX sweep: {baseline}")
-    print(f"cpu sweep: {sweep}\n  {sweep.seconds / baseline.seconds:.3f} of the baseline's seconds (aim: 0.25 at most)")
-    rate = deep.per_cpu_second / baseline.per_cpu_second
-    print(f"cpu, 1 candidate x 1,000,000 replicates: {deep}\n  {rate:.2f} of the baseline's rate (aim: 0.5 at least)")
-    if args.million:
-        million = run_creel(args.creel, "cpu", ["multiplier.steps=4096"])
-        cost = million.seconds / 64 / sweep.seconds
-        print(
-            f"cpu, 1,048,576 candidates: {million}\n  {cost:.2f} of the sweep's seconds a candidate (aim: 1.15 at most)"
-        )
-    if args.others:
-        for backend in ("gpu", "reference"):
-            print(f"{backend}, a 64th of the sweep: {run_creel(args.creel, backend, ['multiplier=1'])}")
+    for name in args.jobs:
+        if name not in JOBS:
+            parser.error(f"there is no job {name}; choose from {', '.join(JOBS)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in args.jobs or USUAL_JOBS:
+            JOBS[name](Bench(args.creel, args.python, args.before, Path(scratch)))
 
 
 if __name__ == "__main__":

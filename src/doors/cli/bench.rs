@@ -1,8 +1,8 @@
 //! `creel bench`.
 
-use std::path::Path;
 use std::time::Instant;
 
+use include_dir::{Dir, include_dir};
 use serde_json::json;
 
 use super::{init, print};
@@ -13,44 +13,54 @@ use crate::ground::files::Workspace;
 use crate::ground::watch::Watch;
 use crate::ground::words;
 
-/// A study of one of the examples, and how it is changed.
+static GROUNDFISH: Dir = include_dir!("$CARGO_MANIFEST_DIR/benches/groundfish");
+
+/// A study, and how it is changed.
 struct Job {
     name: &'static str,
-    example: &'static str,
+    /// The example that has it; without one, it is among the groundfish's files.
+    example: Option<&'static str>,
     study: &'static str,
     /// A file of rules in place of the study's.
     rules: Option<&'static str>,
     replicates: usize,
+    /// Whether each replicate's history and MSY are timed too, and its past years counted.
+    counts_preparation: bool,
 }
 
-const JOBS: [Job; 4] = [
+const EVERYDAY: Job = Job {
+    name: "sweep, 30 ages, 3 fleets",
+    example: None,
+    study: "study.toml",
+    rules: None,
+    replicates: 1000,
+    counts_preparation: false,
+};
+const LOBSTER: Job = Job {
+    name: "sweep, 3 ages, 800 replicates",
+    example: Some("torres-strait"),
+    rules: Some("sweep.toml"),
+    replicates: 200,
+    ..EVERYDAY
+};
+const JOBS: [Job; 6] = [
+    EVERYDAY,
     Job {
-        name: "sweep, 3 ages, 800 replicates",
-        example: "torres-strait",
-        study: "study.toml",
-        rules: Some("sweep.toml"),
-        replicates: 200,
+        name: "risk run, with histories and MSY",
+        study: "risk.toml",
+        replicates: 5000,
+        counts_preparation: true,
+        ..EVERYDAY
     },
-    Job {
-        name: "1 candidate, 3 ages, fresh noise",
-        example: "torres-strait",
-        study: "study.toml",
-        rules: Some("sweep.toml"),
-        replicates: 250_000,
-    },
-    Job {
-        name: "sweep, continuous fishing, 2 fleets",
-        example: "finfish",
-        study: "study.toml",
-        rules: None,
-        replicates: 200,
-    },
+    LOBSTER,
+    Job { name: "1 candidate, 3 ages, fresh noise", replicates: 250_000, ..LOBSTER },
+    Job { name: "sweep, continuous fishing, 2 fleets", example: Some("finfish"), replicates: 200, ..EVERYDAY },
     Job {
         name: "sweep, 93 size classes, 2 seasons",
-        example: "cra4",
+        example: Some("cra4"),
         study: "sweep.toml",
-        rules: None,
         replicates: 400,
+        ..EVERYDAY
     },
 ];
 /// The values of one batch.
@@ -72,19 +82,20 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let examples = Workspace::temporary()?;
-    let plans = JOBS.iter().map(|job| plan(examples.folder(), job)).collect::<Result<Vec<_>>>();
+    let plans = JOBS.iter().map(|job| prepare(&examples, job)).collect::<Result<Vec<_>>>();
     drop(examples);
     let mut rows = Vec::new();
     let mut objects = Vec::new();
     let mut adapter = String::from("none");
     let mut costs = Vec::new();
-    for (Job { name, .. }, plan) in JOBS.iter().zip(&plans?) {
+    for (Job { name, counts_preparation, .. }, prepared @ Prepared { plan, .. }) in JOBS.iter().zip(&plans?) {
         let mut row = vec![(*name).to_owned()];
         for backend in [Backend::Gpu, Backend::Cpu, Backend::Reference] {
             let rate = match Engine::open(plan, backend, &args.adapters) {
                 Ok(mut engine) => {
                     adapter = engine.gpu().map_or(adapter, |gpu| gpu.adapter.clone());
-                    measure(&mut engine, args.seconds)?
+                    let rate = measure(&mut engine, args.seconds)?;
+                    if *counts_preparation { prepared.rate_of_whole_run(rate) } else { rate }
                 }
                 Err(error) => {
                     print::note(format!("note: {name} did not run on {}: {}", backend.name(), error.message()));
@@ -128,14 +139,38 @@ fn processor() -> String {
     line.and_then(|line| line.split_once(':')).map_or(std::env::consts::ARCH, |(_, name)| name.trim()).to_owned()
 }
 
-fn plan(folder: &Path, job: &Job) -> Result<Plan> {
-    let folder = folder.join(job.example);
-    init::write_example(job.example, &folder, true)?;
+struct Prepared {
+    plan: Plan,
+    seconds: f64,
+}
+
+impl Prepared {
+    /// Past and projected replicate-years a second for one candidate, given the `rate` of the projection alone.
+    fn rate_of_whole_run(&self, rate: f64) -> f64 {
+        let study = &self.plan.study;
+        let projected = (study.pooled() * self.plan.columns.years) as f64;
+        let past: usize = study.models.iter().map(|model| study.replicates * model.calendar.history_years()).sum();
+        (past as f64 + projected) / (self.seconds + projected / rate)
+    }
+}
+
+fn prepare(workspace: &Workspace, job: &Job) -> Result<Prepared> {
+    let mut folder = workspace.folder().to_owned();
+    if let Some(example) = job.example {
+        folder.push(example);
+        init::write_example(example, &folder, true)?;
+    } else {
+        for file in GROUNDFISH.files() {
+            workspace.write(&file.path().to_string_lossy(), file.contents())?;
+        }
+    }
     let mut study = Study::from_file(folder.join(job.study)).replicates(job.replicates);
     if let Some(rules) = job.rules {
         study = study.rules_file(folder.join(rules));
     }
-    study.plan(&Watch::default())
+    let started = Instant::now();
+    let plan = study.plan(&Watch::default())?;
+    Ok(Prepared { plan, seconds: started.elapsed().as_secs_f64() })
 }
 
 /// The batches of one size that have been timed.
