@@ -1,7 +1,7 @@
 //! The report's own reference points, and the keys of `[management]` with which a study finds the same.
 
+use super::parts::number;
 use super::report::Report;
-use super::study::number;
 
 #[derive(Clone, Copy)]
 pub struct Msy {
@@ -26,19 +26,24 @@ pub struct Benchmarks {
     pub proxy: Option<Proxy>,
     /// The proxy that pins the report's Fmsy, wherever its search stopped.
     pub pinned: Option<Proxy>,
-    /// Whether the curve is made anew from R₀ and steepness with the benchmark years' biology.
-    rescales_curve: bool,
-    by_dead_catch: bool,
+    /// Whether the benchmark years' biology gives another unfished spawning biomass than the first year's.
+    pub biology_differs: bool,
+    /// Whether the curve is made anew from R₀ and steepness with that biology.
+    pub rescales_curve: bool,
+    pub by_dead_catch: bool,
 }
 
 impl Benchmarks {
-    pub fn read(report: &Report, ssb0: f64) -> Self {
+    /// `curve_scale` is the benchmark years' R₀ over the first.
+    pub fn read(report: &Report, ssb0: f64, curve_scale: f64) -> Self {
         let catch = report.value("Ret_Catch_MSY|RetYield_MSY").or_else(|| report.value("Dead_Catch_MSY|TotYield_MSY"));
         let msy = catch.zip(report.value("SSB_MSY")).filter(|&(catch, ssb)| catch > 0.0 && ssb > 0.0);
         let msy = msy.map(|(catch, ssb)| Msy { catch, ssb });
-        let unfished = report.value("SSB_unfished").filter(|&ssb| ssb > 0.0).unwrap_or(ssb0);
-        let keeps_curve = report.commented("timevary_bio_4SRR") == Some(1.0);
-        let rescales_curve = !keeps_curve && (unfished / ssb0 - 1.0).abs() > 1e-5;
+        let unfished = report.value("SSB_unfished").filter(|&ssb| ssb > 0.0).map_or(ssb0, |ssb| ssb / curve_scale);
+        let is_3_24 = report.value("SPB_Virgin").is_some() && report.find("RECRUITMENT_DIST", "Settle#").is_none();
+        let keeps_curve = is_3_24 || report.commented("timevary_bio_4SRR") == Some(1.0);
+        let biology_differs = (unfished / ssb0 - 1.0).abs() > 2e-5;
+        let rescales_curve = biology_differs && !keeps_curve;
 
         let proxy = |key, share: Option<f64>| {
             share.filter(|share| (0.001..=0.999).contains(share)).map(|share| Proxy { key, share })
@@ -55,7 +60,7 @@ impl Benchmarks {
         } else {
             pinned
         };
-        Self { msy, proxy, pinned, rescales_curve, by_dead_catch: !basis.contains("retained") }
+        Self { msy, proxy, pinned, biology_differs, rescales_curve, by_dead_catch: !basis.contains("retained") }
     }
 
     /// The keys of `[management]`. `year` is that of the benchmark rows, if any table has years; `discards` says whether

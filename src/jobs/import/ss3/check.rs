@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use super::benchmarks::Benchmarks;
 use super::model::Assessment;
-use super::study::{self, Member, Studies};
+use super::study::{self, Member};
 use crate::engine::{Plan, replay};
 use crate::ground::error::Result;
 use crate::ground::words::number;
@@ -26,8 +27,20 @@ enum What {
     /// In the worst year.
     Past(i32),
     Forecast(i32),
+    /// The landings, where the forecast is replayed as F.
+    ForecastCatch(i32),
 }
 
+impl What {
+    fn year(self) -> Option<i32> {
+        match self {
+            Self::Past(year) | Self::Forecast(year) | Self::ForecastCatch(year) => Some(year),
+            Self::Ssb0 | Self::Msy | Self::SsbMsy => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
 struct Compared {
     what: What,
     report: f64,
@@ -51,58 +64,101 @@ impl Compared {
             What::SsbMsy => "SSBmsy".into(),
             What::Past(year) => format!("past SSB, worst in {year}"),
             What::Forecast(year) => format!("forecast SSB, worst in {year}"),
+            What::ForecastCatch(year) => format!("forecast catch, worst in {year}"),
         }
     }
 }
 
+#[derive(Clone)]
 pub struct Agreement {
     compared: Vec<Compared>,
+    /// The largest error in past spawning biomass after the first year.
+    drift: f64,
     /// The first past year that is off, and the first whose catch the stock could not give.
     parts_in: Option<i32>,
     capped_in: Option<i32>,
 }
 
 impl Agreement {
-    /// Checks `model`. If its past drifts from the report's, that is given as F. If only the place of its Fmsy is off,
-    /// and pinning that to the report's mends it, it is pinned.
-    pub fn settle(model: &mut Assessment) -> Result<Self> {
-        let mut found = Self::of(model)?;
-        let drift = found
-            .compared
-            .iter()
-            .find(|compared| matches!(compared.what, What::Past(year) if year > model.shape.start))
-            .map_or(0.0, Compared::error);
-        if drift.abs() > DRIFT && model.take_past_as_f() {
-            model.notes.push(format!(
-                "The past is given as each fleet's F, and not its catch. From the catches, spawning biomass drifts by {:+.1}%: under \
-                 hard fishing, a small error in the numbers grows from year to year.",
-                100.0 * drift
-            ));
-            found = Self::of(model)?;
+    /// Checks `model`, and settles what its report leaves open: whether its past is given as catch or as F, and how its
+    /// reference points are found. Unless it `is_alone` in its study, it cannot be given other fleets than the rest have.
+    pub fn settle(model: &mut Assessment, is_alone: bool) -> Result<Self> {
+        let found = Self::of_study(model).or_else(|error| {
+            model.notes.push(format!("The indices are left out, as a study cannot take them: {}.", error.message()));
+            if model.drop_indices() { Self::of_study(model) } else { Err(error) }
+        })?;
+        let mut found = found.with_better_past(model)?.with_better_benchmarks(model)?;
+        if let Some(years) = &model.fishing.mixes[model.fishing.mix].guessed_from {
+            let doubt = format!(
+                "Neither the report nor a Forecast-report.sso gives the fleets' ratio of F at MSY, so it is that of {} to {}.",
+                years.start(),
+                years.end()
+            );
+            model.notes.push(doubt.clone());
+            model.doubts.push(doubt);
         }
-        let is_only_msy = found.off().all(|compared| matches!(compared.what, What::Msy | What::SsbMsy));
-        if found.off().next().is_none() || !is_only_msy || model.benchmarks.proxy.is_some() {
-            return Ok(found);
-        }
-        model.benchmarks.proxy = model.benchmarks.pinned;
-        let pinned = Self::of(model)?;
-        if pinned.off().next().is_some() {
-            model.benchmarks.proxy = None;
-            return Ok(found);
-        }
-        let peak: Vec<String> =
-            found.off().map(|off| format!("{} is {:+.1}%", off.label(), 100.0 * off.error())).collect();
-        model.notes.push(format!(
-            "The report's Fmsy is not at the peak of the yield curve, where {}: its search stopped short, at its limit on F or \
-             on a flat top, or it counts other catch.",
-            peak.join(" and ")
-        ));
-        Ok(pinned)
+        found.compared.extend(settle_forecast(model, is_alone)?);
+        Ok(found)
     }
 
-    fn of(model: &Assessment) -> Result<Self> {
-        let studies = study::write(&[Member { name: None, levels: String::new(), model }], None);
-        let study = load(&studies, "study.toml")?;
+    /// If the past drifts from the report's, tries it as F.
+    fn with_better_past(self, model: &mut Assessment) -> Result<Self> {
+        if self.drift.abs() <= DRIFT || !model.fishing.has_f_by_fleet() {
+            return Ok(self);
+        }
+        model.fishing.past_is_f = true;
+        let from_f = Self::of_study(model)?;
+        if from_f.drift.abs() > 0.9 * self.drift.abs() && self.parts_in.is_none() == from_f.parts_in.is_none() {
+            model.fishing.past_is_f = false;
+            return Ok(self);
+        }
+        model.notes.push(format!(
+            "The past is given as each fleet's F, and not its catch. From the catches, spawning biomass drifts by {:+.1}%: under \
+             hard fishing, a small error in the numbers grows from year to year.",
+            100.0 * self.drift
+        ));
+        Ok(from_f)
+    }
+
+    /// If only the reference points are off, tries the other ways in which Stock Synthesis may have found them. The first
+    /// that matches is kept.
+    fn with_better_benchmarks(self, model: &mut Assessment) -> Result<Self> {
+        if self.off().next().is_none() || !self.off().all(|off| matches!(off.what, What::Msy | What::SsbMsy)) {
+            return Ok(self);
+        }
+        let as_read = model.benchmarks;
+        let mut curves = vec![as_read];
+        if as_read.biology_differs {
+            curves.push(Benchmarks { rescales_curve: !as_read.rescales_curve, ..as_read });
+        }
+        let ways = (0..model.fishing.mixes.len()).flat_map(|mix| curves.iter().map(move |&curve| (mix, curve)));
+        for (i, (mix, benchmarks)) in ways.enumerate() {
+            (model.fishing.mix, model.benchmarks) = (mix, benchmarks);
+            let unpinned = if i == 0 { self.clone() } else { Self::of_study(model)? };
+            if unpinned.off().next().is_none() {
+                return Ok(unpinned);
+            }
+            let Some(pinned) = as_read.pinned.filter(|_| as_read.proxy.is_none()) else { continue };
+            model.benchmarks.proxy = Some(pinned);
+            let pinned = Self::of_study(model)?;
+            if pinned.off().next().is_none() {
+                let peak: Vec<String> =
+                    unpinned.off().map(|off| format!("{} is {:+.1}%", off.label(), 100.0 * off.error())).collect();
+                model.notes.push(format!(
+                    "The report's Fmsy is not at the peak of the yield curve, where {}: its search stopped short, at its limit \
+                     on F or on a flat top, or it counts other catch.",
+                    peak.join(" and ")
+                ));
+                return Ok(pinned);
+            }
+        }
+        (model.fishing.mix, model.benchmarks) = (0, as_read);
+        Ok(self)
+    }
+
+    /// All but the forecast.
+    fn of_study(model: &Assessment) -> Result<Self> {
+        let study = load(model, "study.toml")?;
         let facts = study.models[0].facts(study.seed, Some(0), model.benchmarks.msy.is_some())?;
         let constant = |constant: Constant| facts.values[facts.layout.constants.start + constant as usize];
         let mut compared = vec![Compared { what: What::Ssb0, report: model.ssb0, study: constant(Constant::Ssb0) }];
@@ -110,32 +166,14 @@ impl Agreement {
             compared.push(Compared { what: What::Msy, report: msy.catch, study: constant(Constant::Msy) });
             compared.push(Compared { what: What::SsbMsy, report: msy.ssb, study: constant(Constant::SsbMsy) });
         }
-        let each_year =
-            |first: i32, records: &mut dyn Iterator<Item = &[f64]>, what: fn(i32) -> What| -> Vec<Compared> {
-                let reported = |year: i32| model.ssb.get(&year).copied().filter(|&ssb| ssb > 0.0);
-                (first..)
-                    .zip(records)
-                    .filter_map(|(year, record)| {
-                        Some(Compared { what: what(year), report: reported(year)?, study: record[Truth::Ssb as usize] })
-                    })
-                    .collect()
-            };
-        let worst = |years: Vec<Compared>| years.into_iter().max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()));
-        let past = each_year(model.shape.start, &mut facts.records(), What::Past);
-        let parts_in = past
-            .iter()
-            .find_map(|year| if let (What::Past(at), true) = (year.what, year.is_off()) { Some(at) } else { None });
-        compared.extend(worst(past));
-        if studies.forecast.is_some() {
-            let plan = Plan::new(load(&studies, "forecast.toml")?)?;
-            let years = replay(&plan, &*plan.variant(0, &[])?, 0, 0, &[])?;
-            compared.extend(worst(each_year(
-                model.shape.end + 1,
-                &mut years[1..].iter().map(|year| &year.record[..]),
-                What::Forecast,
-            )));
-        }
-        Ok(Self { compared, parts_in, capped_in: study.models[0].impossible_years(facts.records()).first().copied() })
+        let past = each_year(model, model.shape.start, facts.records(), What::Past);
+        compared.extend(worst(&past));
+        Ok(Self {
+            compared,
+            drift: worst(past.get(1..).unwrap_or(&[])).map_or(0.0, |year| year.error()),
+            parts_in: past.iter().find(|year| year.is_off()).and_then(|year| year.what.year()),
+            capped_in: study.models[0].impossible_years(facts.records()).first().copied(),
+        })
     }
 
     fn off(&self) -> impl Iterator<Item = &Compared> {
@@ -144,11 +182,11 @@ impl Agreement {
 
     /// The figures side by side.
     pub fn table(&self) -> Vec<String> {
-        let mut lines = vec![format!("{:<30}{:>14}{:>14}{:>12}", "", "report", "study", "difference")];
+        let mut lines = vec![format!("{:<32}{:>14}{:>14}{:>12}", "", "report", "study", "difference")];
         for compared in &self.compared {
             let (report, study, percent) = (number(compared.report), number(compared.study), 100.0 * compared.error());
             let mark = if compared.is_off() { "  too far" } else { "" };
-            lines.push(format!("{:<30}{report:>14}{study:>14}{percent:>+11.2}%{mark}", compared.label()));
+            lines.push(format!("{:<32}{report:>14}{study:>14}{percent:>+11.2}%{mark}", compared.label()));
         }
         lines
     }
@@ -180,7 +218,7 @@ impl Agreement {
                 "the report's benchmarks take a ratio of F, bycatch, or recruitment parameters that it does not print"
                     .into()
             }
-            (What::Forecast(_), ..) => {
+            (What::Forecast(_) | What::ForecastCatch(_), ..) => {
                 "the forecast took biology, selectivity or catches other than those that the report prints".into()
             }
         };
@@ -190,8 +228,69 @@ impl Agreement {
     }
 }
 
-/// One of the `studies`, read from memory.
-pub fn load(studies: &Studies, file: &str) -> Result<Study> {
+/// The spawning biomass in each of `records`, which start in the year `first`, beside the report's.
+fn each_year<'r>(
+    model: &Assessment,
+    first: i32,
+    records: impl Iterator<Item = &'r [f64]>,
+    what: fn(i32) -> What,
+) -> Vec<Compared> {
+    let compare = |(year, record): (i32, &[f64])| {
+        let report = model.ssb.get(&year).copied().filter(|&ssb| ssb > 0.0)?;
+        Some(Compared { what: what(year), report, study: record[Truth::Ssb as usize] })
+    };
+    (first..).zip(records).filter_map(compare).collect()
+}
+
+fn worst(years: &[Compared]) -> Option<Compared> {
+    years.iter().copied().max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()))
+}
+
+/// Replays the forecast from its catches. Catches near MSY make any error grow without end, so one that drifts is tried
+/// as F, and kept so if that also gives its catches.
+fn settle_forecast(model: &mut Assessment, is_alone: bool) -> Result<Vec<Compared>> {
+    if model.shape.forecast().is_empty() {
+        return Ok(Vec::new());
+    }
+    let from_catches = replay_forecast(model)?;
+    let drift = from_catches.first().map_or(0.0, Compared::error);
+    if drift.abs() <= TOLERANCE / 2.0 || !is_alone || !model.fishing.has_f_by_fleet() {
+        return Ok(from_catches);
+    }
+    model.fishing.forecast_is_f = true;
+    // Twice the fleets may be more than a study can have.
+    let Some(from_f) = replay_forecast(model).ok().filter(|found| !found.iter().any(Compared::is_off)) else {
+        model.fishing.forecast_is_f = false;
+        return Ok(from_catches);
+    };
+    model.notes.push(format!(
+        "forecast.toml gives each fleet's F, and not its catch. From the catches, spawning biomass drifts by {:+.1}%.",
+        100.0 * drift
+    ));
+    Ok(from_f)
+}
+
+/// The worst year of spawning biomass, and that of the landings unless they are given.
+fn replay_forecast(model: &Assessment) -> Result<Vec<Compared>> {
+    let plan = Plan::new(load(model, "forecast.toml")?)?;
+    let years = replay(&plan, &*plan.variant(0, &[])?, 0, 0, &[])?;
+    let records = || years[1..].iter().map(|year| &year.record[..]);
+    let ssb = worst(&each_year(model, model.shape.end + 1, records(), What::Forecast));
+    let landed = |(year, record): (i32, &[f64])| {
+        let report: f64 = model.fishing.fleets.iter().map(|fleet| fleet.landed_in(year..=year, None)).sum();
+        (report > 0.0).then(|| Compared {
+            what: What::ForecastCatch(year),
+            report,
+            study: record[Truth::Catch as usize],
+        })
+    };
+    let landings: Vec<Compared> = model.shape.forecast().zip(records()).filter_map(landed).collect();
+    Ok(ssb.into_iter().chain(worst(&landings).filter(|_| model.fishing.forecast_is_f)).collect())
+}
+
+/// One of the two studies of `model`, read from the text that its files would have.
+fn load(model: &Assessment, file: &str) -> Result<Study> {
+    let studies = study::write(&[Member { name: None, levels: String::new(), model }], None);
     let in_place = |name: &str, text: &str| InputFile { path: name.into(), ..Memory::file(name, text.into()) };
     let mut memory = Memory { texts: vec![in_place("study.toml", &studies.study)], tables: Vec::new() };
     memory.texts.extend(studies.forecast.iter().map(|text| in_place("forecast.toml", text)));

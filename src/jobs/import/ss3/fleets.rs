@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::report::Table;
+use super::parts::Years;
+use super::report::{Table, is_undefined};
 use super::schedule::{At, MORPH, YEAR, ratio};
 use super::selection::{NAME, Selection, Source, usable_name};
-use super::tables::{Key, column, rounded, tabulate};
+use super::tables::{Column, Key, column, rounded, tabulate};
 use crate::ground::error::Result;
 use crate::jobs::sheet::Sheet;
 
@@ -28,8 +29,8 @@ pub struct Fleet {
     /// Tonnes landed, and its F over the season or its harvest rate, through the forecast.
     pub landed: BySeason,
     pub f: BySeason,
-    /// For each season, its F when the report's reference points were found, if the report says.
-    pub benchmark_f: Option<Vec<f64>>,
+    /// For each season, its F when the report's reference points were found; 0 if the report does not say.
+    pub benchmark_f: Vec<f64>,
     /// For each season, that F for a rate of 1 in the report.
     pub f_per_rate: Vec<f64>,
     /// How it fishes. The headings after the table's keys are keys of a study.
@@ -38,9 +39,22 @@ pub struct Fleet {
 }
 
 impl Fleet {
-    pub fn landed_in(&self, years: std::ops::RangeInclusive<i32>, season: Option<usize>) -> f64 {
+    pub fn landed_in(&self, years: Years, season: Option<usize>) -> f64 {
         let rows = self.landed.range((*years.start(), 0)..=(*years.end(), usize::MAX));
         rows.filter(|((_, own), _)| season.is_none_or(|season| season == *own)).map(|(_, catch)| catch).sum()
+    }
+
+    /// Its landings in each year.
+    pub fn catch_column(&self) -> Column<'_> {
+        column(format!("catch_{}", self.name), |at| self.landed_in(at.year..=at.year, None))
+    }
+
+    pub fn mean_f(&self, years: Years, season: usize) -> f64 {
+        years.clone().filter_map(|year| self.f.get(&(year, season))).sum::<f64>() / years.count() as f64
+    }
+
+    pub fn discards(&self) -> bool {
+        self.keys.iter().any(|key| key == "retention")
     }
 }
 
@@ -78,7 +92,11 @@ impl Source<'_> {
         };
         let area = row.position("Area")?;
         let (landed, dead) = (self.by_season(&format!("retain(B):_{number}"), area)?, self.by_season(&killed, area)?);
-        let is_bycatch = landed.values().sum::<f64>() <= ROUNDING * dead.values().sum::<f64>();
+        let total_from =
+            |tonnes: &BySeason, year: i32| tonnes.range((year, 0)..).map(|(_, tonnes)| tonnes).sum::<f64>();
+        // A fleet may have landed fish once, and be forecast to discard them all.
+        let from = if total_from(&dead, shape.end + 1) > 0.0 { shape.end + 1 } else { shape.start };
+        let is_bycatch = total_from(&landed, from) <= ROUNDING * total_from(&dead, from);
         if is_bycatch {
             notes.push(format!("Fleet {name} lands nothing. It keeps the F of the benchmarks, outside the TAC, and its catch is not in MSY."));
         }
@@ -113,11 +131,10 @@ impl Source<'_> {
             let total: f64 = cells().map(|at| f_at_age.exactly(shape, at).unwrap_or(0.0)).sum();
             ratio(total, cells().map(|at| selection.selectivity(at)).sum(), 0.0) * over_season(season)
         };
-        let has_rows = f_at_age.first_year() == Some(shape.benchmark_year());
         let (sheet, keys) = self.gear_sheet(&name, &selection, scale, &self.mass_factors(&selection, number, &landed)?);
         Ok(Some(Fleet {
             past_is_f: is_bycatch || dead.iter().any(|(when, dead)| when.0 <= shape.end && landed[when] < 0.01 * dead),
-            benchmark_f: has_rows.then(|| seasons().map(at_benchmark).collect()),
+            benchmark_f: seasons().map(at_benchmark).collect(),
             f_per_rate: seasons().map(over_season).collect(),
             name,
             number,
@@ -135,7 +152,8 @@ impl Source<'_> {
         let mut values = BySeason::new();
         for row in self.series.records().filter(|row| ["TIME", "FORE"].contains(&row.text("Era"))) {
             if row.position("Area")? == area && row.whole(YEAR)? <= self.stock.shape.horizon {
-                let value = if row.text(column) == "_" { 0.0 } else { row.number(column)? };
+                let is_blank = row.text(column) == "_" || (row.text("Era") == "FORE" && is_undefined(row.text(column)));
+                let value = if is_blank { 0.0 } else { row.number(column)? };
                 values.insert((row.whole(YEAR)?, row.position("Seas")?), value.max(0.0));
             }
         }

@@ -57,27 +57,35 @@ impl Index {
 }
 
 impl Source<'_> {
-    pub fn indices(&self, notes: &mut Vec<String>) -> Result<Vec<Index>> {
+    /// Those that a study can use. No index decides the stock's dynamics, so one that cannot be read is only named.
+    pub fn indices(&self, notes: &mut Vec<String>) -> Vec<Index> {
         let (Some(data), Some(kinds)) = (self.report.find("INDEX_2", "Fleet"), self.report.find("INDEX_1", "Fleet"))
         else {
             notes.push("The report has no indices.".into());
-            return Ok(Vec::new());
+            return Vec::new();
         };
         let mut indices: Vec<Index> = Vec::new();
-        // Only the summary's own rows have a word for each heading; those of INDEX_3 may follow it.
-        for kind in kinds.records().filter(|row| row.words.len() >= kinds.header().len()) {
+        let mut seen = Vec::new();
+        for kind in kinds.records() {
+            // The rows of INDEX_3 may follow those of the summary.
+            let Some(number) = kind.whole("Fleet").ok().filter(|number| !seen.contains(number)) else { continue };
+            seen.push(number);
             let mut by_season: BTreeMap<usize, Vec<Row>> = BTreeMap::new();
             for row in data.records().filter(|row| row.words[0] == kind.words[0]) {
-                by_season.entry(row.position("Seas")?.min(self.stock.shape.durations.len() - 1)).or_default().push(row);
+                let season = row.position("Seas").unwrap_or(0).min(self.stock.shape.durations.len() - 1);
+                by_season.entry(season).or_default().push(row);
             }
             for (&season, rows) in &by_season {
                 let suffix = if by_season.len() > 1 { format!("_season{}_index", season + 1) } else { "_index".into() };
                 let is_taken = |name: &str| indices.iter().any(|index| index.name == name);
-                let name = usable_name(rows[0].text(NAME), kind.whole("Fleet")?, &suffix, is_taken);
-                indices.extend(self.index(name, season, kind, rows, notes)?);
+                let name = usable_name(rows[0].text(NAME), number, &suffix, is_taken);
+                match self.index(name.clone(), season, kind, rows, notes) {
+                    Ok(index) => indices.extend(index),
+                    Err(error) => notes.push(format!("{name} is left out: {}.", error.message())),
+                }
             }
         }
-        Ok(indices)
+        indices
     }
 
     /// From its row of INDEX_1, `kind`, and its `rows` of INDEX_2. None if a study cannot use it.
@@ -199,9 +207,9 @@ impl Source<'_> {
 
     fn seen_sheet(&self, name: &str, selection: &Selection, by_mass: bool, season: usize) -> Sheet {
         let shape = &self.stock.shape;
-        let mut columns = vec![column("selectivity", |at| rounded(selection.selectivity(At { season, ..at })))];
+        let mut columns = vec![column("selectivity", |at| rounded(selection.share_seen(At { season, ..at })))];
         if by_mass {
-            columns.push(column("mass", |at| rounded(selection.mass(At { season, ..at }))));
+            columns.push(column("mass", |at| rounded(selection.mass_seen(At { season, ..at }))));
         }
         tabulate(
             &format!("seen_by_{name}"),
@@ -217,7 +225,7 @@ impl Source<'_> {
         let shape = &self.stock.shape;
         let areas = index.area.map_or(0..shape.areas, |area| area..area + 1);
         let cells = areas.flat_map(|area| shape.cells(At { area, season: index.season, ..At::year(year) }));
-        let weight = |at: At| if index.of == "biomass" { selection.mass(at) } else { 1.0 };
-        cells.map(|at| self.stock.alive(at, index.time) * selection.selectivity(at) * weight(at)).sum()
+        let weight = |at: At| if index.of == "biomass" { selection.mass_seen(at) } else { 1.0 };
+        cells.map(|at| self.stock.alive(at, index.time) * selection.share_seen(at) * weight(at)).sum()
     }
 }

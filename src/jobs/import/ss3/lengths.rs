@@ -24,8 +24,13 @@ pub struct Taken {
 }
 
 impl<'a> Lengths<'a> {
-    /// None if the report lacks any of the three tables that are needed.
-    pub fn read(report: &Report<'a>) -> Result<Option<Self>> {
+    /// None if the report lacks any of the three tables that are needed or, like some with no growth curve, has no
+    /// numbers in them.
+    pub fn read(report: &Report<'a>) -> Option<Self> {
+        Self::try_to_read(report).ok().flatten()
+    }
+
+    fn try_to_read(report: &Report<'a>) -> Result<Option<Self>> {
         let tables = (
             report.find("LEN_SELEX", "Factor"),
             report.find("Biology_at_age", "Seas"),

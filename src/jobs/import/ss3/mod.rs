@@ -1,23 +1,34 @@
 //! A study from a Stock Synthesis report (Methot and Wetzel 2013), or from a folder of them.
 //!
-//! `report` finds a report's tables. `shape`, `stock`, `recruitment`, `fleets`, `indices` and `benchmarks` read them,
-//! and `model` makes an operating model of what they read. `study` writes one or several of those as a study, and `check`
-//! runs that and compares it with the report.
+//! | Step | Files |
+//! |---|---|
+//! | Find the reports and their tables | `folder`, `report`, `parameters`, `schedule` |
+//! | Read the stock | `shape`, `stock`, `mortality`, `spawning`, `sexes`, `recruitment`, `curve`, `benchmarks` |
+//! | Read the fleets and indices | `selection`, `lengths`, `fleets`, `indices`, `residuals` |
+//! | Write an operating model | `model`, `biology`, `fishing`, `parts`, `tables` |
+//! | Write one or several as a study, run it, and compare it with the report | `study`, `check` |
 
 mod benchmarks;
+mod biology;
 mod check;
+mod curve;
+mod fishing;
 mod fleets;
 mod folder;
 mod indices;
 mod lengths;
 mod model;
 mod mortality;
+mod parameters;
+mod parts;
 mod recruitment;
 mod report;
 mod residuals;
 mod schedule;
 mod selection;
+mod sexes;
 mod shape;
+mod spawning;
 mod stock;
 mod study;
 mod tables;
@@ -38,7 +49,7 @@ use study::Member;
 /// What no import of a report has.
 const NEVER_CARRIED_OVER: [&str; 4] = [
     "Parameter uncertainty: every replicate has the report's point estimates and the same history.",
-    "Length, age, discard and tagging data, and ageing error. Selection by length becomes selection by age.",
+    "Length, age, discard and tagging data, and ageing error. Selection by length becomes selection by age, and catch in numbers becomes tonnes.",
     "The forecast's control rule, buffers, caps and recruitment. The rules in the study are only starters.",
     "Assumed: no implementation error, indices with no lag, and the errors of the shortcut assessment.",
 ];
@@ -53,7 +64,7 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
     let found = folder::reports(path)?;
     let mut checked = Vec::new();
     for some in found.chunks(rayon::current_num_threads()) {
-        let read: Vec<Result<Checked>> = some.par_iter().map(|found| read(found, watch)).collect();
+        let read: Vec<Result<Checked>> = some.par_iter().map(|one| read(one, found.len() == 1, watch)).collect();
         checked.extend(read.into_iter().collect::<Result<Vec<_>>>()?);
         watch.progress("importing", checked.len() as u64, found.len() as u64);
     }
@@ -88,12 +99,12 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
     Ok(out)
 }
 
-fn read(found: &Found, watch: &Watch) -> Result<Checked> {
+fn read(found: &Found, is_alone: bool, watch: &Watch) -> Result<Checked> {
     let text = source_text(&found.report)?;
     watch.go_on()?;
     let mut model = model::Assessment::read(&Report::new(&found.report, &text), &found.forecast())?;
     watch.go_on()?;
-    let agreement = Agreement::settle(&mut model).map_err(|error| {
+    let agreement = Agreement::settle(&mut model, is_alone).map_err(|error| {
         let error = Error::new(format!("the study made from this report does not run: {}", error.message()))
             .at(found.report.as_path());
         error.help("check that the assessment ran to its end and that the report is unedited")
@@ -107,7 +118,7 @@ fn read(found: &Found, watch: &Watch) -> Result<Checked> {
 /// The operating models of one study have the same last year, areas and fleets.
 fn check_alike(found: &[Found], checked: &[Checked]) -> Result<()> {
     let describe = |Checked { model, .. }: &Checked| {
-        let fleets: Vec<&str> = model.parts.iter().filter_map(|part| part.section.strip_prefix("fleet.")).collect();
+        let fleets: Vec<&str> = model.fishing.fleets.iter().map(|fleet| fleet.name.as_str()).collect();
         format!("ends in {}, with {} area(s) and the fleets {}", model.shape.end, model.shape.areas, fleets.join(", "))
     };
     let Some((odd, own)) = found.iter().zip(checked).find(|(_, own)| describe(own) != describe(&checked[0])) else {

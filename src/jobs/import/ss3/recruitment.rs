@@ -1,136 +1,25 @@
-//! The stock-recruit curve, the recruits' deviations from it, and how they are spread over areas and growth groups.
+//! The recruits: their deviations from the stock-recruit curve, and how they are spread over areas and growth groups.
 
 use std::collections::BTreeMap;
 
-use super::report::{Parameters, Report, Table};
+use super::curve::Curve;
+use super::parameters::Parameters;
+use super::parts::number;
+use super::report::{Report, Table};
 use super::residuals::Residuals;
 use super::schedule::{At, ratio};
 use super::stock::Stock;
-use super::study::number;
+use super::tables::rounded;
 use crate::ground::error::Result;
 
 /// With fewer estimated deviations than this, their spread says less than the report's σ.
 const FEWEST_DEVIATIONS: usize = 10;
 
-/// R / R₀ as a function of x = SSB / SSB₀. The steepness h is its value at a fifth.
-#[derive(Clone, Copy)]
-enum Curve {
-    /// 4 h x / (1 − h + (5 h − 1) x), and at most 1 if it is flat-topped.
-    BevertonHolt {
-        h: f64,
-        is_flat_topped: bool,
-    },
-    /// x e^(b (1 − x))
-    Ricker {
-        b: f64,
-    },
-    Constant,
-    /// A line from `least` at no spawners to 1 at the breakpoint, and then 1.
-    Hockey {
-        breakpoint: f64,
-        least: f64,
-    },
-    /// x e^(z_frac z₀ (1 − x^shape)), where z₀ = ln(SSB₀ / R₀).
-    Survival {
-        z_frac: f64,
-        shape: f64,
-        z0: f64,
-    },
-    /// 5 h (1 − 0.2^shape) x / (1 − 5 h 0.2^shape + (5 h − 1) x^shape)
-    Shepherd {
-        h: f64,
-        shape: f64,
-    },
-    /// x e^(ln(5 h) ((1 − x) / 0.8)^shape), with x at most 1.
-    RickerPower {
-        h: f64,
-        shape: f64,
-    },
-}
-
-impl Curve {
-    /// `per_recruit` is SSB₀ / R₀.
-    fn read(report: &Report, parameters: &Parameters, per_recruit: f64) -> Result<Self> {
-        let code = report.curve().ok_or_else(|| report.error("SPAWN_RECRUIT names no stock-recruit function"))?;
-        let own = parameters.of_curve();
-        let nth = |n: usize| {
-            own.get(n)
-                .copied()
-                .ok_or_else(|| report.error(format!("PARAMETERS lacks those of stock-recruit function {code}")))
-        };
-        Ok(match code {
-            2 => Self::Ricker { b: nth(0)? },
-            3 | 6 => Self::BevertonHolt { h: nth(0)?, is_flat_topped: code == 6 },
-            4 => Self::Constant,
-            5 => Self::Hockey { breakpoint: nth(0)?, least: nth(1)? },
-            7 => Self::Survival { z_frac: nth(0)?, shape: nth(1)?, z0: per_recruit.ln() },
-            // The parameter runs from 0.2 to 1 over the steepnesses that the shape allows.
-            8 => Self::Shepherd {
-                h: 0.2 + (nth(0)? - 0.2) / 0.8 * (1.0 / (5.0 * 0.2f64.powf(nth(1)?)) - 0.2),
-                shape: nth(1)?,
-            },
-            9 => Self::RickerPower { h: nth(0)?, shape: nth(1)? },
-            // The first parameter is ln α of R = α S / (1 + β S).
-            10 => Self::BevertonHolt { h: 1.0 / (1.0 + 4.0 / (nth(0)?.exp() * per_recruit)), is_flat_topped: false },
-            _ => {
-                return Err(report
-                    .error(format!("stock-recruit function {code} cannot be imported"))
-                    .help("use one from 2 to 10"));
-            }
-        })
-    }
-
-    fn at(self, x: f64) -> f64 {
-        match self {
-            Self::BevertonHolt { h, is_flat_topped } => {
-                let x = if is_flat_topped { x.min(1.0) } else { x };
-                4.0 * h * x / (1.0 - h + (5.0 * h - 1.0) * x)
-            }
-            Self::Ricker { b } => x * (b * (1.0 - x)).exp(),
-            Self::Constant => 1.0,
-            Self::Hockey { breakpoint, least } => least + (1.0 - least) * (x / breakpoint).min(1.0),
-            Self::Survival { z_frac, shape, z0 } => x * (z_frac * z0 * (1.0 - x.powf(shape))).exp(),
-            Self::Shepherd { h, shape } => {
-                let fifth = 0.2f64.powf(shape);
-                5.0 * h * (1.0 - fifth) * x / (1.0 - 5.0 * h * fifth + (5.0 * h - 1.0) * x.powf(shape))
-            }
-            Self::RickerPower { h, shape } => {
-                x.min(1.0) * ((5.0 * h).ln() * ((1.0 - x.min(1.0)) / 0.8).powf(shape)).exp()
-            }
-        }
-    }
-
-    /// Its keys under `[recruitment]`.
-    fn text(self) -> String {
-        let named = |name: &str, keys: &[(&str, f64)]| {
-            format!("curve = \"{name}\"\n")
-                + &keys.iter().map(|(key, value)| format!("{key} = {}\n", number(*value))).collect::<String>()
-        };
-        let formula = |recruits: String| format!("curve = \"formula\"\nrecruits = \"{recruits}\"\n");
-        match self {
-            Self::BevertonHolt { h, is_flat_topped: false } => named("beverton_holt", &[("steepness", h)]),
-            Self::BevertonHolt { h, .. } => formula(format!(
-                "h = {}; x = min(ssb / ssb0, 1); r0 * 4 * h * x / (1 - h + (5 * h - 1) * x)",
-                number(h)
-            )),
-            Self::Ricker { b } => named("ricker", &[("steepness", (0.8 * b).exp() / 5.0)]),
-            Self::Constant => named("constant", &[]),
-            Self::Hockey { breakpoint, least: 0.0 } => named("segmented", &[("breakpoint", breakpoint)]),
-            Self::Hockey { breakpoint, least } => formula(format!(
-                "least = {}; r0 * (least + (1 - least) * min(ssb / ssb0 / {}, 1))",
-                number(least),
-                number(breakpoint)
-            )),
-            Self::Survival { z_frac, shape, .. } => named("survival", &[("z_frac", z_frac), ("shape", shape)]),
-            Self::Shepherd { h, shape } => named("shepherd", &[("steepness", h * (1.0 - 1e-6)), ("shape", shape)]),
-            Self::RickerPower { h, shape } => named("ricker_power", &[("steepness", h), ("shape", shape)]),
-        }
-    }
-}
-
 pub struct Recruitment<'a> {
     stock: &'a Stock,
     curve: Curve,
+    /// R₀ in the benchmark years over the first, which the study keeps as its own.
+    pub curve_scale: f64,
     /// The unfished recruits of both sexes, at the first age.
     r0: f64,
     ssb0: f64,
@@ -138,7 +27,7 @@ pub struct Recruitment<'a> {
     sd: f64,
     autocorrelation: f64,
     /// By growth pattern, settlement and area: the benchmark years' share of the recruits over the unfished one.
-    benchmark_shifts: BTreeMap<(i32, i32, usize), f64>,
+    benchmark_shifts: Shares,
 }
 
 impl<'a> Recruitment<'a> {
@@ -158,15 +47,25 @@ impl<'a> Recruitment<'a> {
         let mut this = Self {
             stock,
             curve,
+            curve_scale: read_curve_scale(report, parameters, notes),
             r0,
             ssb0: stock.own_ssb0(),
             female_share: unfished(&|at| at.sex == 0) / r0,
             sd,
             autocorrelation,
-            benchmark_shifts: read_shifts(report),
+            benchmark_shifts: read_shifts(report, stock),
         };
 
         let table = report.find_far("SPAWN_RECRUIT", "Yr|year");
+        let last = table.iter().flat_map(Table::records).find(|row| row.words[0] == stock.shape.end.to_string());
+        let regime = last.and_then(|row| Some(row.number("with_regime|with_env").ok()? / row.number("exp_recr").ok()?));
+        if let Some(regime) = regime.filter(|regime| (regime - 1.0).abs() > 0.01) {
+            notes.push(format!(
+                "In {}, a regime or a covariate multiplies recruitment by {regime:.2}. The projection has no such factor, as \
+                 the report's benchmarks have none; `multiplier` under [recruitment] would give it.",
+                stock.shape.end
+            ));
+        }
         let estimated = table.iter().flat_map(Table::records).filter(|row| row.text("era") == "Main");
         let deviations = estimated.filter_map(|row| Some((row.whole("Yr|year").ok()?, row.number("dev").ok()?)));
         let residuals = Residuals(deviations.filter(|&(_, deviation)| deviation != 0.0).collect());
@@ -182,11 +81,20 @@ impl<'a> Recruitment<'a> {
         Ok(this)
     }
 
+    /// What may keep the study's reference points from the report's.
+    pub fn doubt(&self) -> Option<String> {
+        matches!(self.curve, Curve::Survival { shape, .. } if shape != 1.0).then(|| {
+            "The survival curve's shape is not 1, and for such a curve some versions of Stock Synthesis take an equilibrium \
+             that is not on it."
+                .into()
+        })
+    }
+
     /// ln(recruits / the curve's), which takes in the report's bias adjustment, regimes and covariates.
     pub fn deviation(&self, year: i32) -> f64 {
         let stock = self.stock;
-        let expected =
-            stock.ssb.get(&(year - stock.shape.first_age as i32)).map(|ssb| self.r0 * self.curve.at(ssb / self.ssb0));
+        let (r0, ssb0) = (self.curve_scale * self.r0, self.curve_scale * self.ssb0);
+        let expected = stock.own_ssb(year - stock.shape.lag as i32).map(|ssb| r0 * self.curve.at(ssb / ssb0));
         recruits_in(stock, year, &|_| true)
             .zip(expected)
             .map_or(f64::NAN, |(made, expected)| (made / expected).max(1e-8).ln())
@@ -242,11 +150,11 @@ impl<'a> Recruitment<'a> {
 
     /// The keys of `[recruitment]` that need no table.
     pub fn text(&self) -> String {
-        let mut text = self.curve.text();
+        let mut text = self.curve.text(self.curve_scale);
         text += &format!(
             "unfished_recruits = {}\nlag = {}\nsd = {}\n",
             number(self.r0),
-            self.stock.shape.first_age,
+            self.stock.shape.lag,
             number(self.sd)
         );
         text + &format!("autocorrelation = {}\n", number(self.autocorrelation))
@@ -267,19 +175,57 @@ fn recruits_in(stock: &Stock, year: i32, is_counted: &dyn Fn(At) -> bool) -> Opt
     (!made.is_empty()).then(|| made.iter().sum())
 }
 
-fn read_shifts(report: &Report) -> BTreeMap<(i32, i32, usize), f64> {
-    let shares = |keyword: &str| -> BTreeMap<_, f64> {
-        let table = report.find_exactly(keyword, "Settle#");
-        let rows = table.iter().flat_map(|table| table.rows().take_while(|row| row.words[0].parse::<f64>().is_ok()));
-        let read = rows.filter_map(|row| {
-            let key = (row.whole("G_pattern").ok()?, row.whole("settle_timing#").ok()?, row.position("Area").ok()?);
-            Some((key, row.number("Frac/sex|recr_dist_F").ok()?))
-        });
-        read.collect()
+/// Where R₀ changes by year, the report's reference points take its mean over the benchmark years.
+fn read_curve_scale(report: &Report, parameters: &Parameters, notes: &mut Vec<String>) -> f64 {
+    if !parameters.changes(&["SR_LN(R0)"]) {
+        return 1.0;
+    }
+    let both = report.value("Recr_unfished").zip(report.value("Recr_Virgin"));
+    let scale = both.map(|(benchmark, first)| benchmark / first).filter(|scale| scale.is_normal() && *scale > 0.0);
+    let scale = scale.filter(|scale| (scale - 1.0).abs() > 1e-4).map_or(1.0, rounded);
+    notes.push(format!(
+        "R0 changes by year. The study's curve has that of the benchmarks, {scale:.3} times the first, and the past \
+         deviations hold the changes. SSB0 and depletion are those of the first R0."
+    ));
+    scale
+}
+
+type Shares = BTreeMap<(i32, i32, usize), f64>;
+
+/// A column of a table of RECRUITMENT_DIST, for females.
+fn by_settlement(table: &Table, names: &str) -> Shares {
+    let rows = table.rows().take_while(|row| row.words[0].parse::<f64>().is_ok());
+    let read = rows.filter(|row| row.text("Gender") != "2").filter_map(|row| {
+        let key = (row.whole("G_pattern").ok()?, row.whole("settle_timing#|Seas").ok()?, row.position("Area").ok()?);
+        Some((key, row.number(names).ok()?))
+    });
+    read.collect()
+}
+
+fn read_shifts(report: &Report, stock: &Stock) -> Shares {
+    const SHARE: &str = "Frac/sex|recr_dist_F|Value";
+    let of_3_24 = || report.find("RECRUITMENT_DIST_BENCHMARK", "G_pattern");
+    let Some(table) = report.find_exactly("RECRUITMENT_DIST_Bmark", "Settle#").or_else(of_3_24) else {
+        return Shares::new();
     };
-    let unfished = shares("RECRUITMENT_DIST");
-    shares("RECRUITMENT_DIST_Bmark")
-        .into_iter()
-        .filter_map(|(key, share)| Some((key, ratio(share, *unfished.get(&key)?, 1.0))))
-        .collect()
+    let (shape, benchmark) = (&stock.shape, by_settlement(&table, SHARE));
+    let mut unfished = Shares::new();
+    if shape.first_age == 0 {
+        // Not every version prints the unfished shares, but the unfished recruits show them. Those that settle within a
+        // season are counted at its start, with as many more as natural mortality takes by then.
+        let waits = by_settlement(&table, "Time_w/in_seas");
+        for at in entries(stock, stock.unfished_year).filter(|at| at.sex == 0) {
+            let key = (shape.morph(at).pattern, shape.morph(at).settlement, at.area);
+            let m = stock.mortality.at(shape, At { year: shape.start, season: stock.entry_seasons[at.group], ..at });
+            let settled = stock.recruits(at).unwrap_or(0.0) * (-m * waits.get(&key).unwrap_or(&0.0)).exp();
+            *unfished.entry(key).or_insert(0.0) += settled;
+        }
+    } else if let Some(first) = report.find_exactly("RECRUITMENT_DIST", "Settle#") {
+        unfished = by_settlement(&first, SHARE);
+    }
+    // A report with no benchmarks prints zeros.
+    let scale = unfished.values().sum::<f64>() / benchmark.values().sum::<f64>();
+    let shift = |(key, share): (&(i32, i32, usize), &f64)| Some((*key, ratio(scale * share, *unfished.get(key)?, 1.0)));
+    let shifts = benchmark.iter().filter(|_| scale.is_finite()).filter_map(shift);
+    shifts.filter(|(_, shift)| (shift - 1.0).abs() > 1e-4).collect()
 }

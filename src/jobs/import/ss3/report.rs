@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use super::schedule::Shape;
 use crate::ground::error::{Error, Result};
 
 /// A table's header is within this many lines of its keyword.
@@ -175,65 +174,32 @@ impl<'t> Row<'t> {
         if self.table.has(names) { Ok(self.whole(names)?.max(1) as usize - 1) } else { Ok(0) }
     }
 
-    /// The values under the numbered columns that end the header. A last `_` repeats the one before.
+    /// The values under the numbered columns that end the header. A last `_` repeats the one before, and what Stock
+    /// Synthesis could not compute, such as the mean mass of no fish, is 0.
     pub fn values(&self) -> Result<Vec<f64>> {
         let header = &self.table.header;
-        let start = header.iter().rposition(|word| word.parse::<f64>().is_err()).map_or(0, |last| last + 1);
-        let mut values: Vec<f64> = Vec::new();
-        for (column, title) in header.iter().enumerate().skip(start) {
-            let text = self.words.get(column).copied().unwrap_or("");
-            let repeated = values.last().copied().filter(|_| text == "_" && column + 1 == header.len());
-            let value = repeated.or(text.parse().ok()).filter(|value| value.is_finite());
+        let titles = &header[header.iter().rposition(|word| word.parse::<f64>().is_err()).map_or(0, |last| last + 1)..];
+        let mut start = header.len() - titles.len();
+        // Some versions give the benchmark years two labels in the place of one.
+        if self.words.contains(&"BENCH") && self.words.len() == header.len() + 1 {
+            start += 1;
+        }
+        let mut values: Vec<f64> = Vec::with_capacity(titles.len());
+        for (i, title) in titles.iter().enumerate() {
+            let text = self.words.get(start + i).copied().unwrap_or("");
+            let value = match text.parse::<f64>() {
+                Ok(value) if value.is_finite() => Some(value),
+                _ if is_undefined(text) => Some(0.0),
+                _ => values.last().copied().filter(|_| text == "_" && i + 1 == titles.len()),
+            };
             values.push(value.ok_or_else(|| self.error(format!("`{text}` under `{title}` is not a number")))?);
         }
         Ok(values)
     }
 }
 
-/// The label and value of each of the model's parameters.
-pub struct Parameters(Vec<(String, f64)>);
-
-impl Parameters {
-    pub fn read(report: &Report) -> Result<Self> {
-        let table = report.table("PARAMETERS", "Num")?;
-        let values = table.records().filter_map(|row| Some((row.text("Label").to_owned(), row.number("Value").ok()?)));
-        Ok(Self(values.collect()))
-    }
-
-    pub fn get(&self, label: &str) -> Option<f64> {
-        self.0.iter().find(|(known, _)| known == label).map(|&(_, value)| value)
-    }
-
-    pub fn starting_with(&self, start: &str) -> Option<f64> {
-        self.0.iter().find(|(label, _)| label.starts_with(start)).map(|&(_, value)| value)
-    }
-
-    /// Those of the stock-recruit curve after R₀, in order. Versions label them differently.
-    pub fn of_curve(&self) -> Vec<f64> {
-        let from_first = self.0.iter().skip_while(|(label, _)| !label.starts_with("SR_"));
-        from_first.filter(|(label, _)| !label.contains("R0")).map(|&(_, value)| value).take(2).collect()
-    }
-
-    /// What the model has that an import can carry only in part.
-    pub fn doubts(&self, shape: &Shape) -> Vec<String> {
-        let is_yearly = |label: &str| ["_BLK", "_DEV", "_ENV", "_Trend"].iter().any(|mark| label.contains(mark));
-        let changes = |starts: &[&str]| {
-            self.0.iter().any(|(label, _)| is_yearly(label) && starts.iter().any(|start| label.starts_with(start)))
-        };
-        let doubts = [
-            (
-                self.starting_with("M2_").is_some(),
-                "Predators are not fleets here; their toll is a part of natural mortality.",
-            ),
-            (
-                shape.areas > 1 && changes(&["MoveParm"]),
-                "The model's movement changes by year, and the report prints only the last.",
-            ),
-            (
-                changes(&["SR_LN", "SR_BH", "SR_Ricker"]),
-                "The stock-recruit curve changes by year. The study keeps the first, with the changes in the past deviations.",
-            ),
-        ];
-        doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, doubt)| doubt.to_owned()).collect()
-    }
+/// Whether `word` is how some compiler prints 0 / 0 or 1 / 0, as in `nan`, `-nan(ind)`, `inf` and `1.#IND`.
+pub fn is_undefined(word: &str) -> bool {
+    let word = word.trim_start_matches(['-', '+']).to_ascii_lowercase();
+    ["nan", "inf", "1.#"].iter().any(|start| word.starts_with(start))
 }

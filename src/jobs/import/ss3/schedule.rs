@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use super::parts::Years;
 use super::report::Row;
+use super::sexes::Females;
 use crate::ground::error::Result;
 
 pub const SEX: &str = "Sex|Gender";
@@ -31,7 +33,11 @@ pub struct Shape {
     pub areas: usize,
     /// For each sex, its morphs, which are the study's growth groups.
     pub morphs: Vec<Vec<Morph>>,
+    /// Where fish change sex, what the study weighs the sexes by to follow them as one.
+    pub pooled: Option<Females>,
+    /// The age at which recruits enter, and the years since they were spawned.
     pub first_age: usize,
+    pub lag: usize,
     pub last_age: usize,
 }
 
@@ -54,6 +60,19 @@ impl Shape {
 
     pub fn morph(&self, at: At) -> Morph {
         self.morphs[at.sex][at.group]
+    }
+
+    pub fn past(&self) -> Years {
+        self.start..=self.end
+    }
+
+    pub fn forecast(&self) -> Years {
+        self.end + 1..=self.horizon
+    }
+
+    /// Those of the study.
+    pub fn sexes(&self) -> usize {
+        if self.pooled.is_some() { 1 } else { self.morphs.len() }
     }
 
     pub fn groups(&self) -> usize {
@@ -99,7 +118,7 @@ impl Schedule {
     pub fn read<'t>(rows: impl Iterator<Item = Row<'t>>, key: &str, shape: &Shape) -> Result<Self> {
         let mut schedule = Self { is_by_sex: key == SEX, ..Self::default() };
         for row in rows {
-            let (year, season, values) = (row.whole(YEAR)?, row.position("Seas")?, row.values()?);
+            let (year, season, values) = (row.whole(YEAR)?, row.position("Seas|Season")?, row.values()?);
             schedule.is_by_season |= season > 0;
             if (shape.start..=shape.end).contains(&year) || values.iter().any(|&value| value != 0.0) {
                 schedule.first_year = Some(schedule.first_year.map_or(year, |first| first.min(year)));

@@ -1,7 +1,8 @@
 //! Which fish a fleet or an index selects, and what becomes of them.
 
 use super::lengths::{Lengths, Taken};
-use super::report::{Parameters, Report, Table};
+use super::parameters::Parameters;
+use super::report::{Report, Table};
 use super::schedule::{At, MORPH, SEX, Schedule, Shape, ratio};
 use super::stock::Stock;
 use crate::ground::error::Result;
@@ -134,6 +135,15 @@ impl Selection<'_> {
         }
         let selected = self.over_lengths(0, at);
         ratio(selected.mass, selected.share, 0.0)
+    }
+
+    /// The share of an age that the fleet's index counts, which is of its landings.
+    pub fn share_seen(&self, at: At) -> f64 {
+        self.selectivity(at) * self.fate(at).kept
+    }
+
+    pub fn mass_seen(&self, at: At) -> f64 {
+        self.mass(at) * self.fate(at).kept_mass
     }
 
     /// Whether the report says anything of what is kept.

@@ -1,6 +1,6 @@
 //! Reads how an assessment is divided: its years, seasons, areas, morphs and ages.
 
-use super::report::{Report, Table};
+use super::report::{Report, Table, is_undefined};
 use super::schedule::{MORPH, Morph, SEX, Shape, YEAR};
 use crate::ground::error::Result;
 
@@ -10,18 +10,27 @@ const MAX_MORPHS: usize = 128;
 
 impl Shape {
     /// From TIME_SERIES, which is `series`, and NUMBERS_AT_AGE. Its first age is 0 as yet.
-    pub fn read(report: &Report, series: &Table, numbers: &Table) -> Result<Self> {
+    pub fn read(report: &Report, series: &Table, numbers: &Table, notes: &mut Vec<String>) -> Result<Self> {
         let unedited = |message: &str| report.error(message).help("give an unedited report");
         let (mut history, mut horizon, mut areas, mut seasons) = (Vec::new(), i32::MIN, 0, 0);
+        let mut broken_from = i32::MAX;
         for row in series.records() {
             areas = areas.max(row.position("Area")? + 1);
             seasons = seasons.max(row.position("Seas")? + 1);
-            if row.text("SpawnBio") != "_" && row.number("SpawnBio")? > 0.0 {
+            if row.text("Era") == "FORE" && row.words.iter().skip(4).take(3).any(|word| is_undefined(word)) {
+                broken_from = broken_from.min(row.whole(YEAR)?);
+            } else if row.text("SpawnBio") != "_" && row.number("SpawnBio")? > 0.0 {
                 horizon = horizon.max(row.whole(YEAR)?);
             }
             if row.text("Era") == "TIME" {
                 history.push(row.whole(YEAR)?);
             }
+        }
+        if broken_from < i32::MAX {
+            notes.push(format!(
+                "The report's forecast has no numbers from {broken_from} on, so those years are left out."
+            ));
+            horizon = horizon.min(broken_from - 1);
         }
         let rows = history.len();
         history.sort_unstable();
@@ -37,7 +46,25 @@ impl Shape {
             .ok_or_else(|| unedited("NUMBERS_AT_AGE does not hold the same morphs for each sex"))?;
         let durations = read_durations(report, seasons)
             .ok_or_else(|| unedited("DEFINITIONS does not give each season's duration"))?;
-        Ok(Self { start, end, horizon: horizon.max(end), durations, areas, morphs, first_age: 0, last_age })
+        let length: f64 = durations.iter().sum();
+        if (length - 1.0).abs() > 1e-6 {
+            notes.push(format!(
+                "The report's years are steps of {length:.3} of a year. So are the study's: its ages, rates, TACs and MSY \
+                 are all by step."
+            ));
+        }
+        Ok(Self {
+            start,
+            end,
+            horizon: horizon.max(end),
+            durations,
+            areas,
+            morphs,
+            pooled: None,
+            first_age: 0,
+            lag: 0,
+            last_age,
+        })
     }
 
     /// The years that a study's tables have rows for.

@@ -3,24 +3,18 @@
 use std::collections::BTreeMap;
 
 use super::benchmarks::Msy;
-use super::model::{Assessment, Part};
+use super::model::Assessment;
+use super::parts::{Part, TABLE, Written, number};
 use super::tables::area_name;
 use crate::jobs::sheet::Sheet;
 
-/// Stands before the name of each of a model's tables, until the study has given them their own.
-pub const TABLE: char = '\u{1}';
 /// The tables that only the replay of a forecast reads.
-const OF_FORECAST: [&str; 2] = ["assessment", "forecast_fishing"];
+const OF_FORECAST: [&str; 3] = ["assessment", "forecast_catch", "forecast_fishing"];
 
 const SHORTCUT_ASSESSMENT: &str = "\n\
     # A shortcut for future assessments: true values, seen with a lasting error of an assumed size.\n\
     [index.assessed_ssb]\nof = \"ssb\"\nsd = 0.2\nautocorrelation = 0.7\nhistory = \"model\"\n\n\
     [index.assessed_status]\nof = \"depletion\"\nsd = 0.15\nautocorrelation = 0.7\nhistory = \"model\"\n";
-
-/// `value` to six significant digits, as the report prints it, and as a TOML float.
-pub fn number(value: f64) -> String {
-    format!("{:?}", format!("{value:.5e}").parse().unwrap_or(value))
-}
 
 /// An assessment as one of a study's operating models.
 pub struct Member<'a> {
@@ -43,9 +37,10 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
     let first = members[0].model;
     let (mut sheets, mut bodies, mut replays) = (Vec::new(), String::new(), String::new());
     let mut of_forecast = Vec::new();
+    let all: Vec<Written> = members.iter().map(|member| member.model.written()).collect();
     let is_in_all =
-        |part: &&Part| members.iter().all(|member| member.model.parts.iter().any(|own| own.section == part.section));
-    for member in members {
+        |part: &&Part| all.iter().all(|written| written.parts.iter().any(|own| own.section == part.section));
+    for (member, written) in members.iter().zip(&all) {
         let prefix = member.name.map_or(String::new(), |name| format!("model.{name}."));
         if let Some(name) = member.name {
             bodies += &format!("\n[model.{name}]\n");
@@ -53,17 +48,16 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
                 bodies += &format!("levels = {{ {} }}\n", member.levels);
             }
         }
-        let management = member.model.management();
-        let kept = member.model.parts.iter().filter(|part| !part.section.starts_with("index.") || is_in_all(part));
-        let parts: Vec<&Part> = kept.chain([&management]).collect();
+        let kept = written.parts.iter().filter(|part| !part.section.starts_with("index.") || is_in_all(part));
+        let parts: Vec<&Part> = kept.collect();
         let is_read = |sheet: &&Sheet| {
             OF_FORECAST.contains(&sheet.name.as_str())
                 || parts.iter().any(|part| part.keys.contains(&format!("{TABLE}{}.", sheet.name)))
         };
-        let names = share_sheets(member, member.model.sheets.iter().filter(is_read), &mut sheets);
+        let names = share_sheets(member, written.sheets.iter().filter(is_read), &mut sheets);
         of_forecast.extend(OF_FORECAST.iter().filter_map(|&own| names.get(own).cloned()));
         bodies += &sections(&prefix, parts.into_iter(), &names);
-        replays += &sections(&prefix, member.model.forecast.iter(), &names);
+        replays += &sections(&prefix, written.forecast.iter(), &names);
     }
     let listed = |for_forecast: bool| -> String {
         let own = sheets.iter().filter(|sheet| of_forecast.contains(&sheet.name) == for_forecast);
@@ -96,7 +90,7 @@ pub fn write(members: &[Member], warning: Option<&str>) -> Studies {
         format!(
             "# The report's own forecast catches and recruitment, to check the import: compare ssb with assessment.csv.\n\n\
              extends = \"study.toml\"\nyears = {years}\nreplicates = 1\nkeep = \"trajectories\"\n\n[tables]\n{}\n\
-             # The TAC is one tonne, and each fleet's bias turns its share of that into its forecast catch.\n\
+             # The TAC is one tonne, and each fleet's bias turns its share of that into its forecast catch, unless it has an F.\n\
              [[rule]]\nname = \"forecast\"\ntac = \"1\"\n{replays}",
             listed(true)
         )
@@ -141,7 +135,8 @@ fn sections<'a>(prefix: &str, parts: impl Iterator<Item = &'a Part>, names: &BTr
 
 fn rules(members: &[Member]) -> String {
     let of_model = |model: &Assessment| {
-        model.benchmarks.msy.unwrap_or(Msy { catch: model.recent_catch, ssb: model.ssb[&model.shape.end] })
+        let last_ssb = model.ssb.get(&model.shape.end).copied().filter(|&ssb| ssb > 0.0).unwrap_or(model.ssb0);
+        model.benchmarks.msy.unwrap_or(Msy { catch: model.recent_catch(), ssb: last_ssb })
     };
     let mean = |value: fn(Msy) -> f64| {
         members.iter().map(|member| value(of_model(member.model))).sum::<f64>() / members.len() as f64

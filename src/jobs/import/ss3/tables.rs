@@ -30,7 +30,7 @@ impl Key {
             Self::Year => years.len(),
             Self::Season => shape.durations.len(),
             Self::Area => shape.areas,
-            Self::Sex => shape.morphs.len(),
+            Self::Sex => shape.sexes(),
             Self::Group => shape.groups(),
             Self::Age => shape.last_age + 1 - shape.first_age,
         }
@@ -79,7 +79,12 @@ fn tabulate_keeping(
             .flat_map(|&at| (0..key.count(shape, years)).map(move |i| key.moved(at, i, shape, years)))
             .collect();
     }
-    let values: Vec<Vec<f64>> = columns.iter().map(|(_, value)| places.iter().map(|&at| value(at)).collect()).collect();
+    let value_at = |(_, value): &Column, at: At| match &shape.pooled {
+        Some(females) if keys.contains(&Key::Sex) => rounded(females.mean(at, value)),
+        _ => value(at),
+    };
+    let values: Vec<Vec<f64>> =
+        columns.iter().map(|column| places.iter().map(|&at| value_at(column, at)).collect()).collect();
 
     let mut rows: Vec<usize> = (0..places.len()).collect();
     let mut kept = Vec::new();
