@@ -74,7 +74,7 @@ fn unfinished_work_of_release_1_is_done_again_with_a_note() {
     scratch.refuses(&[&resume[..], &["--seed", "2"]].concat(), &["cannot be resumed", "`seed`"]);
     let said = notes(&scratch, &resume);
     assert!(said.contains("release 1") && said.contains("done again"), "{said}");
-    assert_eq!(Run(scratch.path("stopped")).record()["revision"], 2);
+    assert_eq!(Run(scratch.path("stopped")).record()["revision"], 3);
     assert!(!scratch.path("stopped/unfinished").exists());
 
     let said = notes(&scratch, &tune("format-1-work/tuning"));
@@ -105,7 +105,7 @@ fn shards_of_release_1_merge_with_each_other_and_with_no_others() {
         scratch.ok(&[&RESUME[..], &[&out, "--shard", &shard]].concat());
     };
     redo("2");
-    scratch.refuses(&[&merge[..], &["mixed"]].concat(), &["release 1", "revision 2", "--resume"]);
+    scratch.refuses(&[&merge[..], &["mixed"]].concat(), &["release 1", "revision 3", "--resume"]);
     redo("1");
     redo("3");
     assert_eq!(notes(&scratch, &[&merge[..], &["mixed"]].concat()), "");
@@ -143,14 +143,24 @@ fn results_of_release_1_are_known_without_a_ledger() {
 
 /// If this fails on the numbers, a change has altered results: raise `REVISION`, and store new work beside this.
 #[test]
-fn work_of_format_2_goes_on_to_the_tables_of_an_unbroken_run() {
+fn work_of_revision_3_goes_on_to_the_tables_of_an_unbroken_run() {
+    let scratch = with_stored(&["format-2-revision-3"]);
+    scratch.run("study.toml", "reference", "2-of-2", &["--shard", "2/2"]);
+    assert_eq!(notes(&scratch, &["merge", "format-2-revision-3/1-of-2", "2-of-2", "--out", "merged"]), "");
+    let means = |run: &Run| run.table("summary").numbers("mean");
+    let unbroken = scratch.run("study.toml", "reference", "unbroken", &[]);
+    assert_close("merged", &means(&Run(scratch.path("merged"))), &means(&unbroken), 1e-9);
+}
+
+#[test]
+fn work_of_revision_2_is_done_again_with_a_note() {
     let scratch = with_stored(&["format-2"]);
-    assert_eq!(notes(&scratch, &[&RESUME[..], &["format-2/stopped"]].concat()), "");
+    assert!(notes(&scratch, &[&RESUME[..], &["format-2/stopped"]].concat()).contains("begun by revision 2"));
     let means = |run: &Run| run.table("summary").numbers("mean");
     let unbroken = scratch.run("study.toml", "reference", "unbroken", &[]);
     assert_close("resumed", &means(&Run(scratch.path("format-2/stopped"))), &means(&unbroken), 1e-9);
 
-    assert_eq!(notes(&scratch, &tune("format-2/tuning")), "");
+    assert!(notes(&scratch, &tune("format-2/tuning")).contains("begun by revision 2"));
     scratch.ok(&tune("anew"));
     assert_close("tuned", &means(&Run(scratch.path("format-2/tuning"))), &means(&Run(scratch.path("anew"))), 1e-9);
 }

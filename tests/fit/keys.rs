@@ -76,6 +76,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=absolute",
             "weight=2",
+            "stock=cod",
             "years=[2000,2019]",
             "description=Trawl",
             "sd=0.2",
@@ -98,6 +99,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=index",
             "weight=2",
+            "stock=cod",
             "years=[2009,2009]",
             "description=Divers",
             "sd=0.1",
@@ -117,6 +119,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=index & --set fit.data.landings.of=catch",
             "weight=2",
+            "stock=cod",
             "years=[2009,2009]",
             "description=Returns",
             "sd=0.1",
@@ -136,6 +139,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=sizes",
             "weight=2",
+            "stock=cod",
             "years=[2000,2019]",
             "description=Otoliths",
             "observed=simulated_catch_ages.observed+age",
@@ -150,6 +154,8 @@ const WALKS: [Walk; 12] = [
             "after_fishing=true",
             "mass=2",
             "min_length=10",
+            "season=2",
+            "area=north",
         ],
     },
     Walk {
@@ -159,6 +165,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=sizes",
             "weight=2",
+            "stock=cod",
             "years=[2000,2019]",
             "description=Otoliths",
             "observed=simulated_catch_ages.observed+age",
@@ -175,6 +182,8 @@ const WALKS: [Walk; 12] = [
             "after_fishing=false & --set stock.fishing=pulse",
             "mass=2",
             "min_length=10",
+            "season=2",
+            "area=north",
         ],
     },
     Walk {
@@ -184,6 +193,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=ages",
             "weight=2",
+            "stock=cod",
             "years=[2005,2011]",
             "description=Observers",
             "observed=simulated_landed.observed+size",
@@ -193,6 +203,7 @@ const WALKS: [Walk; 12] = [
             "sample_size=100",
             "effective_size=whole",
             "sizes=[50,90]",
+            "area=north",
             "selectivity=1/size",
             "when=start",
             "part=all & --set management.min_size_male=55",
@@ -206,6 +217,7 @@ const WALKS: [Walk; 12] = [
         changes: &[
             "type=ages",
             "weight=2",
+            "stock=cod",
             "years=[2011,2011]",
             "description=Pots",
             "observed=simulated_survey.observed+size",
@@ -217,6 +229,7 @@ const WALKS: [Walk; 12] = [
             "added_sd=0.3",
             "min_sd=0.7",
             "sizes=[50,90]",
+            "area=north",
             "selectivity=1/size",
             "when=mid_fishing",
             "part=legal & --set management.min_size_male=55",
@@ -227,7 +240,15 @@ const WALKS: [Walk; 12] = [
         stock: Stock::Sizes,
         table: "fit.data.tags",
         base: "",
-        changes: &["type=index", "weight=2", "years=[2000,2005]", "description=Divers", "table=tags", "sd=2"],
+        changes: &[
+            "type=index",
+            "weight=2",
+            "stock=cod",
+            "years=[2000,2005]",
+            "description=Divers",
+            "table=tags",
+            "sd=2",
+        ],
     },
     Walk {
         stock: Stock::Ages,

@@ -131,10 +131,10 @@ fn tuned_pieces_are_written_back_and_give_the_same_numbers() {
     }));
     let scratch = study.written();
     scratch.ok(&["tune", "study.json", "--backend", "reference", "--out", "tuned", "--no-report"]);
-    let record: Value = serde_json::from_slice(&std::fs::read(scratch.path("tuned/tuning.json")).unwrap()).unwrap();
+    let record: Value = serde_json::from_slice(&std::fs::read(scratch.path("tuned/tune.json")).unwrap()).unwrap();
     let winner = &record["winners"][0];
 
-    let again = scratch.run("study.json", "reference", "again", &["--rules", "tuned/tuned.toml"]);
+    let again = scratch.run("study.json", "reference", "again", &["--rules", "tuned/rules.toml"]);
     let tuned = winner["figures"][0]["tuned"]["value"].as_f64().unwrap();
     assert_close("the tuned figure", &again.pooled("landed", "mean"), &[tuned], 1e-12);
     let summary: Frame = again.table("summary");

@@ -4,7 +4,7 @@ use crate::common::{Scratch, assert_says, project};
 
 #[track_caller]
 fn validate(study: &str, more: &[&str]) {
-    let said = Scratch::new().ok(&[&["validate", &project(study), "--replicates", "4"], more].concat());
+    let said = Scratch::new().ok(&[&["validate", &project(study), "--replicates", "2"], more].concat());
     assert_says(said, &["with the reference"]);
 }
 

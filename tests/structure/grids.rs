@@ -55,7 +55,7 @@ fn a_grid_is_its_models_run_apart_and_weighted() {
 
 #[test]
 fn shards_of_a_grid_merge_into_the_whole_run() {
-    for keep in ["summary", "replicates"] {
+    for keep in ["models", "replicates"] {
         let whole = grid().with(json!({ "replicates": 5, "recruitment.sd": 0.3, "keep": keep })).run("cpu");
         for (shard, out) in [("1/2", "first"), ("2/2", "second")] {
             whole.scratch.ok(&["run", "study.json", "--backend", "cpu", "--out", out, "--shard", shard]);

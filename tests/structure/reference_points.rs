@@ -147,3 +147,27 @@ fn a_part_closure_spares_its_share_of_the_f() {
         }
     }
 }
+
+/// Against 8,000 half steps of a plain year, where growth is slow or fast, and where a small area is flooded from a large one.
+#[test]
+fn a_production_stock_that_moves_has_the_yield_curve_of_its_own_years() {
+    for (rate, northern, leaving) in [(0.05, 500.0, 0.3), (1.6, 500.0, 0.9), (0.5, 20000.0, 0.02)] {
+        let study = Study::in_two_areas(Kind::Production).with(json!({
+            "stock.growth_rate": rate, "stock.capacity": { "north": northern, "south": 500 },
+            "stock.movement.north.south": leaving, "fleet": { "nets": { "history": 0 } },
+        }));
+        let steady = |harvest: f64| {
+            let grown = |biomass: f64, capacity: f64| biomass * (1.0 + rate * (1.0 - biomass / capacity) - harvest);
+            let (mut north, mut south) = (northern, 500.0);
+            for _ in 0..8000 {
+                let (in_north, in_south) = (grown(north, northern), grown(south, 500.0));
+                let net = leaving * in_north - 0.1 * in_south;
+                (north, south) = ((north + in_north - net) / 2.0, (south + in_south + net) / 2.0);
+            }
+            north + south
+        };
+        let [ssb0, fmsy, msy] = study.points(["ssb0", "fmsy", "msy"]);
+        assert_close("SSB0 and MSY", &[ssb0, msy], &[steady(0.0), fmsy * steady(fmsy)], 1e-9);
+        assert!([0.99 * fmsy, 1.01 * fmsy].iter().all(|&f| f * steady(f) < msy));
+    }
+}

@@ -141,3 +141,19 @@ fn measures_can_be_of_one_stock_area_or_fleet() {
     let got = ["all", "of_cod", "of_hake", "northern_cod", "status"].map(|name| ran.measure(name));
     assert_close("measures", &got, &[cod + hake, cod, hake, 0.25 * cod, ran.projected("depletion_hake")[5]], 1e-9);
 }
+
+#[test]
+fn effort_that_is_advised_for_a_shared_fleet_is_its_effort_on_all_stocks() {
+    let study = two_stocks().with(json!({
+        "fleet.nets.history": null, "fleet.nets.cod.history_f": 0.05, "fleet.nets.hake.history_f": 0.15,
+    }));
+    let study = study.under(json!({ "advice": { "nets": { "effort": "0.13", "max_change": 0.1 } } }));
+    let efforts = [0.11, 0.121, 0.13, 0.13, 0.13, 0.13];
+    for backend in backends() {
+        let ran = study.run(backend);
+        assert_close("effort", &ran.years("effort_nets"), &[[0.1; 6], efforts].concat(), rounding(backend));
+        for (column, catchability) in ["f_cod", "f_hake"].into_iter().zip(CATCHABILITY) {
+            assert_close(column, &ran.projected(column), &efforts.map(|e| e * catchability), rounding(backend));
+        }
+    }
+}

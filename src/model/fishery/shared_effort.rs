@@ -3,6 +3,8 @@
 //! A fleet's F on a stock is its effort times its `catchability` there. Each stock's advice allows it some effort: that
 //! which lands its quota. It stops at the least of these, where a *choke* stock leaves its other quotas untaken, or at
 //! the greatest, and so goes over the others (Ulrich et al. 2011).
+//!
+//! Advice as an effort is an F if it is for one stock. If it is for several of a fleet's stocks, it is that one effort.
 
 use super::Population;
 use super::fleet::Kind;
@@ -25,7 +27,7 @@ enum Stop {
 }
 
 /// A fleet among those of one stock.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Link {
     pub stock: usize,
     pub fleet: usize,
@@ -39,6 +41,11 @@ pub struct SharedFleet {
 }
 
 impl SharedFleet {
+    /// Whether the advice that governs `link` governs the fleet on another stock too. `piece` says which governs a link.
+    pub fn is_advised_as_one(&self, link: Link, piece: impl Fn(Link) -> Option<usize>) -> bool {
+        self.links.contains(&link) && self.links.iter().any(|&other| other != link && piece(other) == piece(link))
+    }
+
     /// Those of the `fleets` that share their effort among some of the `stocks`.
     pub fn read_all(fleets: &[Entry], stocks: &[Population], notes: &mut Vec<String>) -> Result<Vec<Self>> {
         let mut shared = Vec::new();
@@ -113,14 +120,22 @@ pub fn share_effort<N: Real>(
     mut try_year: impl FnMut(usize, &Drivers<N>) -> Outcome<N>,
 ) {
     let seasons = stocks[0].shape.seasons;
+    let piece = |link: Link| match &orders[link.stock] {
+        Orders::Pieces { piece_of, .. } => piece_of[link.fleet],
+        // Each stock has its own.
+        Orders::Past | Orders::Whole(_) => Some(link.stock),
+    };
     let mut all: Vec<(&SharedFleet, Vec<Limit<N>>)> = Vec::new();
     for fleet in fleets {
         for season in 0..seasons {
             let limit = |&link: &Link| {
                 let at = stocks[link.stock].fleets.fleets[link.fleet].gear * seasons + season;
-                let is_free =
-                    matches!(&orders[link.stock], Orders::Pieces { piece_of, .. } if piece_of[link.fleet].is_none());
-                let advised = (!is_free).then_some(drivers[link.stock].demands[at]);
+                let is_free = piece(link).is_none();
+                let mut demand = drivers[link.stock].demands[at];
+                if fleet.is_advised_as_one(link, piece) {
+                    demand.effort = demand.effort * aims[link.stock].fleets[link.fleet].catchability;
+                }
+                let advised = (!is_free).then_some(demand);
                 Limit { link, at, advised, allowed: 0.0.into(), binds: f64::from(!is_free).into() }
             };
             all.push((fleet, fleet.links.iter().map(limit).collect()));

@@ -4,8 +4,11 @@
 //! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
 //! With areas, each has its own B, r and K, and biomass moves between them once a year.
 
+use std::ops::Range;
+
 use super::areas::{MOVEMENT_KEYS, Movement};
 use super::exchange::Pulse;
+use super::linear::steady_numbers;
 use super::places::{places, wgsl_constants};
 use super::{
     Areas, Beginning, CURVE_KEYS, Curve, CurveForm, Demand, Drivers, Dynamics, Measurable, Measurement, Outcome, Shape,
@@ -18,10 +21,9 @@ use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, Setting
 
 const KEYS: [&str; 6] = ["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"];
 const USUAL_MAX_HARVEST: f64 = 0.9;
-/// With movement, a steady state is found by stepping until it is reached, or at most so many times.
-const MAX_SETTLING_YEARS: usize = 20_000;
-/// The same, for numbers that cannot say whether it is.
-const BLIND_SETTLING_YEARS: usize = 500;
+/// With movement, a steady state is looked for in at most so many steps, of which these are by Newton's method.
+const MAX_SETTLING_STEPS: usize = 20_000;
+const NEWTON_STEPS: Range<usize> = 10..34;
 
 places! {
     /// The coefficients of each area. After them come the share that takes each route, and then for each probe its
@@ -123,20 +125,47 @@ impl Production {
         N::total(there.map(|(_, &rate)| rate)) * drivers.open(area, 0, 1)
     }
 
-    /// Steps `biomass` under `drivers` until it no longer changes. Half steps keep a fast-growing stock from cycling.
-    fn settle<N: Real>(&self, c: &[N], mut biomass: Vec<N>, drivers: &Drivers<N>) -> Vec<N> {
-        let capacity = N::total(biomass.iter().copied());
-        for year in 0..MAX_SETTLING_YEARS {
-            let mut next = biomass.clone();
-            self.step(c, &mut next, drivers);
-            let change = N::total(biomass.iter().zip(&next).map(|(&before, &after)| (after - before).abs()));
-            biomass = biomass.into_iter().zip(next).map(|(before, after)| (before + after) * 0.5).collect();
-            match (change / capacity).constant() {
+    /// The biomass that a year under `drivers` leaves unchanged.
+    ///
+    /// Half steps of a year, which keep a fast-growing stock from cycling, bring it near. Newton's method then needs
+    /// only a few. An empty sea is steady too, so if that is what it finds, half steps alone decide.
+    fn settle<N: Real>(&self, c: &[N], capacities: Vec<N>, drivers: &Drivers<N>) -> Vec<N> {
+        let total = |biomass: &[N]| N::total(biomass.iter().copied());
+        let found = self.approach(c, &capacities, drivers, NEWTON_STEPS);
+        let is_empty = (total(&found) / total(&capacities)).constant().is_some_and(|left| left < 1e-9);
+        if is_empty { self.approach(c, &capacities, drivers, 0..0) } else { found }
+    }
+
+    /// Steps from each area's capacity until nothing changes. The steps with these numbers are `by_newton`.
+    fn approach<N: Real>(&self, c: &[N], capacities: &[N], drivers: &Drivers<N>, by_newton: Range<usize>) -> Vec<N> {
+        let capacity = N::total(capacities.iter().copied());
+        let a_year_on = |mut biomass: Vec<N>| {
+            self.step(c, &mut biomass, drivers);
+            biomass
+        };
+        let mut biomass = capacities.to_vec();
+        for step in 0..MAX_SETTLING_STEPS {
+            let next = a_year_on(biomass.clone());
+            let gaps: Vec<N> = next.iter().zip(&biomass).map(|(&after, &before)| after - before).collect();
+            match (N::total(gaps.iter().map(|gap| gap.abs())) / capacity).constant() {
                 // What is unknown of any area would in time reach the others.
-                Some(change) if change.is_nan() => return vec![f64::NAN.into(); biomass.len()],
-                Some(change) if change < 1e-15 => break,
-                None if year == BLIND_SETTLING_YEARS => break,
+                Some(gap) if gap.is_nan() => return vec![f64::NAN.into(); biomass.len()],
+                Some(gap) if gap < 1e-14 => break,
+                None if step == NEWTON_STEPS.end => break,
                 _ => {}
+            }
+            // What a further tonne in one area leaves in each a year on.
+            let fate = |area: usize| -> Vec<N> {
+                let (mut nudged, nudge) = (biomass.clone(), capacity * 1e-7);
+                nudged[area] = nudged[area] + nudge;
+                a_year_on(nudged).into_iter().zip(&next).map(|(more, &usual)| (more - usual) / nudge).collect()
+            };
+            let changes: Vec<N> = match by_newton.contains(&step) {
+                true => steady_numbers(&(0..biomass.len()).map(fate).collect::<Vec<_>>(), &gaps),
+                false => gaps.into_iter().map(|gap| gap * 0.5).collect(),
+            };
+            for (biomass, change) in biomass.iter_mut().zip(changes) {
+                *biomass = (*biomass + change).at_least(*biomass * 0.1).at_most(*biomass + capacity);
             }
         }
         biomass

@@ -4,6 +4,7 @@ use super::Procedure;
 use crate::ground::error::Result;
 use crate::model::fishery::details::What;
 use crate::model::fishery::fleet::{Fleet, Kind};
+use crate::model::fishery::shared_effort::Link;
 use crate::model::fishery::truth::FleetTruth;
 use crate::model::fishery::{Facts, Model, Population};
 use crate::model::rule::{Control, Rule};
@@ -30,7 +31,7 @@ pub struct Piece {
 pub struct PieceColumns {
     /// The catch of those that report it.
     pub reported: Vec<usize>,
-    /// Of those that share the advice: their quota, catch, exploitable biomass and F.
+    /// Of those that share the advice: their quota, catch, exploitable biomass, and F or shared effort.
     pub quotas: Vec<usize>,
     pub catches: Vec<usize>,
     pub exploitable: Vec<usize>,
@@ -183,7 +184,11 @@ impl PieceColumns {
                     columns.catches.extend(catch);
                     columns.quotas.extend(column(What::FleetTac(fleet.number)));
                     columns.exploitable.extend(column(What::Fleet(FleetTruth::Exploitable, fleet.number)));
-                    columns.rates.extend(column(What::FleetF(fleet.number)));
+                    let link = Link { stock, fleet: population.fleets.position_of(fleet.number).unwrap_or(0) };
+                    let is_one_effort = (model.shared_fleets.iter())
+                        .any(|shared| shared.is_advised_as_one(link, |link| piece_of[link.stock][link.fleet]));
+                    let rate = if is_one_effort { What::FleetEffort } else { What::FleetF };
+                    columns.rates.extend(column(rate(fleet.number)));
                 }
             }
         }
