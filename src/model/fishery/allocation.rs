@@ -152,7 +152,7 @@ impl Fleets {
             row.extend([shares[f], self.reaching_back(&fleet.price, year, case)]);
             if is_past {
                 let (rho, step_sd, bias, f_per_share) = (zero, zero, one, one);
-                row.extend([rho, step_sd, bias, f_per_share, one]);
+                row.extend([rho, step_sd, bias, f_per_share, self.reaching_back(&fleet.catchability, year, case)]);
                 row.extend(self.past_catch(f, &shares, year, case));
                 row.extend(vec![zero; if self.has_relative_f_by_season() { self.seasons } else { 0 }]);
                 continue;
