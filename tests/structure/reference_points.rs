@@ -171,3 +171,29 @@ fn a_production_stock_that_moves_has_the_yield_curve_of_its_own_years() {
         assert!([0.99 * fmsy, 1.01 * fmsy].iter().all(|&f| f * steady(f) < msy));
     }
 }
+
+/// Replicates that differ have their histories and their MSY worked out side by side, by other code than one alone.
+#[test]
+fn a_drawn_value_gives_what_the_same_value_gives_when_it_is_fixed() {
+    for kind in KINDS {
+        let mut study = Study::in_two_areas(kind).with(json!({
+            "replicates": 40, "stock.movement.north.south": "leaving", "keep": "replicates",
+            "measures": { "most": "msy", "unfished": "ssb0_north", "left": "last(ssb_south)" },
+        }));
+        if kind == Kind::Age {
+            study = study.with(json!({
+                "stock.seasons": ["wet", "dry"], "recruitment.local": true, "recruitment.curve": "formula",
+                "recruitment.steepness": null, "recruitment.recruits": "r0 * (ssb / ssb0)^leaving",
+            }));
+        }
+        let drawn = study.with(json!({ "parameters.leaving": { "distribution": "choice", "values": [0.2, 0.4] } }));
+        let drawn = drawn.run("cpu");
+        let fixed =
+            [0.2, 0.4].map(|value| study.with(json!({ "replicates": 1, "parameters.leaving": value })).run("cpu"));
+        for measure in ["most", "unfished", "left"] {
+            let [a, b] = fixed.each_ref().map(|ran| ran.measure(measure));
+            let ends = ["min", "max"].map(|statistic| drawn.results.pooled(measure, statistic)[0]);
+            assert_close(&format!("{kind:?}: {measure}"), &ends, &[a.min(b), a.max(b)], 1e-6);
+        }
+    }
+}

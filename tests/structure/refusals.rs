@@ -37,7 +37,7 @@ fn bad_areas() {
     for kind in KINDS {
         let cases = [
             (json!({ "stock.movement.north.north": 0.7 }), "sum to 0.9"),
-            (json!({ "stock.movement.north.north": { "2014": 0.8, "2023": 0.9 } }), "sum to 1.1"),
+            (json!({ "stock.movement.north.north": { "2014": 0.8, "2023": 0.9 } }), "2023"),
             (json!({ "areas": ["north", "south", "bank"], "stock.movement.north.bank": 0.9 }), "sum to 1.1"),
             (json!({ "stock.movement.north.south": -0.1 }), "-0.1"),
             (json!({ "stock.movement.north.east": 0.1 }), "no area is named `east`"),

@@ -15,6 +15,7 @@ pub const MAX_AREAS: usize = 32;
 pub const MOVEMENT_KEYS: [&str; 2] = ["movement", "movement_time"];
 /// The shares that leave an area and stay in it may miss a sum of 1 by this much.
 const SLACK: f64 = 1e-6;
+const WAYS: [Axes; 6] = [Axes::YEAR, Axes::SEASON, Axes::AGE, Axes::SIZE, Axes::GROUP, Axes::REPLICATE];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Route {
@@ -189,7 +190,10 @@ impl Movement {
         for (area, staying) in self.staying.iter().enumerate() {
             let routes: Vec<usize> =
                 (0..areas.routes.len()).filter(|&route| areas.routes[route].from == area).collect();
-            let Some(blamed) = routes.first().map(|&route| &self.moving[route]).or(staying.as_ref()) else { continue };
+            // The share that varies in most ways says best where the sum is wrong.
+            let ways = |share: &&Setting| WAYS.iter().filter(|&&axis| share.varies_with(axis)).count();
+            let shares = routes.iter().map(|&route| &self.moving[route]).chain(staying);
+            let Some(blamed) = shares.rev().max_by_key(ways) else { continue };
             for (i, point) in points.iter().enumerate() {
                 let leaving = N::total(routes.iter().map(|route| c[first + route * points.len() + i]));
                 let (sum, what, fix) = match staying {

@@ -4,8 +4,6 @@
 //! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
 //! With areas, each has its own B, r and K, and biomass moves between them once a year.
 
-use std::ops::Range;
-
 use super::areas::{MOVEMENT_KEYS, Movement};
 use super::exchange::Pulse;
 use super::linear::steady_numbers;
@@ -15,15 +13,16 @@ use super::{
     read_initial_depletion,
 };
 use crate::ground::error::Result;
-use crate::ground::number::{Real, Scalar, TINY};
+use crate::ground::number::{Real, Scalar, Stepped, Steps, TINY};
 use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, SettingReader};
 
 const KEYS: [&str; 6] = ["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"];
 const USUAL_MAX_HARVEST: f64 = 0.9;
-/// With movement, a steady state is looked for in at most so many steps, of which these are by Newton's method.
-const MAX_SETTLING_STEPS: usize = 20_000;
-const NEWTON_STEPS: Range<usize> = 10..34;
+/// With movement, the steps that may be taken towards a steady state, in turn.
+const FIRST_HALF_STEPS: usize = 10;
+const NEWTON_STEPS: usize = 24;
+const LAST_HALF_STEPS: Steps = Steps { most: 20_000, blind: 20 };
 
 places! {
     /// The coefficients of each area. After them come the share that takes each route, and then for each probe its
@@ -130,45 +129,48 @@ impl Production {
     /// Half steps of a year, which keep a fast-growing stock from cycling, bring it near. Newton's method then needs
     /// only a few. An empty sea is steady too, so if that is what it finds, half steps alone decide.
     fn settle<N: Real>(&self, c: &[N], capacities: Vec<N>, drivers: &Drivers<N>) -> Vec<N> {
-        let total = |biomass: &[N]| N::total(biomass.iter().copied());
-        let found = self.approach(c, &capacities, drivers, NEWTON_STEPS);
-        let is_empty = (total(&found) / total(&capacities)).constant().is_some_and(|left| left < 1e-9);
-        if is_empty { self.approach(c, &capacities, drivers, 0..0) } else { found }
+        let capacity = N::total(capacities.iter().copied());
+        let half_step = |biomass: &[N]| self.approach(c, biomass, capacity, drivers, false);
+        let newton_step = |biomass: &[N]| self.approach(c, biomass, capacity, drivers, true);
+        let near = N::iterate(capacities, Steps::at_most(FIRST_HALF_STEPS), &half_step);
+        let found = N::iterate(near.clone(), Steps::at_most(NEWTON_STEPS), &newton_step);
+        let is_empty = N::total(found.iter().copied()).less(capacity * 1e-9);
+        let start = near.into_iter().zip(found).map(|(near, found)| is_empty.select(near, found)).collect();
+        N::iterate(start, LAST_HALF_STEPS, &half_step)
     }
 
-    /// Steps from each area's capacity until nothing changes. The steps with these numbers are `by_newton`.
-    fn approach<N: Real>(&self, c: &[N], capacities: &[N], drivers: &Drivers<N>, by_newton: Range<usize>) -> Vec<N> {
-        let capacity = N::total(capacities.iter().copied());
+    /// One step of [`Self::settle`]. `capacity` is that of all areas.
+    fn approach<N: Real>(
+        &self,
+        c: &[N],
+        biomass: &[N],
+        capacity: N,
+        drivers: &Drivers<N>,
+        by_newton: bool,
+    ) -> Stepped<N> {
         let a_year_on = |mut biomass: Vec<N>| {
             self.step(c, &mut biomass, drivers);
             biomass
         };
-        let mut biomass = capacities.to_vec();
-        for step in 0..MAX_SETTLING_STEPS {
-            let next = a_year_on(biomass.clone());
-            let gaps: Vec<N> = next.iter().zip(&biomass).map(|(&after, &before)| after - before).collect();
-            match (N::total(gaps.iter().map(|gap| gap.abs())) / capacity).constant() {
-                // What is unknown of any area would in time reach the others.
-                Some(gap) if gap.is_nan() => return vec![f64::NAN.into(); biomass.len()],
-                Some(gap) if gap < 1e-14 => break,
-                None if step == NEWTON_STEPS.end => break,
-                _ => {}
-            }
-            // What a further tonne in one area leaves in each a year on.
-            let fate = |area: usize| -> Vec<N> {
-                let (mut nudged, nudge) = (biomass.clone(), capacity * 1e-7);
-                nudged[area] = nudged[area] + nudge;
-                a_year_on(nudged).into_iter().zip(&next).map(|(more, &usual)| (more - usual) / nudge).collect()
-            };
-            let changes: Vec<N> = match by_newton.contains(&step) {
-                true => steady_numbers(&(0..biomass.len()).map(fate).collect::<Vec<_>>(), &gaps),
-                false => gaps.into_iter().map(|gap| gap * 0.5).collect(),
-            };
-            for (biomass, change) in biomass.iter_mut().zip(changes) {
-                *biomass = (*biomass + change).at_least(*biomass * 0.1).at_most(*biomass + capacity);
-            }
-        }
-        biomass
+        let next = a_year_on(biomass.to_vec());
+        let gaps: Vec<N> = next.iter().zip(biomass).map(|(&after, &before)| after - before).collect();
+        let arrived = N::total(gaps.iter().map(|gap| gap.abs())).less(capacity * 1e-14);
+        // What a further tonne in one area leaves in each a year on.
+        let fate = |area: usize| -> Vec<N> {
+            let (mut nudged, nudge) = (biomass.to_vec(), capacity * 1e-7);
+            nudged[area] = nudged[area] + nudge;
+            a_year_on(nudged).into_iter().zip(&next).map(|(more, &usual)| (more - usual) / nudge).collect()
+        };
+        let changes: Vec<N> = match by_newton {
+            true => steady_numbers(&(0..biomass.len()).map(fate).collect::<Vec<_>>(), &gaps),
+            false => gaps.into_iter().map(|gap| gap * 0.5).collect(),
+        };
+        let moved = |(&before, change): (&N, N)| {
+            let after = (before + change).at_least(before * 0.1).at_most(before + capacity);
+            // This is missing if any area's gap is, as what is unknown of one would in time reach the others.
+            arrived.select(after, after)
+        };
+        Stepped { state: biomass.iter().zip(changes).map(moved).collect(), arrived }
     }
 }
 
