@@ -8,10 +8,11 @@ use std::ops::Range;
 
 use crate::model::study::Study;
 
-/// For all operating models together: the bytes of whole rows, and again of partial ones. Facts that are quick to work
-/// out again get the first, and others the second.
-const BYTES_IF_QUICK: usize = 24 << 20;
+/// What may be kept, for all operating models together, of facts that are quick to work out again and of others.
+const BYTES_IF_QUICK: usize = 64 << 20;
 const BYTES_IF_SLOW: usize = 256 << 20;
+/// The replicates, of all models together, that a report looks at unless it is asked for more.
+pub const REPORTED_REPLICATES: usize = 4000;
 
 #[derive(Default)]
 pub struct KeptFacts {
@@ -43,7 +44,7 @@ impl KeptFacts {
         if rows_in(bytes, study, row_length) >= study.replicates {
             return Self::all(Vec::with_capacity(study.replicates * row_length));
         }
-        let whole_rows = rows_in(BYTES_IF_QUICK, study, row_length);
+        let whole_rows = rows_in(bytes, study, row_length).min(REPORTED_REPLICATES.div_ceil(study.models.len()));
         let mut places = wanted();
         places.sort_unstable();
         places.dedup();

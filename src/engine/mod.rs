@@ -21,6 +21,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use cpu::cost;
+pub use kept::REPORTED_REPLICATES;
 pub use model_plan::ModelPlan;
 pub use notes::notes_on;
 pub use plan::{Plan, Variant};

@@ -9,7 +9,7 @@ use super::kept::KeptFacts;
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
 use crate::language::noise::Key;
-use crate::model::fishery::{Facts, FirstRecruits, Histories, Measures, Model, Truth};
+use crate::model::fishery::{Extent, Facts, FirstRecruits, Histories, Measures, Model, Truth};
 use crate::model::rule::{Control, Rule};
 use crate::model::study::Study;
 
@@ -35,6 +35,8 @@ pub struct ModelPlan {
     with_msy: bool,
     /// If replicates differ only in the recruits that the history's last step makes, that step.
     first_recruits: Option<FirstRecruits>,
+    /// For each fact, its place among the varying ones.
+    own_places: Vec<Option<u32>>,
     /// For each varying fact, the place of the first that is known always to be equal to it.
     first_alike: Vec<usize>,
     kept: KeptFacts,
@@ -65,7 +67,12 @@ impl ModelPlan {
             None if model.is_uncertain() => (0..shared.values.len()).filter(|&at| shared.values[at].is_nan()).collect(),
             None => Vec::new(),
         };
+        let mut own_places = vec![None; shared.values.len()];
+        for (place, &position) in varying.iter().enumerate() {
+            own_places[position] = Some(place as u32);
+        }
         let mut plan = Self {
+            own_places,
             keys: model.streams.iter().map(|stream| Key::new(study.seed, &model.name, &stream.name)).collect(),
             history: shared.records().map(<[f64]>::to_vec).collect(),
             impossible: Vec::new(),
@@ -96,7 +103,7 @@ impl ModelPlan {
 
     /// The place of the fact at `position` among a replicate's own, unless replicates share it.
     pub(super) fn own_place(&self, position: usize) -> Option<usize> {
-        self.varying.binary_search(&position).ok()
+        self.own_places[position].map(|place| place as usize)
     }
 
     /// The first position of a fact that is known always to be equal to the one at `position`.
@@ -149,7 +156,14 @@ impl ModelPlan {
     }
 
     fn histories(&self, study: &Study, model: &Model, replicates: usize) -> Histories {
-        Histories::new(model, study.seed, self.with_msy, self.varying.clone(), Some(&self.shared), replicates)
+        Histories::new(
+            model,
+            study.seed,
+            Extent::Facts { with_msy: self.with_msy },
+            self.varying.clone(),
+            Some(&self.shared),
+            replicates,
+        )
     }
 
     /// Fills in those columns of the last past year that follow the first projected year's recruits.
@@ -183,7 +197,9 @@ impl ModelPlan {
         let first_record = records.first().and_then(|record| self.own_place(record.start)).unwrap_or(0);
         let columns = model.names.columns.len();
         // For each past year and column, the values of the first replicates.
-        let mut past = vec![Vec::new(); records.len() * columns];
+        let mut past = (0..records.len() * columns)
+            .map(|_| Vec::with_capacity(study.replicates.min(HISTORY_REPLICATES)))
+            .collect::<Vec<_>>();
         for part in parts(0..study.replicates) {
             for (replicate, row) in part.clone().zip(histories.rows(model, Some(&self.shared), part)) {
                 let row = row?;

@@ -117,12 +117,14 @@ pub fn exp<S: Simd, const N: usize>(simd: S, x: [f32x8<S>; N]) -> [f32x8<S>; N] 
 /// polynomials in z², which needs no exponential and loses no digits near zero.
 #[inline(always)]
 pub fn mean_alive<S: Simd, const N: usize>(simd: S, z: [f32x8<S>; N]) -> [f32x8<S>; N] {
-    const USUAL: f32 = 4.0;
+    // From −1 to 9 it is as exact as an `f32`.
+    const USUAL_MIDDLE: f32 = 4.0;
+    const USUAL_REACH: f32 = 5.0;
     let square = each!(z, k => z[k] * z[k]);
-    let twice_even = polynomial(simd, square, [2.0 / 308_880.0, 10.0 / 3432.0, 6.0 / 26.0, 2.0]);
-    let twice_odd = polynomial(simd, square, [2.0 / 17_297_280.0, 2.0 / 11_440.0, 10.0 / 312.0, 1.0]);
-    let usual = each!(z, k => (twice_odd[k] + twice_odd[k]) / z[k].mul_add(twice_odd[k], twice_even[k]));
-    let is_far = each!([square[0].simd_gt(0.0); N], k => square[k].simd_gt(USUAL * USUAL));
+    let even = polynomial(simd, square, [1.0 / 196_035_840.0, 1.0 / 159_120.0, 7.0 / 4080.0, 2.0 / 17.0, 1.0]);
+    let odd = polynomial(simd, square, [1.0 / 17_643_225_600.0, 1.0 / 4_455_360.0, 1.0 / 8160.0, 7.0 / 408.0, 0.5]);
+    let usual = each!(z, k => (odd[k] + odd[k]) / z[k].mul_add(odd[k], even[k]));
+    let is_far = each!([z[0].simd_gt(0.0); N], k => (z[k] - USUAL_MIDDLE).abs().simd_gt(USUAL_REACH));
     let mut any_is_far = is_far[0];
     for &is_far in &is_far[1..] {
         any_is_far |= is_far;

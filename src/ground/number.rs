@@ -86,6 +86,15 @@ pub fn mean_alive_near_zero(z: f64) -> f64 {
     (odd + odd) / (even + z * odd)
 }
 
+/// The mortality up to which [`surviving_light`] is exact to a few units in the last place.
+pub const LIGHT_MORTALITY: f64 = 1.0;
+
+/// e^−z, in a form that many replicates can take side by side.
+#[inline(always)]
+pub fn surviving_light(z: f64) -> f64 {
+    1.0 - z * mean_alive_near_zero(z)
+}
+
 impl Binary {
     #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
@@ -97,9 +106,21 @@ impl Binary {
             Self::Div | Self::Ratio => a / b,
             Self::OrElse if a.is_finite() => a,
             Self::OrElse => b,
-            _ if a.is_nan() || b.is_nan() => f64::NAN,
-            Self::Min => a.min(b),
-            Self::Max => a.max(b),
+            _ if a.is_nan() | b.is_nan() => f64::NAN,
+            Self::Min => {
+                if b < a {
+                    b
+                } else {
+                    a
+                }
+            }
+            Self::Max => {
+                if b > a {
+                    b
+                } else {
+                    a
+                }
+            }
             Self::Less => f64::from(a < b),
             Self::LessOrEqual => f64::from(a <= b),
             Self::Equal => f64::from(a == b),
@@ -232,6 +253,10 @@ pub trait Real:
     fn mean_alive(self) -> Self {
         self.unary(Unary::MeanAlive)
     }
+    /// e^−`self`: the share that survives this mortality.
+    fn surviving(self) -> Self {
+        (-self).exp()
+    }
     /// 1 − `self`: the complement of a share, or the opposite of a condition.
     fn rest(self) -> Self {
         Self::from(1.0) - self
@@ -345,6 +370,10 @@ impl Real for f64 {
     #[inline]
     fn constant(self) -> Option<f64> {
         Some(self)
+    }
+    #[inline]
+    fn surviving(self) -> Self {
+        if self.abs() <= LIGHT_MORTALITY { surviving_light(self) } else { (-self).exp() }
     }
     fn pow(self, exponent: Self) -> Self {
         let undefined = self.is_nan() || exponent.is_nan() || (self == 0.0 && exponent < 0.0);

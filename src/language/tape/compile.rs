@@ -1,7 +1,7 @@
 //! Turns recorded terms into instructions on as few registers as will do.
 
 use super::Tape;
-use super::execute::{Instruction, Place, Repeat};
+use super::execute::{Instruction, Place, Register, Repeat};
 use super::recorder::{Loop, Recorder, Term};
 use crate::ground::number::Binary;
 use crate::language::program::{Id, Node};
@@ -26,8 +26,9 @@ struct Compiler<'a> {
     places: Vec<Option<Place>>,
     /// The first is 1, the factor of a term that has none.
     numbers: Vec<f64>,
-    registers: usize,
-    free: Vec<Place>,
+    products: Vec<[Place; 2]>,
+    registers: u32,
+    free: Vec<Register>,
 }
 
 pub(super) fn compile(recorder: &Recorder, outputs: &[Id]) -> Tape {
@@ -39,6 +40,7 @@ pub(super) fn compile(recorder: &Recorder, outputs: &[Id]) -> Tape {
         last_user: vec![KEPT; count],
         places: vec![None; count],
         numbers: vec![1.0],
+        products: Vec::new(),
         registers: 0,
         free: Vec::new(),
     };
@@ -48,7 +50,8 @@ pub(super) fn compile(recorder: &Recorder, outputs: &[Id]) -> Tape {
     }
     let code = compiler.block(0, outputs);
     let outputs = outputs.iter().map(|&output| compiler.place(output)).collect();
-    Tape { code, numbers: compiler.numbers, registers: compiler.registers, inputs, outputs }
+    let Compiler { numbers, products, registers, .. } = compiler;
+    Tape { code, numbers, products, registers: registers as usize, inputs, outputs }
 }
 
 /// Terms come after all that they read, so one pass from the last finds every use.
@@ -91,8 +94,10 @@ impl Compiler<'_> {
         }
         wanted.reverse();
         for (id, reads, _) in &wanted {
-            for &read in reads.iter().filter(|&&read| self.is_freed_by(block, read)).collect::<Vec<_>>() {
-                self.last_user[read as usize] = *id;
+            for &read in reads {
+                if self.is_freed_by(block, read) {
+                    self.last_user[read as usize] = *id;
+                }
             }
         }
         for &id in kept.iter().filter(|&&id| recorder.entry(id).block == block) {
@@ -175,12 +180,13 @@ impl Compiler<'_> {
     fn instruction(&mut self, id: Id, sum: &[Product]) -> Instruction {
         let recorder = self.recorder;
         if !sum.is_empty() {
-            let mut terms = Vec::new();
+            let first = self.products.len() as u32;
             for product in sum {
-                let factor = product.factor.map_or(Place::number(0), |factor| self.place(factor));
-                terms.push([self.place(product.value), factor]);
+                let value = self.place(product.value);
+                let factor = product.factor.map_or(Place::Number(0), |factor| self.place(factor));
+                self.products.push(if matches!(value, Place::Number(_)) { [factor, value] } else { [value, factor] });
             }
-            return Instruction::Sum(terms.into(), self.place_result(id));
+            return Instruction::Sum(first..self.products.len() as u32, self.place_result(id));
         }
         match &recorder.entry(id).term {
             &Term::Node(Node::Unary(op, x)) => Instruction::Unary(op, self.place(x), self.place_result(id)),
@@ -195,6 +201,7 @@ impl Compiler<'_> {
                 let window = window.iter().map(|&year| self.place(year)).collect();
                 Instruction::Reduce(*op, window, self.place_result(id))
             }
+            &Term::Surviving(z) => Instruction::Surviving(self.place(z), self.place_result(id)),
             &Term::Lift(function, x) => {
                 Instruction::Lift(recorder.functions[function], self.place(x), self.place_result(id))
             }
@@ -206,7 +213,7 @@ impl Compiler<'_> {
 
     fn repeat(&mut self, repeated: &Loop) -> Repeat {
         let start = repeated.start.iter().map(|&part| self.place(part)).collect();
-        let state: Vec<Place> = repeated.state.iter().map(|&part| self.place_result(part)).collect();
+        let state: Vec<Register> = repeated.state.iter().map(|&part| self.place_result(part)).collect();
         let mut kept = repeated.next.clone();
         kept.push(repeated.arrived);
         let body = self.block(repeated.block, &kept);
@@ -220,8 +227,8 @@ impl Compiler<'_> {
                 self.release(id);
             }
         }
-        for (&result, &place) in repeated.results.iter().zip(&state) {
-            self.places[result as usize] = Some(place);
+        for (&result, &register) in repeated.results.iter().zip(&state) {
+            self.places[result as usize] = Some(Place::Register(register));
             if self.uses[result as usize] == 0 {
                 self.release(result);
             }
@@ -236,21 +243,23 @@ impl Compiler<'_> {
                 unreachable!("a term is computed before it is read")
             };
             self.numbers.push(f64::from_bits(bits));
-            Place::number(self.numbers.len() - 1)
+            Place::Number(self.numbers.len() as u32 - 1)
         })
     }
 
     /// The register that was given back last is the likeliest to be in the processor's cache.
-    fn place_result(&mut self, id: Id) -> Place {
-        let place = self.free.pop().unwrap_or_else(|| {
+    fn place_result(&mut self, id: Id) -> Register {
+        let register = self.free.pop().unwrap_or_else(|| {
             self.registers += 1;
-            Place::register(self.registers - 1)
+            self.registers - 1
         });
-        self.places[id as usize] = Some(place);
-        place
+        self.places[id as usize] = Some(Place::Register(register));
+        register
     }
 
     fn release(&mut self, id: Id) {
-        self.free.extend(self.places[id as usize]);
+        if let Some(Place::Register(register)) = self.places[id as usize] {
+            self.free.push(register);
+        }
     }
 }

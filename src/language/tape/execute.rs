@@ -3,10 +3,14 @@
 //! Each operation is that of `f64` itself, in loops that the compiler turns into SIMD instructions.
 
 use std::cell::Cell;
+use std::ops::Range;
 
+use super::Tape;
 use super::recorder::Lifted;
 use crate::ground::lanes::{each, with_simd};
-use crate::ground::number::{Allowed, Binary, NEAR_ZERO, Real, Reduce, Scalar, Unary, mean_alive_near_zero};
+use crate::ground::number::{
+    Allowed, Binary, LIGHT_MORTALITY, NEAR_ZERO, Real, Reduce, Scalar, Unary, mean_alive_near_zero, surviving_light,
+};
 
 /// The replicates that go through an instruction together.
 pub const WIDTH: usize = QUADS * 4;
@@ -17,30 +21,28 @@ const QUADS: usize = 8;
 #[repr(align(32))]
 struct Quad([f64; 4]);
 
-/// A register, which holds a number for each lane, or a plain number, which all lanes share.
+/// A register's position. It holds a number for each lane.
+pub(super) type Register = u32;
+type Lanes = [Cell<Quad>; QUADS];
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Place(u32);
-
-impl Place {
-    pub fn register(position: usize) -> Self {
-        Self(2 * position as u32 + 1)
-    }
-
-    pub fn number(position: usize) -> Self {
-        Self(2 * position as u32)
-    }
+pub(super) enum Place {
+    Register(Register),
+    /// A position among the tape's numbers, which all lanes share.
+    Number(u32),
 }
 
-/// The last place of each takes the result.
+/// The register of each takes the result.
 pub(super) enum Instruction {
-    Unary(Unary, Place, Place),
-    Binary(Binary, [Place; 2], Place),
-    Pow([Place; 2], Place),
-    Select([Place; 3], Place),
-    /// Of products, added from the first to the last.
-    Sum(Box<[[Place; 2]]>, Place),
-    Reduce(Reduce, Box<[Place]>, Place),
-    Lift(Lifted, Place, Place),
+    Unary(Unary, Place, Register),
+    Surviving(Place, Register),
+    Binary(Binary, [Place; 2], Register),
+    Pow([Place; 2], Register),
+    Select([Place; 3], Register),
+    /// Of some of the tape's products, added from the first to the last.
+    Sum(Range<u32>, Register),
+    Reduce(Reduce, Box<[Place]>, Register),
+    Lift(Lifted, Place, Register),
     Guard(Box<Allowed>, Place),
     Repeat(Box<Repeat>),
 }
@@ -49,88 +51,96 @@ pub(super) enum Instruction {
 pub(super) struct Repeat {
     pub most_steps: usize,
     pub start: Vec<Place>,
-    pub state: Vec<Place>,
+    pub state: Vec<Register>,
     pub body: Vec<Instruction>,
     pub next: Vec<Place>,
     pub arrived: Place,
 }
 
 pub(super) fn bytes(code: &[Instruction]) -> usize {
-    let beside = |instruction: &Instruction| match instruction {
-        Instruction::Sum(terms, _) => size_of_val(&terms[..]),
-        Instruction::Repeat(repeat) => bytes(&repeat.body),
-        _ => 0,
-    };
-    size_of_val(code) + code.iter().map(beside).sum::<usize>()
+    let in_loop =
+        |instruction: &Instruction| if let Instruction::Repeat(repeat) = instruction { bytes(&repeat.body) } else { 0 };
+    size_of_val(code) + code.iter().map(in_loop).sum::<usize>()
 }
 
-/// A quad for each plain number, and then the registers.
-pub(super) struct Memory {
-    quads: Vec<Cell<Quad>>,
-    numbers: usize,
+pub(super) struct Machine<'a> {
+    tape: &'a Tape,
+    registers: Vec<Lanes>,
+    /// Where numbers are spread over the lanes, for the instructions that take only registers.
+    spare: [Lanes; 3],
 }
 
-/// A place as an instruction sees it. Every quad of a plain number is its first.
-#[derive(Clone, Copy)]
-struct View<'a> {
-    quads: &'a [Cell<Quad>; QUADS],
-    mask: usize,
+/// An operand that gives a quad at a time: a register, or a number.
+trait Read: Copy {
+    fn quad(self, quad: usize) -> [f64; 4];
 }
 
-impl View<'_> {
+impl Read for &Lanes {
     #[inline(always)]
-    fn get(self, quad: usize) -> [f64; 4] {
-        self.quads[quad & self.mask & (QUADS - 1)].get().0
-    }
-
-    #[inline(always)]
-    fn set(self, quad: usize, values: [f64; 4]) {
-        self.quads[quad].set(Quad(values));
+    fn quad(self, quad: usize) -> [f64; 4] {
+        self[quad].get().0
     }
 }
 
-/// Sets each lane of the view `$out` to `$value`, an expression of that lane of the other views.
+impl Read for f64 {
+    #[inline(always)]
+    fn quad(self, _: usize) -> [f64; 4] {
+        [self; 4]
+    }
+}
+
+/// Sets each lane of the register `$out` to `$value`, an expression of that lane of the operands.
 macro_rules! lanes {
     ($out:expr, |$($name:ident),*| $value:expr) => {
         for quad in 0..QUADS {
-            $(let $name = $name.get(quad);)*
-            $out.set(quad, each!([0.0; 4], lane => {
+            $(let $name = $name.quad(quad);)*
+            $out[quad].set(Quad(each!([0.0; 4], lane => {
                 $(let $name = $name[lane];)*
                 $value
-            }));
+            })));
         }
     };
 }
 
-impl Memory {
-    pub fn new(numbers: &[f64], registers: usize) -> Self {
-        let mut quads: Vec<_> = numbers.iter().map(|&number| Cell::new(Quad([number; 4]))).collect();
-        // One more, so that the view of the last plain number has its full length.
-        quads.resize(numbers.len() + (registers + 1) * QUADS, Cell::new(Quad([0.0; 4])));
-        Self { quads, numbers: numbers.len() }
+impl<'a> Machine<'a> {
+    pub fn new(tape: &'a Tape) -> Self {
+        let empty = || -> Lanes { std::array::from_fn(|_| Cell::new(Quad([0.0; 4]))) };
+        Self { tape, registers: vec![empty(); tape.registers], spare: [empty(), empty(), empty()] }
     }
 
     #[inline(always)]
-    fn view(&self, place: Place) -> View<'_> {
-        let position = place.0 as usize / 2;
-        let (first, mask) = if place.0 % 2 == 1 { (self.numbers + position * QUADS, QUADS - 1) } else { (position, 0) };
-        let quads = self.quads[first..].first_chunk().expect("memory has room for every place");
-        View { quads, mask }
+    fn register(&self, register: Register) -> &Lanes {
+        &self.registers[register as usize]
     }
 
-    pub fn lane(&self, place: Place, lane: usize) -> f64 {
-        self.view(place).get(lane / 4)[lane % 4]
+    #[inline(always)]
+    fn number(&self, position: u32) -> f64 {
+        self.tape.numbers[position as usize]
     }
 
-    fn read(&self, place: Place) -> [f64; WIDTH] {
-        let view = self.view(place);
-        std::array::from_fn(|lane| view.get(lane / 4)[lane % 4])
+    /// An instruction's operand of this `position`, as a register.
+    #[inline(always)]
+    fn operand(&self, place: Place, position: usize) -> &Lanes {
+        match place {
+            Place::Register(register) => self.register(register),
+            Place::Number(number) => {
+                let number = self.number(number);
+                lanes!(self.spare[position], |number| number);
+                &self.spare[position]
+            }
+        }
     }
 
-    pub fn write(&self, place: Place, values: [f64; WIDTH]) {
-        let view = self.view(place);
-        for (quad, &values) in values.as_chunks().0.iter().enumerate() {
-            view.set(quad, values);
+    #[inline(always)]
+    pub fn read(&self, place: Place) -> [f64; WIDTH] {
+        let lanes = self.operand(place, 0);
+        bytemuck::cast(each!([[0.0; 4]; QUADS], quad => lanes.quad(quad)))
+    }
+
+    #[inline(always)]
+    pub fn write(&self, register: Register, values: [f64; WIDTH]) {
+        for (quad, &values) in self.register(register).iter().zip(values.as_chunks().0) {
+            quad.set(Quad(values));
         }
     }
 
@@ -144,80 +154,86 @@ impl Memory {
 
     #[inline(always)]
     fn step(&self, instruction: &Instruction, failed: &mut [bool; WIDTH]) {
-        match instruction {
-            &Instruction::Unary(op, x, out) => self.unary(op, self.view(x), self.view(out)),
-            &Instruction::Binary(op, [a, b], out) => {
-                let (a, b, out) = (self.view(a), self.view(b), self.view(out));
-                // Each operation has its own loop, as a choice inside one would keep it from being vectorised.
-                macro_rules! one_of {
-                    ($($name:ident)*) => {
-                        match op { $(Binary::$name => lanes!(out, |a, b| Binary::$name.apply(a, b)),)* }
-                    };
+        match *instruction {
+            Instruction::Unary(op, x, out) => unary(op, self.operand(x, 0), self.register(out)),
+            Instruction::Surviving(z, out) => {
+                let (z, out) = (self.operand(z, 0), self.register(out));
+                if all_within(z, -LIGHT_MORTALITY, LIGHT_MORTALITY) {
+                    lanes!(out, |z| surviving_light(z));
+                } else {
+                    one_by_one(Real::surviving, z, out);
                 }
-                one_of!(Add Sub Mul Div Ratio Min Max Less LessOrEqual Equal OrElse);
             }
-            &Instruction::Select([condition, yes, no], out) => {
-                let (condition, yes, no, out) = (self.view(condition), self.view(yes), self.view(no), self.view(out));
+            Instruction::Binary(op, operands, out) => {
+                let out = self.register(out);
+                match operands {
+                    [Place::Register(a), Place::Number(b)] => binary(op, self.register(a), self.number(b), out),
+                    [Place::Number(a), Place::Register(b)] => binary(op, self.number(a), self.register(b), out),
+                    [a, b] => binary(op, self.operand(a, 0), self.operand(b, 1), out),
+                }
+            }
+            Instruction::Select([condition, yes, no], out) => {
+                let (condition, yes, no) = (self.operand(condition, 0), self.operand(yes, 1), self.operand(no, 2));
+                let out = self.register(out);
                 lanes!(out, |condition, yes, no| Real::select(condition, yes, no));
             }
-            Instruction::Sum(terms, out) => {
-                // Adding to −0 leaves any first term as it is.
-                let mut sums = [[-0.0; 4]; QUADS];
-                for &[a, b] in terms {
-                    let (a, b) = (self.view(a), self.view(b));
-                    sums = each!(sums, quad => {
-                        let (sum, a, b) = (sums[quad], a.get(quad), b.get(quad));
-                        each!(sum, lane => sum[lane] + a[lane] * b[lane])
-                    });
-                }
-                let out = self.view(*out);
-                for (quad, &sum) in sums.iter().enumerate() {
-                    out.set(quad, sum);
-                }
-            }
-            Instruction::Guard(allowed, x) => {
-                let x = self.view(*x);
-                if !all_within(x, allowed.low, allowed.high) {
+            Instruction::Sum(ref terms, out) => self.sum(terms.start as usize..terms.end as usize, self.register(out)),
+            Instruction::Guard(ref allowed, x) => {
+                if !all_within(self.operand(x, 0), allowed.low, allowed.high) {
                     self.guard(**allowed, x, failed);
                 }
             }
-            Instruction::Repeat(repeat) => self.repeat(repeat, failed),
-            other => self.lane_by_lane(other),
+            Instruction::Repeat(ref repeat) => self.repeat(repeat, failed),
+            ref other => self.lane_by_lane(other),
         }
     }
 
     #[inline(always)]
-    fn unary(&self, op: Unary, x: View, out: View) {
-        match op {
-            Unary::Neg => lanes!(out, |x| -x),
-            Unary::Abs => lanes!(out, |x| x.abs()),
-            Unary::Sqrt => lanes!(out, |x| x.sqrt()),
-            Unary::MeanAlive if all_within(x, -NEAR_ZERO, NEAR_ZERO) => lanes!(out, |x| mean_alive_near_zero(x)),
-            Unary::Exp => apply(f64::exp, x, out),
-            _ => apply(|x| op.apply(x), x, out),
+    fn sum(&self, terms: Range<usize>, out: &Lanes) {
+        #[inline(always)]
+        fn add(sums: [[f64; 4]; QUADS], a: &Lanes, b: impl Read) -> [[f64; 4]; QUADS] {
+            each!(sums, quad => {
+                let (sum, a, b) = (sums[quad], a.quad(quad), b.quad(quad));
+                each!(sum, lane => sum[lane] + a[lane] * b[lane])
+            })
+        }
+        // Adding to −0 leaves any first term as it is.
+        let mut sums = [[-0.0; 4]; QUADS];
+        for &[a, b] in &self.tape.products[terms] {
+            let a = self.operand(a, 0);
+            sums = match b {
+                Place::Number(b) => add(sums, a, self.number(b)),
+                Place::Register(b) => add(sums, a, self.register(b)),
+            };
+        }
+        for quad in 0..QUADS {
+            out[quad].set(Quad(sums[quad]));
         }
     }
 
     #[inline(never)]
-    fn guard(&self, allowed: Allowed, x: View, failed: &mut [bool; WIDTH]) {
-        for (lane, failed) in failed.iter_mut().enumerate() {
-            *failed |= x.get(lane / 4)[lane % 4].strays(allowed);
+    fn guard(&self, allowed: Allowed, x: Place, failed: &mut [bool; WIDTH]) {
+        for (failed, x) in failed.iter_mut().zip(self.read(x)) {
+            *failed |= x.strays(allowed);
         }
     }
 
     /// The instructions that no processor has for vectors.
     #[inline(never)]
     fn lane_by_lane(&self, instruction: &Instruction) {
-        match instruction {
-            &Instruction::Pow([base, exponent], out) => {
+        match *instruction {
+            Instruction::Pow([base, exponent], out) => {
                 let (base, exponent) = (self.read(base), self.read(exponent));
                 self.write(out, std::array::from_fn(|lane| Real::pow(base[lane], exponent[lane])));
             }
-            Instruction::Reduce(op, window, out) => {
-                let of_lane = |lane| window.iter().map(|&year| self.lane(year, lane)).collect::<Vec<_>>();
-                self.write(*out, std::array::from_fn(|lane| op.apply(&of_lane(lane))));
+            Instruction::Reduce(op, ref window, out) => {
+                let window: Vec<[f64; WIDTH]> = window.iter().map(|&year| self.read(year)).collect();
+                let of_lane = |lane: usize| op.apply(&window.iter().map(|year| year[lane]).collect::<Vec<_>>());
+                self.write(out, std::array::from_fn(of_lane));
             }
-            &Instruction::Lift(function, x, out) => apply(|x| x.lift(function), self.view(x), self.view(out)),
+            Instruction::Lift(function, x, out) => {
+                one_by_one(|x| x.lift(function), self.operand(x, 0), self.register(out));
+            }
             _ => unreachable!("the others are done on vectors"),
         }
     }
@@ -227,8 +243,8 @@ impl Memory {
         let mut state: Vec<[f64; WIDTH]> = repeat.start.iter().map(|&start| self.read(start)).collect();
         let mut is_moving = [true; WIDTH];
         let store = |state: &[[f64; WIDTH]]| {
-            for (&place, &values) in repeat.state.iter().zip(state) {
-                self.write(place, values);
+            for (&register, &values) in repeat.state.iter().zip(state) {
+                self.write(register, values);
             }
         };
         store(&state);
@@ -236,7 +252,7 @@ impl Memory {
             self.execute(&repeat.body, failed);
             for (values, &next) in state.iter_mut().zip(&repeat.next) {
                 let next = self.read(next);
-                *values = std::array::from_fn(|lane| if is_moving[lane] { next[lane] } else { values[lane] });
+                *values = each!(next, lane => if is_moving[lane] { next[lane] } else { values[lane] });
             }
             for (is_moving, arrived) in is_moving.iter_mut().zip(self.read(repeat.arrived)) {
                 *is_moving &= arrived == 0.0;
@@ -249,19 +265,44 @@ impl Memory {
     }
 }
 
-#[inline(never)]
-fn apply(function: impl Fn(f64) -> f64, x: View, out: View) {
-    for quad in 0..QUADS {
-        out.set(quad, x.get(quad).map(&function));
+#[inline(always)]
+fn unary(op: Unary, x: &Lanes, out: &Lanes) {
+    match op {
+        Unary::Neg => lanes!(out, |x| -x),
+        Unary::Abs => lanes!(out, |x| x.abs()),
+        Unary::Sqrt => lanes!(out, |x| x.sqrt()),
+        Unary::Known => lanes!(out, |x| Unary::Known.apply(x)),
+        Unary::MeanAlive if all_within(x, -NEAR_ZERO, NEAR_ZERO) => lanes!(out, |x| mean_alive_near_zero(x)),
+        Unary::Exp => one_by_one(f64::exp, x, out),
+        _ => one_by_one(|x| op.apply(x), x, out),
     }
 }
 
 #[inline(always)]
-fn all_within(x: View, low: f64, high: f64) -> bool {
-    let mut within = [u64::MAX; 4];
-    for quad in 0..QUADS {
-        let x = x.get(quad);
-        within = each!(within, lane => if (low <= x[lane]) & (x[lane] <= high) { within[lane] } else { 0 });
+fn binary(op: Binary, a: impl Read, b: impl Read, out: &Lanes) {
+    // Each operation has its own loop, as a choice inside one would keep it from being vectorised.
+    macro_rules! one_of {
+        ($($name:ident)*) => {
+            match op { $(Binary::$name => lanes!(out, |a, b| Binary::$name.apply(a, b)),)* }
+        };
     }
-    within[0] & within[1] & within[2] & within[3] != 0
+    one_of!(Add Sub Mul Div Ratio Min Max Less LessOrEqual Equal OrElse);
+}
+
+#[inline(never)]
+fn one_by_one(function: impl Fn(f64) -> f64, x: &Lanes, out: &Lanes) {
+    for (x, out) in x.iter().zip(out) {
+        out.set(Quad(x.get().0.map(&function)));
+    }
+}
+
+#[inline(always)]
+fn all_within(x: &Lanes, low: f64, high: f64) -> bool {
+    let mut within = true;
+    for quad in x {
+        for x in quad.get().0 {
+            within &= (low <= x) & (x <= high);
+        }
+    }
+    within
 }

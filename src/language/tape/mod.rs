@@ -23,16 +23,17 @@ mod tests;
 pub use execute::WIDTH;
 pub use number::Taped;
 
-use execute::{Instruction, Memory, Place};
+use execute::{Instruction, Machine, Place, Register};
 use recorder::{RECORDER, Recorder};
 
 pub struct Tape {
     code: Vec<Instruction>,
-    /// Memory as a run finds it: the plain numbers, and then room for the registers.
     numbers: Vec<f64>,
+    /// The terms of all its sums, end to end. One with a number has it second.
+    products: Vec<[Place; 2]>,
     registers: usize,
-    /// An input that nothing reads has no place.
-    inputs: Vec<Option<Place>>,
+    /// An input that nothing reads has no register.
+    inputs: Vec<Option<Register>>,
     outputs: Vec<Place>,
 }
 
@@ -50,17 +51,22 @@ impl Tape {
     /// The outputs for each of at most [`WIDTH`] rows of inputs; none for a row that fails a guard.
     pub fn run(&self, rows: &[Vec<f64>]) -> Vec<Option<Vec<f64>>> {
         let Some(last) = rows.len().checked_sub(1) else { return Vec::new() };
-        let memory = Memory::new(&self.numbers, self.registers);
-        for (input, place) in self.inputs.iter().enumerate() {
-            if let Some(place) = *place {
+        let machine = Machine::new(self);
+        for (input, register) in self.inputs.iter().enumerate() {
+            if let Some(register) = *register {
                 // Spare lanes repeat the last row, so that they hold sane numbers.
-                memory.write(place, std::array::from_fn(|lane| rows[lane.min(last)][input]));
+                machine.write(register, std::array::from_fn(|lane| rows[lane.min(last)][input]));
             }
         }
         let mut failed = [false; WIDTH];
-        memory.execute(&self.code, &mut failed);
-        let outputs = |lane: usize| self.outputs.iter().map(|&place| memory.lane(place, lane)).collect();
-        (0..rows.len()).map(|lane| (!failed[lane]).then(|| outputs(lane))).collect()
+        machine.execute(&self.code, &mut failed);
+        let mut results = vec![vec![0.0; self.outputs.len()]; rows.len()];
+        for (output, &place) in self.outputs.iter().enumerate() {
+            for (row, value) in results.iter_mut().zip(machine.read(place)) {
+                row[output] = value;
+            }
+        }
+        results.into_iter().zip(failed).map(|(row, failed)| (!failed).then_some(row)).collect()
     }
 
     /// For each output, the first one that is always equal to it.
@@ -71,6 +77,6 @@ impl Tape {
 
     /// About how much memory it takes.
     pub fn bytes(&self) -> usize {
-        execute::bytes(&self.code) + size_of_val(&self.numbers[..])
+        execute::bytes(&self.code) + size_of_val(&self.numbers[..]) + size_of_val(&self.products[..])
     }
 }

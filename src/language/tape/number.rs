@@ -126,6 +126,13 @@ impl Real for Taped {
         if let Known(value) = self { Some(value) } else { None }
     }
 
+    fn surviving(self) -> Self {
+        match self {
+            Known(z) => Known(z.surviving()),
+            Varying(id) => Varying(RECORDER.with_borrow_mut(|recorder| recorder.add(Term::Surviving(id)))),
+        }
+    }
+
     fn pow(self, exponent: Self) -> Self {
         match (self, exponent) {
             (Known(base), Known(exponent)) => Known(Real::pow(base, exponent)),

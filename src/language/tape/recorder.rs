@@ -8,6 +8,10 @@ use super::Taped;
 use crate::ground::number::{Allowed, Binary, Unary};
 use crate::language::program::{Id, Node};
 
+/// An operation is looked for among about so many before it. A table of all would outgrow the processor's cache, and what
+/// a history repeats, it repeats soon.
+const RECENT: usize = 28_000;
+
 thread_local! {
     pub(super) static RECORDER: RefCell<Recorder> = RefCell::default();
 }
@@ -15,10 +19,11 @@ thread_local! {
 /// A function that gives its own value and slope.
 pub(super) type Lifted = fn(f64) -> [f64; 2];
 
-#[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Term {
     /// Arithmetic, a number or an input. A `Memory` is part of the state of a loop.
     Node(Node),
+    /// [`Real::surviving`](crate::ground::number::Real::surviving).
+    Surviving(Id),
     /// A function, by its position among the recorder's, of a term.
     Lift(usize, Id),
     /// A check of a term against a range, by its position among the recorder's.
@@ -27,6 +32,22 @@ pub(super) enum Term {
     Loop(usize),
     /// What a loop leaves in one part of its state.
     Result { of_loop: Id, part: usize },
+}
+
+impl Term {
+    /// What tells an operation from any other: a number for its kind, and its operands.
+    fn key(&self) -> Option<[u32; 4]> {
+        Some(match *self {
+            Self::Node(Node::Unary(op, x)) => [0, op as u32, x, 0],
+            Self::Node(Node::Binary(op, a, b)) => [1, op as u32, a, b],
+            Self::Node(Node::Select(condition, yes, no)) => [2, condition, yes, no],
+            Self::Node(Node::Pow(base, exponent)) => [3, base, exponent, 0],
+            Self::Surviving(z) => [4, z, 0, 0],
+            Self::Lift(function, x) => [5, function as u32, x, 0],
+            Self::Guard(range, x) => [6, range as u32, x, 0],
+            _ => return None,
+        })
+    }
 }
 
 pub(super) struct Entry {
@@ -49,7 +70,9 @@ pub(super) struct Loop {
 
 pub(super) struct Recorder {
     pub entries: Vec<Entry>,
-    ids: FxHashMap<Term, Id>,
+    numbers: FxHashMap<u64, Id>,
+    /// The latest operations.
+    recent: FxHashMap<[u32; 4], Id>,
     /// The terms of each block, in order. A loop's block has a higher number than any block around it.
     pub blocks: Vec<Vec<Id>>,
     /// The block of the innermost loop being recorded.
@@ -66,7 +89,8 @@ impl Default for Recorder {
     fn default() -> Self {
         Self {
             entries: Vec::new(),
-            ids: FxHashMap::default(),
+            numbers: FxHashMap::default(),
+            recent: FxHashMap::default(),
             blocks: vec![Vec::new()],
             open_block: 0,
             loops: Vec::new(),
@@ -102,18 +126,23 @@ impl Recorder {
             Taped::Known(value) => {
                 let term = Term::Node(Node::Number(value.to_bits()));
                 let next = self.entries.len() as Id;
-                let id = *self.ids.entry(term.clone()).or_insert(next);
+                let id = *self.numbers.entry(value.to_bits()).or_insert(next);
                 if id == next { self.add_leaf(term, 0, value.is_finite()) } else { id }
             }
         }
     }
 
-    /// Adds an operation, unless it is there already, to the innermost block that any of its operands is in.
+    /// Adds an operation, unless it has just been done, to the innermost block that any of its operands is in.
     pub fn add(&mut self, term: Term) -> Id {
-        let next = self.entries.len() as Id;
-        let id = *self.ids.entry(term.clone()).or_insert(next);
-        if id != next {
-            return id;
+        if let Some(key) = term.key() {
+            if self.recent.len() >= RECENT && self.open_block == 0 {
+                self.recent.clear();
+            }
+            let next = self.entries.len() as Id;
+            let id = *self.recent.entry(key).or_insert(next);
+            if id != next {
+                return id;
+            }
         }
         let (mut block, mut all_finite) = (0, true);
         self.visit_operands(&term, &mut |operand| {
@@ -124,7 +153,7 @@ impl Recorder {
         let is_finite = match term {
             Term::Node(Node::Unary(Unary::Known, _)) => true,
             Term::Node(Node::Unary(Unary::Ln | Unary::Sqrt, _) | Node::Binary(Binary::Ratio, ..)) => false,
-            Term::Node(Node::Unary(..) | Node::Binary(..) | Node::Select(..)) => all_finite,
+            Term::Node(Node::Unary(..) | Node::Binary(..) | Node::Select(..)) | Term::Surviving(_) => all_finite,
             _ => false,
         };
         self.add_to(block, term, is_finite)
@@ -148,7 +177,9 @@ impl Recorder {
     pub fn visit_operands(&self, term: &Term, visit: &mut dyn FnMut(Id)) {
         match term {
             Term::Node(node) => node.operands().for_each(visit),
-            Term::Lift(_, id) | Term::Guard(_, id) | Term::Result { of_loop: id, .. } => visit(*id),
+            Term::Surviving(id) | Term::Lift(_, id) | Term::Guard(_, id) | Term::Result { of_loop: id, .. } => {
+                visit(*id)
+            }
             Term::Loop(position) => {
                 let repeated = &self.loops[*position];
                 repeated.start.iter().chain(&repeated.next).copied().chain([repeated.arrived]).for_each(visit);

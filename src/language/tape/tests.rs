@@ -14,7 +14,7 @@ fn calculation<N: Scalar>(x: N, y: N) -> Vec<N> {
         N::iterate(vec![1.0.into(), x], Steps::at_most(6), &step)
     };
     let best = peak(0.0.into(), 1.0.into(), 40.0.into(), 1e-7.into(), &|f| root_of(f + x)[0] - f * y * 0.1);
-    let sum = N::total([x * y, y, x * 3.0, y * 0.0, x.mean_alive() * y.ln(), (-x).exp()]);
+    let sum = N::total([x * y, y, x * 3.0, y * 0.0, x.mean_alive() * y.ln(), (-x).exp(), (x * 0.3).surviving()]);
     let window = N::reduce(Reduce::Slope, &[x, f64::NAN.into(), y, sum]);
     let missing = (x - y).sqrt();
     let lifted = y.lift(|y| [y.sin(), y.cos()]);

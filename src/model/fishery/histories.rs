@@ -6,6 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::history::Reference;
+use super::names::Names;
 use super::{Facts, Model};
 use crate::ground::error::{Error, Result};
 use crate::ground::number::{Allowed, Real, Scalar};
@@ -15,10 +17,41 @@ use crate::model::setting::{Case, TableCell};
 /// Recording takes about as long as running so many replicates one by one.
 const REPLICATES_FOR_A_TAPE: usize = 12;
 
+/// How much of a replicate is worked out.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    Facts {
+        with_msy: bool,
+    },
+    /// Only its constants, of which those that need a history may be missing unless they need MSY too.
+    Msy,
+}
+
+impl Extent {
+    fn values<N: Scalar>(self, model: &Model, case: &Case<N>, draws: &[Vec<N>]) -> Result<Vec<N>> {
+        let rests_on_msy = |reference: &Reference| {
+            model.msy_constants().into_iter().any(|constant| reference.machine.reads(Names::constant_input(constant)))
+        };
+        match self {
+            Self::Facts { with_msy } => Ok(model.lay_out(&model.history_with(case, draws, with_msy)?, case)?.values),
+            Self::Msy if model.references.iter().any(rests_on_msy) => {
+                let constants = model.history_with(case, draws, true)?.constants;
+                case.check().map(|()| constants)
+            }
+            Self::Msy => {
+                let (mut constants, _) = model.unfished(&model.coefficients(model.calendar.history_from, case), case);
+                case.check()?;
+                model.find_msy(&mut constants, case);
+                case.check().map(|()| constants)
+            }
+        }
+    }
+}
+
 /// Some of the facts of one operating model's replicates.
 pub struct Histories {
     seed: u64,
-    with_msy: bool,
+    extent: Extent,
     /// The positions of the facts wanted.
     positions: Vec<usize>,
     /// Without it, each replicate is run by itself, with the same results.
@@ -36,13 +69,13 @@ impl Histories {
     pub fn new(
         model: &Model,
         seed: u64,
-        with_msy: bool,
+        extent: Extent,
         positions: Vec<usize>,
         shared: Option<&Facts>,
         replicates: usize,
     ) -> Self {
-        let recorded = (replicates >= REPLICATES_FOR_A_TAPE).then(|| record(model, with_msy, &positions, shared));
-        Self { seed, with_msy, positions, recorded: recorded.flatten() }
+        let recorded = (replicates >= REPLICATES_FOR_A_TAPE).then(|| record(model, extent, &positions, shared));
+        Self { seed, extent, positions, recorded: recorded.flatten() }
     }
 
     /// The memory that its recording takes, if it has one.
@@ -83,27 +116,25 @@ impl Histories {
     }
 
     fn alone(&self, model: &Model, shared: Option<&Facts>, replicate: usize) -> Result<Vec<f64>> {
-        let facts = model.facts(self.seed, Some(replicate), self.with_msy)?;
+        let draws = model.past_draws(self.seed, replicate);
+        let facts = model.case(self.seed, Some(replicate)).and_then(|case| self.extent.values(model, &case, &draws));
+        let facts = facts.map_err(|error| model.blame(error))?;
         if let Some(at) = shared.and_then(|shared| first_not_shared(shared, &facts)) {
             let message = format!("fact {at} of replicate {} was taken to be shared, and is not", replicate + 1);
             return Err(
                 model.blame(Error::new(message).help("this is a fault in creel; please report it with the study"))
             );
         }
-        Ok(self.positions.iter().map(|&at| facts.values[at]).collect())
+        Ok(self.positions.iter().map(|&at| facts[at]).collect())
     }
 }
 
-fn first_not_shared<N: Real>(shared: &Facts, facts: &Facts<N>) -> Option<usize> {
-    shared
-        .values
-        .iter()
-        .zip(&facts.values)
-        .position(|(&shared, own)| !shared.is_nan() && own.constant() != Some(shared))
+fn first_not_shared<N: Real>(shared: &Facts, facts: &[N]) -> Option<usize> {
+    shared.values.iter().zip(facts).position(|(&shared, own)| !shared.is_nan() && own.constant() != Some(shared))
 }
 
 /// There is no recording of a model with a fault that all its replicates share, or whose structure differs among them.
-fn record(model: &Model, with_msy: bool, positions: &[usize], shared: Option<&Facts>) -> Option<Recorded> {
+fn record(model: &Model, extent: Extent, positions: &[usize], shared: Option<&Facts>) -> Option<Recorded> {
     let cells = Arc::new(Mutex::new(Cells::default()));
     let tape = Tape::record(|| {
         let parameters = model.distributions.iter().map(|_| Taped::input()).collect();
@@ -114,9 +145,9 @@ fn record(model: &Model, with_msy: bool, positions: &[usize], shared: Option<&Fa
         let cells = cells.clone();
         case.own_cells = Some(Box::new(move |cell| cells.lock().unwrap_or_else(PoisonError::into_inner).number(cell)));
 
-        let facts = model.lay_out(&model.history_with(&case, &draws, with_msy).ok()?, &case).ok()?;
+        let facts = extent.values(model, &case, &draws).ok()?;
         let is_sound = shared.is_none_or(|shared| first_not_shared(shared, &facts).is_none());
-        is_sound.then(|| positions.iter().map(|&at| facts.values[at]).collect())
+        is_sound.then(|| positions.iter().map(|&at| facts[at]).collect())
     })?;
     let cells = std::mem::take(&mut cells.lock().unwrap_or_else(PoisonError::into_inner).list);
     Some(Recorded { tape, cells })

@@ -40,7 +40,7 @@ pub use closed_loop::{COUNTS, ClosedLoop, Evaluation, Start, Stepped, Twin};
 pub use derived::Derived;
 pub use facts::{Facts, Layout};
 pub use first_recruits::FirstRecruits;
-pub use histories::Histories;
+pub use histories::{Extent, Histories};
 pub use history::History;
 pub use measures::Measures;
 pub use model::{Calendar, Model};

@@ -146,8 +146,9 @@ impl<'a, N: Scalar> Equilibrium<'a, N> {
 
     /// Fmsy depends on the mix, and the mix that lands the shares depends on F, so each is found in turn.
     fn find_fmsy_and_mix(&self, case: &Case<N>) -> (N, Vec<N>) {
-        let rough = |mix: &[N]| self.proxy_f(mix, case).unwrap_or_else(|| self.rough_peak(mix));
-        let first_mix = self.shift_mix(rough(&self.mix), &self.mix, 1e-3.into());
+        // The mix changes little with F, so a light one will do for a start.
+        let first_mix = self.shift_mix(self.highest_f() / 16.0, &self.mix, 1e-2.into());
+        let first_f = if self.population.benchmark.proxy.is_some() { 0.0.into() } else { self.rough_peak(&first_mix) };
         // The state is how far the last round moved things, F, and the mix.
         let round = |state: &[N]| {
             let (moved_before, f, mix) = (state[0], state[1], &state[2..]);
@@ -160,7 +161,7 @@ impl<'a, N: Scalar> Equilibrium<'a, N> {
             let arrived = moved.less(MIX_TOLERANCE) * tolerance.equals(F_TOLERANCE);
             Stepped { state: [&[moved, next_f], &next_mix[..]].concat(), arrived }
         };
-        let start = [&[1.0.into(), rough(&first_mix)], &first_mix[..]].concat();
+        let start = [&[1.0.into(), first_f], &first_mix[..]].concat();
         let settled = N::iterate(start, Steps::at_most(ROUNDS), &round);
         (settled[1], settled[2..].to_vec())
     }

@@ -1,15 +1,15 @@
 //! The replicates that bands and risks are taken from: their past years and their reference points.
 
 use super::thresholds::Threshold;
-use crate::engine::{Columns, Plan};
+use crate::engine::{Columns, Plan, REPORTED_REPLICATES};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistics, statistics};
 use crate::ground::watch::Watch;
-use crate::model::fishery::{Constant, Facts, Histories, Model};
+use crate::model::fishery::{Constant, Extent, Facts, Histories, Model};
 use crate::model::study::Study;
 
 /// Unless more are asked for, a sample has this many replicates in all; its 5% quantile is then that of 4.3 to 5.7%.
-const POOLED: usize = 4000;
+const POOLED: usize = REPORTED_REPLICATES;
 /// The yearly values of one candidate that may be held at once: unasked, and at most.
 const USUAL_CELLS: usize = 8 << 20;
 const MOST_CELLS: usize = 64 << 20;
@@ -111,12 +111,12 @@ impl Sample {
             if lacks_msy && model.is_uncertain() {
                 with_msy = size.affordable_msy;
                 let positions = plan.models[m].shared.layout.constants.clone().collect();
-                let histories = Histories::new(model, study.seed, true, positions, None, with_msy);
+                let histories = Histories::new(model, study.seed, Extent::Msy, positions, None, with_msy);
                 for first in (0..with_msy).step_by(MOST_WITH_MSY) {
                     let found = histories.rows(model, None, first..with_msy.min(first + MOST_WITH_MSY));
                     for (constants, found) in own[first..].iter_mut().zip(found) {
-                        if let Ok(found) = found {
-                            *constants = found;
+                        for (constant, found) in constants.iter_mut().zip(found.unwrap_or_default()) {
+                            *constant = if constant.is_nan() { found } else { *constant };
                         }
                     }
                     watch.go_on()?;

@@ -16,6 +16,8 @@ use crate::model::stock::catch::{CatchEquations, MAX_STEPS, SLOPE_ERROR, STEEPEN
 const TOLERANCE: f32 = 1e-6;
 /// The gears whose sums fit in the processor's registers together.
 const TILE: usize = 4;
+/// The cells that go through the longest chain of operations together, so that the processor need not wait on it.
+const TOGETHER: usize = 3;
 
 /// Solves the equations whose `operands` are laid out as [`CatchEquations::operands`] has them, and puts each gear's
 /// rate in its register among `rates`.
@@ -86,7 +88,7 @@ struct Cell<S: Simd> {
     of_others: f32x8<S>,
     /// How fast the number exposed falls with Z.
     falling: f32x8<S>,
-    /// What those gears have yet to weigh.
+    /// What the gears have yet to weigh.
     to_weigh: [f32x8<S>; 2],
 }
 
@@ -103,6 +105,7 @@ struct Solver<S: Simd> {
     /// How many of `gears` are real. The rest fill the last tile, and do nothing.
     count: usize,
     gears: Vec<Gear<S>>,
+    /// Any after the real ones are empty.
     cells: Vec<Cell<S>>,
     /// For each tile and, within it, each cell.
     weights: Vec<Weights<S>>,
@@ -115,6 +118,7 @@ impl<S: Simd> Solver<S> {
     fn new(simd: S, given: &CatchEquations<Operand>, scalars: &[f32]) -> Self {
         let zero = f32x8::splat(simd, 0.0);
         let (count, cells) = (given.catch.len(), given.present.len());
+        let padded = cells.next_multiple_of(TOGETHER);
         let gear = Gear {
             catch: zero,
             effort: zero,
@@ -133,8 +137,8 @@ impl<S: Simd> Solver<S> {
             cap: zero,
             count,
             gears: vec![gear; count.next_multiple_of(TILE)],
-            cells: vec![cell; cells],
-            weights: vec![Weights { killed: [zero; TILE], landed: [zero; TILE] }; count.div_ceil(TILE) * cells],
+            cells: vec![cell; padded],
+            weights: vec![Weights { killed: [zero; TILE], landed: [zero; TILE] }; count.div_ceil(TILE) * padded],
             own_weights: Vec::new(),
         };
         for gear in 0..count {
@@ -152,8 +156,8 @@ impl<S: Simd> Solver<S> {
 
     #[inline(always)]
     fn load_weights(&mut self, given: &CatchEquations<Operand>, lanes: Lanes, gear: usize, cell: usize) {
-        let cells = self.cells.len();
-        let weights = &mut self.weights[gear / TILE * cells + cell];
+        let cells = given.present.len();
+        let weights = &mut self.weights[gear / TILE * self.cells.len() + cell];
         weights.killed[gear % TILE] = lanes.read(self.simd, given.killed[gear * cells + cell]);
         weights.landed[gear % TILE] = lanes.read(self.simd, given.landed[gear * cells + cell]);
     }
@@ -240,22 +244,20 @@ impl<S: Simd> Solver<S> {
     fn expose<const T: usize>(&mut self) {
         let zero = f32x8::splat(self.simd, 0.0);
         let rates = self.spread::<T>(false);
-        let (mut open, mut by_pressure) = ([zero; T], [zero; T]);
-        for (cell, weights) in self.cells.iter_mut().zip(&self.weights) {
-            let pressure = pressure(cell, weights, rates);
-            let z = cell.competing + pressure;
-            let [alive] = lanes::mean_alive(self.simd, [z]);
-            let exposed = cell.present * alive;
-            let z = z.min(STEEPENING.highest_z as f32);
-            let steepening = z.mul_add(STEEPENING.square as f32, STEEPENING.linear as f32).mul_add(z, 0.5);
-            cell.falling = exposed * alive * steepening;
-            let pressed = cell.falling * pressure;
-            open = each!(open, g => weights.landed[g].mul_add(exposed, open[g]));
-            by_pressure = each!(open, g => weights.landed[g].mul_add(pressed, by_pressure[g]));
-            if T == TILE {
-                cell.to_weigh = [exposed, pressed];
+        let weights = self.weights.as_chunks::<TOGETHER>().0;
+        for (cells, weights) in self.cells.as_chunks_mut::<TOGETHER>().0.iter_mut().zip(weights) {
+            let pressure = each!([zero; TOGETHER], i => pressure(&cells[i], &weights[i], rates));
+            let z = each!(pressure, i => cells[i].competing + pressure[i]);
+            let alive = lanes::mean_alive(self.simd, z);
+            for (i, cell) in cells.iter_mut().enumerate() {
+                let z = z[i].min(STEEPENING.highest_z as f32);
+                let steepening = z.mul_add(STEEPENING.square as f32, STEEPENING.linear as f32).mul_add(z, 0.5);
+                let exposed = cell.present * alive[i];
+                cell.falling = exposed * (alive[i] * steepening);
+                cell.to_weigh = [exposed, cell.falling * pressure[i]];
             }
         }
+        let [open, by_pressure] = self.weigh::<T, 2>(0);
         self.gather_sums(open, by_pressure);
     }
 
@@ -334,7 +336,7 @@ impl<S: Simd> Solver<S> {
             (self.gears[g].open, self.gears[g].by_pressure) = (open[g], by_pressure[g]);
         }
         for tile in 1..if T == TILE { self.gears.len() / TILE } else { 0 } {
-            let [open, by_pressure] = self.weigh(tile);
+            let [open, by_pressure] = self.weigh::<TILE, 2>(tile);
             for (g, gear) in self.gears[tile * TILE..][..TILE].iter_mut().enumerate() {
                 (gear.open, gear.by_pressure) = (open[g], by_pressure[g]);
             }
@@ -348,7 +350,7 @@ impl<S: Simd> Solver<S> {
             gear.by_misses = sum;
         }
         for tile in 1..if T == TILE { self.gears.len() / TILE } else { 0 } {
-            let [sums] = self.weigh(tile);
+            let [sums] = self.weigh::<TILE, 1>(tile);
             for (gear, sum) in self.gears[tile * TILE..].iter_mut().zip(sums) {
                 gear.by_misses = sum;
             }
@@ -357,8 +359,8 @@ impl<S: Simd> Solver<S> {
 
     /// For each of the first `N` values that the cells have to weigh, and each gear of a tile, Σ w × the value.
     #[inline(always)]
-    fn weigh<const N: usize>(&self, tile: usize) -> [[f32x8<S>; TILE]; N] {
-        let mut sums = [[f32x8::splat(self.simd, 0.0); TILE]; N];
+    fn weigh<const T: usize, const N: usize>(&self, tile: usize) -> [[f32x8<S>; T]; N] {
+        let mut sums = [[f32x8::splat(self.simd, 0.0); T]; N];
         for (cell, weights) in self.cells.iter().zip(&self.weights[tile * self.cells.len()..]) {
             sums = each!(sums, n => each!(sums[n], g => weights.landed[g].mul_add(cell.to_weigh[n], sums[n][g])));
         }
@@ -371,8 +373,9 @@ impl<S: Simd> Solver<S> {
 fn pressure<S: Simd, const T: usize>(cell: &Cell<S>, weights: &Weights<S>, rates: [f32x8<S>; T]) -> f32x8<S> {
     let mut sum =
         if T == TILE { weights.killed[0].mul_add(rates[0], cell.of_others) } else { weights.killed[0] * rates[0] };
-    for (killed, rate) in weights.killed.iter().zip(rates).skip(1) {
-        sum = killed.mul_add(rate, sum);
+    #[allow(clippy::needless_range_loop, reason = "the compiler does not unroll the zipped iterators")]
+    for gear in 1..T {
+        sum = weights.killed[gear].mul_add(rates[gear], sum);
     }
     sum
 }

@@ -23,7 +23,7 @@ pub struct Column {
     column: usize,
     values: Vec<f64>,
     pub axes: Axes,
-    rows: FxHashMap<RowKey, usize>,
+    rows: Rows,
     /// For each of the stock's groups, the codes of `sex` that it answers to.
     sex_codes: Vec<Vec<usize>>,
     /// How many replicates the table has rows for.
@@ -65,19 +65,16 @@ impl Column {
                 keys[row][REPLICATE] = code(draw as f64 + 1.0);
             }
         }
-        let mut rows = FxHashMap::default();
-        for &row in &own_rows {
-            let key = &keys[row];
-            if let Some(earlier) = rows.insert(*key, row) {
-                data.refuse_misnamed_key(column)?;
-                let error = Error::new(format!("two rows of table `{}` are for the same {axes}", data.name));
-                let error =
-                    error.at(table.place(row, shown)).note(format!("the first is at {}", table.place(earlier, shown)));
-                return Err(error.help("keep one of the rows, or add them together"));
-            }
+        let rows = Rows::new(&keys, &own_rows);
+        if let Some((earlier, row)) = rows.first_repeat() {
+            data.refuse_misnamed_key(column)?;
+            let error = Error::new(format!("two rows of table `{}` are for the same {axes}", data.name));
+            let error =
+                error.at(table.place(row, shown)).note(format!("the first is at {}", table.place(earlier, shown)));
+            return Err(error.help("keep one of the rows, or add them together"));
         }
-        let years = || rows.keys().map(|key| key[YEAR] as i32);
-        let last_replicate = rows.keys().map(|key| key[REPLICATE] / code(1.0)).max().unwrap_or(0);
+        let years = || rows.points.keys().map(|key| key[YEAR] as i32);
+        let last_replicate = rows.sorted.last().map_or(0, |last| last.replicate / code(1.0));
         Ok(Self {
             column,
             values: table.numbers(column)?,
@@ -137,9 +134,9 @@ impl Column {
         };
         let key = |group: usize| self.key(point, replicate, group);
         if !self.axes.has(Axes::GROUP) {
-            return self.rows.get(&key(0)).copied();
+            return self.rows.find(key(0));
         }
-        self.sex_codes.get(point.group)?.iter().find_map(|&label| self.rows.get(&key(label))).copied()
+        self.sex_codes.get(point.group)?.iter().find_map(|&label| self.rows.find(key(label)))
     }
 
     /// The value at `point`; NaN if the cell is empty or there is no such row.
@@ -155,6 +152,52 @@ impl Column {
             Some(row) => self.data.table.place(row, self.column),
             None => format!("{}, which has no such row", self.data.file.path.display()),
         }
+    }
+}
+
+/// A table's rows, found by their keys. A table of draws may have millions, but at few different points.
+#[derive(Debug)]
+struct Rows {
+    /// A number for each key, less its replicate.
+    points: FxHashMap<RowKey, u32>,
+    sorted: Vec<Row>,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Row {
+    replicate: i64,
+    point: u32,
+    position: u32,
+}
+
+impl Rows {
+    fn new(keys: &[RowKey], positions: &[usize]) -> Self {
+        let (mut points, mut sorted) = (FxHashMap::default(), Vec::with_capacity(positions.len()));
+        for &position in positions {
+            let (mut key, next) = (keys[position], points.len() as u32);
+            let replicate = std::mem::take(&mut key[REPLICATE]);
+            sorted.push(Row { replicate, point: *points.entry(key).or_insert(next), position: position as u32 });
+        }
+        sorted.sort_unstable();
+        Self { points, sorted }
+    }
+
+    /// The first row that has the key of an earlier one, after that one.
+    fn first_repeat(&self) -> Option<(usize, usize)> {
+        let repeats = self.sorted.windows(2).filter(|pair| pair[0].key() == pair[1].key());
+        repeats.map(|pair| (pair[0].position as usize, pair[1].position as usize)).min_by_key(|&(_, later)| later)
+    }
+
+    fn find(&self, mut key: RowKey) -> Option<usize> {
+        let replicate = std::mem::take(&mut key[REPLICATE]);
+        let at = self.sorted.binary_search_by_key(&(replicate, *self.points.get(&key)?), Row::key).ok()?;
+        Some(self.sorted[at].position as usize)
+    }
+}
+
+impl Row {
+    fn key(&self) -> (i64, u32) {
+        (self.replicate, self.point)
     }
 }
 

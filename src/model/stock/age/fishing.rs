@@ -192,7 +192,7 @@ impl<'a, N: Real> Season<'a, N> {
     pub fn spared(&self, pressure: N, fished: N) -> N {
         match self.layout.fishing {
             Fishing::Pulse => (fished * pressure).rest(),
-            Fishing::ExponentialPulse | Fishing::Continuous => (-(fished * pressure)).exp(),
+            Fishing::ExponentialPulse | Fishing::Continuous => (fished * pressure).surviving(),
         }
     }
 
