@@ -102,7 +102,7 @@ impl ModelPlan {
     }
 
     /// The place of the fact at `position` among a replicate's own, unless replicates share it.
-    pub(super) fn own_place(&self, position: usize) -> Option<usize> {
+    pub fn own_place(&self, position: usize) -> Option<usize> {
         self.own_places[position].map(|place| place as usize)
     }
 
@@ -196,31 +196,38 @@ impl ModelPlan {
         let records = &self.shared.layout.records;
         let first_record = records.first().and_then(|record| self.own_place(record.start)).unwrap_or(0);
         let columns = model.names.columns.len();
-        // For each past year and column, the values of the first replicates.
-        let mut past = (0..records.len() * columns)
-            .map(|_| Vec::with_capacity(study.replicates.min(HISTORY_REPLICATES)))
-            .collect::<Vec<_>>();
+        let past = first_record..first_record + records.len() * columns;
+        let mut first_rows = Vec::new();
         for part in parts(0..study.replicates) {
             for (replicate, row) in part.clone().zip(histories.rows(model, Some(&self.shared), part)) {
                 let row = row?;
-                let records = &row[first_record..][..past.len()];
+                let records = &row[past.clone()];
                 if let Some(year) = records.chunks(columns).position(|record| record[Truth::Capped as usize] != 0.0) {
                     self.impossible.push((replicate, model.calendar.history_from + year as i32));
                 }
-                if replicate < HISTORY_REPLICATES {
-                    for (seen, &value) in past.iter_mut().zip(records).filter(|(_, value)| value.is_finite()) {
-                        seen.push(value);
-                    }
-                }
                 kept.push(replicate, &row);
+                if replicate < HISTORY_REPLICATES {
+                    first_rows.push(row);
+                }
             }
         }
-        let medians: Vec<f64> = past.par_iter_mut().map(|seen| quantile(seen, 0.5)).collect();
-        self.history = medians.chunks(columns).map(<[f64]>::to_vec).collect();
+        let of_year = |first: usize| medians(&first_rows, first..first + columns);
+        self.history = past.into_par_iter().step_by(columns).map(of_year).collect();
         self.histories = (keeps_recording && !kept.is_whole(study.replicates)).then_some(histories);
         self.kept = kept;
         Ok(())
     }
+}
+
+/// The median of the finite values at each of these `places` in the `rows`.
+fn medians(rows: &[Vec<f64>], places: Range<usize>) -> Vec<f64> {
+    let mut by_place: Vec<Vec<f64>> = places.clone().map(|_| Vec::with_capacity(rows.len())).collect();
+    for row in rows {
+        for (seen, &value) in by_place.iter_mut().zip(&row[places.clone()]).filter(|(_, value)| value.is_finite()) {
+            seen.push(value);
+        }
+    }
+    by_place.iter_mut().map(|seen| quantile(seen, 0.5)).collect()
 }
 
 /// Cuts `replicates` into parts that keep every thread busy and take little memory.

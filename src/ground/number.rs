@@ -217,8 +217,9 @@ pub trait Real:
         state
     }
 
-    /// The rates that solve the catch equations of so many gears, if compiled code has one instruction for them.
-    fn catch_rates(_gears: usize, _operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
+    /// The solution of the catch equations of so many gears, if compiled code has one instruction for them: each gear's
+    /// rate, and then the biomass that is open to each.
+    fn solve_catches(_gears: usize, _operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
         None
     }
 

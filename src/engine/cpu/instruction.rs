@@ -106,8 +106,8 @@ pub enum Op {
     /// A mean, sum or slope of registers. Its third operand, and the next one's, replaces a missing result.
     Window(Reduce),
     WindowWithGaps(Reduce),
-    /// The catch equations. The list has the register that takes each gear's rate, and then their operands. The third
-    /// operand is the number of gears.
+    /// The catch equations. The list has the registers that take their solution, and then their operands. The third
+    /// operand is the number of those registers.
     Catches,
 }
 
@@ -155,10 +155,10 @@ pub enum Work<T> {
     Sum(Vec<Term<T>>),
     /// With what to give if it is missing.
     Reduce(Reduce, Vec<T>, Option<T>),
-    /// The catch equations, and where each gear's rate is to go.
+    /// The catch equations, and where each part of their solution is to go.
     Catches {
         operands: Vec<T>,
-        rates: Vec<T>,
+        solution: Vec<T>,
     },
 }
 
@@ -181,9 +181,9 @@ impl<T: Copy> Work<T> {
             Self::Reduce(op, window, fallback) => {
                 Work::Reduce(*op, window.iter().map(|&a| f(a)).collect(), fallback.map(f))
             }
-            Self::Catches { operands, rates } => {
+            Self::Catches { operands, solution } => {
                 let operands = operands.iter().map(|&a| f(a)).collect();
-                Work::Catches { operands, rates: rates.iter().map(|&rate| f(rate)).collect() }
+                Work::Catches { operands, solution: solution.iter().map(|&part| f(part)).collect() }
             }
         }
     }

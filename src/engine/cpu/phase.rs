@@ -114,8 +114,8 @@ impl<'a, 'p> Allocator<'a, 'p> {
 
     /// Writes the instruction at `position` among those chosen.
     fn compute(&mut self, position: usize, chosen: &Chosen) {
-        if let Work::Catches { rates, .. } = &chosen.work {
-            return self.solve_catches(position, chosen, rates);
+        if let Work::Catches { solution, .. } = &chosen.work {
+            return self.solve_catches(position, chosen, solution);
         }
         let work = chosen.work.map(|operand| self.find(operand));
         // A result may take an operand's register, but not a window's: that may be read twice.
@@ -131,10 +131,10 @@ impl<'a, 'p> Allocator<'a, 'p> {
     }
 
     /// Writes the one instruction that has several results.
-    fn solve_catches(&mut self, position: usize, chosen: &Chosen, rates: &[Id]) {
+    fn solve_catches(&mut self, position: usize, chosen: &Chosen, solution: &[Id]) {
         let out = self.place_result(chosen.id);
-        for &rate in rates.iter().filter(|&&rate| rate != chosen.id) {
-            self.place_result(rate);
+        for &part in solution.iter().filter(|&&part| part != chosen.id) {
+            self.place_result(part);
         }
         let work = chosen.work.map(|operand| self.find(operand));
         self.release_dead_operands(position, &chosen.work);

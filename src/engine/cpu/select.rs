@@ -32,22 +32,22 @@ pub fn select(
         wanted[root as usize] = true;
     }
     let mut chosen = Vec::new();
-    // The rates that are wanted of each set of catch equations, by gear.
-    let mut rates: FxHashMap<(Id, u32), Id> = FxHashMap::default();
+    // The parts that are wanted of the solution of each set of catch equations.
+    let mut solved: FxHashMap<(Id, u32), Id> = FxHashMap::default();
     for (id, node) in graph.iter().rev() {
         if !wanted[id as usize] || given(id) {
             continue;
         }
         let work = match *node {
-            Node::Rate(gear, equations) => {
-                rates.insert((equations, gear), id);
+            Node::Solved(part, equations) => {
+                solved.insert((equations, part), id);
                 wanted[equations as usize] = true;
                 continue;
             }
-            // A rate that nothing reads goes to the equations' own register.
+            // A part that nothing reads goes to the equations' own register.
             Node::Catches(gears, ref operands) => Work::Catches {
                 operands: operands.to_vec(),
-                rates: (0..gears).map(|gear| rates.remove(&(id, gear)).unwrap_or(id)).collect(),
+                solution: (0..2 * gears).map(|part| solved.remove(&(id, part)).unwrap_or(id)).collect(),
             },
             _ => fuser.work(node),
         };

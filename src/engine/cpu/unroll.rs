@@ -198,9 +198,9 @@ impl Writer<'_> {
     }
 
     fn write(&mut self, instruction: &Instruction, code: &mut Code) {
-        if let Work::Catches { rates, .. } = &instruction.work {
-            for rate in rates {
-                if let Location::Slot(slot) = *rate {
+        if let Work::Catches { solution, .. } = &instruction.work {
+            for part in solution {
+                if let Location::Slot(slot) = *part {
                     self.stand_ins.remove(&self.slot_registers[slot as usize]);
                 }
             }
@@ -211,12 +211,12 @@ impl Writer<'_> {
         match work {
             Work::Simple(op, operands) => self.write_simple(op, &operands, out, code),
             Work::Sum(terms) => self.write_sum(&terms, out, code),
-            Work::Catches { operands, rates } => {
+            Work::Catches { operands, solution } => {
                 code.push_with_list(
                     Op::Catches,
                     out,
-                    &[&rates[..], &operands].concat(),
-                    Operand::register(rates.len()),
+                    &[&solution[..], &operands].concat(),
+                    Operand::register(solution.len()),
                 );
             }
             Work::Reduce(op, window, fallback) => {

@@ -176,7 +176,7 @@ impl<'a> Writer<'a> {
             Node::Binary(op, a, b) => format!("op_{}(v{a}, v{b})", binary_name(*op)),
             Node::Select(condition, yes, no) => format!("op_select(v{condition}, v{yes}, v{no})"),
             Node::Pow(..) => unreachable!("a power is recorded as simpler operations"),
-            Node::Catches(..) | Node::Rate(..) => unreachable!("the stock's step is the shader's own"),
+            Node::Catches(..) | Node::Solved(..) => unreachable!("the stock's step is the shader's own"),
             Node::Reduce(op, window) => self.window(id, *op, window),
         }
     }

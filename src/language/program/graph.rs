@@ -28,8 +28,8 @@ pub enum Node {
     Reduce(Reduce, Arc<[Id]>),
     /// The catch equations of so many gears. It has no value of its own.
     Catches(u32, Arc<[Id]>),
-    /// The rate of one gear, by its position, that solves such equations.
-    Rate(u32, Id),
+    /// One number of their [solution](Real::solve_catches), by its position.
+    Solved(u32, Id),
 }
 
 impl Node {
@@ -40,7 +40,7 @@ impl Node {
 
     pub fn operands(&self) -> impl Iterator<Item = Id> + '_ {
         let (few, count, many): ([Id; 3], usize, &[Id]) = match self {
-            Self::Unary(_, a) | Self::Rate(_, a) => ([*a, 0, 0], 1, &[]),
+            Self::Unary(_, a) | Self::Solved(_, a) => ([*a, 0, 0], 1, &[]),
             Self::Binary(_, a, b) | Self::Pow(a, b) => ([*a, *b, 0], 2, &[]),
             Self::Select(a, b, c) => ([*a, *b, *c], 3, &[]),
             Self::Reduce(_, list) | Self::Catches(_, list) => ([0; 3], 0, list),
@@ -63,7 +63,7 @@ impl Node {
             Self::Select(condition, yes, no) => Self::Select(new(*condition), new(*yes), new(*no)),
             Self::Reduce(op, window) => Self::Reduce(*op, window.iter().map(|&id| new(id)).collect()),
             Self::Catches(gears, list) => Self::Catches(*gears, list.iter().map(|&id| new(id)).collect()),
-            Self::Rate(gear, equations) => Self::Rate(*gear, new(*equations)),
+            Self::Solved(part, equations) => Self::Solved(*part, new(*equations)),
             leaf => leaf.clone(),
         }
     }
@@ -78,7 +78,7 @@ impl Node {
             Self::Pow(a, b) => value(*a).pow(value(*b)),
             Self::Select(condition, yes, no) => value(*condition).select(value(*yes), value(*no)),
             Self::Reduce(op, window) => N::reduce(*op, &window.iter().map(|&id| value(id)).collect::<Vec<_>>()),
-            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) | Self::Catches(..) | Self::Rate(..) => return None,
+            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) | Self::Catches(..) | Self::Solved(..) => return None,
         })
     }
 }

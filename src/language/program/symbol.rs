@@ -243,9 +243,9 @@ impl Real for Symbol {
         if RECORDER.with_borrow(|r| r.sure[self.0 as usize]) { result.sure() } else { result }
     }
 
-    fn catch_rates(gears: usize, operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
+    fn solve_catches(gears: usize, operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
         let equations = Self::leaf(Node::Catches(gears as u32, operands().iter().map(|symbol| symbol.0).collect()));
-        Some((0..gears as u32).map(|gear| Self::leaf(Node::Rate(gear, equations.0))).collect())
+        Some((0..2 * gears as u32).map(|part| Self::leaf(Node::Solved(part, equations.0))).collect())
     }
 
     fn with_ln(self, ln: impl FnOnce() -> Self) -> Self {

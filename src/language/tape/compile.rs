@@ -207,7 +207,7 @@ impl Compiler<'_> {
             }
             &Term::Guard(range, x) => Instruction::Guard(Box::new(recorder.ranges[range]), self.place(x)),
             &Term::Loop(position) => Instruction::Repeat(Box::new(self.repeat(&recorder.loops[position]))),
-            Term::Node(_) | Term::Result { .. } => unreachable!("a leaf is in no block's list"),
+            Term::Node(_) | Term::Result(_) => unreachable!("a leaf is in no block's list"),
         }
     }
 

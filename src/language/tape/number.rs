@@ -51,7 +51,7 @@ impl Taped {
             let arrived = recorder.id_of(stepped.arrived);
             let of_loop = recorder.add_to(outer, Term::Loop(recorder.loops.len()), false);
             let results: Vec<Id> =
-                (0..start.len()).map(|part| recorder.add_leaf(Term::Result { of_loop, part }, outer, false)).collect();
+                start.iter().map(|_| recorder.add_leaf(Term::Result(of_loop), outer, false)).collect();
             let left = results.iter().map(|&id| Varying(id)).collect();
             recorder.loops.push(Loop { block, most_steps, start, state, next, results, arrived });
             left

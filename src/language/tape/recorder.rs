@@ -31,7 +31,7 @@ pub(super) enum Term {
     /// A whole loop, by its position among the recorder's.
     Loop(usize),
     /// What a loop leaves in one part of its state.
-    Result { of_loop: Id, part: usize },
+    Result(Id),
 }
 
 impl Term {
@@ -177,9 +177,7 @@ impl Recorder {
     pub fn visit_operands(&self, term: &Term, visit: &mut dyn FnMut(Id)) {
         match term {
             Term::Node(node) => node.operands().for_each(visit),
-            Term::Surviving(id) | Term::Lift(_, id) | Term::Guard(_, id) | Term::Result { of_loop: id, .. } => {
-                visit(*id)
-            }
+            Term::Surviving(id) | Term::Lift(_, id) | Term::Guard(_, id) | Term::Result(id) => visit(*id),
             Term::Loop(position) => {
                 let repeated = &self.loops[*position];
                 repeated.start.iter().chain(&repeated.next).copied().chain([repeated.arrived]).for_each(visit);

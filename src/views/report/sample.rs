@@ -1,5 +1,7 @@
 //! The replicates that bands and risks are taken from: their past years and their reference points.
 
+use rayon::prelude::*;
+
 use super::thresholds::Threshold;
 use crate::engine::{Columns, Plan, REPORTED_REPLICATES};
 use crate::ground::error::{Error, Result};
@@ -13,7 +15,7 @@ const POOLED: usize = REPORTED_REPLICATES;
 /// The yearly values of one candidate that may be held at once: unasked, and at most.
 const USUAL_CELLS: usize = 8 << 20;
 const MOST_CELLS: usize = 64 << 20;
-/// Finding MSY takes some fifty equilibria. Where the run has not found it, that is done for as many replicates in
+/// Finding MSY takes some thirty equilibria. Where the run has not found it, that is done for as many replicates in
 /// all as keep the turns of the stock's loops within `MSY_TURNS`, between these bounds.
 const LEAST_WITH_MSY: usize = 100;
 const MOST_WITH_MSY: usize = 400;
@@ -208,22 +210,19 @@ fn add_history(plan: &Plan, m: usize, each: usize, history: &mut [Vec<Vec<f64>>]
     }
 
     let columns = model.output_columns();
-    let positions = &plan.models[m].varying;
+    let own = &plan.models[m];
     let varying = plan.varying(m, 0..each)?;
-    let mut facts = plan.models[m].shared.clone();
-    let mut constants = Vec::new();
-    for replicate in 0..each {
-        for (&position, &value) in positions.iter().zip(&varying[replicate * positions.len()..]) {
-            facts.values[position] = value.into();
+    let fact = |replicate: usize, position: usize| match own.own_place(position) {
+        Some(place) => f64::from(varying[replicate * own.varying.len() + place]),
+        None => own.shared.values[position],
+    };
+    own_years.par_iter_mut().zip(&own.shared.layout.records).for_each(|(outputs, record)| {
+        for (values, &column) in outputs.iter_mut().zip(&columns) {
+            values.extend((0..each).map(|replicate| fact(replicate, record.start + column)));
         }
-        for (outputs, record) in own_years.iter_mut().zip(facts.records()) {
-            for (values, &column) in outputs.iter_mut().zip(&columns) {
-                values.push(record[column]);
-            }
-        }
-        constants.push(constants_of(&facts));
-    }
-    Ok(constants)
+    });
+    let constants = |replicate| own.shared.layout.constants.clone().map(|position| fact(replicate, position)).collect();
+    Ok((0..each).map(constants).collect())
 }
 
 /// The history is run again, as a reference point may rest on both MSY and the past years.

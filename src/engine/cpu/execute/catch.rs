@@ -19,10 +19,11 @@ const TILE: usize = 4;
 /// The cells that go through the longest chain of operations together, so that the processor need not wait on it.
 const TOGETHER: usize = 3;
 
-/// Solves the equations whose `operands` are laid out as [`CatchEquations::operands`] has them, and puts each gear's
-/// rate in its register among `rates`.
+/// Solves the equations whose `operands` are laid out as [`CatchEquations::operands`] has them. The registers of the
+/// `solution` take each gear's rate, and then the biomass that is open to each.
 #[inline(never)]
-pub(super) fn solve(registers: &Register, scalars: &[f32], chunks: usize, rates: &[Operand], operands: &[Operand]) {
+pub(super) fn solve(registers: &Register, scalars: &[f32], chunks: usize, solution: &[Operand], operands: &[Operand]) {
+    let (rates, open) = solution.split_at(solution.len() / 2);
     let given = CatchEquations::from_operands(rates.len(), operands);
     with_simd!(simd => {
         let mut solver = Solver::new(simd, &given, scalars);
@@ -35,8 +36,9 @@ pub(super) fn solve(registers: &Register, scalars: &[f32], chunks: usize, rates:
                 3 => solver.solve::<3>(),
                 _ => solver.solve::<TILE>(),
             }
-            for (&register, gear) in rates.iter().zip(&solver.gears) {
-                lanes.of(register).set(Vector::of(gear.rate));
+            for ((&rate, &open), gear) in rates.iter().zip(open).zip(&solver.gears) {
+                lanes.of(rate).set(Vector::of(gear.rate));
+                lanes.of(open).set(Vector::of(gear.open_at_rate));
             }
         }
     });
@@ -72,6 +74,8 @@ struct Gear<S: Simd> {
     by_effort: f32x8<S>,
     least: f32x8<S>,
     rate: f32x8<S>,
+    /// The biomass open to it once the rates have moved, as exact as they are.
+    open_at_rate: f32x8<S>,
     target: f32x8<S>,
     miss: f32x8<S>,
     /// The biomass open to it, and how that falls with the pressure and with the misses.
@@ -125,6 +129,7 @@ impl<S: Simd> Solver<S> {
             by_effort: zero,
             least: zero,
             rate: zero,
+            open_at_rate: zero,
             target: zero,
             miss: zero,
             open: zero,
@@ -297,9 +302,10 @@ impl<S: Simd> Solver<S> {
             let per_open = per(zero + 1.0, gear.open);
             let response = gear.by_pressure * per_open;
             let feedback = (free_share * response).min(most_feedback);
-            let knock_on = is_free(gear, cap) * gear.target * (gear.by_misses * per_open);
-            let rate = cap.min(gear.least.max(gear.target + knock_on / (-feedback + 1.0)));
+            let fall = gear.by_misses * per_open / (-feedback + 1.0);
+            let rate = cap.min(gear.least.max((is_free(gear, cap) * gear.target).mul_add(fall, gear.target)));
             gear.rate = moving.select(rate, gear.rate);
+            gear.open_at_rate = moving.select(gear.open / (fall + 1.0), gear.open_at_rate);
             worst_miss = worst_miss.max(per(gear.miss.abs(), gear.target));
             strongest = strongest.max(response);
         }

@@ -258,8 +258,8 @@ impl<'a, S: Simd> Machine<'a, S> {
                 ),
             },
             Op::Catches => {
-                let (rates, operands) = list(lists, a, b).split_at(c.index());
-                catch::solve(m.registers, m.scalars, m.chunks, rates, operands);
+                let (solution, operands) = list(lists, a, b).split_at(c.index());
+                catch::solve(m.registers, m.scalars, m.chunks, solution, operands);
             }
             Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
         }

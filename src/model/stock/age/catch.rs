@@ -48,6 +48,12 @@ pub struct CatchEquations<'a, N> {
     pub landed: &'a [N],
 }
 
+/// For each gear, u and, if it was found on the way, A.
+pub struct Solution<N> {
+    pub rates: Vec<N>,
+    pub open: Option<Vec<N>>,
+}
+
 impl<'a, N: Copy> CatchEquations<'a, N> {
     /// All its numbers, as one list.
     pub fn operands(&self) -> Vec<N> {
@@ -77,20 +83,21 @@ impl<'a, N: Copy> CatchEquations<'a, N> {
 }
 
 impl<N: Real> CatchEquations<'_, N> {
-    /// The rate of each gear.
-    pub fn solve(&self) -> Vec<N> {
+    pub fn solve(&self) -> Solution<N> {
         let gears = self.catch.len();
         if self.by_effort.iter().all(|by_effort| by_effort.constant() == Some(1.0)) {
-            return self.effort.iter().map(|effort| effort.at_most(self.cap)).collect();
+            return Solution { rates: self.effort.iter().map(|effort| effort.at_most(self.cap)).collect(), open: None };
         }
-        if let Some(rates) = N::catch_rates(gears, || self.operands()) {
-            return rates;
+        if let Some(mut rates) = N::solve_catches(gears, || self.operands()) {
+            let open = rates.split_off(gears);
+            return Solution { rates, open: Some(open) };
         }
         // No more than the exploitable biomass is ever open, so no rate is under these.
         let exploitable = self.weighed(self.present);
         let least = self.targets(&exploitable);
         let steps = Steps { most: MAX_STEPS, blind: BLIND_STEPS[usize::from(gears > 1)] };
-        N::iterate(self.first_rates(&least, &exploitable), steps, &|rates| self.step(rates, &least))
+        let rates = N::iterate(self.first_rates(&least, &exploitable), steps, &|rates| self.step(rates, &least));
+        Solution { rates, open: None }
     }
 
     /// Treats all that a gear can land as one class, with the mean M and P of that biomass at the `least` rates. Raising

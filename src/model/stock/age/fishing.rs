@@ -1,6 +1,6 @@
 //! One season's fishing of an age-structured stock: the gears' rates, and what they land and discard.
 
-use super::catch::CatchEquations;
+use super::catch::{CatchEquations, Solution};
 use super::layout::{Fishing, GearRow, Layout, StockRow};
 use crate::ground::number::Real;
 use crate::model::stock::areas::Ground;
@@ -81,6 +81,8 @@ impl<'a, N: Real> Season<'a, N> {
             out.exploitable = landable(&present);
         }
         let demands = self.demands(&out.exploitable);
+        // For each gear, the biomass open to it, where the catch equations have given that.
+        let mut open = vec![None; layout.gears()];
         let fished = if layout.fishing == Fishing::Pulse {
             let exposed = self.in_open_parts(present);
             let pulse = Pulse::new(&demands, &landable(&exposed), layout.cap(self.c), &layout.areas);
@@ -92,15 +94,17 @@ impl<'a, N: Real> Season<'a, N> {
             let competing = if layout.fishing == Fishing::Continuous { &self.mortality } else { &none };
             let mut rates = vec![N::from(0.0); layout.gears()];
             for ground in &layout.areas.grounds {
-                for (&gear, rate) in ground.gears.iter().zip(self.solve(ground, &demands, &present, competing)) {
-                    rates[gear] = rate;
+                let solution = self.solve(ground, &demands, &present, competing);
+                for (position, &gear) in ground.gears.iter().enumerate() {
+                    rates[gear] = solution.rates[position];
+                    open[gear] = solution.open.as_ref().map(|open| open[position]);
                 }
             }
             let pressure = self.pressure(&rates);
             let exposed = cells.map(|i| present[i] * (competing[i] + pressure[i]).mean_alive()).collect();
             Fished { rates, pressure, exposed: self.in_open_parts(exposed) }
         };
-        self.count_catch(&fished, out);
+        self.count_catch(&fished, &open, out);
         if layout.fishing != Fishing::Pulse {
             let capped = self.fell_short(&demands, out);
             self.count_rates(N::total(fished.rates.iter().copied()), &fished.rates, capped, out);
@@ -121,7 +125,7 @@ impl<'a, N: Real> Season<'a, N> {
     }
 
     /// The rates of the gears of one ground.
-    fn solve(&self, ground: &Ground, demands: &[Demand<N>], present: &[N], competing: &[N]) -> Vec<N> {
+    fn solve(&self, ground: &Ground, demands: &[Demand<N>], present: &[N], competing: &[N]) -> Solution<N> {
         let gather = |values: &[N]| -> Vec<N> {
             ground.areas.iter().flat_map(|&area| &values[self.layout.cells_of(area)]).copied().collect()
         };
@@ -156,9 +160,12 @@ impl<'a, N: Real> Season<'a, N> {
     }
 
     /// Adds the tonnes that each gear lands and discards: u Σ mass per animal exposed × the numbers exposed.
-    fn count_catch(&self, fished: &Fished<N>, out: &mut Outcome<N>) {
+    fn count_catch(&self, fished: &Fished<N>, open: &[Option<N>], out: &mut Outcome<N>) {
         for (gear, &rate) in fished.rates.iter().enumerate() {
-            let landable: Vec<N> = self.by_area(gear, GearRow::Landed, &fished.exposed).collect();
+            let landable: Vec<N> = match open[gear] {
+                Some(open) if self.layout.areas.of_gear[gear].len() == 1 => vec![open],
+                _ => self.by_area(gear, GearRow::Landed, &fished.exposed).collect(),
+            };
             for (&area, &biomass) in self.layout.areas.of_gear[gear].iter().zip(&landable) {
                 out.area_catch[area] = out.area_catch[area] + rate * biomass;
             }
