@@ -61,7 +61,7 @@ rule = [{ name = "flat", tac = "level", params.level = [60, 90, 120] }]`;
   const levels = await parquet("grid/levels.parquet");
   const means = (await parquet("grid/summary.parquet")).filter((row) => row.operating_model !== "all");
   await withReport("grid", async (page) => {
-    await page.locator("#candidates input[type=checkbox]:not(:checked)").first().check();
+    await page.locator("#candidates input[type=checkbox]:not(:checked)").first().click();
     const lines = await traces(page, "left by level");
     assert.equal(lines.length, 3);
     for (const { name, x } of lines) {
