@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::written::{FIRST_PAST, LAST_PAST, REPLICATES, past, study};
+use super::written::{REPLICATES, past, study};
 use super::*;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
