@@ -13,6 +13,8 @@ mod notes;
 mod plan;
 mod reference;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod values;
 mod worst_year;

@@ -12,9 +12,9 @@ use crate::language::program::Input;
 
 /// Vectors to a register.
 const WIDTH: usize = CHUNK * CHUNKS;
-/// A block is as wide as keeps its working registers near the first-level cache, but no narrower
-/// than two chunks, to spread the cost of each instruction.
-const CACHE_BYTES: usize = 48 << 10;
+/// A block is as wide as keeps its working registers in the second-level cache, but no narrower than two chunks. Narrowing
+/// it to fit the first level loses more in the cost of each instruction than it gains.
+const CACHE_BYTES: usize = 256 << 10;
 
 pub struct Block<'a> {
     plan: &'a Plan,

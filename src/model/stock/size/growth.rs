@@ -93,6 +93,16 @@ impl Increments {
     }
 }
 
+/// How many of `shares` are zero before the first that is not.
+fn leading_zeros<N: Scalar>(shares: impl Iterator<Item = N>) -> N {
+    let (mut count, mut all_zero) = (N::from(0.0), N::from(1.0));
+    for share in shares {
+        all_zero = all_zero * share.equals(0.0);
+        count = count + all_zero;
+    }
+    count
+}
+
 /// Φ(z), which counts as 0 or 1 beyond [`TAIL`].
 fn normal_cdf<N: Scalar>(z: N) -> N {
     z.lift(|x| match x.abs() > TAIL {
@@ -194,12 +204,13 @@ impl Growth {
             let reaches = |row: &Vec<N>| row[to].constant() != Some(0.0);
             let first = rows.iter().position(reaches).unwrap_or(0);
             let end = rows.iter().rposition(reaches).map_or(0, |last| last + 1);
-            // Where growth differs between replicates, so may its band.
-            let unknown = rows.iter().any(|row| row[to].is_missing());
+            // Where growth differs between replicates, so may its band, within these. It is missing if any share is.
+            let shares = || rows[first..end].iter().map(|row| row[to]);
+            let own_end = N::from(end as f64) - leading_zeros(shares().rev());
+            let own_first = (leading_zeros(shares()) + first as f64).at_most(own_end);
             c.extend(Band::ALL.map(|edge| match edge {
-                _ if unknown => N::from(f64::NAN),
-                Band::First => N::from(first as f64),
-                Band::End => N::from(end as f64),
+                Band::First => own_first,
+                Band::End => own_end,
             }));
             c.extend(rows.iter().map(|row| row[to]));
             entries += end - first;

@@ -401,3 +401,6 @@ fn target<S: Simd>(gear: &Gear<S>, cap: f32x8<S>, open: f32x8<S>) -> f32x8<S> {
 fn is_free<S: Simd>(gear: &Gear<S>, cap: f32x8<S>) -> f32x8<S> {
     one_if(gear.by_effort.simd_eq(0.0) & gear.target.simd_lt(cap))
 }
+
+#[cfg(test)]
+mod tests;
