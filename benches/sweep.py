@@ -1,9 +1,10 @@
 """Times whole `creel run` processes, beside the same sweeps written in JAX, and prints each ratio with its aim.
 
-    cargo build --release && python3 benches/sweep.py [JOB ...] [--python PYTHON] [--before CREEL]
+    cargo build --release && python3 benches/sweep.py [JOB ...] [--python PYTHON] [--before CREEL] [--study FILE ...]
 
 PYTHON needs numpy and jax. Whatever is compared takes turns, and the medians are used. JAX's time leaves out imports and
-compilation. CREEL is an earlier build, to time the examples against. Needs Linux or macOS.
+compilation. CREEL is an earlier build, to time the examples against. Each FILE is one more age-structured study to time
+by the cell, such as an imported assessment. Needs Linux or macOS, and Python 3.11.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +62,7 @@ class Bench:
     creel: Path
     python: str
     before: Path | None
+    studies: list[Path]
     scratch: Path
 
     def run(self, *arguments: str | Path, backend: str = "cpu", creel: Path | None = None) -> Job:
@@ -173,6 +176,36 @@ def examples(bench: Bench) -> None:
             ratio("its speed over that before", timing.seconds / now.seconds, f"at least {aim}, over release 1")
 
 
+def cell_seasons(path: Path) -> int:
+    """The cells of all the study's stocks, each times its seasons."""
+    study = tomllib.loads(path.read_text())
+
+    def count(value: int | list[str]) -> int:
+        return value if isinstance(value, int) else len(value)
+
+    total = 0
+    for name in study.get("stocks", [""]):
+        stock = study["stock"] | study["stock"].get(name, {})
+        cells = (stock["last_age"] - stock["first_age"] + 1) * count(study.get("areas", 1))
+        for key in ("sexes", "growth_groups", "seasons"):
+            cells *= count(stock.get(key, 1))
+        total += cells
+    return total
+
+
+def cells(bench: Bench) -> None:
+    """Two lengths of projection are timed, and their difference leaves out the histories and the start."""
+    examples = [CONFIGS / example / "study.toml" for example in ("tuna-grid", "mixed-fishery")]
+    for path in [GROUNDFISH / "study.toml", *examples, *bench.studies]:
+        jobs = {
+            f"{path.parent.name}, {years} years": bench.run(path, *BARE, "--replicates=1000", f"--set=years={years}")
+            for years in (40, 100)
+        }
+        short, long = in_turns(jobs)
+        each = (long.cpu_seconds - short.cpu_seconds) / (long.replicate_years - short.replicate_years)
+        print(f"  {1e9 * each / cell_seasons(path):.1f} ns for each of {cell_seasons(path)} cell-seasons", flush=True)
+
+
 def million(bench: Bench) -> None:
     jobs = {
         "lobster sweep": bench.run(*LOBSTER, *BARE),
@@ -189,7 +222,7 @@ def backends(bench: Bench) -> None:
     )
 
 
-USUAL_JOBS = {job.__name__: job for job in (groundfish, fleets, lobster, examples)}
+USUAL_JOBS = {job.__name__: job for job in (groundfish, fleets, lobster, examples, cells)}
 JOBS = USUAL_JOBS | {job.__name__: job for job in (million, backends)}
 
 
@@ -199,13 +232,14 @@ def main() -> None:
     parser.add_argument("--python", default=sys.executable)
     parser.add_argument("--creel", type=Path, default=BENCHES.parent / "target" / "release" / "creel")
     parser.add_argument("--before", type=Path)
+    parser.add_argument("--study", type=Path, action="append", default=[])
     args = parser.parse_args()
     for name in args.jobs:
         if name not in JOBS:
             parser.error(f"there is no job {name}; choose from {', '.join(JOBS)}")
     with tempfile.TemporaryDirectory() as scratch:
         for name in args.jobs or USUAL_JOBS:
-            JOBS[name](Bench(args.creel, args.python, args.before, Path(scratch)))
+            JOBS[name](Bench(args.creel, args.python, args.before, args.study, Path(scratch)))
 
 
 if __name__ == "__main__":
