@@ -66,7 +66,7 @@ fn a_stock_whose_yield_has_no_peak_has_no_kobe_plot() {
         "cpu",
         &["--set", "fleet.boats.selectivity=age == 8", "--set", "stock.plus_group=false", "--set", "history.catch=1"],
     );
-    assert_eq!(embedded(&run, "data")["kobe"], false);
+    assert_eq!(embedded(&run, "data")["kobe"], serde_json::json!([]));
     assert!(embedded(&run, "blocks").to_string().contains("There is no Kobe plot"));
 }
 
