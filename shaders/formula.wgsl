@@ -1,4 +1,4 @@
-// The operations of a formula, on numbers that may be missing. The twin of src/ground/number.rs.
+// The operations of a formula, on numbers that may be missing. The twin of src/ground/number/operations.rs.
 //
 // No operation here makes a NaN on purpose. One that comes of an overflow is told by its bits.
 

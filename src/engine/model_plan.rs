@@ -9,6 +9,7 @@ use super::kept::KeptFacts;
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
 use crate::language::noise::Key;
+use crate::language::tape::WIDTH;
 use crate::model::fishery::{Extent, Facts, FirstRecruits, Histories, Measures, Model, Truth};
 use crate::model::rule::{Control, Rule};
 use crate::model::study::Study;
@@ -146,7 +147,7 @@ impl ModelPlan {
         }
         let made_again = self.histories.is_none().then(|| self.histories(study, model, replicates.len()));
         for histories in self.histories.iter().chain(&made_again) {
-            for part in parts(replicates.clone()) {
+            for part in parts(replicates.clone(), self.varying.len()) {
                 for row in histories.rows(model, Some(&self.shared), part) {
                     rows.extend(row?.into_iter().map(|value| value as f32));
                 }
@@ -197,8 +198,8 @@ impl ModelPlan {
         let first_record = records.first().and_then(|record| self.own_place(record.start)).unwrap_or(0);
         let columns = model.names.columns.len();
         let past = first_record..first_record + records.len() * columns;
-        let mut first_rows = Vec::new();
-        for part in parts(0..study.replicates) {
+        let mut first_records = Vec::new();
+        for part in parts(0..study.replicates, self.varying.len()) {
             for (replicate, row) in part.clone().zip(histories.rows(model, Some(&self.shared), part)) {
                 let row = row?;
                 let records = &row[past.clone()];
@@ -207,12 +208,12 @@ impl ModelPlan {
                 }
                 kept.push(replicate, &row);
                 if replicate < HISTORY_REPLICATES {
-                    first_rows.push(row);
+                    first_records.push(records.to_vec());
                 }
             }
         }
-        let of_year = |first: usize| medians(&first_rows, first..first + columns);
-        self.history = past.into_par_iter().step_by(columns).map(of_year).collect();
+        let of_year = |first: usize| medians(&first_records, first..first + columns);
+        self.history = (0..past.len()).into_par_iter().step_by(columns).map(of_year).collect();
         self.histories = (keeps_recording && !kept.is_whole(study.replicates)).then_some(histories);
         self.kept = kept;
         Ok(())
@@ -231,7 +232,9 @@ fn medians(rows: &[Vec<f64>], places: Range<usize>) -> Vec<f64> {
 }
 
 /// Cuts `replicates` into parts that keep every thread busy and take little memory.
-fn parts(replicates: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let at_once = 256 * rayon::current_num_threads();
+fn parts(replicates: Range<usize>, row_length: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    const BYTES_FOR_A_THREAD: usize = 4 << 20;
+    let blocks = (BYTES_FOR_A_THREAD / (WIDTH * size_of::<f64>() * row_length.max(1))).clamp(1, 8);
+    let at_once = blocks * WIDTH * rayon::current_num_threads();
     replicates.clone().step_by(at_once).map(move |first| first..replicates.end.min(first + at_once))
 }

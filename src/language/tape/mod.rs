@@ -39,7 +39,7 @@ pub struct Tape {
 
 impl Tape {
     /// Runs `work`, and records how the numbers that it returns follow from its [inputs](Taped::input).
-    /// There is no tape if `work` gives none, or if it has looked at the value of a number that varies.
+    /// There is no tape if `work` gives none, is too long, or has looked at the value of a number that varies.
     pub fn record(work: impl FnOnce() -> Option<Vec<Taped>>) -> Option<Self> {
         let outer = RECORDER.replace(Recorder::default());
         let outputs = work();

@@ -12,6 +12,9 @@ use crate::language::program::{Id, Node};
 /// a history repeats, it repeats soon.
 const RECENT: usize = 28_000;
 
+/// A longer calculation gets no tape, as recording it would take over half a gigabyte.
+const MOST_TERMS: usize = 4_000_000;
+
 thread_local! {
     pub(super) static RECORDER: RefCell<Recorder> = RefCell::default();
 }
@@ -81,7 +84,7 @@ pub(super) struct Recorder {
     pub functions: Vec<Lifted>,
     pub ranges: Vec<Allowed>,
     pub inputs: Vec<Id>,
-    /// Whether the calculation has done something that holds for one replicate only.
+    /// Whether the calculation has done something that holds for one replicate only, or has grown too long.
     pub is_spoilt: bool,
 }
 
@@ -134,6 +137,11 @@ impl Recorder {
 
     /// Adds an operation, unless it has just been done, to the innermost block that any of its operands is in.
     pub fn add(&mut self, term: Term) -> Id {
+        if self.is_spoilt || self.entries.len() > MOST_TERMS {
+            // The tape will be thrown away, so any term can stand for this one.
+            self.is_spoilt = true;
+            return 0;
+        }
         if let Some(key) = term.key() {
             if self.recent.len() >= RECENT && self.open_block == 0 {
                 self.recent.clear();

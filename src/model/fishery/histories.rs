@@ -133,7 +133,8 @@ fn first_not_shared<N: Real>(shared: &Facts, facts: &[N]) -> Option<usize> {
     shared.values.iter().zip(facts).position(|(&shared, own)| !shared.is_nan() && own.constant() != Some(shared))
 }
 
-/// There is no recording of a model with a fault that all its replicates share, or whose structure differs among them.
+/// There is no recording of a very large model, of one with a fault that all its replicates share, or of one whose
+/// structure differs among them.
 fn record(model: &Model, extent: Extent, positions: &[usize], shared: Option<&Facts>) -> Option<Recorded> {
     let cells = Arc::new(Mutex::new(Cells::default()));
     let tape = Tape::record(|| {

@@ -1,5 +1,5 @@
 //! Solves the Baranov equations: the rates at which some gears land what they want. The twin of
-//! `shaders/stock/age/catch.wgsl` and of the CPU backend's `execute/catch.rs`.
+//! `shaders/stock/age/catch.wgsl` and of the CPU backend's `execute/catch`.
 //!
 //! A gear at rate u kills the share k of the animals exposed to it, and lands the mass w of each. Of N animals under
 //! natural mortality M and the pressure P = Σ u k, the mean number exposed is X = N (1 − e^−Z) / Z, where Z = M + P.
