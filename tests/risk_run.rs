@@ -46,3 +46,27 @@ fn many_unlike_fleets_land_their_shares_and_leave_the_stock_of_the_reference() {
         assert_close(fleet, &cpu.numbers(&format!("catch_{fleet}")), &[320.0; 120], 1e-5);
     }
 }
+
+/// A few replicates are run one by one, and more of them side by side. The examples have gaps in their past indices,
+/// MSY that is never worked out, and every kind of stock.
+#[test]
+fn the_first_replicates_are_the_same_however_many_there_are() {
+    let scratch = Scratch::new();
+    for (example, key, min, max) in [
+        ("mixed-fishery", "stock.cod.mortality", 0.19, 0.21),
+        ("torres-strait", "model.OM1.stock.mortality", 0.6, 0.7),
+        ("giant-crab", "stock.mortality", 0.09, 0.11),
+        ("finfish", "fleet.trawl.discard_mortality", 0.6, 0.9),
+        ("albacore", "stock.growth_rate", 0.28, 0.32),
+    ] {
+        let study = project(&format!("configs/{example}"));
+        let uncertain = format!("{key}={{ distribution = 'uniform', min = {min}, max = {max} }}");
+        let [few, many] = ["3", "35"].map(|count| {
+            let more = ["--replicates", count, "--keep", "replicates", "--set", &uncertain];
+            scratch.run(&study, "cpu", count, &more).table("replicates")
+        });
+        for replicate in 1..=3 {
+            assert_eq!(few.filter("replicate", replicate), many.filter("replicate", replicate), "{example}");
+        }
+    }
+}

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::kept::KeptFacts;
 use crate::ground::error::Result;
@@ -179,6 +180,19 @@ impl ModelPlan {
         }
     }
 
+    /// Lets one input stand for facts that are always equal, such as the mortality of every age. The records keep to
+    /// themselves: they may be missing, and compiled code takes the other facts to be known.
+    fn join_alike_facts(&mut self, first_alike: Vec<usize>) {
+        let layout = &self.shared.layout;
+        let records = layout.memory.end..layout.settings[0].start;
+        let mut first_outside_records = FxHashMap::default();
+        for (place, alike) in first_alike.into_iter().enumerate() {
+            if !records.contains(&self.varying[place]) {
+                self.first_alike[place] = *first_outside_records.entry(alike).or_insert(place);
+            }
+        }
+    }
+
     /// Runs every replicate's history, so that a bad draw stops the run before it starts.
     fn run_histories(
         &mut self,
@@ -187,7 +201,7 @@ impl ModelPlan {
         read_by_rules: &dyn Fn(&Self) -> Vec<usize>,
     ) -> Result<()> {
         let histories = self.histories(study, model, study.replicates);
-        self.first_alike = histories.first_alike();
+        self.join_alike_facts(histories.first_alike());
         let keeps_recording =
             histories.recorded_bytes().is_some_and(|bytes| bytes * study.models.len() <= RECORDING_BYTES);
         let wanted = || read_by_rules(self).into_iter().filter_map(|position| self.own_place(position)).collect();
