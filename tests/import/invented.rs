@@ -16,6 +16,8 @@ pub struct Model {
     /// Whether it is of version 3.24, in which bycatch rises with the other fleets' F.
     pub is_old: bool,
     pub seasons: usize,
+    /// The length of what the report calls a year.
+    pub year_length: f64,
     pub areas: usize,
     /// The season, from 0, and the share of it that has passed.
     pub spawning: (usize, f64),
@@ -38,6 +40,7 @@ pub struct Model {
 pub const PLAIN: Model = Model {
     is_old: false,
     seasons: 1,
+    year_length: 1.0,
     areas: 1,
     spawning: (0, 0.0),
     spawns_by_year: false,
@@ -119,7 +122,7 @@ pub fn deviation(year: i32) -> f64 {
 
 impl Model {
     pub fn duration(&self) -> f64 {
-        1.0 / self.seasons as f64
+        self.year_length / self.seasons as f64
     }
 
     pub fn m(&self, sex: usize, year: i32) -> f64 {
@@ -147,7 +150,9 @@ impl Model {
         match code {
             2 => x * (a * (1.0 - x)).exp(),
             3 => 4.0 * a * x / (1.0 - a + (5.0 * a - 1.0) * x),
+            4 => 1.0,
             5 => b + (1.0 - b) * (x / a).min(1.0),
+            6 => 4.0 * a * x.min(1.0) / (1.0 - a + (5.0 * a - 1.0) * x.min(1.0)),
             7 => x * (a * ssb0_per_recruit.ln() * (1.0 - x.powf(b))).exp(),
             8 => {
                 let h = 0.2 + (a - 0.2) / 0.8 * (0.2f64.powf(1.0 - b) - 0.2);
@@ -254,7 +259,7 @@ impl Model {
     /// What R₀ recruits a year settle to, and a year of that.
     fn steady(&self, year: i32, f: [f64; FLEETS]) -> (State, Vec<Season>) {
         let mut state = State { numbers: vec![[[0.0; AGES]; 2]; self.areas], unsettled: R0 };
-        let last = (0..80).map(|_| self.step(&mut state, year, f, &|_| R0)).last();
+        let last = (0..(70.0 / self.year_length) as usize).map(|_| self.step(&mut state, year, f, &|_| R0)).last();
         (state, last.unwrap())
     }
 

@@ -194,7 +194,7 @@ impl Model {
             }
             for year in 2001..2013 {
                 // In version 3.24, the forecast's rows are not free of fishing.
-                let z = self.m(sex, year) + if self.is_old && year > 2010 { 0.2 } else { 0.0 };
+                let z = self.m(sex, year) * self.year_length + if self.is_old && year > 2010 { 0.2 } else { 0.0 };
                 yearly += &format!("1 {} {year} {}_\n", sex + 1, format!("{z} ").repeat(AGES - 1));
             }
         }

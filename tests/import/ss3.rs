@@ -56,6 +56,8 @@ fn each_curve_is_reproduced_with_one_r0_or_two() {
         reproduced(Model { curve, ..PLAIN }, 1e-4);
         assert_says(reproduced(Model { curve, later_r0: 0.8, ..PLAIN }, 1e-4), &["R0 changes by year", "0.800 times"]);
     }
+    reproduced(Model { curve: (4, [0.7, 0.0]), ..PLAIN }, 1e-4);
+    reproduced(Model { curve: (6, [0.7, 0.0]), ..PLAIN }, 1e-4);
 }
 
 #[test]
@@ -63,6 +65,12 @@ fn seasons_and_areas_are_reproduced_in_both_versions() {
     for is_old in [false, true] {
         assert_says(reproduced(Model { is_old, ..SPATIAL }, 1e-5), &["seasons: 4; areas: 2"]);
     }
+}
+
+#[test]
+fn quarters_that_stand_as_years_are_steps() {
+    let model = Model { year_length: 0.25, areas: 2, is_old: true, ..PLAIN };
+    assert_says(reproduced(model, 1e-5), &["steps of 0.250 of a year"]);
 }
 
 #[test]
