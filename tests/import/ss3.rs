@@ -230,6 +230,7 @@ fn other_ways_of_saving_and_printing_a_report_give_the_same_study() {
     assert_eq!(study("Report.sso.gz", zipper.finish().unwrap()), plain);
     let windows = format!("\u{feff}{}", report.replace('\n', " \r\n "));
     assert_eq!(study("Report.sso", windows.encode_utf16().flat_map(u16::to_le_bytes).collect()), plain);
+    assert_eq!(study("Report.sso", [b"#C ca\xc3\xb1a, a\xf1o \x81\n", report.as_bytes()].concat()), plain);
     let undefined = "bodywt 1 1999 1 1 x nan -nan -nan(ind) -1.#IND 1.#QNAN inf 0\nFecund NA 1998";
     assert_eq!(study("Report.sso", report.replace("Fecund NA 1998", undefined).into()), plain);
     for table in ["Natural_Mortality", "Z_AT_AGE_Annual_1"] {

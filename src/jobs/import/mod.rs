@@ -80,6 +80,24 @@ fn csv_text(sheet: &Sheet) -> String {
 
 /// The text of a file to import, which may be gzipped, with `\n` at the end of each line.
 fn source_text(path: &Path) -> Result<String> {
+    Ok(with_plain_line_ends(&decode_text(&path.display().to_string(), &source_bytes(path)?)?))
+}
+
+/// The same for a file that copies the comments of others, whatever their encodings, and of which only ASCII is used.
+fn mixed_source_text(path: &Path) -> Result<String> {
+    let bytes = source_bytes(path)?;
+    Ok(match decode_text(&path.display().to_string(), &bytes) {
+        Ok(text) => with_plain_line_ends(&text),
+        Err(error) if bytes.contains(&0) => return Err(error),
+        Err(_) => with_plain_line_ends(&String::from_utf8_lossy(&bytes)),
+    })
+}
+
+fn with_plain_line_ends(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+fn source_bytes(path: &Path) -> Result<Vec<u8>> {
     let failed = |cause| Error::file("read", path, cause).help("give the path of the file to import");
     let too_large = || Error::file("read", path, "it is over the limit of 500 MB");
     let mut bytes = read_within(path, MAX_BYTES).map_err(failed)?.ok_or_else(too_large)?;
@@ -89,7 +107,7 @@ fn source_text(path: &Path) -> Result<String> {
         flate2::read::MultiGzDecoder::new(&bytes[..]).take(MAX_BYTES + 1).read_to_end(&mut plain).map_err(damaged)?;
         bytes = Some(plain).filter(|plain| plain.len() as u64 <= MAX_BYTES).ok_or_else(too_large)?;
     }
-    Ok(decode_text(&path.display().to_string(), &bytes)?.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(bytes)
 }
 
 /// `text` in lower-case ASCII with `_` between words, which is safe in a study, a formula and a spreadsheet.

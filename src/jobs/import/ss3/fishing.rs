@@ -6,7 +6,7 @@ use super::fleets::Fleet;
 use super::parts::{TABLE, Written, Years, keys_text, number};
 use super::schedule::{At, Shape, ratio};
 use super::tables::{Column, Key, area_name, column, rounded};
-use crate::jobs::import::source_text;
+use crate::jobs::import::mixed_source_text;
 
 /// A fleet that fishes at MSY keeps at least this share of the TAC, as one with none would have no F there.
 const LEAST_SHARE: f64 = 1e-6;
@@ -192,7 +192,7 @@ fn by_season(values: impl Iterator<Item = f64>) -> String {
 /// Forecast-report.sso has a row of ratios for each season, and then the multiplier of each benchmark, MSY's last.
 /// A bycatch fleet that is not among the ratios keeps its last F.
 fn mix_in_forecast_report(fleets: &[Fleet], shape: &Shape, path: &Path) -> Option<Vec<Vec<f64>>> {
-    let text = source_text(path).ok()?;
+    let text = mixed_source_text(path).ok()?;
     let lines = || text.lines().map(str::trim_start);
     let rows = lines().skip_while(|line| !line.starts_with("Bmark_relF")).skip(1).take(shape.durations.len());
     let ratios: Vec<Vec<&str>> = rows.map(|line| line.split_whitespace().collect()).collect();

@@ -37,7 +37,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::{Imported, source_text};
+use super::{Imported, mixed_source_text};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 use benchmarks::Proxy;
@@ -100,7 +100,7 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
 }
 
 fn read(found: &Found, is_alone: bool, watch: &Watch) -> Result<Checked> {
-    let text = source_text(&found.report)?;
+    let text = mixed_source_text(&found.report)?;
     watch.go_on()?;
     let mut model = model::Assessment::read(&Report::new(&found.report, &text), &found.forecast())?;
     watch.go_on()?;
@@ -109,6 +109,9 @@ fn read(found: &Found, is_alone: bool, watch: &Watch) -> Result<Checked> {
             .at(found.report.as_path());
         error.help("check that the assessment ran to its end and that the report is unedited")
     })?;
+    if model.benchmarks.msy.is_none() {
+        model.notes.push("The report has no MSY, so the study's is not checked.".into());
+    }
     if let Some(Proxy { key, share }) = model.benchmarks.proxy {
         model.notes.push(format!("The study's Fmsy is a proxy, `{key} = {share:.4}`, which gives the report's. Remove that key for the peak of the yield curve."));
     }
