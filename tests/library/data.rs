@@ -9,9 +9,7 @@ use creel::index::{Cpue, Effort, Family, Index, Nowcast, Survey, Unsampled};
 use creel::{DataTable, Event, Import, Replace, Watch};
 
 use crate::common::{Frame, Scratch, project};
-
-#[path = "../import/invented.rs"]
-mod invented;
+use crate::invented::PLAIN;
 
 const FORMULA: &str = "catch / effort ~ year + zone + log(depth)";
 
@@ -204,7 +202,7 @@ fn a_clean_table_has_types_and_is_that_of_the_command() {
 #[test]
 fn imports_are_those_of_the_command() {
     let scratch = Scratch::new();
-    scratch.write("Report.sso", invented::report(false, 1).0);
+    scratch.write("Report.sso", PLAIN.report());
     scratch.write("data.csv", "Year,2001,2002\nCatch,10.5,20\nAbundance index,NA,2\nM,0.2\n");
     let ss3 = Import::stock_synthesis(scratch.path("Report.sso"), &quiet()).unwrap();
     let openmse = Import::openmse(scratch.path("data.csv"), &quiet()).unwrap();
