@@ -16,7 +16,7 @@ pub fn common_changes() -> Vec<Change> {
     let areas = in_areas();
     let stocks = json!({
         "stocks": ["cod", "hake"], "history.hake.catch": 10,
-        "fleet.nets.catchability": 1, "fleet.lines.stops_at": "each",
+        "fleet.nets.cod.catchability": 1, "fleet.nets.hake.catchability": 1, "fleet.lines.stops_at": "each",
         "rule": [{ "name": "each", "advice": { "cod": { "tac": "30" }, "hake": { "tac": "10" } } }],
     });
     let by_own_f = json!({ "fleet.sport.catch": null, "fleet.sport.history": null, "fleet.sport.f": 0.01 });

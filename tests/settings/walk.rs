@@ -133,10 +133,11 @@ fn known_keys(scratch: &Scratch, study: &Value, section: &str) -> Vec<String> {
 
 /// `fleet.nets.share`, `fleet.lines.share` and `fleet.nets.cod.share` are one key.
 fn general(path: &str) -> String {
-    let mut parts: Vec<&str> = path.split('.').filter(|part| !["cod", "hake"].contains(part)).collect();
+    let mut parts: Vec<&str> = path.split('.').collect();
     if parts.len() > 2 && ["fleet", "index", "quantity", "model", "parameters"].contains(&parts[0]) {
         parts[1] = "NAME";
     }
+    parts.retain(|part| !["cod", "hake"].contains(part));
     parts.join(".")
 }
 
