@@ -61,7 +61,7 @@ impl Scratch {
 
     #[track_caller]
     fn refuses(&self, command: &str, more: &[&str], parts: &[&str]) {
-        assert_says(&self.attempt(command, more).expect_err(command), parts);
+        assert_says(self.attempt(command, more).expect_err(command), parts);
     }
 
     fn csv(&self, name: &str) -> Csv {

@@ -12,7 +12,7 @@ fn cautions(content: &str, flags: &str) -> String {
 fn a_clean_file_gives_no_caution() {
     assert_eq!(cautions("# From the logbooks\nyear,zone,catch\n2018,North,1.5\n2018,South,NA\n", ""), "");
     assert_eq!(cautions("Landings\nyear,catch\n2018,1\n", "--header 2"), "");
-    assert_says(&cautions("Landings\nyear,catch\n2018,1\n", ""), &["t.csv: skipped as a title: line 1"]);
+    assert_says(cautions("Landings\nyear,catch\n2018,1\n", ""), &["t.csv: skipped as a title: line 1"]);
 }
 
 #[test]
@@ -23,7 +23,7 @@ fn totals_are_not_added_in_whatever_they_are_called() {
             "zone,year,catch\nN,2018,100\nS,2018,200\n{label},2018,300\nN,2019,150\nS,2019,200\n{label},2019,350\n"
         );
         gives(&last, "--repeats sum", summed);
-        assert_says(&cautions(&last, "--repeats sum"), &["total", "lines 4, 7"]);
+        assert_says(cautions(&last, "--repeats sum"), &["total", "lines 4, 7"]);
         let first = format!(
             "zone,year,catch\n{label},2018,300\n{label},2019,350\nN,2018,100\nN,2019,150\nS,2018,200\nS,2019,200\n"
         );
@@ -51,7 +51,7 @@ fn a_total_that_is_wanted_or_is_all_there_is_stays() {
     gives(table, "--only zone=Total", "zone,year,catch\nTotal,2017,250\nTotal,2018,300\n");
     gives(table, "--layout long", "year,total,n,s\n2017,250,,\n2018,300,100,200\n");
     gives("fleet,Total,2018,2019\nPot,3,1,2\nNet,7,3,4\n", "", "year,pot,net\n2018,1,3\n2019,2,4\n");
-    assert_says(&cautions("fleet,2018,2019,Total\nPot,1,2,3\n", ""), &["left out: `total`"]);
+    assert_says(cautions("fleet,2018,2019,Total\nPot,1,2,3\n", ""), &["left out: `total`"]);
 }
 
 #[test]
@@ -63,7 +63,7 @@ fn a_doubtful_total_names_both_readings() {
     let unknown = "zone,year,catch\nN,2018,100\nS,2018,200\nCoast,2018,300\nN,2019,150\nS,2019,200\nCoast,2019,350\n";
     refuses(unknown, "--repeats sum", &["t.csv:4", "may be a total", "--totals"]);
     gives(unknown, "--repeats sum --totals skip", "zone,year,catch\n,2018,300\n,2019,350\n");
-    assert_says(&cautions(unknown, ""), &["kept as data", "lines 4, 7"]);
+    assert_says(cautions(unknown, ""), &["kept as data", "lines 4, 7"]);
     for label in ["Coast", ""] {
         let rounded = unknown.replace("Coast", label) + &format!("N,2020,50\nS,2020,30\n{label},2020,81\n");
         refuses(&rounded, "--repeats sum", &["t.csv:4", "in most years", "--totals"]);
@@ -81,7 +81,7 @@ fn rows_that_start_with_a_hash_or_a_star_are_not_lost() {
 
     let commented_out = "year,catch\n2018,1\n#2019,2\n";
     gives(commented_out, "", "year,catch\n2018,1\n");
-    assert_says(&cautions(commented_out, ""), &["values in the row: line 3"]);
+    assert_says(cautions(commented_out, ""), &["values in the row: line 3"]);
     assert_eq!(cautions(commented_out, "--hash-rows comments"), "");
     gives("vessel,year,catch\nA1,2018,1\n#A1,2019,2\n", "", "vessel,year,catch\nA1,2018,1\n");
 
@@ -96,7 +96,7 @@ fn footnotes_and_plus_groups_are_read_past() {
     for mark in ["*", "**", "†", "^", "¹", "¹)", " (a)", " [1]", " p", " (provisional)"] {
         let marked = format!("year,catch\n2017,100\n2018,110\n2019{mark},90.5{mark}\n");
         gives(&marked, "", clean);
-        assert_says(&cautions(&marked, ""), &["read as 2019", "read as 90.5", "line 4"]);
+        assert_says(cautions(&marked, ""), &["read as 2019", "read as 90.5", "line 4"]);
     }
     gives("year,catch\n2017a,100*\n2018 (1),110*\n2019/20*,90.5\n", "", clean);
     gives("series,2017,2018,2019*\ncatch,100,110,90.5\n", "", clean);
@@ -116,7 +116,7 @@ fn stray_cells_do_not_block_the_rest() {
         ["year,catch,\n2017,100,5\n2018,110,6\n2019,90,__\n", "year,catch\n2017,100\n2018,110\n2019,90,check this\n"]
     {
         gives(stray, "", clean);
-        assert_says(&cautions(stray, ""), &["skipped the cells"]);
+        assert_says(cautions(stray, ""), &["skipped the cells"]);
     }
     gives("year,,catch\n2017,5,100\n2018,6,110\n2019,__,90\n", "", clean);
     gives("year,catch,\n2017,100,\n,,see below\n2018,110,\n2019,90,\n,,7\n", "", clean);
@@ -128,7 +128,7 @@ fn stray_cells_do_not_block_the_rest() {
 fn ragged_rows_matter_only_if_they_are_kept() {
     let stocks = "stock,year,catch\ncod,2018,1\nhake,2018,2,3,4,5,6,7\ncod,2019,5\nling,2019\n";
     gives(stocks, "--only stock=cod", "stock,year,catch\ncod,2018,1\ncod,2019,5\n");
-    assert_says(&cautions(stocks, "--only stock=cod"), &["left out by `only`", "line 3"]);
+    assert_says(cautions(stocks, "--only stock=cod"), &["left out by `only`", "line 3"]);
     refuses(stocks, "--only stock=hake", &["t.csv:3", "8 cells"]);
     gives(
         "stock year catch\ncod 2018 1\nling 2019\ncod 2019 5\n",
@@ -181,8 +181,8 @@ fn only_a_unit_in_brackets_is_disregarded() {
     let doubled = |header: &str| Scratch::with(&[("t.csv", &format!("{header}\n2018,1,3\n"))]);
     let command = "table t.csv --scale survey=2 --out -";
     for header in ["year,Survey (kg/tow),Survey (CV)", "year,Survey [t],Survey source", "year,Survey (autumn),tac"] {
-        assert_says(&doubled(header).run(command, &[]), &["2018,2,3"]);
-        assert_says(&doubled(header).notes(command), &["is taken for `survey`"]);
+        assert_says(doubled(header).run(command, &[]), &["2018,2,3"]);
+        assert_says(doubled(header).notes(command), &["is taken for `survey`"]);
     }
     for header in [
         "year,Survey index,Survey (CV)",
@@ -238,7 +238,7 @@ fn merged_cells_are_filled_and_a_sheet_of_notes_is_passed_over() {
         let command = format!("table {name} --only zone=N --out -");
         let expected = "zone,year,trawl_catch,trawl_effort,quota\nN,2020,1,10,50\nN,2021,2,20,50\n";
         assert_eq!(scratch.run(&command, &[]), expected, "{name}");
-        assert_says(&scratch.notes(&command), &["A4:A5", "E4:E5", "sheet `Landings` is taken", "`About`"]);
+        assert_says(scratch.notes(&command), &["A4:A5", "E4:E5", "sheet `Landings` is taken", "`About`"]);
     }
     scratch.refuses("table", &[&data("rivals.xlsx")], &["`Landings`, `Data`", "--sheet"]);
 }
@@ -250,7 +250,7 @@ fn a_formula_with_no_saved_value_is_refused_where_it_is_read() {
     for name in ["unsaved.xlsx", "zeros.xlsx", "unsaved.xls", "unsaved.ods"] {
         scratch.refuses("advise cpue.toml --data", &[&data(name)], &["cell C3", "no saved value", "save it"]);
         scratch.refuses("table", &[&data(name)], &["cell C3", "no saved value"]);
-        assert_says(&scratch.run("advise catch.toml --data", &[&data(name)]), &["2023 is 20"]);
+        assert_says(scratch.run("advise catch.toml --data", &[&data(name)]), &["2023 is 20"]);
     }
 }
 

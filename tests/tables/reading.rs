@@ -20,7 +20,7 @@ pub fn gives(content: &str, flags: &str, expected: &str) {
 
 #[track_caller]
 pub fn refuses(content: &str, flags: &str, parts: &[&str]) {
-    assert_says(&read(content, flags).expect_err(content), parts);
+    assert_says(read(content, flags).expect_err(content), parts);
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn every_encoding_gives_the_same_text() {
         assert_eq!(read(bytes, "").unwrap(), text);
     }
     assert_eq!(read(b"year,zone\n1995,\xa3eba\n", "--encoding windows-1250").unwrap(), "year,zone\n1995,Łeba\n");
-    assert_says(&read(b"year,zone\n1995,Bah\xc3\xada\n1996,\xff\n", "").unwrap_err(), &["t.csv:3", "UTF-8"]);
+    assert_says(read(b"year,zone\n1995,Bah\xc3\xada\n1996,\xff\n", "").unwrap_err(), &["t.csv:3", "UTF-8"]);
 }
 
 #[test]
@@ -139,7 +139,7 @@ fn the_header_is_told_from_titles_and_from_data() {
 fn the_description_says_what_was_skipped_repeated_or_absent() {
     let scratch = Scratch::with(&[("t.csv", "Landings\nyear;catch\n1990;1\n1990;2\n1992;3\nTotal;6\n")]);
     let parts = ["3 rows", "`;`", "title: line 1", "footnote: line 6", "first 1990 at t.csv:4", "no row for 1991"];
-    assert_says(&scratch.run("table t.csv", &[]), &parts);
+    assert_says(scratch.run("table t.csv", &[]), &parts);
 }
 
 #[test]
@@ -183,7 +183,7 @@ fn workbooks_and_parquet_give_the_same_table() {
     scratch.refuses("table", &[&book], &["`Catch`, `Broken`", "--sheet"]);
     scratch.refuses("table --sheet 3", &[&book], &["sheet `Broken`, cell B3", "#DIV/0!"]);
     for name in ["catch.xlsx", "catch.parquet", "catch.xls", "catch.ods"] {
-        assert_says(&read(&std::fs::read(data(name)).unwrap()[..900], "").unwrap_err(), &["cannot read"]);
+        assert_says(read(&std::fs::read(data(name)).unwrap()[..900], "").unwrap_err(), &["cannot read"]);
     }
 }
 

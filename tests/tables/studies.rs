@@ -62,7 +62,7 @@ fn weights_are_honoured_evenly_and_more_replicates_change_no_earlier_one() {
         }
     }
     assert!(!many.contains(&2000.0));
-    assert_says(&check(&scratch), &["effective sample size of 1.8 from 4 draws"]);
+    assert_says(check(&scratch), &["effective sample size of 1.8 from 4 draws"]);
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn a_replicate_takes_one_draw_from_every_reading_of_a_file() {
         "\"a.thousands + b.tens\"",
     );
     let scratch = Scratch::with(&[("t.csv", draws), ("u.csv", "tens\n10\n20\n30\n"), ("s.toml", &study)]);
-    assert_says(&check(&scratch), &["not paired"]);
+    assert_says(check(&scratch), &["not paired"]);
 }
 
 #[test]
@@ -114,10 +114,10 @@ fn what_is_not_used_is_named() {
         "nothing in the study reads table `spare`",
         "without its footnote",
     ];
-    assert_says(&check(&scratch), &notes);
+    assert_says(check(&scratch), &notes);
     scratch.run("run s.toml --backend cpu --out out", &[]);
     for file in ["out/run.json", "out/report.html"] {
-        assert_says(&scratch.read(file), &["150 draws", "without its footnote"]);
+        assert_says(scratch.read(file), &["150 draws", "without its footnote"]);
     }
     let tables = "d = { file = \"d.csv\", unused = \"weight\" }\npast = { file = \"past.csv\", unused = true }";
     scratch.write("s.toml", production(tables, "\"past.catch\"", "\"d.k\""));
@@ -148,7 +148,7 @@ fn a_plus_group_is_an_age_and_older_rows_are_named() {
     let scratch = Scratch::with(&[("t.csv", "age,mass\n1,1\n2,2\n3,3\n4+,4\n"), ("s.toml", &study(4))]);
     assert!(!check(&scratch).contains("unused"));
     scratch.write("s.toml", study(2));
-    assert_says(&check(&scratch), &["unused rows, for age `3`, `4+`"]);
+    assert_says(check(&scratch), &["unused rows, for age `3`, `4+`"]);
     scratch.write("t.csv", "Ages,mass\n1,1\n2,2\n");
     scratch.refuses("check s.toml", &[], &["columns = { age = \"ages\" }"]);
 }
