@@ -7,7 +7,7 @@ use crate::engine::{Columns, Plan, REPORTED_REPLICATES};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::{Statistics, statistics};
 use crate::ground::watch::Watch;
-use crate::model::fishery::{Constant, Extent, Facts, Histories, Model};
+use crate::model::fishery::{Constant, Extent, Histories, Model};
 use crate::model::study::Study;
 
 /// Unless more are asked for, a sample has this many replicates in all; its 5% quantile is then that of 4.3 to 5.7%.
@@ -109,22 +109,14 @@ impl Sample {
         for (m, model) in study.models.iter().enumerate() {
             watch.go_on()?;
             let mut own = add_history(plan, m, size.each, &mut history)?;
-            let lacks_msy = own[0][Constant::Fmsy as usize].is_nan();
-            if lacks_msy && model.is_uncertain() {
-                with_msy = size.affordable_msy;
-                let positions = plan.models[m].shared.layout.constants.clone().collect();
-                let histories = Histories::new(model, study.seed, Extent::Msy, positions, None, with_msy);
-                for first in (0..with_msy).step_by(MOST_WITH_MSY) {
-                    let found = histories.rows(model, None, first..with_msy.min(first + MOST_WITH_MSY));
-                    for (constants, found) in own[first..].iter_mut().zip(found) {
-                        for (constant, found) in constants.iter_mut().zip(found.unwrap_or_default()) {
-                            *constant = if constant.is_nan() { found } else { *constant };
-                        }
-                    }
-                    watch.go_on()?;
+            if own[0][Constant::Fmsy as usize].is_nan() {
+                if model.is_uncertain() {
+                    with_msy = size.affordable_msy;
+                    add_msy(model, study.seed, &mut own[..with_msy], watch)?;
+                } else {
+                    add_msy(model, study.seed, &mut own[..1], watch)?;
+                    own = vec![own[0].clone(); size.each];
                 }
-            } else if lacks_msy && let Some(found) = constants_with_msy(model, study.seed, 0) {
-                own.fill(found);
             }
             constants.push(own);
         }
@@ -225,14 +217,23 @@ fn add_history(plan: &Plan, m: usize, each: usize, history: &mut [Vec<Vec<f64>>]
     Ok((0..each).map(constants).collect())
 }
 
-/// The history is run again, as a reference point may rest on both MSY and the past years.
+/// Finds MSY, and all that rests on it, among the constants of a model's first `replicates`.
 /// A stock with no equilibrium has no MSY, and the rest of the report stands.
-fn constants_with_msy(model: &Model, seed: u64, replicate: usize) -> Option<Vec<f64>> {
-    model.facts(seed, Some(replicate), true).ok().map(|facts| constants_of(&facts))
-}
-
-fn constants_of(facts: &Facts) -> Vec<f64> {
-    facts.values[facts.layout.constants.clone()].to_vec()
+fn add_msy(model: &Model, seed: u64, replicates: &mut [Vec<f64>], watch: &Watch) -> Result<()> {
+    let named = (0..model.names.constants.len()).collect();
+    let histories = Histories::new(model, seed, Extent::Msy, named, None, replicates.len());
+    for (part, first) in replicates.chunks_mut(MOST_WITH_MSY).zip((0..).step_by(MOST_WITH_MSY)) {
+        let found = histories.rows(model, None, first..first + part.len());
+        for (constants, found) in part.iter_mut().zip(found) {
+            for (constant, found) in constants.iter_mut().zip(found.unwrap_or_default()) {
+                if !found.is_nan() {
+                    *constant = found;
+                }
+            }
+        }
+        watch.go_on()?;
+    }
+    Ok(())
 }
 
 /// Drops MSY where yield has no peak, as when it rises all the way to the highest F. It is also dropped after the
