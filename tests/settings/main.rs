@@ -7,6 +7,7 @@ mod fleets;
 mod keys;
 mod notes;
 mod recruits;
+mod size_keys;
 mod structure;
 mod walk;
 

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::common::Scratch;
 use crate::keys::{self, Change, Expect};
+use crate::size_keys;
 
 /// What became of one study.
 #[derive(PartialEq)]
@@ -180,10 +181,10 @@ fn every_key_of_a_production_stock_has_an_effect_or_is_named() {
 
 #[test]
 fn every_key_of_a_length_stock_has_an_effect_or_is_named() {
-    walk(keys::length_study(), keys::length_changes());
+    walk(size_keys::length_study(), size_keys::length_changes());
 }
 
 #[test]
 fn every_key_of_a_moult_stock_has_an_effect_or_is_named() {
-    walk(keys::moult_study(), keys::moult_changes());
+    walk(size_keys::moult_study(), size_keys::moult_changes());
 }
