@@ -9,6 +9,7 @@ mod check;
 mod cpu;
 mod fault;
 pub mod gpu;
+mod history_race;
 mod kept;
 mod label;
 mod model_plan;

@@ -2,15 +2,16 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::history_race::{Course, HistoryRace};
 use super::kept::KeptFacts;
 use crate::ground::error::Result;
 use crate::ground::statistics::quantile;
 use crate::language::noise::Key;
-use crate::language::tape::WIDTH;
 use crate::model::fishery::{Extent, Facts, FirstRecruits, Histories, Measures, Model, Truth};
 use crate::model::rule::{Control, Rule};
 use crate::model::study::Study;
@@ -44,6 +45,7 @@ pub struct ModelPlan {
     kept: KeptFacts,
     /// What works out again the facts that are not kept.
     histories: Option<Histories>,
+    race: Arc<HistoryRace>,
 }
 
 impl ModelPlan {
@@ -52,6 +54,7 @@ impl ModelPlan {
         study: &Study,
         model: &Model,
         measures: Measures,
+        race: Arc<HistoryRace>,
         read_by_rules: &dyn Fn(&Self) -> Vec<usize>,
     ) -> Result<Self> {
         model.covers(study.replicates)?;
@@ -81,6 +84,7 @@ impl ModelPlan {
             first_alike: (0..varying.len()).collect(),
             kept: KeptFacts::default(),
             histories: None,
+            race,
             measures,
             shared,
             varying,
@@ -148,11 +152,9 @@ impl ModelPlan {
         }
         let made_again = self.histories.is_none().then(|| self.histories(study, model, replicates.len()));
         for histories in self.histories.iter().chain(&made_again) {
-            for part in parts(replicates.clone(), self.varying.len()) {
-                for row in histories.rows(model, Some(&self.shared), part) {
-                    rows.extend(row?.into_iter().map(|value| value as f32));
-                }
-            }
+            let course = Course { histories, model, shared: &self.shared, row_length: self.varying.len() };
+            self.race
+                .run(&course, replicates.clone(), |_, row| rows.extend(row.into_iter().map(|value| value as f32)))?;
         }
         Ok(Cow::Owned(rows))
     }
@@ -215,19 +217,17 @@ impl ModelPlan {
         let columns = model.names.columns.len();
         let past = first_record..first_record + records.len() * columns;
         let mut first_records = Vec::new();
-        for part in parts(0..study.replicates, self.varying.len()) {
-            for (replicate, row) in part.clone().zip(histories.rows(model, Some(&self.shared), part)) {
-                let row = row?;
-                let records = &row[past.clone()];
-                if let Some(year) = records.chunks(columns).position(|record| record[Truth::Capped as usize] != 0.0) {
-                    self.impossible.push((replicate, model.calendar.history_from + year as i32));
-                }
-                kept.push(replicate, &row);
-                if replicate < HISTORY_REPLICATES {
-                    first_records.push(records.to_vec());
-                }
+        let course = Course { histories: &histories, model, shared: &self.shared, row_length: self.varying.len() };
+        self.race.run(&course, 0..study.replicates, |replicate, row| {
+            let records = &row[past.clone()];
+            if let Some(year) = records.chunks(columns).position(|record| record[Truth::Capped as usize] != 0.0) {
+                self.impossible.push((replicate, model.calendar.history_from + year as i32));
             }
-        }
+            kept.push(replicate, &row);
+            if replicate < HISTORY_REPLICATES {
+                first_records.push(records.to_vec());
+            }
+        })?;
         let of_year = |first: usize| medians(&first_records, first..first + columns);
         self.history = (0..past.len()).into_par_iter().step_by(columns).map(of_year).collect();
         self.histories = (keeps_recording && !kept.is_whole(study.replicates)).then_some(histories);
@@ -245,12 +245,4 @@ fn medians(rows: &[Vec<f64>], places: Range<usize>) -> Vec<f64> {
         }
     }
     by_place.iter_mut().map(|seen| quantile(seen, 0.5)).collect()
-}
-
-/// Cuts `replicates` into parts that keep every thread busy and take little memory.
-fn parts(replicates: Range<usize>, row_length: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    const BYTES_FOR_A_THREAD: usize = 4 << 20;
-    let blocks = (BYTES_FOR_A_THREAD / (WIDTH * size_of::<f64>() * row_length.max(1))).clamp(1, 8);
-    let at_once = blocks * WIDTH * rayon::current_num_threads();
-    replicates.clone().step_by(at_once).map(move |first| first..replicates.end.min(first + at_once))
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::history_race::HistoryRace;
 use super::trace::facts_read;
 use super::{Batch, Columns, ModelPlan};
 use crate::ground::error::Result;
@@ -62,10 +63,20 @@ pub struct Plan {
     pub listed: Vec<Arc<Variant>>,
     /// Those that have been asked for so far.
     variants: Mutex<FxHashMap<VariantKey, Arc<Variant>>>,
+    race: Arc<HistoryRace>,
 }
 
 impl Plan {
     pub fn new(study: Study) -> Result<Self> {
+        Self::with_race(study, HistoryRace::default())
+    }
+
+    /// The same plan, to the bit. A GPU among these `adapters`, or else the best, takes its histories if that is faster.
+    pub fn with_gpu(study: Study, adapters: &[usize]) -> Result<Self> {
+        Self::with_race(study, HistoryRace::with_gpu(adapters))
+    }
+
+    fn with_race(study: Study, race: HistoryRace) -> Result<Self> {
         let measures =
             study.models.iter().map(|model| Measures::new(&study.measures, model)).collect::<Result<Vec<_>>>()?;
         let mut plan = Self {
@@ -77,6 +88,7 @@ impl Plan {
             structural: Vec::new(),
             listed: Vec::new(),
             variants: Mutex::default(),
+            race: Arc::new(race),
         };
         plan.check_size()?;
         for (r, rule) in plan.study.rules.iter().enumerate() {
@@ -102,11 +114,17 @@ impl Plan {
         }
         // Gathered in order first, so that the error is always the first model's.
         let prepare = |(m, measures)| {
-            ModelPlan::new(&plan.study, &plan.study.models[m], measures, &|own| plan.facts_read_by_rules(m, own))
+            let read_by_rules = |own: &ModelPlan| plan.facts_read_by_rules(m, own);
+            ModelPlan::new(&plan.study, &plan.study.models[m], measures, plan.race.clone(), &read_by_rules)
         };
         let models: Vec<_> = measures.into_par_iter().enumerate().map(prepare).collect();
         plan.models = models.into_iter().collect::<Result<_>>()?;
         Ok(plan)
+    }
+
+    /// What the user should know of a GPU's part in the histories.
+    pub fn note_on_histories(&self) -> Option<String> {
+        self.race.note()
     }
 
     /// The positions of the facts that each rule's first and last candidates read in a model. Those between seldom read

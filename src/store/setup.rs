@@ -12,7 +12,7 @@ use crate::language::table::ReadOptions;
 use crate::model::study::Study;
 
 /// The revision of the simulation. Raise it in any release that changes what some study gives, so that work from before
-/// is never joined to work from after.
+/// is never joined to work from after. The last digits of double precision do not count.
 pub const REVISION: u32 = 4;
 /// Release 1's, which recorded none. It hashed no companions, kept no checksums of segments, and had four counts.
 pub const FIRST_REVISION: u32 = 1;

@@ -178,3 +178,23 @@ fn a_model_too_large_is_refused_and_auto_falls_back() {
     assert!(output.status.success() && notes.contains("running on the CPU, because rule long"), "{notes}");
     assert_eq!(Run(scratch.path("auto")).record()["backend"], "cpu");
 }
+
+#[test]
+fn histories_on_the_device_change_no_result() {
+    if !has_adapter() {
+        return;
+    }
+    let scratch = Scratch::new();
+    let run = |out: &str, variables: &[(&str, &str)]| {
+        let command = format!("run {} --backend gpu --keep trajectories --no-report --out {out}", data("ages"));
+        crate::said(&scratch, variables, &command)
+    };
+    let on_device = "ran some of the replicates' histories";
+    assert!(!run("host", &[]).contains(on_device));
+    assert!(run("device", &[("CREEL_GPU_HISTORIES", "always")]).contains(on_device));
+    for table in ["history", "trajectories", "summary"] {
+        let [host, device] =
+            ["host", "device"].map(|out| Frame::parquet(&scratch.path(&format!("{out}/{table}.parquet"))));
+        assert_eq!(host, device, "{table}");
+    }
+}

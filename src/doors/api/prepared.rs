@@ -44,7 +44,7 @@ impl Study {
         if self.backend == Backend::Gpu {
             gpu::choose(&self.adapters)?;
         }
-        let plan = self.plan(watch)?;
+        let plan = self.plan_on(self.backend, watch)?;
         if purpose == Purpose::Run {
             plan.check_runnable()?;
         }

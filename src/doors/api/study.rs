@@ -152,8 +152,17 @@ impl Study {
 
     /// Makes the study ready to run, and tells `watch` its warnings.
     pub(crate) fn plan(&self, watch: &Watch) -> Result<Plan> {
+        self.plan_on(Backend::Cpu, watch)
+    }
+
+    /// The same, for a job on `backend`, which may have a GPU for the histories.
+    pub(crate) fn plan_on(&self, backend: Backend, watch: &Watch) -> Result<Plan> {
         watch.go_on()?;
-        let plan = Plan::new(self.load()?)?;
+        let plan = match backend {
+            Backend::Gpu | Backend::Auto => Plan::with_gpu(self.load()?, &self.adapters)?,
+            _ => Plan::new(self.load()?)?,
+        };
+        plan.note_on_histories().iter().for_each(|note| watch.note(note));
         if let (Some(asked), Some(Noise::File(noise))) = (self.replicates_flag, &self.noise)
             && asked != plan.study.replicates as u64
         {

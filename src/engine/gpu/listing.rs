@@ -2,9 +2,10 @@
 
 use super::arithmetic::Arithmetic;
 use super::code::companions;
-use super::{futures, packs, reduce, reduces_on_device};
+use super::{futures, packs, reduce, reduces_on_device, tape};
 use crate::engine::Plan;
 use crate::ground::error::Result;
+use crate::model::fishery::Model;
 
 /// A whole shader.
 pub struct ShaderText {
@@ -42,5 +43,7 @@ pub fn shaders(plan: &Plan) -> Result<Vec<ShaderText>> {
         rest = &rest[companions.len()..];
     }
     let statistics = reduces_on_device(plan).then(|| plain("statistics", reduce::source(plan, arithmetic)));
-    Ok([plain("noise", futures::source(arithmetic))].into_iter().chain(loops).chain(statistics).collect())
+    let histories = plan.study.models.iter().any(Model::is_uncertain).then(|| plain("histories", tape::source()));
+    let noise = plain("noise", futures::source(arithmetic));
+    Ok(histories.into_iter().chain([noise]).chain(loops).chain(statistics).collect())
 }

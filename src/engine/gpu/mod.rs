@@ -14,6 +14,7 @@ mod pipeline_cache;
 mod projection;
 mod record;
 mod reduce;
+mod tape;
 #[cfg(test)]
 mod tests;
 mod worker;
@@ -28,6 +29,7 @@ pub use adapters::{INSTALL, adapters, has_hardware};
 pub use adapters::{choose, chosen_numbers, first_of_each_card, is_allotted, is_withheld, repeated_card};
 pub use listing::{ShaderText, shaders};
 pub use reduce::{reduces_on_device, whole_weights};
+pub use tape::TapeDevice;
 
 use super::{Evaluated, Job, Plan, Values, Variant};
 use crate::engine::Summary;

@@ -6,12 +6,14 @@
 //!
 //! A missing value is NaN, and spreads through every operation but `or_else` and `known`.
 
+pub mod elementary;
 mod operations;
 mod span;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-pub use operations::{Binary, LIGHT_MORTALITY, NEAR_ZERO, Reduce, Unary, mean_alive_near_zero, surviving_light};
+pub use elementary::Elementary;
+pub use operations::{Binary, Reduce, Unary};
 pub use span::Span;
 
 /// A floor for denominators, far below any real quantity and safe in `f32`.
@@ -245,7 +247,15 @@ impl Real for f64 {
     }
     #[inline]
     fn surviving(self) -> Self {
-        if self.abs() <= LIGHT_MORTALITY { surviving_light(self) } else { (-self).exp() }
+        Elementary::Surviving.apply(self)
+    }
+    #[inline]
+    fn exp(self) -> Self {
+        elementary::exp(self)
+    }
+    #[inline]
+    fn ln(self) -> Self {
+        elementary::ln(self)
     }
     fn pow(self, exponent: Self) -> Self {
         let undefined = self.is_nan() || exponent.is_nan() || (self == 0.0 && exponent < 0.0);

@@ -56,32 +56,9 @@ impl Unary {
             Self::Sqrt => x.sqrt(),
             Self::Floor => x.floor(),
             Self::Known => f64::from(x.is_finite()),
-            Self::MeanAlive if x.abs() <= NEAR_ZERO => mean_alive_near_zero(x),
-            Self::MeanAlive => -(-x).exp_m1() / x,
+            Self::MeanAlive => super::elementary::mean_alive(x),
         }
     }
-}
-
-/// How far from zero [`mean_alive_near_zero`] is as exact as an `f64`.
-pub const NEAR_ZERO: f64 = 2.0;
-
-/// (1 − e^−z) / z from the Padé approximant e^−z = (E − z O) / (E + z O), where E and O are polynomials in z².
-/// It is several times as fast as an exponential.
-#[inline(always)]
-pub fn mean_alive_near_zero(z: f64) -> f64 {
-    let y = z * z;
-    let even = (((y * (1.0 / 196_035_840.0) + 1.0 / 159_120.0) * y + 7.0 / 4080.0) * y + 2.0 / 17.0) * y + 1.0;
-    let odd = (((y * (1.0 / 17_643_225_600.0) + 1.0 / 4_455_360.0) * y + 1.0 / 8160.0) * y + 7.0 / 408.0) * y + 0.5;
-    (odd + odd) / (even + z * odd)
-}
-
-/// The mortality up to which [`surviving_light`] is exact to a few units in the last place.
-pub const LIGHT_MORTALITY: f64 = 1.0;
-
-/// e^−z, in a form that many replicates can take side by side.
-#[inline(always)]
-pub fn surviving_light(z: f64) -> f64 {
-    1.0 - z * mean_alive_near_zero(z)
 }
 
 impl Binary {

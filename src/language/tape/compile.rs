@@ -201,7 +201,7 @@ impl Compiler<'_> {
                 let window = window.iter().map(|&year| self.place(year)).collect();
                 Instruction::Reduce(*op, window, self.place_result(id))
             }
-            &Term::Surviving(z) => Instruction::Surviving(self.place(z), self.place_result(id)),
+            &Term::Elementary(function, x) => Instruction::Elementary(function, self.place(x), self.place_result(id)),
             &Term::Lift(function, x) => {
                 Instruction::Lift(recorder.functions[function], self.place(x), self.place_result(id))
             }

@@ -8,9 +8,8 @@ use std::ops::Range;
 use super::Tape;
 use super::recorder::Lifted;
 use crate::ground::lanes::{each, with_simd};
-use crate::ground::number::{
-    Allowed, Binary, LIGHT_MORTALITY, NEAR_ZERO, Real, Reduce, Scalar, Unary, mean_alive_near_zero, surviving_light,
-};
+use crate::ground::number::elementary::{self, LIGHT_MORTALITY, NEAR_ZERO, mean_alive_near_zero, surviving_light};
+use crate::ground::number::{Allowed, Binary, Elementary, Real, Reduce, Scalar, Unary};
 
 /// The replicates that go through an instruction together.
 pub const WIDTH: usize = QUADS * 4;
@@ -35,7 +34,7 @@ pub(super) enum Place {
 /// The register of each takes the result.
 pub(super) enum Instruction {
     Unary(Unary, Place, Register),
-    Surviving(Place, Register),
+    Elementary(Elementary, Place, Register),
     Binary(Binary, [Place; 2], Register),
     Pow([Place; 2], Register),
     Select([Place; 3], Register),
@@ -156,14 +155,7 @@ impl<'a> Machine<'a> {
     fn step(&self, instruction: &Instruction, failed: &mut [bool; WIDTH]) {
         match *instruction {
             Instruction::Unary(op, x, out) => unary(op, self.operand(x, 0), self.register(out)),
-            Instruction::Surviving(z, out) => {
-                let (z, out) = (self.operand(z, 0), self.register(out));
-                if all_within(z, -LIGHT_MORTALITY, LIGHT_MORTALITY) {
-                    lanes!(out, |z| surviving_light(z));
-                } else {
-                    one_by_one(Real::surviving, z, out);
-                }
-            }
+            Instruction::Elementary(function, x, out) => of_the_model(function, self.operand(x, 0), self.register(out)),
             Instruction::Binary(op, operands, out) => {
                 let out = self.register(out);
                 match operands {
@@ -275,6 +267,18 @@ fn unary(op: Unary, x: &Lanes, out: &Lanes) {
         Unary::MeanAlive if all_within(x, -NEAR_ZERO, NEAR_ZERO) => lanes!(out, |x| mean_alive_near_zero(x)),
         Unary::Exp => one_by_one(f64::exp, x, out),
         _ => one_by_one(|x| op.apply(x), x, out),
+    }
+}
+
+#[inline(always)]
+fn of_the_model(function: Elementary, x: &Lanes, out: &Lanes) {
+    match function {
+        Elementary::Exp => lanes!(out, |x| elementary::exp(x)),
+        Elementary::Ln => lanes!(out, |x| elementary::ln(x)),
+        Elementary::Surviving if all_within(x, -LIGHT_MORTALITY, LIGHT_MORTALITY) => {
+            lanes!(out, |x| surviving_light(x))
+        }
+        Elementary::Surviving => one_by_one(Real::surviving, x, out),
     }
 }
 

@@ -12,15 +12,18 @@
 //! | `recorder` | the list of terms, with the loops that they belong to |
 //! | `compile` | drops what is not wanted, fuses sums, and gives each value a register |
 //! | `execute` | does the arithmetic |
+//! | `flat` | lays it out for a GPU |
 
 mod compile;
 mod execute;
+mod flat;
 mod number;
 mod recorder;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use execute::WIDTH;
+pub use flat::{FlatTape, Operation};
 pub use number::Taped;
 
 use execute::{Instruction, Machine, Place, Register};
@@ -50,14 +53,7 @@ impl Tape {
 
     /// The outputs for each of at most [`WIDTH`] rows of inputs; none for a row that fails a guard.
     pub fn run(&self, rows: &[Vec<f64>]) -> Vec<Option<Vec<f64>>> {
-        let Some(last) = rows.len().checked_sub(1) else { return Vec::new() };
-        let machine = Machine::new(self);
-        for (input, register) in self.inputs.iter().enumerate() {
-            if let Some(register) = *register {
-                // Spare lanes repeat the last row, so that they hold sane numbers.
-                machine.write(register, std::array::from_fn(|lane| rows[lane.min(last)][input]));
-            }
-        }
+        let Some(machine) = self.loaded(rows) else { return Vec::new() };
         let mut failed = [false; WIDTH];
         machine.execute(&self.code, &mut failed);
         let mut results = vec![vec![0.0; self.outputs.len()]; rows.len()];
@@ -67,6 +63,19 @@ impl Tape {
             }
         }
         results.into_iter().zip(failed).map(|(row, failed)| (!failed).then_some(row)).collect()
+    }
+
+    /// A machine with these inputs in its registers, if there are any rows.
+    fn loaded(&self, rows: &[Vec<f64>]) -> Option<Machine<'_>> {
+        let last = rows.len().checked_sub(1)?;
+        let machine = Machine::new(self);
+        for (input, register) in self.inputs.iter().enumerate() {
+            if let Some(register) = *register {
+                // Spare lanes repeat the last row, so that they hold sane numbers.
+                machine.write(register, std::array::from_fn(|lane| rows[lane.min(last)][input]));
+            }
+        }
+        Some(machine)
     }
 
     /// For each output, the first one that is always equal to it.

@@ -1,7 +1,7 @@
 //! The number that a tape is recorded with. It leaves out only those operations that change no bit of a result.
 
 use super::recorder::{Lifted, Loop, RECORDER, Term};
-use crate::ground::number::{Allowed, Binary, Real, Reduce, Scalar, Stepped, Steps, Unary, arithmetic};
+use crate::ground::number::{Allowed, Binary, Elementary, Real, Reduce, Scalar, Stepped, Steps, Unary, arithmetic};
 use crate::language::program::{Id, Node};
 
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +30,13 @@ impl Taped {
             let ids = operands.map(|operand| recorder.id_of(operand));
             Varying(recorder.add(Term::Node(node(ids))))
         })
+    }
+
+    fn elementary(self, function: Elementary) -> Self {
+        match self {
+            Known(x) => Known(function.apply(x)),
+            Varying(id) => Varying(RECORDER.with_borrow_mut(|recorder| recorder.add(Term::Elementary(function, id)))),
+        }
     }
 
     /// Records one step of a loop, on a state that stands for any.
@@ -127,10 +134,15 @@ impl Real for Taped {
     }
 
     fn surviving(self) -> Self {
-        match self {
-            Known(z) => Known(z.surviving()),
-            Varying(id) => Varying(RECORDER.with_borrow_mut(|recorder| recorder.add(Term::Surviving(id)))),
-        }
+        self.elementary(Elementary::Surviving)
+    }
+
+    fn exp(self) -> Self {
+        self.elementary(Elementary::Exp)
+    }
+
+    fn ln(self) -> Self {
+        self.elementary(Elementary::Ln)
     }
 
     fn pow(self, exponent: Self) -> Self {

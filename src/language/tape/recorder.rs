@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::Taped;
-use crate::ground::number::{Allowed, Binary, Unary};
+use crate::ground::number::{Allowed, Binary, Elementary, Unary};
 use crate::language::program::{Id, Node};
 
 /// An operation is looked for among about so many before it. A table of all would outgrow the processor's cache, and what
@@ -25,8 +25,7 @@ pub(super) type Lifted = fn(f64) -> [f64; 2];
 pub(super) enum Term {
     /// Arithmetic, a number or an input. A `Memory` is part of the state of a loop.
     Node(Node),
-    /// [`Real::surviving`](crate::ground::number::Real::surviving).
-    Surviving(Id),
+    Elementary(Elementary, Id),
     /// A function, by its position among the recorder's, of a term.
     Lift(usize, Id),
     /// A check of a term against a range, by its position among the recorder's.
@@ -45,7 +44,7 @@ impl Term {
             Self::Node(Node::Binary(op, a, b)) => [1, op as u32, a, b],
             Self::Node(Node::Select(condition, yes, no)) => [2, condition, yes, no],
             Self::Node(Node::Pow(base, exponent)) => [3, base, exponent, 0],
-            Self::Surviving(z) => [4, z, 0, 0],
+            Self::Elementary(function, x) => [4, function as u32, x, 0],
             Self::Lift(function, x) => [5, function as u32, x, 0],
             Self::Guard(range, x) => [6, range as u32, x, 0],
             _ => return None,
@@ -161,7 +160,8 @@ impl Recorder {
         let is_finite = match term {
             Term::Node(Node::Unary(Unary::Known, _)) => true,
             Term::Node(Node::Unary(Unary::Ln | Unary::Sqrt, _) | Node::Binary(Binary::Ratio, ..)) => false,
-            Term::Node(Node::Unary(..) | Node::Binary(..) | Node::Select(..)) | Term::Surviving(_) => all_finite,
+            Term::Elementary(Elementary::Ln, _) => false,
+            Term::Node(Node::Unary(..) | Node::Binary(..) | Node::Select(..)) | Term::Elementary(..) => all_finite,
             _ => false,
         };
         self.add_to(block, term, is_finite)
@@ -185,7 +185,7 @@ impl Recorder {
     pub fn visit_operands(&self, term: &Term, visit: &mut dyn FnMut(Id)) {
         match term {
             Term::Node(node) => node.operands().for_each(visit),
-            Term::Surviving(id) | Term::Lift(_, id) | Term::Guard(_, id) | Term::Result(id) => visit(*id),
+            Term::Elementary(_, id) | Term::Lift(_, id) | Term::Guard(_, id) | Term::Result(id) => visit(*id),
             Term::Loop(position) => {
                 let repeated = &self.loops[*position];
                 repeated.start.iter().chain(&repeated.next).copied().chain([repeated.arrived]).for_each(visit);

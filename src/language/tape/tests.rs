@@ -5,7 +5,7 @@ use crate::ground::number::{Real, Reduce, Scalar, Stepped, Steps};
 use crate::ground::search::peak;
 
 /// Has every kind of term: sums that fuse, nested loops of a length that varies, and a state whose parts change places.
-fn calculation<N: Scalar>(x: N, y: N) -> Vec<N> {
+pub fn calculation<N: Scalar>(x: N, y: N) -> Vec<N> {
     let root_of = |square: N| {
         let step = |state: &[N]| {
             let next = (state[0] + square / state[0]) * 0.5;

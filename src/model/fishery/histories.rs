@@ -91,19 +91,35 @@ impl Histories {
         }
     }
 
+    pub fn tape(&self) -> Option<&Tape> {
+        self.recorded.as_ref().map(|recorded| &recorded.tape)
+    }
+
     /// The facts wanted, for each of these replicates, counted from 0.
     pub fn rows(&self, model: &Model, shared: Option<&Facts>, replicates: Range<usize>) -> Vec<Result<Vec<f64>>> {
+        self.rows_by(model, shared, replicates, WIDTH, &|tape, inputs| tape.run(inputs))
+    }
+
+    /// The same, from what `run` makes of the tape and of the inputs of so many replicates `at_once`.
+    pub fn rows_by(
+        &self,
+        model: &Model,
+        shared: Option<&Facts>,
+        replicates: Range<usize>,
+        at_once: usize,
+        run: &(impl Fn(&Tape, &[Vec<f64>]) -> Vec<Option<Vec<f64>>> + Sync),
+    ) -> Vec<Result<Vec<f64>>> {
         let alone = |replicate: usize| self.alone(model, shared, replicate);
         let Some(recorded) = &self.recorded else { return replicates.into_par_iter().map(alone).collect() };
         let block = |first: usize| {
-            let block = first..replicates.end.min(first + WIDTH);
+            let block = (first..replicates.end.min(first + at_once)).into_par_iter().with_min_len(WIDTH);
             let inputs: Result<Vec<_>> =
                 block.clone().map(|replicate| self.inputs(model, recorded, replicate)).collect();
-            let taped = inputs.map_or_else(|_| vec![None; block.len()], |inputs| recorded.tape.run(&inputs));
+            let taped = inputs.map_or_else(|_| vec![None; block.len()], |inputs| run(&recorded.tape, &inputs));
             // Run by itself, a replicate that failed a guard gives its results or the reason why it has none.
             block.zip(taped).map(|(replicate, row)| row.map_or_else(|| alone(replicate), Ok)).collect::<Vec<_>>()
         };
-        replicates.clone().into_par_iter().step_by(WIDTH).flat_map_iter(block).collect()
+        replicates.clone().into_par_iter().step_by(at_once).flat_map_iter(block).collect()
     }
 
     fn inputs(&self, model: &Model, recorded: &Recorded, replicate: usize) -> Result<Vec<f64>> {

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod kernels;
 mod shaders;
+mod tape;
 
 use std::path::Path;
 

@@ -7,7 +7,7 @@ use wgpu::naga;
 use super::plan;
 use crate::engine::Plan;
 use crate::engine::gpu::arithmetic::Arithmetic;
-use crate::engine::gpu::{ShaderText, device, futures, projection, reduce, shaders};
+use crate::engine::gpu::{ShaderText, device, futures, projection, reduce, shaders, tape};
 
 fn closed_loops(plan: &Plan) -> Vec<ShaderText> {
     shaders(plan).unwrap().into_iter().filter(|shader| !shader.rules.is_empty()).collect()
@@ -78,6 +78,8 @@ fn structs_lie_alike_in_rust_and_wgsl() {
     let [noise, closed_loop, statistics] =
         [futures::source(native), closed_loops(&plan).remove(0).source, reduce::source(&plan, native)]
             .map(|source| valid(&source));
+    let histories = valid(&tape::source());
+    check!(histories, tape::Stretch { replicates, end, most_steps });
     check!(noise, device::Proof { finished, turns });
     check!(noise, futures::Drawing { invocations, replicates, first, each, streams, first_year, years, pairs });
     check!(noise, futures::Stream { key, is_drawn, is_normal });
