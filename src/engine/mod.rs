@@ -14,6 +14,7 @@ mod kept;
 mod label;
 mod model_plan;
 mod notes;
+mod office;
 mod opened;
 mod plan;
 mod reference;

@@ -18,6 +18,7 @@ pub fn notes_on(study: &Study) -> Vec<String> {
             notes.push(format!("`parameters.{}` has no effect, as no setting uses it", parameter.key));
         }
     }
+    notes.extend(study.notes_on_idle_estimators());
     notes.extend(study.tables.iter().flat_map(|data| data.notes()));
     notes
 }

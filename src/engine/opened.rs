@@ -112,6 +112,7 @@ impl<'p> Engine<'p> {
     /// `adapters` are numbers in the list of `creel devices`; with none, the best is taken. Here `Auto` is a GPU that
     /// the CPU takes over from. Whether a GPU is worth using is for `jobs::backend` to say.
     pub fn open(plan: &'p Plan, backend: Backend, adapters: &[usize]) -> Result<Self> {
+        plan.study.check_may_fit()?;
         let faults = Faults::asked()?;
         let opened = if backend == Backend::Reference { Opened::Reference } else { Opened::Cpu(Cpu::default()) };
         let mut worker = Worker { opened, falls_back: backend == Backend::Auto, fallback: None };
@@ -150,6 +151,13 @@ impl<'p> Engine<'p> {
             *checker = None;
         }
         self
+    }
+
+    /// Has the CPU make every fit, even one that it has made before, or stop doing so. That is for timing it.
+    pub fn refit_all(&mut self, refits_all: bool) {
+        if let Opened::Cpu(cpu) = &mut self.worker.opened {
+            cpu.refits_all = refits_all;
+        }
     }
 
     /// Lets go of the plan, and keeps the backend for [`Engine::with_worker`].

@@ -8,17 +8,13 @@ use super::{Numbers, Plan, Values, column_of};
 use crate::ground::lanes::with_simd;
 use crate::ground::statistics::{Moments, Percentiles, Sorter, Statistics, join, percentiles, pool, total};
 
-/// The engine's counts, and the replicates' measures that were not finite numbers.
-pub const COUNTED: [&str; 5] = ["capped_catch", "missing_advice", "closures", "non_finite", "missing_condition"];
+/// The engine's counts, the replicates' measures that were not finite numbers, and the fits of estimators.
+pub const COUNTED: [&str; 7] =
+    ["capped_catch", "missing_advice", "closures", "non_finite", "missing_condition", "fits", "failed_fits"];
 
-/// The [`COUNTED`] numbers, from the totals of those of the engine's counts that the study keeps.
-pub fn counted(totals: impl IntoIterator<Item = u64>, non_finite: u64) -> [u64; COUNTED.len()] {
-    let mut kept = [0; crate::model::fishery::COUNTS.len()];
-    for (place, total) in kept.iter_mut().zip(totals) {
-        *place = total;
-    }
-    let [capped_catch, missing_advice, closures, missing_condition] = kept;
-    [capped_catch, missing_advice, closures, non_finite, missing_condition]
+/// Those of [`COUNTED`] that a study keeps. Only one that has estimators counts fits.
+pub fn counted(has_estimators: bool) -> &'static [&'static str] {
+    &COUNTED[..COUNTED.len() - if has_estimators { 0 } else { 2 }]
 }
 
 /// One candidate's results over all replicates.
@@ -30,6 +26,31 @@ pub struct Summary {
     pub counts: [u64; COUNTED.len()],
     /// The column that each measure's pooled statistics come from.
     pub columns: Vec<usize>,
+    /// For each decision, the fits that were tried and those that failed.
+    pub fits: Vec<[u64; 2]>,
+}
+
+impl Summary {
+    /// One with only its counts. `totals` has that of each of the columns that are [totalled](super::Columns::totalled), of which
+    /// the first `kept` are the engine's counts.
+    pub fn counting(totals: &[u64], kept: usize, non_finite: u64) -> Self {
+        let [capped_catch, missing_advice, closures, missing_condition] =
+            std::array::from_fn(|count| totals[..kept].get(count).copied().unwrap_or(0));
+        let (tried, failed) = totals[kept..].split_at((totals.len() - kept) / 2);
+        Self {
+            counts: [
+                capped_catch,
+                missing_advice,
+                closures,
+                non_finite,
+                missing_condition,
+                tried.iter().sum(),
+                failed.iter().sum(),
+            ],
+            fits: tried.iter().zip(failed).map(|(&tried, &failed)| [tried, failed]).collect(),
+            ..Self::default()
+        }
+    }
 }
 
 /// A summary for each candidate of `values`, which must hold all replicates.
@@ -83,10 +104,11 @@ impl<T: Copy + Into<f64> + Sync> Team<'_, T> {
             let own = &pooled[i * measures..][..measures];
             let non_finite = own.iter().map(|measured| measured.missing as u64).sum();
             let total_of = |column| with_simd!(_simd => total(self.replicates(candidate, column, &all_models)));
+            let totals: Vec<u64> = self.plan.columns.totalled().map(total_of).collect();
             summaries.push(Summary {
                 statistics: own.iter().map(|measured| measured.statistics).collect(),
-                counts: counted(self.plan.columns.counts.clone().map(total_of), non_finite),
                 columns: own.iter().map(|measured| measured.column).collect(),
+                ..Summary::counting(&totals, self.plan.columns.counts.len(), non_finite)
             });
         }
         if by_model {

@@ -27,6 +27,30 @@ pub struct Traced {
     /// of the calls follow.
     pub advice: Vec<Memory>,
     pub calls: Vec<Call>,
+    /// For a rule that has estimators. The year then begins with the decision before it, their answers are the first of the
+    /// given values, and no advice is handed in.
+    pub exchange: Exchange,
+}
+
+/// What the closed loop hands its estimators.
+#[derive(Default)]
+pub struct Exchange {
+    /// Their data in each year before the first decision.
+    pub past: Vec<Vec<Id>>,
+    /// Each number of their requests: for that decision, and for the one that a year leaves open.
+    pub request: Vec<Memory>,
+    /// The first year of those data, and the lag of each series.
+    pub first_seen: i32,
+    pub lags: Vec<usize>,
+    /// How many numbers their answers have.
+    pub answers: usize,
+}
+
+impl Exchange {
+    /// All that is handed over before the first year: the past, and then the first request.
+    pub fn initials(&self) -> impl Iterator<Item = Id> {
+        self.past.iter().flatten().copied().chain(self.request.iter().map(|number| number.initial))
+    }
 }
 
 /// One step that is left to a shader, in the order of the year.
@@ -43,6 +67,7 @@ pub struct Call {
 /// The nodes that a [`Program`] is there to compute.
 struct Roots {
     memories: Vec<Memory>,
+    initials: Vec<Id>,
     yearly: Vec<Id>,
     finals: Vec<Id>,
 }
@@ -77,7 +102,10 @@ fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, tar
     let calendar = on.model.calendar;
     let layout = &own.shared.layout;
     let mut inputs = Inputs { list: Vec::new(), facts: FxHashMap::default(), given: 0, model: own };
-    let pieces = if matches!(target, Target::Gpu { .. }) { on.strategy.pieces.len() } else { 0 };
+    let is_for_gpu = matches!(target, Target::Gpu { .. });
+    let pieces = if is_for_gpu && !on.strategy.has_estimators() { on.strategy.pieces.len() } else { 0 };
+    let estimators = || on.strategy.wirings().map(|wiring| &wiring.estimator);
+    let answers: usize = estimators().map(|estimator| estimator.answer_len()).sum();
     let is_looped =
         |stock: usize| target == Target::Gpu { looped: true } && can_be_looped(&on.model.stocks[stock].stock);
     let mut calls = Vec::new();
@@ -92,6 +120,7 @@ fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, tar
         }
         let mut state = ClosedLoop::new(on, &start, &parameters);
         let first_advice = state.decided.advice[..pieces].to_vec();
+        let initials = ids(&[state.past_data.concat(), state.request.clone()].concat());
 
         // All that it carries becomes a memory, so that the one year recorded stands for any.
         let mut initial = Vec::new();
@@ -112,6 +141,12 @@ fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, tar
         let draws: Vec<Symbol> =
             (0..on.model.streams.len()).map(|stream| inputs.add(Input::Draw(stream)).sure()).collect();
         let year = Symbol::yearly((calendar.first..=calendar.last()).chain([calendar.last()]).map(f64::from));
+        if answers > 0 {
+            // A shader's estimators always give numbers, and the host's need not.
+            let answer = |_| if is_for_gpu { inputs.given() } else { inputs.maybe_given() };
+            let answers: Vec<Symbol> = (0..answers).map(answer).collect();
+            state.conclude(on, year - 1.0, start.constants, &parameters, &answers);
+        }
         let year = Year { year, settings: &settings, constants: start.constants, draws: &draws };
         let record = state.year(on, &year, &parameters, |stepped, cells, drivers| {
             if !is_looped(stepped.stock) {
@@ -124,20 +159,21 @@ fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, tar
 
         let outputs =
             if target == (Target::Cpu { trajectories: false }) { Vec::new() } else { on.model.output_columns() };
-        let mut yearly: Vec<Symbol> = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]).collect();
-        yearly.extend(outputs.iter().map(|&column| record[column]));
+        let mut yearly = plan.columns.of_year(on, &state, &record, &outputs);
+        yearly.extend(&state.request);
         yearly.extend(calls.iter().flat_map(|call| call.drivers.iter().map(|&id| Symbol(id))));
         yearly.extend(&state.decided.advice[..pieces]);
         let mut memories = Vec::new();
         for (initial, (next, _)) in initial.iter().zip(state.carried()) {
             memories.push(Memory { initial: initial.0, next: next.0 });
         }
-        Roots { memories, yearly: ids(&yearly), finals: ids(&finals) }
+        Roots { memories, initials, yearly: ids(&yearly), finals: ids(&finals) }
     });
-    let Roots { memories, yearly, finals } = roots;
+    let Roots { memories, initials, yearly, finals } = roots;
     let years = calendar.years;
     let mut program =
-        Program { graph, sure, of_formula, inputs: inputs.list, memories, yearly, finals, years }.simplified();
+        Program { graph, sure, of_formula, inputs: inputs.list, memories, initials, yearly, finals, years }
+            .simplified();
 
     // The advice and the drivers went through that among the results, so as to keep their nodes.
     let first_advice = program.finals.split_off(program.finals.len() - pieces);
@@ -146,7 +182,18 @@ fn trace_with(plan: &Plan, variant: &Variant, model: usize, own: &ModelPlan, tar
     for call in calls.iter_mut().rev() {
         call.drivers = program.yearly.split_off(program.yearly.len() - call.drivers.len());
     }
-    Traced { program, advice, calls }
+    let requested: usize = estimators().map(|estimator| estimator.request_len()).sum();
+    let first_request = program.initials.split_off(program.initials.len() - requested);
+    let next_request = program.yearly.split_off(program.yearly.len() - requested);
+    let series: usize = estimators().map(|estimator| estimator.data.len()).sum();
+    let exchange = Exchange {
+        past: std::mem::take(&mut program.initials).chunks(series.max(1)).map(<[Id]>::to_vec).collect(),
+        request: first_request.into_iter().zip(next_request).map(|(initial, next)| Memory { initial, next }).collect(),
+        first_seen: calendar.first_seen(),
+        lags: on.strategy.wirings().flat_map(|wiring| wiring.lags.clone()).collect(),
+        answers,
+    };
+    Traced { program, advice, calls, exchange }
 }
 
 fn ids(symbols: &[Symbol]) -> Vec<Id> {
@@ -170,8 +217,13 @@ impl Inputs<'_> {
     }
 
     fn given(&mut self) -> Symbol {
+        self.maybe_given().sure()
+    }
+
+    /// A given value that may be missing.
+    fn maybe_given(&mut self) -> Symbol {
         self.given += 1;
-        self.add(Input::Given(self.given - 1)).sure()
+        self.add(Input::Given(self.given - 1))
     }
 
     /// Leaves a step to a shader, and returns symbols for what that will give.

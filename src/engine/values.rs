@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::model::fishery::COUNTS;
+use crate::ground::number::Real;
+use crate::model::fishery::{COUNTS, ClosedLoop, Evaluation};
 use crate::model::rule::{Better, Rule};
 use crate::model::study::Study;
 
@@ -15,7 +16,8 @@ pub enum Position {
 }
 
 /// A replicate's columns are the measures with one value, then the counts, then a column for each
-/// year of each yearly measure and, if trajectories are kept, of each output.
+/// year of each yearly measure and, if trajectories are kept, of each output. A study that has estimators has, before the
+/// yearly measures, a column for each year's fits and then one for each year's failed fits.
 ///
 /// With two plain measures, three counts, one `worst_year` measure and ten years, columns 0 and 1 are the plain
 /// measures, 2 to 4 the counts, and 5 to 14 the third measure's years. The first output starts at 15.
@@ -24,9 +26,13 @@ pub struct Columns {
     pub measures: Vec<Position>,
     /// As many of the [`COUNTS`] as the study keeps.
     pub counts: Range<usize>,
+    /// The fits behind each year's advice, and then those that failed; empty if the study has no estimator.
+    pub fits: Range<usize>,
     pub years: usize,
-    /// The names of the trajectories' outputs.
+    /// The names of the trajectories' outputs: the operating model's, and then the estimates.
     pub outputs: Vec<String>,
+    /// Those estimates, as formulas name them.
+    pub estimates: Vec<String>,
     first_output: usize,
 }
 
@@ -38,9 +44,10 @@ impl Columns {
         let has_condition = study.rules.iter().any(Rule::has_condition);
         let counts = finals..finals + COUNTS.len() - usize::from(!has_condition);
 
+        let fits = counts.end..counts.end + if study.estimators().next().is_some() { 2 * calendar.years } else { 0 };
         let mut measures = Vec::new();
         let mut next_final = 0;
-        let mut next_yearly = counts.end;
+        let mut next_yearly = fits.end;
         for measure in &study.measures {
             if let Some(better) = measure.worst_year {
                 let (from, to) = measure.years.unwrap_or((calendar.first, calendar.last()));
@@ -53,8 +60,32 @@ impl Columns {
             }
         }
         let model = &study.models[0];
-        let outputs = model.output_columns().into_iter().map(|column| model.names.columns[column].clone()).collect();
-        Self { measures, counts, years: calendar.years, outputs, first_output: next_yearly }
+        let estimates = study.kept_estimates();
+        let of_model = model.output_columns().into_iter().map(|column| model.names.columns[column].clone());
+        let outputs = of_model.chain(estimates.iter().map(|name| name.replace('.', "_"))).collect();
+        Self { measures, counts, fits, years: calendar.years, outputs, estimates, first_output: next_yearly }
+    }
+
+    /// The columns that are added up over the replicates: the counts and the fits.
+    pub fn totalled(&self) -> Range<usize> {
+        self.counts.start..self.fits.end
+    }
+
+    /// The outputs that are the operating model's own, and so have a history.
+    pub fn true_outputs(&self) -> &[String] {
+        &self.outputs[..self.outputs.len() - self.estimates.len()]
+    }
+
+    /// What a year that has just left `state` with this `record` gives each of the yearly columns. With no `outputs`, which
+    /// are the model's columns, trajectories are not kept.
+    pub fn of_year<N: Real>(&self, on: Evaluation, state: &ClosedLoop<N>, record: &[N], outputs: &[usize]) -> Vec<N> {
+        let mut values = if self.fits.is_empty() { Vec::new() } else { state.fits(on).to_vec() };
+        values.extend(on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]));
+        if !outputs.is_empty() {
+            values.extend(outputs.iter().map(|&column| record[column]));
+            values.extend(self.estimates.iter().map(|name| state.decided.estimate(on, name)));
+        }
+        values
     }
 
     /// How many columns a replicate has, with or without its trajectories.

@@ -1,6 +1,7 @@
 //! The first layer: errors, numbers, statistics and the safe writing of files. It knows nothing of fisheries.
 
 pub mod contain;
+pub mod conversation;
 pub mod error;
 pub mod files;
 pub mod lanes;

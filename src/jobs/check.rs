@@ -65,7 +65,7 @@ pub fn defaults_of_model(model: &Model) -> Vec<Taken> {
     taken
 }
 
-/// The parameters that built-in rules bring with them.
+/// The parameters that built-in rules bring with them, and what the rules' estimators leave out.
 pub fn defaults_of_rules(study: &Study) -> Vec<Taken> {
     let mut taken = Vec::new();
     for rule in &study.rules {
@@ -76,6 +76,15 @@ pub fn defaults_of_rules(study: &Study) -> Vec<Taken> {
                 let values = levels.iter().map(f64::to_string).collect();
                 taken.push(Taken { section: format!("rule {}", rule.name), key: parameter.name.clone(), values });
             }
+        }
+    }
+    for assumed in study.estimators().flat_map(|estimator| &estimator.assumed) {
+        if taken.iter().all(|known| (&known.section, &known.key) != (&assumed.section, &assumed.key)) {
+            taken.push(Taken {
+                section: assumed.section.clone(),
+                key: assumed.key.clone(),
+                values: vec![assumed.value.clone()],
+            });
         }
     }
     taken

@@ -1,10 +1,10 @@
 //! Replays one replicate of a finished run, to show how its rule decided in each year.
 
-use super::advice::Decision;
+use super::advice::{Decision, Fit};
 use crate::engine::{Backend, Batch, Engine, Plan, Replayed, Want, replay};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
-use crate::model::fishery::Truth;
+use crate::model::fishery::{Constant, Extent, Histories, Model, Truth};
 use crate::model::rule::Control;
 use crate::store::Stored;
 
@@ -55,6 +55,17 @@ pub struct DecidedYear {
     pub tac: f64,
     /// 1 if the stock could not give what the fleets aimed at.
     pub capped: f64,
+    /// For each of the decision's fits, the true values of its estimates, under their names.
+    truths: Vec<Vec<(String, f64)>>,
+}
+
+impl DecidedYear {
+    /// The true value of one estimate of one of the decision's fits; missing if it has none.
+    pub fn truth(&self, fit: &Fit, name: &str) -> f64 {
+        let position = self.decision.fits.iter().position(|own| std::ptr::eq(own, fit));
+        let found = position.and_then(|position| self.truths[position].iter().find(|(known, _)| known == name));
+        found.map_or(f64::NAN, |(_, value)| *value)
+    }
 }
 
 /// A [`Choice`] as positions in the plan, from 0.
@@ -89,7 +100,19 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
         warnings.push(warning);
     }
 
+    let facts = plan.facts(at.model, at.replicate)?;
+    let past = facts.layout.records.iter().map(|record| &facts.values[record.clone()]);
+    let records: Vec<&[f64]> = past.chain(projected.iter().map(|year| &year.record[..])).collect();
+    let mut constants = facts.values[facts.layout.constants.clone()].to_vec();
+    if rule.all_estimators().next().is_some() && constants[Constant::Msy as usize].is_nan() {
+        // The run had no need of MSY.
+        let histories =
+            Histories::new(model, plan.study.seed, Extent::Msy, (0..model.names.constants.len()).collect(), None, 1);
+        constants = histories.rows(model, None, at.replicate..at.replicate + 1).remove(0).unwrap_or(constants);
+    }
+
     let mut pieces = Vec::new();
+    let mut first_fit = 0;
     for (p, (part, piece)) in rule.parts().iter().zip(&variant.strategies[at.model].pieces).enumerate() {
         let (procedure, name) = (&piece.procedure, part.piece.as_ref().map(|piece| piece.key.clone()));
         let column = |truth: Truth| {
@@ -102,9 +125,11 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
                 let truths = [Truth::Ssb, Truth::Catch, Truth::Tac, Truth::Capped];
                 let [ssb, catch, tac, capped] =
                     truths.map(|truth| replayed.record.get(column(truth)).copied().unwrap_or(f64::NAN));
+                let decision = Decision::new(procedure, &replayed.rule[p], &replayed.fits[first_fit..]);
                 years.push(DecidedYear {
                     year,
-                    decision: Decision::new(procedure, &replayed.rule[p]),
+                    truths: decision.fits.iter().map(|fit| truths_of(fit, model, &records, &constants)).collect(),
+                    decision,
                     ssb,
                     catch,
                     tac,
@@ -112,6 +137,7 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
                 });
             }
         }
+        first_fit += procedure.estimates.wirings.len();
         pieces.push(ExplainedPiece {
             formula: part.formula.text.trim().to_owned(),
             control: part.control,
@@ -129,6 +155,24 @@ pub fn explain(stored: &Stored, choice: &Choice, watch: &Watch) -> Result<Explai
         pieces,
         warnings,
     })
+}
+
+/// `records` are those of all the replicate's years, from the first of its history.
+fn truths_of(fit: &Fit, model: &Model, records: &[&[f64]], constants: &[f64]) -> Vec<(String, f64)> {
+    let named = |names: &[String], values: &[f64], name: &str| {
+        names.iter().zip(values).find(|(known, _)| *known == name).map_or(f64::NAN, |(_, value)| *value)
+    };
+    let of = |name: &String| {
+        let counterpart = fit.estimator.counterpart(name)?;
+        let position = fit.outcome.year + f64::from(counterpart.years_on - model.calendar.history_from);
+        let record = records.get(position as usize).filter(|_| position >= 0.0).copied().unwrap_or_default();
+        let value = counterpart.value(
+            |name| named(&model.names.columns, record, name),
+            |name| named(&model.names.constants, constants, name),
+        );
+        Some((name.clone(), value))
+    };
+    fit.estimator.gives.iter().filter_map(of).collect()
 }
 
 fn truth(year: &Replayed, truth: Truth) -> f64 {

@@ -1,5 +1,6 @@
 //! The third layer: stocks, fleets, observation, rules and the checked study. It knows nothing of backends or directories.
 
+pub mod estimator;
 pub mod fishery;
 pub mod rule;
 pub mod schema;

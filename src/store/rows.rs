@@ -24,11 +24,13 @@ pub enum Table {
     History,
     /// For a grid, each candidate's means at each level of each factor.
     Levels,
+    /// For a study that has estimators, each candidate's fits and failed fits at each decision.
+    Fits,
 }
 
 impl Table {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::Summary, Self::Counts, Self::Replicates, Self::Trajectories, Self::History, Self::Levels];
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Summary, Self::Counts, Self::Replicates, Self::Trajectories, Self::History, Self::Levels, Self::Fits];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -38,6 +40,7 @@ impl Table {
             Self::Trajectories => "trajectories",
             Self::History => "history",
             Self::Levels => "levels",
+            Self::Fits => "fits",
         }
     }
 
@@ -52,6 +55,7 @@ impl Table {
     pub(crate) fn is_kept(self, study: &Study) -> bool {
         match self {
             Self::Levels => study.keep >= Keep::Models && !study.factors.is_empty(),
+            Self::Fits => study.estimators().next().is_some(),
             Self::Replicates => study.keep >= Keep::Replicates,
             Self::Trajectories => study.keep == Keep::Trajectories,
             _ => true,
@@ -196,6 +200,21 @@ impl Rows {
             .results(counted, |count, row| candidates[row].summary.counts[count] as f64)
     }
 
+    /// A row for each decision at which a candidate tried any fit.
+    pub fn fits(plan: &Plan, candidates: &[Summarised]) -> Self {
+        let mut decisions = Vec::new();
+        for candidate in candidates {
+            let by_year = (plan.study.calendar().first - 1..).zip(&candidate.summary.fits);
+            decisions
+                .extend(by_year.filter(|(_, [tried, _])| *tried > 0).map(|(year, counts)| (candidate, year, counts)));
+        }
+        Self::new(decisions.len())
+            .whole("candidate", |row| decisions[row].0.candidate as i64 + 1)
+            .text("rule", |row| &plan.study.rules[decisions[row].0.rule].name)
+            .whole("year", |row| decisions[row].1.into())
+            .results(["fits", "failed_fits"], |count, row| decisions[row].2[count] as f64)
+    }
+
     /// `span` runs over the batch's candidates and, within each, its replicates.
     pub fn replicates(
         plan: &Plan,
@@ -242,6 +261,6 @@ impl Rows {
         Self::new(years.len())
             .text("operating_model", |row| years[row].model)
             .whole("year", |row| years[row].year.into())
-            .results(&plan.columns.outputs, |output, row| years[row].outputs[output])
+            .results(plan.columns.true_outputs(), |output, row| years[row].outputs[output])
     }
 }

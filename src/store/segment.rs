@@ -165,6 +165,9 @@ impl<'a> SegmentWriter<'a> {
             return Ok(());
         }
         self.put(Table::Summary, Rows::summary(self.plan, &waiting))?;
+        if Table::Fits.is_kept(&self.plan.study) {
+            self.put(Table::Fits, Rows::fits(self.plan, &waiting))?;
+        }
         self.put(Table::Counts, Rows::counts(self.plan, self.counted, &waiting))
     }
 

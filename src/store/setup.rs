@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{INPUTS, MIXED, RECORD};
-use crate::engine::{Backend, COUNTED, Plan};
+use crate::engine::{Backend, COUNTED, Plan, counted};
 use crate::ground::error::{Error, Result};
 use crate::language::document::{Entry, InputFile, Source, sha256};
 use crate::language::table::ReadOptions;
+use crate::model::estimator::{Fitter, pin};
 use crate::model::study::Study;
 
 /// The revision of the simulation. Raise it in any release that changes what some study gives, so that work from before
@@ -54,6 +55,9 @@ pub struct Setup {
     /// The copy of the supplied noise, and the streams that it lacked.
     pub noise: Option<String>,
     pub streams_drawn: Vec<String>,
+    /// Whether any rule reads an estimator, so that fits are counted.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_estimators: bool,
     /// With every override applied, and its tables pointing at their copies.
     pub study: serde_json::Value,
 }
@@ -111,7 +115,11 @@ fn copy_name(folder: &str, file: &InputFile) -> String {
 }
 
 fn resolved_study(study: &Study) -> serde_json::Value {
-    study.relocated(|data| copy_name(&data.name, &data.file)).to_json()
+    let mut document = study.relocated(|data| copy_name(&data.name, &data.file));
+    if let Some(estimators) = document.get_mut("estimator") {
+        pin(estimators);
+    }
+    document.to_json()
 }
 
 /// The study, the files that it extends, `--rules` and `--set` all enter through the resolved study. So a changed
@@ -119,7 +127,14 @@ fn resolved_study(study: &Study) -> serde_json::Value {
 fn fingerprint(study: &Study, backend: &str, revision: u32) -> String {
     let data = Copied::data(study, revision);
     let hashes: Vec<&str> = data.iter().map(|copied| copied.file.sha256.as_str()).collect();
-    sha256(format!("{backend} {hashes:?} {}", resolved_study(study)).as_bytes())
+    let mut resolved = resolved_study(study);
+    // These change no result, but for the checksums, which are compared apart.
+    let estimators =
+        resolved.get_mut("estimator").and_then(|all| all.as_object_mut()).into_iter().flat_map(|all| all.values_mut());
+    for keys in estimators.filter_map(|estimator| estimator.as_object_mut()) {
+        keys.retain(|key, _| !["folder", "timeout", "processes", "checksums"].contains(&key.as_str()));
+    }
+    sha256(format!("{backend} {hashes:?} {resolved}").as_bytes())
 }
 
 impl Setup {
@@ -143,6 +158,7 @@ impl Setup {
             inputs: Copied::all(plan).into_iter().map(input).collect(),
             noise: plan.study.noise.as_ref().map(|noise| copy_name(NOISE, &noise.file)),
             streams_drawn: plan.study.noise.as_ref().map_or(Vec::new(), |noise| noise.draws.lacking.clone()),
+            has_estimators: study.estimators().next().is_some(),
             study: resolved_study(study),
         }
     }
@@ -171,7 +187,7 @@ impl Setup {
 
     /// The plan, given the directory that holds the copies of the inputs.
     pub fn plan(&self, directory: &Path) -> Result<Plan> {
-        self.prepare(self.read_study(directory)?)
+        self.prepare(self.read_study(directory, &Fitter::default())?)
     }
 
     /// Makes a study from [`Self::read_study`] ready to run.
@@ -188,7 +204,7 @@ impl Setup {
     }
 
     /// The study, from the copies of its inputs in `directory`, with no history run.
-    pub(super) fn read_study(&self, directory: &Path) -> Result<Study> {
+    pub(super) fn read_study(&self, directory: &Path, fitter: &Fitter) -> Result<Study> {
         let changed = || {
             let error = Error::new(format!("the inputs stored in {} have changed since the run", directory.display()));
             error.help("copy the whole directory again, or rerun it")
@@ -212,11 +228,26 @@ impl Setup {
         if self.fingerprint != fingerprint(&study, &self.backend, self.revision) {
             return Err(changed());
         }
-        Ok(study)
+        Ok(Study { fitter: fitter.clone(), ..study })
     }
 
     /// In words, the first thing in which `other` is not the same run.
     pub fn difference(&self, other: &Self) -> Option<String> {
+        let of_program =
+            || self.changed_program(other).map(|name| format!("the files of the command of estimator `{name}`"));
+        self.difference_in_inputs(other).or_else(of_program)
+    }
+
+    /// The name of an estimator whose program has other files in `other`.
+    pub fn changed_program(&self, other: &Self) -> Option<&str> {
+        let has_changed = |(name, own): &(&String, &serde_json::Value)| {
+            own["checksums"] != other.study["estimator"][name]["checksums"]
+        };
+        self.study["estimator"].as_object()?.iter().find(has_changed).map(|(name, _)| name.as_str())
+    }
+
+    /// The same as [`Self::difference`], whatever has become of the programs.
+    pub fn difference_in_inputs(&self, other: &Self) -> Option<String> {
         if self.revision != other.revision {
             return Some(format!("what made them, {} against {}", self.maker(), other.maker()));
         }
@@ -265,7 +296,7 @@ impl Setup {
 
     /// The counts that its revision keeps.
     pub fn counted(&self) -> &'static [&'static str] {
-        if self.revision == FIRST_REVISION { &COUNTED[..FIRST_COUNTS] } else { &COUNTED }
+        if self.revision == FIRST_REVISION { &COUNTED[..FIRST_COUNTS] } else { counted(self.has_estimators) }
     }
 
     /// The files that the run read, where they are still to be found as they were. The working directory may have

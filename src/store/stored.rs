@@ -13,6 +13,7 @@ use super::{
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::{Checksum, Output};
+use crate::model::estimator::Fitter;
 use crate::model::study::Study;
 
 const CHANGED: &str = "its content has changed since the run";
@@ -21,6 +22,8 @@ const CHANGED: &str = "its content has changed since the run";
 pub struct Stored {
     pub directory: PathBuf,
     pub record: Record,
+    /// For simulating any of it again.
+    pub fitter: Fitter,
     /// Whether each table has been found to match its checksum.
     intact: [AtomicBool; Table::ALL.len()],
 }
@@ -45,17 +48,21 @@ impl Stored {
                 return Err(damaged(&path, format!("it has {found} bytes, and the run wrote {bytes}")));
             }
         }
-        Ok(Self { directory: directory.to_owned(), record, intact: Default::default() })
+        Ok(Self { directory: directory.to_owned(), record, fitter: Fitter::default(), intact: Default::default() })
+    }
+
+    pub fn with_fitter(self, fitter: Fitter) -> Self {
+        Self { fitter, ..self }
     }
 
     /// The plan that was run, from the copies of its inputs.
     pub fn plan(&self) -> Result<Plan> {
-        self.record.setup.plan(&self.directory)
+        self.record.setup.prepare(self.study()?)
     }
 
     /// The study that was run, with no history run yet.
     pub fn study(&self) -> Result<Study> {
-        self.record.setup.read_study(&self.directory)
+        self.record.setup.read_study(&self.directory, &self.fitter)
     }
 
     /// A plan of the run's [`study`](Self::study) that has only each operating model's first `replicates`.

@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use arrow::array::RecordBatch;
 
+use super::fits::{estimates, fitter, with_estimates};
 use super::rows::Rows;
 use super::{DataTable, Results, Study};
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
 use crate::jobs::advice::{self, Advised, Request, Rulebook, Timing};
+use crate::model::estimator::Fitter;
 use crate::store::Stored;
 
 /// How to advise. Each method does what the flag of `creel advise` with its name does.
@@ -69,7 +71,7 @@ impl Study {
     pub fn advise(&self, data: impl Into<DataTable>, options: &AdviceOptions, watch: &Watch) -> Result<Advice> {
         let document = self.document()?;
         let rulebook = Rulebook::read(&document, || self.load(), || self.tables_of(&document))?;
-        Advice::new(&rulebook, None, &data.into(), options, watch)
+        Advice::new(&rulebook, None, &fitter(self.allows_commands), &data.into(), options, watch)
     }
 }
 
@@ -77,7 +79,7 @@ impl Results {
     /// As [`Study::advise`], with this run's rules, and with this run unless `options` name another.
     pub fn advise(&self, data: impl Into<DataTable>, options: &AdviceOptions, watch: &Watch) -> Result<Advice> {
         let rulebook = Rulebook::of_study(self.0.plan()?.study)?;
-        Advice::new(&rulebook, Some(&self.0), &data.into(), options, watch)
+        Advice::new(&rulebook, Some(&self.0), &self.0.fitter, &data.into(), options, watch)
     }
 }
 
@@ -97,11 +99,13 @@ impl Advice {
     fn new(
         rulebook: &Rulebook,
         own_run: Option<&Stored>,
+        fitter: &Fitter,
         data: &DataTable,
         options: &AdviceOptions,
         watch: &Watch,
     ) -> Result<Self> {
-        let named_run = options.run.as_deref().map(Stored::open).transpose()?;
+        let named_run =
+            options.run.as_deref().map(Stored::open).transpose()?.map(|run| run.with_fitter(fitter.clone()));
         let request = Request {
             rulebook,
             run: named_run.as_ref().or(own_run),
@@ -109,6 +113,7 @@ impl Advice {
             model: options.model.as_deref(),
             table: options.table.as_deref(),
             timing: options.timing.clone(),
+            fitter,
         };
         let advice = Self(advice::advise(request, watch)?);
         for warning in advice.warnings() {
@@ -155,6 +160,13 @@ impl Advice {
             .text("name", |row| row.item.name)
             .number("value", |row| row.item.value)
             .batch()
+    }
+
+    /// A row for each estimate of each fit behind the advice: `candidate`, `rule`, `estimator`, whether it `converged`, the
+    /// `last_year` that it covers, and the estimate's `name`, `value` and `se`.
+    pub fn fits(&self) -> RecordBatch {
+        let rows = self.each(|advice| estimates(&advice.decision));
+        with_estimates(by_candidate(&rows), |row| &row.item).batch()
     }
 
     /// With a run, a row for each candidate and each observation in a projected year: `candidate`, `rule`, `series`,

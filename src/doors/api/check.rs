@@ -22,7 +22,7 @@ pub struct Checked {
 impl Study {
     /// Checks the study, its tables and any `[tune]` or `[fit]`, as `creel check` does. No backend is opened.
     pub fn check(&self, watch: &Watch) -> Result<Checked> {
-        let plan = self.plan(watch)?;
+        let plan = self.plan_to_look_at(watch)?;
         Ok(Checked { purpose: Purpose::check(&plan)?, plan })
     }
 }

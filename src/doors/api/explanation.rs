@@ -3,6 +3,7 @@
 use arrow::array::RecordBatch;
 
 use super::Results;
+use super::fits::{estimates, with_estimates};
 use super::rows::Rows;
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
@@ -81,6 +82,20 @@ impl Explanation {
             .text("kind", |(.., step)| step.kind)
             .text("name", |(.., step)| step.name)
             .number("value", |(.., step)| step.value)
+            .text_if_any("piece", |(piece, ..)| piece.name.as_deref())
+            .batch()
+    }
+
+    /// A row for each estimate of each fit: the `year` of its decision, the columns of [`Advice::fits`](super::Advice::fits)
+    /// from `estimator` on, the `true` value where there is one, and any `piece`.
+    pub fn fits(&self) -> RecordBatch {
+        let mut rows = Vec::new();
+        for (piece, decided) in self.years() {
+            let new = estimates(&decided.decision).into_iter().filter(|estimate| estimate.fit.is_new);
+            rows.extend(new.map(|estimate| (piece, decided, estimate)));
+        }
+        with_estimates(Rows::new(&rows).whole("year", |(_, decided, _)| decided.year), |(.., estimate)| estimate)
+            .number("true", |(_, decided, estimate)| decided.truth(estimate.fit, estimate.name))
             .text_if_any("piece", |(piece, ..)| piece.name.as_deref())
             .batch()
     }

@@ -8,6 +8,7 @@ mod compare;
 mod data_table;
 mod explanation;
 mod fit;
+mod fits;
 mod import;
 pub mod index;
 mod prepared;

@@ -176,6 +176,11 @@ impl Evaluation {
         &self.0.counts
     }
 
+    /// Each candidate's fits and failed fits at each decision, if the study has estimators.
+    pub fn fits(&self) -> Option<&RecordBatch> {
+        self.0.fits.as_ref()
+    }
+
     /// Each replicate's measures, if the study keeps them.
     pub fn replicates(&self) -> Option<&RecordBatch> {
         self.0.replicates.as_ref()

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::{Float64Type, Int32Type};
 
+use super::fits::fitter;
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::Statistic;
 use crate::ground::watch::Watch;
@@ -39,7 +40,13 @@ pub struct SummaryRow {
 impl Results {
     /// Opens the directory of a finished run.
     pub fn open(directory: impl AsRef<Path>) -> Result<Self> {
-        Stored::open(directory.as_ref()).map(Self)
+        Ok(Self(Stored::open(directory.as_ref())?.with_fitter(fitter(false))))
+    }
+
+    /// Lets the run's estimators run their commands, when any of it is simulated again.
+    pub fn allow_commands(mut self) -> Self {
+        self.0.fitter.allows_commands = true;
+        self
     }
 
     /// What to know before trusting the results, such as draws that could not have given the past catch.
@@ -63,7 +70,7 @@ impl Results {
     /// Writes `report.html` beside the tables, and returns its path. An earlier report is replaced only if nobody has
     /// changed it.
     pub fn report(&self) -> Result<PathBuf> {
-        crate::views::report::write_stored(&self.0.directory, &Default::default(), &Watch::default())
+        crate::views::report::write_stored(&self.0, &Default::default(), &Watch::default())
     }
 }
 

@@ -58,6 +58,11 @@ impl Run {
         Self { study: self.study.backend(backend), ..self }
     }
 
+    /// Lets the study's estimators run their commands.
+    pub fn allow_commands(self) -> Self {
+        Self { study: self.study.allow_commands(), ..self }
+    }
+
     /// Replaces what the directory holds.
     pub fn force(self) -> Self {
         Self { options: self.options.force(), ..self }
@@ -70,7 +75,7 @@ impl Run {
 
     /// Checks the study and its tables without running it, and returns its number of candidates.
     pub fn check(&self) -> Result<usize> {
-        let plan = self.study.plan(&Watch::default())?;
+        let plan = self.study.plan_to_look_at(&Watch::default())?;
         plan.check_runnable()?;
         Ok(plan.candidates())
     }

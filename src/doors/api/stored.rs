@@ -16,7 +16,7 @@ use crate::views::report;
 impl Results {
     /// A table's rows, a batch at a time, as it may be larger than memory.
     ///
-    /// `name` is `summary`, `counts` or `history`; `replicates` or `trajectories`, if the run kept them; `bands` or
+    /// `name` is `summary`, `counts` or `history`; `replicates` or `trajectories`, if the run kept them; `fits`, if it had estimators; `bands` or
     /// `futures`, after a report; or `evaluations`, after a tuning.
     pub fn table(&self, name: &str) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
         parquet::read(&self.0.needed(name)?)
@@ -35,7 +35,7 @@ impl Results {
     /// Writes `report.html` beside the tables, as `creel report` does, and returns its path. If it is cancelled, the
     /// earlier report stays.
     pub fn report_with(&self, options: &ReportOptions, watch: &Watch) -> Result<PathBuf> {
-        report::write_stored(&self.0.directory, &options.0, watch)
+        report::write_stored(&self.0, &options.0, watch)
     }
 
     /// The numbers at size in one candidate's stock and catch, as `creel compositions` gives them. The stock must be

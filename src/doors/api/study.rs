@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 
+use super::fits::fitter;
 use crate::engine::{Backend, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
@@ -30,6 +31,7 @@ pub struct Study {
     tables: Vec<(String, RecordBatch)>,
     pub(super) backend: Backend,
     pub(super) adapters: Vec<usize>,
+    pub(crate) allows_commands: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +52,7 @@ impl Study {
             tables: Vec::new(),
             backend: Backend::Auto,
             adapters: Vec::new(),
+            allows_commands: false,
         }
     }
 
@@ -124,6 +127,11 @@ impl Study {
         Self { adapters: adapters.to_vec(), ..self }
     }
 
+    /// Lets the study's estimators run their commands, as `--allow-commands` does. Such a program can do all that you can.
+    pub fn allow_commands(self) -> Self {
+        Self { allows_commands: true, ..self }
+    }
+
     /// Applies `KEY=VALUE`. An error in it is said to be in `origin`, such as `--set`.
     pub(crate) fn assign(mut self, origin: &'static str, assignment: String) -> Self {
         self.overrides.assignments.push((origin, assignment));
@@ -142,7 +150,8 @@ impl Study {
 
     /// Reads and checks the study, with no history run.
     pub(crate) fn load(&self) -> Result<study::Study> {
-        let study = study::Study::load_with(&study_file(&self.file), &self.overrides, &self.memory()?)?;
+        let mut study = study::Study::load_with(&study_file(&self.file), &self.overrides, &self.memory()?)?;
+        study.fitter = fitter(self.allows_commands);
         match &self.noise {
             None => Ok(study),
             Some(Noise::File(file)) => study.with_noise(Some(file)),
@@ -155,12 +164,22 @@ impl Study {
         self.plan_on(Backend::Cpu, watch)
     }
 
+    /// The same for a job that makes no fit, and so needs no leave to run commands.
+    pub(crate) fn plan_to_look_at(&self, watch: &Watch) -> Result<Plan> {
+        let mut plan = self.clone().allow_commands().plan(watch)?;
+        plan.study.fitter.allows_commands = self.allows_commands;
+        Ok(plan)
+    }
+
     /// The same, for a job on `backend`, which may have a GPU for the histories.
     pub(crate) fn plan_on(&self, backend: Backend, watch: &Watch) -> Result<Plan> {
         watch.go_on()?;
+        let study = self.load()?;
+        study.check_may_fit()?;
+        study.try_out_estimators()?;
         let plan = match backend {
-            Backend::Gpu | Backend::Auto => Plan::with_gpu(self.load()?, &self.adapters)?,
-            _ => Plan::new(self.load()?)?,
+            Backend::Gpu | Backend::Auto => Plan::with_gpu(study, &self.adapters)?,
+            _ => Plan::new(study)?,
         };
         plan.note_on_histories().iter().for_each(|note| watch.note(note));
         if let (Some(asked), Some(Noise::File(noise))) = (self.replicates_flag, &self.noise)

@@ -49,7 +49,7 @@ impl Prepared {
         let adapters = self.adapters.clone();
         let options = Options { is_auto: self.backend == Backend::Auto, ..options.job.clone() };
         let (outcome, finished) = self.with_engine(|engine| tune_into(engine, &adapters, out, &options, watch))?;
-        Ok((self.tuning(outcome, watch)?, Written::new(finished)?))
+        Ok((self.tuning(outcome, watch)?, Written::new(finished, &self.plan)?))
     }
 
     fn tuning(&self, Outcome { tuned, evaluations, fresh, worker }: Outcome, watch: &Watch) -> Result<Tuning> {

@@ -87,6 +87,7 @@ impl Study {
             Backend::Auto if self.adapters.is_empty() && gpu::choose(&[]).is_err() && !gpu::is_allotted() => {
                 vec![Backend::Cpu]
             }
+            Backend::Auto if plan.study.needs_host().is_some() => vec![Backend::Cpu],
             Backend::Auto => vec![Backend::Gpu, Backend::Cpu],
             backend => vec![backend],
         };
@@ -138,7 +139,8 @@ impl Validation {
     }
 
     /// A row for each `backend`, counting the replicates that `agree`, that `parted` at a threshold, that parted in a
-    /// measure alone (`measure_parted`), and that `disagree`.
+    /// measure alone (`measure_parted`), and that `disagree`. With estimators, `fits` are those that are compared, and
+    /// `close_fits` those whose advice is within 0.1% of the reference's.
     pub fn replicates(&self) -> RecordBatch {
         let backends = &self.backends;
         Rows::new(backends.len())
@@ -147,6 +149,8 @@ impl Validation {
             .number("parted", |row| backends[row].found.parted as f64)
             .number("measure_parted", |row| backends[row].found.measure_parted as f64)
             .number("disagree", |row| backends[row].found.disagree as f64)
+            .number("fits", |row| backends[row].found.fits.compared as f64)
+            .number("close_fits", |row| backends[row].found.fits.close as f64)
             .batch()
     }
 

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::fits::fitter;
 use super::{Prepared, Results, Study};
-use crate::engine::{Backend, Engine};
+use crate::engine::{Backend, Engine, Plan};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 use crate::jobs::backend::Purpose;
@@ -57,8 +58,9 @@ pub(crate) struct Written {
 }
 
 impl Written {
-    pub(super) fn new(finished: Finished) -> Result<Self> {
-        Ok(Self { stored: Stored::open(&finished.directory.path)?, finished })
+    /// `plan` is the one that was run.
+    pub(super) fn new(finished: Finished, plan: &Plan) -> Result<Self> {
+        Ok(Self { stored: Stored::open(&finished.directory.path)?.with_fitter(plan.study.fitter.clone()), finished })
     }
 
     /// Writes the report of this run of `prepared`. A run that was finished before keeps the report that it has.
@@ -131,12 +133,13 @@ impl Prepared {
         let options =
             Options { shard, is_auto: self.backend == Backend::Auto, prepare: self.took, ..options.job.clone() };
         let finished = self.with_engine(|engine| run::run(engine, directory, &options, watch))?;
-        finished.map(Written::new).transpose()
+        finished.map(|finished| Written::new(finished, &self.plan)).transpose()
     }
 }
 
 impl Results {
-    /// Puts the directories of all the `shards` of a run, in any order, together in `directory`.
+    /// Puts the directories of all the `shards` of a run, in any order, together in `directory`. For the report of a study
+    /// that has commands, [allow](Self::allow_commands) them afterwards, and then ask for it.
     pub fn merge(
         shards: &[impl AsRef<Path>],
         directory: impl AsRef<Path>,
@@ -144,7 +147,7 @@ impl Results {
         watch: &Watch,
     ) -> Result<Self> {
         let shards: Vec<PathBuf> = shards.iter().map(|shard| shard.as_ref().to_owned()).collect();
-        let (mut prepared, written) = Self::write_merged(&shards, directory.as_ref(), options, watch)?;
+        let (mut prepared, written) = Self::write_merged(&shards, directory.as_ref(), options, false, watch)?;
         written.close(&mut prepared, options, watch)
     }
 
@@ -153,10 +156,12 @@ impl Results {
         shards: &[PathBuf],
         directory: &Path,
         options: &RunOptions,
+        allows_commands: bool,
         watch: &Watch,
     ) -> Result<(Prepared, Written)> {
-        let (plan, directory) = run::merge(shards, directory, options.job.force, watch)?;
-        let written = Written::new(Finished { directory, is_new: true })?;
+        let (mut plan, directory) = run::merge(shards, directory, options.job.force, watch)?;
+        plan.study.fitter = fitter(allows_commands);
+        let written = Written::new(Finished { directory, is_new: true }, &plan)?;
         for warning in &written.stored.record.warnings {
             watch.warn(warning);
         }

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
 
-use super::print;
+use super::study_args::CommandArgs;
 use super::table_flags::TableFlags;
+use super::{fits, print};
 use crate::ground::error::Result;
 use crate::ground::words;
 use crate::jobs::advice::{Advice, Observation, Timing, numbers};
@@ -44,6 +45,8 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
     #[command(flatten, next_help_heading = "Reading the table")]
     read: TableFlags,
 }
@@ -93,7 +96,7 @@ pub fn run(args: Args) -> Result<()> {
     let options = args.options();
     let data = DataTable::file(&args.data).with_options(args.read.options());
     // The warnings are printed with each candidate's advice, so nothing watches for them.
-    let all = Study::from_file(&args.rules).advise(data, &options, &Watch::default())?;
+    let all = args.commands.study(Study::from_file(&args.rules)).advise(data, &options, &Watch::default())?;
     if args.json {
         let objects: Vec<_> = all.0.candidates.iter().map(|advice| to_json(advice, all.year(), all.notes())).collect();
         print::line(format!("{:#}", json!(objects)));
@@ -159,6 +162,9 @@ fn print_advice(advice: &Advice, year: i32) {
     }
     if let Some(observations) = &advice.observations {
         print_observations(observations);
+    }
+    for fit in &decision.fits {
+        fits::print_whole(fit, None);
     }
     print::line("");
 }

@@ -25,6 +25,8 @@ struct Job {
     /// A file of rules in place of the study's.
     rules: Option<&'static str>,
     replicates: usize,
+    /// Keys of the study, and their values.
+    changes: &'static [(&'static str, &'static str)],
     /// Whether each replicate's history and MSY are timed too, and its past years counted.
     counts_preparation: bool,
 }
@@ -35,6 +37,7 @@ const EVERYDAY: Job = Job {
     study: "study.toml",
     rules: None,
     replicates: 1000,
+    changes: &[],
     counts_preparation: false,
 };
 const LOBSTER: Job = Job {
@@ -44,7 +47,23 @@ const LOBSTER: Job = Job {
     replicates: 200,
     ..EVERYDAY
 };
-const JOBS: [Job; 7] = [
+/// Each replicate-year is one fit. They have 35 to 55 years of data, and the first starts from no earlier one.
+const REFITS: Job = Job {
+    name: "state-space refits on 45 years",
+    example: Some("model-based"),
+    study: "tuna.toml",
+    rules: Some("iotc.toml"),
+    replicates: 200,
+    changes: &[
+        ("history.from", "1990"),
+        ("recruitment.random_from", "1990"),
+        ("years", "21"),
+        ("rule.iotc_bigeye.interval", "1"),
+        ("rule.iotc_bigeye.estimator.bigeye.when", "\"1\""),
+    ],
+    ..EVERYDAY
+};
+const JOBS: [Job; 8] = [
     EVERYDAY,
     Job {
         name: "risk run, with histories and MSY",
@@ -70,6 +89,7 @@ const JOBS: [Job; 7] = [
         replicates: 200,
         ..EVERYDAY
     },
+    REFITS,
 ];
 /// A GPU is validated on so many of a job's candidates, and so many replicates of each operating model.
 const VALIDATED_CANDIDATES: usize = 2;
@@ -94,6 +114,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut rows = Vec::new();
     let mut results = Vec::new();
     let mut costs = Vec::new();
+    let mut refits_a_second = f64::NAN;
     for job in &JOBS {
         let prepared = prepare(&examples, job)?;
         let [on_gpu, on_cpu, on_reference] = [Backend::Gpu, Backend::Cpu, Backend::Reference].map(|backend| {
@@ -114,6 +135,9 @@ pub fn run(args: Args) -> Result<()> {
         rows.push(row);
 
         let [gpu_rate, cpu_rate, reference_rate] = rates;
+        if job.name == REFITS.name {
+            refits_a_second = cpu_rate;
+        }
         results.push(json!({
             "job": job.name,
             "backend": "gpu",
@@ -138,6 +162,7 @@ pub fn run(args: Args) -> Result<()> {
     let version = env!("CARGO_PKG_VERSION");
     let os = std::env::consts::OS;
     let threads = rayon::current_num_threads();
+    let refits_a_cpu_second = refits_a_second / threads as f64;
     if args.json {
         let all = json!({
             "version": version,
@@ -149,6 +174,7 @@ pub fn run(args: Args) -> Result<()> {
             "driver": driver,
             "results": results,
             "costs": costs,
+            "refits_per_cpu_second": refits_a_cpu_second,
         });
         print::line(format!("{all:#}"));
         return Ok(());
@@ -164,6 +190,10 @@ pub fn run(args: Args) -> Result<()> {
         "gpu agrees",
     ];
     print::table(&header.map(String::from), &rows, 1);
+    print::line(format!(
+        "\nOn cpu, that is {} state-space refits a CPU-second.",
+        words::count(refits_a_cpu_second as u64)
+    ));
     Ok(())
 }
 
@@ -234,6 +264,9 @@ fn prepare(workspace: &Workspace, job: &Job) -> Result<Prepared> {
     let mut study = Study::from_file(folder.join(job.study)).replicates(job.replicates);
     if let Some(rules) = job.rules {
         study = study.rules_file(folder.join(rules));
+    }
+    for (key, value) in job.changes {
+        study = study.set(key, value);
     }
     let started = Instant::now();
     let plan = study.plan(&Watch::default())?;

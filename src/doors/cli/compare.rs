@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
+use super::study_args::CommandArgs;
 use super::{print, terminal};
-use crate::doors::api::Results;
 use crate::ground::error::Result;
 use crate::ground::words;
 use crate::jobs::tune::compare::Difference;
@@ -25,10 +25,12 @@ pub struct Args {
     /// Print JSON, for the pool and each model
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let comparison = Results::open(&args.directory)?.compare(args.a, args.b, &terminal::watch())?;
+    let comparison = args.commands.open(&args.directory)?.compare(args.a, args.b, &terminal::watch())?;
     if args.json {
         print::line(format!("{:#}", serde_json::json!(comparison.differences)));
         return Ok(());

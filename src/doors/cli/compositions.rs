@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::pipe::print_csv;
+use super::study_args::CommandArgs;
 use super::{print, terminal};
-use crate::doors::api::{CompositionOptions, Results};
+use crate::doors::api::CompositionOptions;
 use crate::ground::error::Result;
 use crate::ground::words;
 
@@ -34,6 +35,8 @@ pub struct Args {
     /// Replace that file even if it has been changed, or is not from this command.
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -53,7 +56,7 @@ pub fn run(args: Args) -> Result<()> {
     if args.force {
         options = options.force();
     }
-    let found = Results::open(&args.directory)?.compositions(&options, &terminal::watch())?;
+    let found = args.commands.open(&args.directory)?.compositions(&options, &terminal::watch())?;
     print::note(format!(
         "{} rows for candidate {}, over {} of {} replicates",
         words::count(found.0.rows.len() as u64),

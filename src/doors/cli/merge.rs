@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::study_args::CommandArgs;
 use super::terminal;
 use crate::doors::api::{Results, RunOptions};
 use crate::ground::error::Result;
@@ -21,10 +22,13 @@ pub struct Args {
     /// Do not write report.html
     #[arg(long)]
     no_report: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let options = if args.force { RunOptions::default().force() } else { RunOptions::default() };
-    let (mut prepared, written) = Results::write_merged(&args.shards, &args.out, &options, &terminal::watch())?;
+    let (mut prepared, written) =
+        Results::write_merged(&args.shards, &args.out, &options, args.commands.allow_commands, &terminal::watch())?;
     super::run::present(&mut prepared, &written, !args.no_report)
 }

@@ -41,6 +41,7 @@ mod devices;
 mod explain;
 mod export;
 mod fit;
+mod fits;
 mod import;
 mod index;
 mod init;

@@ -71,6 +71,8 @@ fn print_record(record: &Record) {
         "of closure",
         "non-finite measures",
         "years with a closure's condition missing",
+        "fits",
+        "of them failed",
     ];
     let counts = record
         .setup

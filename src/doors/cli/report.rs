@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::study_args::CommandArgs;
 use super::{print, terminal};
-use crate::doors::api::{ReportOptions, Results};
+use crate::doors::api::ReportOptions;
 use crate::ground::error::Result;
 
 /// Write a run's report, as one page that opens offline
@@ -24,6 +25,8 @@ pub struct Args {
     /// Replace the report even if it has been changed, or is not creel's
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -37,7 +40,7 @@ pub fn run(args: Args) -> Result<()> {
     if args.force {
         options = options.force();
     }
-    let page = Results::open(&args.directory)?.report_with(&options, &terminal::watch())?;
+    let page = args.commands.open(&args.directory)?.report_with(&options, &terminal::watch())?;
     print::line(format!("Report: {}", page.display()));
     Ok(())
 }

@@ -78,10 +78,21 @@ fn show_rule(rule: &Entry) {
     for parameter in entries("params") {
         print::line(format!("params.{} = {}  # the default", parameter.key, parameter.to_json()));
     }
-    if let Some(interval) = rule.get("interval") {
-        print::line(format!("interval = {}  # the default", interval.to_json()));
+    for default in ["interval", "max_change"].into_iter().filter_map(|key| rule.get(key)) {
+        print::line(format!("{} = {}  # the default", default.key, default.to_json()));
+    }
+    for estimator in entries("estimator") {
+        for key in estimator.entries() {
+            print::line(format!("estimator.{}.{} = {}  # the default", estimator.key, key.key, inline(key)));
+        }
     }
     print::line("");
+}
+
+/// A value as TOML writes it on one line.
+fn inline(entry: &Entry) -> String {
+    let keys: Vec<String> = entry.entries().iter().map(|key| format!("{} = {}", key.key, inline(key))).collect();
+    if keys.is_empty() { entry.to_json().to_string() } else { format!("{{ {} }}", keys.join(", ")) }
 }
 
 fn show_measure(measure: &Entry) {

@@ -25,7 +25,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let watch = terminal::watch();
-    let plan = args.study.study().plan(&watch)?;
+    let plan = args.study.study().plan_to_look_at(&watch)?;
     plan.study.document.need("rule", "a [[rule]] table for each rule to try, here or in a file given with --rules")?;
     let shaders = gpu::shaders(&plan)?;
     let file_of = |shader: &ShaderText| format!("{}.wgsl", shader.name);

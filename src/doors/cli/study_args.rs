@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::doors::api::Study;
+use crate::doors::api::{Results, Study};
 use crate::engine::Backend;
 use crate::ground::error::{Error, Result};
 use crate::model::study::{Keep, MAX_REPLICATES, Overrides};
@@ -78,6 +78,27 @@ pub struct EngineArgs {
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: Option<u16>,
+    #[command(flatten)]
+    commands: CommandArgs,
+}
+
+/// The flag of every command that may have to fit an estimator.
+#[derive(clap::Args, Clone, Debug)]
+pub struct CommandArgs {
+    /// Let the study's estimators run their commands, which can do all that you can
+    #[arg(long)]
+    pub allow_commands: bool,
+}
+
+impl CommandArgs {
+    pub fn study(&self, study: Study) -> Study {
+        if self.allow_commands { study.allow_commands() } else { study }
+    }
+
+    /// Opens the finished run in `directory`.
+    pub fn open(&self, directory: &Path) -> Result<Results> {
+        Results::open(directory).map(|results| if self.allow_commands { results.allow_commands() } else { results })
+    }
 }
 
 /// Call before any other work, which would start the threads.
@@ -90,6 +111,6 @@ impl EngineArgs {
     /// Starts the threads, and sets where `study` is simulated.
     pub fn start(&self, study: Study) -> Result<Study> {
         start_threads(self.threads)?;
-        Ok(study.backend(self.backend).adapters(&self.adapters))
+        Ok(self.commands.study(study).backend(self.backend).adapters(&self.adapters))
     }
 }

@@ -4,7 +4,7 @@ use super::study_args::{EngineArgs, StudyArgs};
 use super::{print, terminal};
 use crate::doors::api::{ValidateOptions, Validated, Validation};
 use crate::engine::Backend;
-use crate::engine::agreement::TOLERANCE;
+use crate::engine::agreement::{CLOSE_ADVICE, TOLERANCE};
 use crate::ground::error::{Error, Result};
 use crate::ground::words;
 use crate::jobs::validate::Comparison;
@@ -30,7 +30,10 @@ pub fn run(args: Args) -> Result<()> {
     }
     let trial = args.engine.start(args.study.study())?.trial(&options, &watch)?;
     if args.engine.backend == Backend::Auto && trial.adapter.is_none() {
-        print::line("There is no GPU adapter, so only the CPU is checked.");
+        match trial.plan.study.needs_host() {
+            Some(why) => print::line(format!("Only the CPU is checked, because {why}.")),
+            None => print::line("There is no GPU adapter, so only the CPU is checked."),
+        }
     }
     print::line(format!("Candidates checked: {}", share(trial.candidates(), trial.plan.candidates())));
     let replicates = share(trial.plan.study.replicates, trial.all_replicates);
@@ -78,8 +81,9 @@ fn print_differences(validation: &Validation) {
 }
 
 fn print_replicates(validation: &Validation) {
-    let count =
-        |name, of: fn(&Comparison) -> usize| row(validation, name, |backend| words::count(of(&backend.found) as u64));
+    let count = |name: &str, of: fn(&Comparison) -> usize| {
+        row(validation, name, |backend| words::count(of(&backend.found) as u64))
+    };
     let counts = [
         count("agree", |found| found.agree),
         count("parted at a threshold", |found| found.parted),
@@ -87,6 +91,15 @@ fn print_replicates(validation: &Validation) {
         count("disagree", |found| found.disagree),
     ];
     print_table(validation, "replicates that", &counts);
+    if validation.backends.iter().any(|backend| backend.found.fits.compared > 0) {
+        let close = format!("is within {CLOSE_ADVICE:e} of the reference");
+        let counts = [
+            count(&close, |found| found.fits.close),
+            count("differs, as only one of the two converged", |found| found.fits.one_failed),
+            count("differs otherwise", |found| found.fits.compared - found.fits.close - found.fits.one_failed),
+        ];
+        print_table(validation, "fits to the same data whose advice", &counts);
+    }
     if validation.backends.iter().any(|backend| backend.found.first_parting.is_some()) {
         print::line("\nWhere a replicate parted, rounding alone moves the reference as far. The first:");
     }

@@ -93,7 +93,8 @@ fn wrong_counts(plan: &Plan, values: &Values, candidate: usize, summary: &Summar
     let total = |column| values.column(candidate, column).iter().filter(|count| count.is_finite()).sum::<f64>() as u64;
     let measures = summary.columns.iter().flat_map(|&column| values.column(candidate, column));
     let missing = measures.filter(|value| !value.is_finite()).count();
-    let counts = crate::engine::counted(plan.columns.counts.clone().map(total), missing as u64);
-    (counts != summary.counts)
+    let totals: Vec<u64> = plan.columns.totalled().map(total).collect();
+    let Summary { counts, fits, .. } = Summary::counting(&totals, plan.columns.counts.len(), missing as u64);
+    (counts != summary.counts || fits != summary.fits)
         .then(|| format!("the counts are {:?} on the device, and {counts:?} on the host", summary.counts))
 }

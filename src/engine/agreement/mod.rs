@@ -8,9 +8,11 @@
 //! | `rounding` | runs the reference with rounding errors put in on purpose |
 //! | `replicate` | judges one replicate by those trials |
 //! | `shift`, `distribution` | judge a candidate's replicates together |
+//! | `fits` | counts the fits that give the reference's advice |
 //! | `pair` | holds one candidate's two sets of values, and words their differences |
 
 mod distribution;
+mod fits;
 mod pair;
 mod quantities;
 mod replicate;
@@ -20,6 +22,7 @@ mod shift;
 mod tests;
 
 pub use distribution::wrong_statistic;
+pub use fits::{CLOSE_ADVICE, FitAgreement};
 pub use pair::{Pair, who};
 pub use quantities::{Quantity, Scale, TOLERANCE, gap, quantities};
 pub use replicate::Verdict;

@@ -11,9 +11,12 @@
 
 use std::cell::Cell;
 
+use crate::engine::office::Office;
 use crate::engine::{Plan, Variant};
 use crate::ground::error::Result;
 use crate::ground::number::{Binary, Real, Reduce, Unary, arithmetic};
+use crate::model::estimator::numerics::Precision;
+use crate::model::estimator::{Case, Estimator, Fitting, fit_plainly};
 use crate::model::fishery::{ClosedLoop, Start, Year};
 
 /// The most that a result is moved, in units of 2⁻²³ of itself. Trials take these in turn.
@@ -175,8 +178,20 @@ impl Trials<'_> {
         let start = Start::new(&facts, layout);
 
         let mut state = ClosedLoop::new(on, &start, &parameters);
+        // The engine's own estimators are fitted with rounding errors too, as a GPU fits them.
+        let fit = |estimator: &Estimator, cases: &[Case]| match estimator.likelihood() {
+            Some(model) => Ok(cases
+                .iter()
+                .map(|case| fit_plainly::<Rough>(estimator, model, case, Precision::Single).into())
+                .collect()),
+            None => plan.study.fitter.fit(estimator, cases, Fitting::Plainly),
+        };
+        let mut office = Office::open(on, &state, &fit);
         let mut row = vec![f64::NAN; columns.count(true)];
         for (y, year) in (calendar.first..=calendar.last()).enumerate() {
+            office.conclude(&mut state, year - 1, start.constants, &parameters)?;
+            // While it waited for a host's fit, this thread may have run another trial.
+            Rough::begin(trial);
             let draws: Vec<Rough> = draws.iter().map(|stream| stream[y]).collect();
             let year = Year {
                 year: f64::from(year).into(),
@@ -188,10 +203,8 @@ impl Trials<'_> {
             let record = state.year(on, &year, &parameters, |stepped, cells, drivers| {
                 on.model.step(stepped.stock, coefficients, cells, drivers)
             });
-            let measures = on.measures.yearly.iter().map(|&id| state.measure_values[id as usize]);
             let places = row[columns.counts.end + y..].iter_mut().step_by(calendar.years);
-            let values = measures.chain(outputs.iter().map(|&output| record[output]));
-            for (place, value) in places.zip(values) {
+            for (place, value) in places.zip(columns.of_year(on, &state, &record, &outputs)) {
                 *place = value.value;
             }
         }

@@ -5,10 +5,12 @@ use std::ops::Range;
 use super::execute::{CHUNK, CHUNK_LANES, CHUNKS, execute};
 use super::slots::LoadedInput;
 use super::unroll::Unrolled;
-use crate::engine::{Batch, Plan};
+use crate::engine::{Job, Plan};
 use crate::ground::error::Result;
-use crate::ground::lanes::Vector;
+use crate::ground::lanes::{LANES, Vector};
 use crate::language::program::Input;
+use crate::model::estimator::{Desks, Fitting};
+use crate::model::fishery::Strategy;
 
 /// Vectors to a register.
 const WIDTH: usize = CHUNK * CHUNKS;
@@ -37,12 +39,13 @@ impl<'a> Block<'a> {
     }
 
     /// Computes the block's futures in `memory`, and then runs each of `candidates` on them. Each comes with its
-    /// position in `batch`, and with a row to fill for each column.
+    /// position in the job's batch, and with a row to fill for each column.
     pub fn run<'rows, 'numbers: 'rows>(
         &self,
-        batch: &Batch,
+        job: &Job,
         candidates: impl Iterator<Item = (usize, &'rows mut [&'numbers mut [f32]])>,
         memory: &mut Vec<Vector>,
+        fitting: Fitting,
     ) -> Result<()> {
         let code = self.code;
         let chunks = self.chunks();
@@ -50,14 +53,53 @@ impl<'a> Block<'a> {
         let mut scratch = Vec::new();
         memory.resize(code.registers * WIDTH, Vector::default());
         self.load_inputs(memory)?;
-        execute(&code.futures, memory, chunks, &scalars);
+        execute(&code.futures, .., memory, chunks, &scalars);
         for (candidate, rows) in candidates {
-            code.set_candidate(batch.row(candidate), &mut scalars, &mut scratch);
-            execute(&code.main, memory, chunks, &scalars);
+            code.set_candidate(job.batch.row(candidate), &mut scalars, &mut scratch);
+            let strategy = &job.variant.strategies[self.model];
+            if strategy.has_estimators() {
+                self.run_with_fits(strategy, memory, &scalars, fitting)?;
+            } else {
+                execute(&code.main, .., memory, chunks, &scalars);
+            }
             for (row, &register) in rows.iter_mut().zip(&code.columns) {
                 let lanes: &[f32] = bytemuck::cast_slice(&memory[register as usize * WIDTH..]);
                 row.copy_from_slice(&lanes[..row.len()]);
             }
+        }
+        Ok(())
+    }
+
+    /// Runs one candidate a year at a time. Before each year, all the block's replicates are fitted together.
+    fn run_with_fits(
+        &self,
+        strategy: &Strategy,
+        memory: &mut [Vector],
+        scalars: &[f32],
+        fitting: Fitting,
+    ) -> Result<()> {
+        let (Unrolled { main, handed, inputs, .. }, study) = (self.code, &self.plan.study);
+        let (chunks, lanes) = (self.chunks(), self.replicates.len());
+        let read = |memory: &[Vector], registers: &[u32], lane: usize| -> Vec<f64> {
+            let numbers: &[f32] = bytemuck::cast_slice(memory);
+            registers.iter().map(|&register| numbers[register as usize * WIDTH * LANES + lane].into()).collect()
+        };
+        execute(main, ..main.years[0], memory, chunks, scalars);
+        let mut desks = Desks::new(strategy.wirings(), study.models[self.model].calendar.first_seen(), lanes);
+        for registers in &handed.past {
+            (0..lanes).for_each(|lane| desks.file(lane, read(memory, registers, lane)));
+        }
+        for (year, registers) in handed.requests.iter().enumerate() {
+            let requests: Vec<Vec<f64>> = (0..lanes).map(|lane| read(memory, registers, lane)).collect();
+            let answers = desks.answer(&requests, |estimator, cases| study.fitter.fit(estimator, cases, fitting))?;
+            for LoadedInput { input, register } in inputs {
+                if let Input::Given(place) = *input {
+                    let register = &mut memory[(*register as usize + year) * WIDTH..][..WIDTH];
+                    self.fill(register, |lane| answers[lane][place] as f32);
+                }
+            }
+            let end = main.years.get(year + 1).copied().unwrap_or(main.steps.len());
+            execute(main, main.years[year]..end, memory, chunks, scalars);
         }
         Ok(())
     }

@@ -43,7 +43,7 @@ pub struct Compiled {
     /// The node of each scalar.
     pub scalars: Vec<Id>,
     pub inputs: Vec<LoadedInput>,
-    /// The register of each of a replicate's columns.
+    /// The register of each of the program's results: its finals, each year of its yearly values, and its initials.
     pub columns: Vec<u32>,
 }
 
@@ -70,6 +70,12 @@ impl Compiled {
             results.yearly.push(Placed { id, slot });
             let first = slots.first_register(slot);
             columns.extend(first..first + program.years as u32);
+        }
+
+        for &id in &program.initials {
+            let slot = slots.add_single();
+            results.once.push(Placed { id, slot });
+            columns.push(slots.first_register(slot));
         }
 
         // The main stage is compiled first, as only that shows which futures it reads.

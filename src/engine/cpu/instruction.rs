@@ -109,6 +109,8 @@ pub enum Op {
     /// The catch equations. The list has the registers that take their solution, and then their operands. The third
     /// operand is the number of those registers.
     Catches,
+    /// A sample, whose list is laid out in the same way.
+    Sample,
 }
 
 /// An instruction as it is run.
@@ -125,6 +127,8 @@ pub struct Code {
     pub steps: Vec<Step>,
     /// The operands of the steps that have a list of them, end to end.
     pub lists: Vec<Operand>,
+    /// The first step of each year.
+    pub years: Vec<usize>,
 }
 
 impl Code {
@@ -155,8 +159,9 @@ pub enum Work<T> {
     Sum(Vec<Term<T>>),
     /// With what to give if it is missing.
     Reduce(Reduce, Vec<T>, Option<T>),
-    /// The catch equations, and where each part of their solution is to go.
-    Catches {
+    /// The catch equations or a sample, and where each of its results is to go.
+    Several {
+        op: Op,
         operands: Vec<T>,
         solution: Vec<T>,
     },
@@ -165,7 +170,7 @@ pub enum Work<T> {
 impl<T: Copy> Work<T> {
     pub fn operands(&self) -> Vec<T> {
         match self {
-            Self::Simple(_, operands) | Self::Catches { operands, .. } => operands.clone(),
+            Self::Simple(_, operands) | Self::Several { operands, .. } => operands.clone(),
             Self::Sum(terms) => terms.iter().flat_map(|term| std::iter::once(term.value).chain(term.factor)).collect(),
             Self::Reduce(_, window, fallback) => window.iter().chain(fallback).copied().collect(),
         }
@@ -181,9 +186,9 @@ impl<T: Copy> Work<T> {
             Self::Reduce(op, window, fallback) => {
                 Work::Reduce(*op, window.iter().map(|&a| f(a)).collect(), fallback.map(f))
             }
-            Self::Catches { operands, solution } => {
+            Self::Several { op, operands, solution } => {
                 let operands = operands.iter().map(|&a| f(a)).collect();
-                Work::Catches { operands, solution: solution.iter().map(|&part| f(part)).collect() }
+                Work::Several { op: *op, operands, solution: solution.iter().map(|&part| f(part)).collect() }
             }
         }
     }

@@ -34,6 +34,7 @@ use super::values::split_replicates;
 use super::{Evaluated, Job, Values};
 use crate::ground::error::Result;
 use crate::ground::lanes::Vector;
+use crate::model::estimator::Fitting;
 use block::Block;
 use unroll::Unrolled;
 
@@ -61,6 +62,8 @@ pub struct Cpu {
     values: Values,
     /// Each thread's registers.
     memories: Vec<Vec<Vector>>,
+    /// Whether every fit is made, even if the same has been made before.
+    pub refits_all: bool,
 }
 
 impl Cpu {
@@ -82,7 +85,7 @@ impl Cpu {
         let lacking: Vec<ProgramKey> = keys.filter(|key| !self.compiled.contains_key(key)).collect();
         self.compiled.par_extend(lacking.into_par_iter().map(|key| {
             let traced = trace(job.plan, job.variant, key.model, Target::Cpu { trajectories: key.trajectories });
-            (key, Unrolled::new(traced.program))
+            (key, Unrolled::new(traced))
         }));
     }
 
@@ -93,6 +96,7 @@ impl Cpu {
             let code = &self.compiled[&ProgramKey::new(job, model)];
             blocks.extend(Block::cut(job.plan, model, code, replicates));
         }
+        let fitting = if self.refits_all { Fitting::Unshared } else { Fitting::Shared };
         let candidates = job.batch.candidates;
         let columns = job.columns();
         let widths: Vec<usize> = blocks.iter().map(|block| block.replicates.len()).collect();
@@ -110,7 +114,7 @@ impl Cpu {
             for block in (first..blocks.len()).chain(0..first) {
                 let mut left = std::iter::from_fn(|| queues[block].lock().ok()?.next()).peekable();
                 if left.peek().is_some() {
-                    blocks[block].run(job.batch, left, memory)?;
+                    blocks[block].run(job, left, memory, fitting)?;
                 }
             }
             Ok(())

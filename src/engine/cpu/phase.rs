@@ -114,8 +114,8 @@ impl<'a, 'p> Allocator<'a, 'p> {
 
     /// Writes the instruction at `position` among those chosen.
     fn compute(&mut self, position: usize, chosen: &Chosen) {
-        if let Work::Catches { solution, .. } = &chosen.work {
-            return self.solve_catches(position, chosen, solution);
+        if let Work::Several { solution, .. } = &chosen.work {
+            return self.compute_several(position, chosen, solution);
         }
         let work = chosen.work.map(|operand| self.find(operand));
         // A result may take an operand's register, but not a window's: that may be read twice.
@@ -130,8 +130,8 @@ impl<'a, 'p> Allocator<'a, 'p> {
         self.code.push(Instruction { work, out });
     }
 
-    /// Writes the one instruction that has several results.
-    fn solve_catches(&mut self, position: usize, chosen: &Chosen, solution: &[Id]) {
+    /// Writes an instruction that has several results.
+    fn compute_several(&mut self, position: usize, chosen: &Chosen, solution: &[Id]) {
         let out = self.place_result(chosen.id);
         for &part in solution.iter().filter(|&&part| part != chosen.id) {
             self.place_result(part);

@@ -32,7 +32,7 @@ pub fn select(
         wanted[root as usize] = true;
     }
     let mut chosen = Vec::new();
-    // The parts that are wanted of the solution of each set of catch equations.
+    // The parts that are wanted of the solution of each set of catch equations, and of each sample.
     let mut solved: FxHashMap<(Id, u32), Id> = FxHashMap::default();
     for (id, node) in graph.iter().rev() {
         if !wanted[id as usize] || given(id) {
@@ -45,10 +45,12 @@ pub fn select(
                 continue;
             }
             // A part that nothing reads goes to the equations' own register.
-            Node::Catches(gears, ref operands) => Work::Catches {
-                operands: operands.to_vec(),
-                solution: (0..2 * gears).map(|part| solved.remove(&(id, part)).unwrap_or(id)).collect(),
-            },
+            Node::Catches(count, ref operands) | Node::Sample(count, ref operands) => {
+                let (op, parts) =
+                    if let Node::Catches(..) = node { (Op::Catches, 2 * count) } else { (Op::Sample, count) };
+                let solution = (0..parts).map(|part| solved.remove(&(id, part)).unwrap_or(id)).collect();
+                Work::Several { op, operands: operands.to_vec(), solution }
+            }
             _ => fuser.work(node),
         };
         for operand in work.operands() {

@@ -6,6 +6,7 @@ use super::compile::{Compiled, Stage};
 use super::instruction::{Code, Op, Operand, Step, Term, Work};
 use super::phase::Instruction;
 use super::slots::{LoadedInput, Location};
+use crate::engine::trace::{Exchange, Traced};
 use crate::ground::number::Reduce;
 use crate::language::program::{Id, Input, Node, Program};
 
@@ -25,6 +26,7 @@ pub struct Unrolled {
     pub inputs: Vec<LoadedInput>,
     /// The register of each of a replicate's columns.
     pub columns: Vec<u32>,
+    pub handed: Handed,
     /// The scalars, of which the first are the candidate's to set.
     pub scalars: Vec<f32>,
     /// The nodes of those first scalars.
@@ -34,8 +36,32 @@ pub struct Unrolled {
     program: Program,
 }
 
+/// The registers of what the estimators are handed.
+pub struct Handed {
+    /// For each year before the first decision, those of their data.
+    pub past: Vec<Vec<u32>>,
+    /// For each projected year, those of the requests before it.
+    pub requests: Vec<Vec<u32>>,
+}
+
+impl Handed {
+    /// `registers` has the years of each number of a request, and then the exchange's initials.
+    fn new(registers: &[u32], exchange: &Exchange, years: usize) -> Self {
+        let (yearly, initials) = registers.split_at(exchange.request.len() * years);
+        let (past, first) = initials.split_at(initials.len() - exchange.request.len());
+        let after = |year: usize| yearly.iter().skip(year).step_by(years).copied().collect();
+        Self {
+            past: past.chunks(exchange.past.first().map_or(1, Vec::len)).map(<[u32]>::to_vec).collect(),
+            requests: [first.to_vec()].into_iter().chain((0..years - 1).map(after)).collect(),
+        }
+    }
+}
+
 impl Unrolled {
-    pub fn new(program: Program) -> Self {
+    pub fn new(Traced { mut program, exchange, .. }: Traced) -> Self {
+        let own_columns = program.finals.len() + program.yearly.len() * program.years;
+        program.yearly.extend(exchange.request.iter().map(|number| number.next));
+        program.initials.extend(exchange.initials());
         let compiled = Compiled::new(&program);
         let is_fixed = |id: Id| matches!(program.graph[id], Node::Number(_) | Node::Yearly(_));
         let of_candidate: Vec<Id> = compiled.scalars.iter().copied().filter(|&id| !is_fixed(id)).collect();
@@ -55,8 +81,21 @@ impl Unrolled {
         let mut futures = writer.stage(&compiled.futures, None);
         let main = writer.stage(&compiled.main, Some(&mut futures));
         let Writer { scalars, registers, .. } = writer;
-        let Compiled { working, inputs, columns, .. } = compiled;
-        Self { futures, main, registers, working, inputs, columns, scalars, of_candidate, per_candidate, program }
+        let Compiled { working, inputs, mut columns, .. } = compiled;
+        let handed = Handed::new(&columns.split_off(own_columns), &exchange, program.years);
+        Self {
+            futures,
+            main,
+            registers,
+            working,
+            inputs,
+            columns,
+            handed,
+            scalars,
+            of_candidate,
+            per_candidate,
+            program,
+        }
     }
 
     /// Sets the scalars of the candidate with these parameters. `values` is room to work in.
@@ -118,6 +157,7 @@ impl Writer<'_> {
             }
         }
         for year in 0..self.program.years {
+            code.years.push(code.steps.len());
             for instruction in &stage.year {
                 self.write(instruction, &mut code);
             }
@@ -198,7 +238,7 @@ impl Writer<'_> {
     }
 
     fn write(&mut self, instruction: &Instruction, code: &mut Code) {
-        if let Work::Catches { solution, .. } = &instruction.work {
+        if let Work::Several { solution, .. } = &instruction.work {
             for part in solution {
                 if let Location::Slot(slot) = *part {
                     self.stand_ins.remove(&self.slot_registers[slot as usize]);
@@ -211,13 +251,8 @@ impl Writer<'_> {
         match work {
             Work::Simple(op, operands) => self.write_simple(op, &operands, out, code),
             Work::Sum(terms) => self.write_sum(&terms, out, code),
-            Work::Catches { operands, solution } => {
-                code.push_with_list(
-                    Op::Catches,
-                    out,
-                    &[&solution[..], &operands].concat(),
-                    Operand::register(solution.len()),
-                );
+            Work::Several { op, operands, solution } => {
+                code.push_with_list(op, out, &[&solution[..], &operands].concat(), Operand::register(solution.len()));
             }
             Work::Reduce(op, window, fallback) => {
                 let all_registers = window.iter().all(|year| !year.is_scalar());

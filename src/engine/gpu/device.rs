@@ -177,6 +177,11 @@ impl Device {
         self.encoder.get_or_insert_with(|| self.connection.device.create_command_encoder(&Default::default()))
     }
 
+    /// Records that the first so many `words` of `buffer` become 0.
+    pub fn clear(&mut self, buffer: &Buffer, words: usize) {
+        self.encoder().clear_buffer(buffer, 0, Some(4 * words as u64));
+    }
+
     /// Records a dispatch. Its `settings` become its uniform.
     pub fn dispatch<T: Pod>(&mut self, kernel: &Kernel, grid: Grid, settings: &[T], buffers: &[&Buffer]) {
         let Grid { workgroups, layers, invocations } = grid;

@@ -23,6 +23,9 @@ struct Need {
 /// Refuses a variant that one of `adapters` cannot run, before any shader is written. With none, it is held to what
 /// hardware can.
 pub fn check_variant(plan: &Plan, variant: &Variant, adapters: &[Adapter]) -> Result<()> {
+    if let Some(why) = plan.study.rules[variant.rule].needs_host() {
+        return Err(Error::new(why).help("use --backend cpu"));
+    }
     let (turns, operations, model) = turns_and_operations(plan, variant);
     let model = format!("operating model {}", plan.study.models[model].name);
     let software = adapters.iter().find(|adapter| adapter.is_software());

@@ -1,7 +1,7 @@
 //! Every shader of a study, for `creel shaders`.
 
 use super::arithmetic::Arithmetic;
-use super::code::companions;
+use super::code::{FitShader, companions};
 use super::{futures, packs, reduce, reduces_on_device, tape};
 use crate::engine::Plan;
 use crate::ground::error::Result;
@@ -22,11 +22,17 @@ pub fn shaders(plan: &Plan) -> Result<Vec<ShaderText>> {
     let arithmetic = Arithmetic::from_environment()?;
     let plain = |name: &str, source| ShaderText { name: name.into(), source, rules: Vec::new(), models: Vec::new() };
     let mut loops: Vec<ShaderText> = Vec::new();
+    let mut estimators: Vec<ShaderText> = Vec::new();
     let mut rest = &plan.listed[..];
     while let Some(first) = rest.first() {
         let companions = companions(plan, first);
         for pack in packs(plan, companions, &[], arithmetic)? {
             for shader in pack.shaders {
+                for FitShader { source, .. } in shader.estimators {
+                    if estimators.iter().all(|known| known.source != source) {
+                        estimators.push(plain(&format!("estimator_{}", estimators.len() + 1), source));
+                    }
+                }
                 // Rules that differ only in their parameters have one shader.
                 let number = loops.iter().position(|known| known.source == shader.source).unwrap_or(loops.len());
                 if number == loops.len() {
@@ -45,5 +51,5 @@ pub fn shaders(plan: &Plan) -> Result<Vec<ShaderText>> {
     let statistics = reduces_on_device(plan).then(|| plain("statistics", reduce::source(plan, arithmetic)));
     let histories = plan.study.models.iter().any(Model::is_uncertain).then(|| plain("histories", tape::source()));
     let noise = plain("noise", futures::source(arithmetic));
-    Ok(histories.into_iter().chain([noise]).chain(loops).chain(statistics).collect())
+    Ok(histories.into_iter().chain([noise]).chain(loops).chain(estimators).chain(statistics).collect())
 }

@@ -7,6 +7,7 @@ mod code;
 mod connection;
 mod device;
 mod futures;
+mod kernels;
 mod limits;
 mod listing;
 mod pieces;

@@ -10,7 +10,7 @@ use super::code::{LOOP_TURNS, unrolled};
 use super::connection::{Bindings, Kernel};
 use super::device::{BUFFER_WORDS, Device, Grid, Scratch, WORKGROUP};
 use super::record::Record;
-use crate::engine::{Plan, Position, Summary, counted};
+use crate::engine::{Plan, Position, Summary};
 use crate::ground::error::Result;
 use crate::model::rule::Better;
 use crate::model::stock::wgsl_constants;
@@ -144,6 +144,8 @@ impl Weight {
 pub struct Sizes {
     /// The engine's counts that the study keeps.
     counts: usize,
+    /// How many of them are the engine's own, before those of the fits.
+    kept_counts: usize,
     /// As in [`Reduction`].
     groups: usize,
     /// As in [`Reduction`].
@@ -167,7 +169,8 @@ impl Sizes {
         let measures = columns.measures.len();
         let sortings = if by_model && has_worst_year(plan) { 2 } else { 1 };
         Self {
-            counts: columns.counts.len(),
+            counts: columns.totalled().len(),
+            kept_counts: columns.counts.len(),
             groups: if by_model { 1 + models } else { 1 },
             sortings,
             measures,
@@ -216,8 +219,12 @@ impl Sizes {
         let missing = pool.iter().map(|record| (self.pooled - record.count()) as u64).sum();
         Summary {
             statistics: records.iter().map(Record::statistics).collect(),
-            counts: counted(counts.iter().map(|&count| count.into()), missing),
             columns: pool.iter().map(Record::column).collect(),
+            ..Summary::counting(
+                &counts.iter().map(|&count| count.into()).collect::<Vec<_>>(),
+                self.kept_counts,
+                missing,
+            )
         }
     }
 }
@@ -248,7 +255,7 @@ pub fn source(plan: &Plan, arithmetic: Arithmetic) -> String {
         ("ADD_UP", Stage::AddUp as usize),
         ("CHOOSE", Stage::Choose as usize),
         ("MEASURES", columns.measures.len()),
-        ("COUNTS", columns.counts.len()),
+        ("COUNTS", columns.totalled().len()),
         ("FIRST_COUNT", columns.counts.start),
         ("TOTALLED", columns.count(false) - columns.counts.start),
     ]);

@@ -1,7 +1,6 @@
 //! One device's share of a batch.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
@@ -9,12 +8,12 @@ use rustc_hash::FxHashMap;
 use wgpu::Buffer;
 
 use super::arithmetic::Arithmetic;
-use super::code::{Pack, Shader};
-use super::connection::{Bindings, Kernel};
+use super::code::Pack;
 use super::device::{Device, Download, Head, Scratch};
 use super::futures::Futures;
+use super::kernels::Kernels;
 use super::pieces::{Pace, Piece, Remaining};
-use super::projection::{Dispatch, Dispatches};
+use super::projection::Dispatches;
 use super::reduce::{Reducer, Sizes};
 use crate::engine::{Job, Summary};
 use crate::ground::error::Result;
@@ -66,45 +65,6 @@ impl Task<'_> {
             .take(piece.candidates.len() * self.columns);
         for (row, words) in rows.zip(words.chunks(width)) {
             row[first..first + width].copy_from_slice(bytemuck::cast_slice(words));
-        }
-    }
-}
-
-/// The kernels of one shader.
-struct Kernels {
-    start: Option<Kernel>,
-    step_stocks: Option<Kernel>,
-    project: Kernel,
-}
-
-impl Kernels {
-    /// Records all the `years` of one dispatch's replicates.
-    fn record(&self, device: &mut Device, shader: &Shader, dispatch: &Dispatch, years: usize, buffers: &[&Buffer]) {
-        let run = |device: &mut Device, kernel: &Kernel, years: Range<usize>, stage: usize| {
-            device.dispatch(kernel, dispatch.grid, &dispatch.settings(shader, years, stage), buffers);
-        };
-        if let Some(start) = &self.start {
-            run(device, start, 0..0, 0);
-        }
-        for first_year in (0..years).step_by(shader.span) {
-            let span = first_year..years.min(first_year + shader.span);
-            if let Some(step_stocks) = &self.step_stocks {
-                for year in span {
-                    for stage in 0..shader.stages {
-                        run(device, &self.project, year..year + 1, stage);
-                        run(device, step_stocks, year..year + 1, stage);
-                    }
-                }
-            } else {
-                run(device, &self.project, span, 0);
-            }
-            if shader.span < years {
-                device.submit();
-            }
-        }
-        if self.step_stocks.is_some() {
-            // The end of the last year, and the measures.
-            run(device, &self.project, years..years, 0);
         }
     }
 }
@@ -195,15 +155,8 @@ impl Worker {
     }
 
     fn load(&mut self, task: &Task) -> Result<Loaded> {
-        let mut kernels = Vec::new();
-        for shader in &task.pack.shaders {
-            let mut kernel = |entry| self.device.kernel(&shader.source, entry, Bindings { reads: 3, writes: 3 });
-            kernels.push(Kernels {
-                start: shader.starts_apart.then(|| kernel("start")).transpose()?,
-                step_stocks: (shader.stages > 0).then(|| kernel("step_stocks")).transpose()?,
-                project: kernel("project")?,
-            });
-        }
+        let kernels =
+            task.pack.shaders.iter().map(|shader| Kernels::compile(&mut self.device, shader)).collect::<Result<_>>()?;
         let most_work = task.pack.shaders.iter().map(|shader| shader.work * shader.span).fold(1, usize::max);
         Ok(Loaded { kernels, pace: Pace::guess(most_work), has_run: false })
     }

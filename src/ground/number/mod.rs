@@ -8,12 +8,14 @@
 
 pub mod elementary;
 mod operations;
+mod sample;
 mod span;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use elementary::Elementary;
 pub use operations::{Binary, Reduce, Unary};
+pub use sample::Sampling;
 pub use span::Span;
 
 /// A floor for denominators, far below any real quantity and safe in `f32`.
@@ -94,6 +96,13 @@ pub trait Real:
     /// rate, and then the biomass that is open to each.
     fn solve_catches(_gears: usize, _operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
         None
+    }
+
+    /// The count in each class of a random sample. They are missing to a number that cannot tell its value.
+    fn sample(sampling: Sampling<Self>) -> Vec<Self> {
+        let operands: Vec<f64> =
+            sampling.operands().iter().map(|operand| operand.constant().unwrap_or(f64::NAN)).collect();
+        Sampling::from_operands(sampling.edges.len() + 1, &operands).counts().into_iter().map(Self::from).collect()
     }
 
     /// `self` to any power. Missing where the result is not a real number.

@@ -2,8 +2,9 @@
 
 use super::case::{Case, Series};
 use super::data::{ByYear, MAX_YEARS, column_for};
-use super::{Advice, Background, Data, Decision, warnings};
+use super::{Advice, Background, Data, Decision, Fit, warnings};
 use crate::ground::error::{Error, Result};
+use crate::model::estimator::Fitter;
 use crate::model::rule::{Control, Rule};
 
 /// What the user says of the calendar and of when data arrive. It overrides what a study says.
@@ -193,13 +194,14 @@ impl<'a> Adviser<'a> {
             series,
             status_quo: self.status_quo(rule)?,
             in_force: self.in_force(rule, &tac)?,
+            made: Default::default(),
             tac,
         })
     }
 
     /// The advice of one candidate of `rule`, which is a whole rule or a piece.
-    pub fn advise(&self, candidate: usize, rule: &Rule, parameters: &[f64]) -> Result<Advice> {
-        let case = self.case(rule, parameters)?;
+    pub fn advise(&self, candidate: usize, rule: &Rule, parameters: &[f64], fitter: &Fitter) -> Result<Advice> {
+        let mut case = self.case(rule, parameters)?;
         let table = self.data.table;
         let procedure = case.procedure().map_err(|mut error| {
             if rule.piece.is_some() {
@@ -207,8 +209,9 @@ impl<'a> Adviser<'a> {
             }
             error.note(format!("the columns of {} are {}", table.file(), table.names().join(", ")))
         })?;
-        let mut decision = case.decide(&procedure);
+        let mut decision = case.decide_in_earnest(&procedure, fitter)?;
         let mut warnings = self.on_calendar(rule);
+        warnings.extend(decision.fits.iter().filter_map(Fit::warning));
         let advice = |control, decision: Decision, warnings| Advice {
             candidate,
             rule: rule.name.clone(),

@@ -49,6 +49,16 @@ impl Background {
             due.insert(name.to_owned(), due_years.collect());
             history.insert(name.to_owned(), past);
         }
+        for sample in &model.samples {
+            for (class, column) in sample.classes.classes.iter().zip(sample.columns.clone()) {
+                let past = by_year(calendar.history_from, facts.records().map(|record| record[column]));
+                let years = calendar.first - MAX_YEARS..calendar.first + MAX_YEARS;
+                due.insert(
+                    class.series.clone(),
+                    years.filter(|&year| sample.is_due(year) || past.contains_key(&year)).collect(),
+                );
+            }
+        }
         let others = (model.is_uncertain() && study.replicates > 1)
             .then(|| model.facts(study.seed, Some(1), false))
             .transpose()?;
@@ -79,10 +89,10 @@ impl Background {
         }
         Ok(Self {
             due,
-            first_year: calendar.history_from.min(calendar.first - 1),
+            first_year: calendar.first_seen(),
             history_end: calendar.first - 1,
             first_decision: model.first_decision(),
-            lags: model.rule_series().into_iter().map(|(name, lag)| (name.to_owned(), lag)).collect(),
+            lags: model.all_series().into_iter().map(|(name, lag)| (name.to_owned(), lag)).collect(),
             tacs,
             piece_tacs,
             history,
@@ -113,7 +123,7 @@ fn models_differ(study: &Study) -> Option<String> {
         [own("history", "tac"), own("management", "first_tac")]
     };
     let first = &study.models[0];
-    let differs = |model: &&Model| model.rule_series() != first.rule_series() || own_tacs(model) != own_tacs(first);
+    let differs = |model: &&Model| model.all_series() != first.all_series() || own_tacs(model) != own_tacs(first);
     let other = study.models.iter().find(differs)?;
     Some(format!(
         "operating models {0} and {1} differ in their lags or TACs; those of {0} are taken, unless you pass --model",

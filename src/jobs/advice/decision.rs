@@ -1,7 +1,11 @@
 //! One year's decision, as `advise` and `explain` show it.
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value, json};
 
+use super::Fit;
+use crate::model::estimator::Outcome;
 use crate::model::fishery::Procedure;
 use crate::model::rule::Control;
 
@@ -25,6 +29,8 @@ pub struct Decision {
     pub baseless: bool,
     /// Whether the condition for closing, or for reopening, was needed and had no value.
     pub missing_condition: bool,
+    /// The latest fit of each estimator that has had one.
+    pub fits: Vec<Fit>,
 }
 
 /// One of the numbers on the way to the advice.
@@ -35,8 +41,14 @@ pub struct Step<'a> {
 }
 
 impl Decision {
-    /// `values` are those of every node of `procedure` in the year of the decision.
-    pub fn new(procedure: &Procedure, values: &[f64]) -> Self {
+    /// `values` are those of every node of `procedure` in the year of the decision, and `latest` has each of its estimators' fit.
+    pub fn new(procedure: &Procedure, values: &[f64], latest: &[Option<Arc<Outcome>>]) -> Self {
+        let estimates = &procedure.estimates;
+        let mut fits = Vec::new();
+        for ((wiring, &tried), outcome) in estimates.wirings.iter().zip(&estimates.tried).zip(latest) {
+            let is_new = values[tried as usize] == 1.0;
+            fits.extend(outcome.clone().map(|outcome| Fit { estimator: wiring.estimator.clone(), outcome, is_new }));
+        }
         let named =
             |list: &[(String, u32)]| list.iter().map(|(name, id)| (name.clone(), values[*id as usize])).collect();
         let stages: Vec<_> = procedure.stages.iter().map(|&(name, id)| (name, values[id as usize])).collect();
@@ -52,6 +64,7 @@ impl Decision {
             baseless: values[procedure.baseless as usize] == 1.0,
             missing_condition: values[procedure.missing_condition as usize] == 1.0,
             stages,
+            fits,
         }
     }
 
@@ -62,13 +75,19 @@ impl Decision {
 
     /// Whether `other` gives the same advice and sets the same levers.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        let same_levers = self.levers.iter().zip(&other.levers).all(|(a, b)| same(a.1, b.1));
-        self.baseless == other.baseless && same(self.advice, other.advice) && same_levers
+        let same_levers = self.levers.iter().zip(&other.levers).all(|(a, b)| self.is_same(a.1, b.1));
+        self.baseless == other.baseless && self.is_same(self.advice, other.advice) && same_levers
     }
 
     /// Whether the formula of `other` has the same result, before any constraint.
     pub fn proposes_as(&self, other: &Self) -> bool {
-        same(self.proposed(), other.proposed())
+        self.is_same(self.proposed(), other.proposed())
+    }
+
+    fn is_same(&self, a: f64, b: f64) -> bool {
+        // Two searches that start apart end within their tolerance of each other, and no closer.
+        let tolerance = if self.fits.is_empty() { 1e-9 } else { 1e-4 };
+        (a - b).abs() <= tolerance * a.abs() || (a.is_nan() && b.is_nan())
     }
 
     /// The formula's result.
@@ -102,12 +121,11 @@ impl Decision {
         if !self.levers.is_empty() {
             object.insert("levers".into(), numbers(&self.levers));
         }
+        if !self.fits.is_empty() {
+            object.insert("fits".into(), self.fits.iter().map(Fit::to_json).collect());
+        }
         object
     }
-}
-
-fn same(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-9 * a.abs() || (a.is_nan() && b.is_nan())
 }
 
 /// Named numbers as a JSON object, in which a missing one is null.

@@ -54,7 +54,7 @@ impl Gaps<'_> {
         let series = case.series.iter_mut().find(|series| series.name == self.series.name)?;
         series.values.extend(years.iter().map(|&year| (year, value)));
         if years[0] >= case.first_year {
-            return Some(case.decide(self.procedure));
+            return case.decide(self.procedure);
         }
         case.what_if(|case| case.first_year = years[0])
     }

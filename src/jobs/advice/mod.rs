@@ -6,6 +6,7 @@ mod case;
 mod data;
 mod decision;
 mod exceptional;
+mod fit;
 mod gaps;
 mod reading;
 mod rulebook;
@@ -14,12 +15,14 @@ mod warnings;
 pub use adviser::Timing;
 pub use decision::{Decision, Step, numbers};
 pub use exceptional::Observation;
+pub use fit::Fit;
 pub use rulebook::Rulebook;
 
 use crate::engine::Plan;
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 use crate::language::table::{Input, Table};
+use crate::model::estimator::Fitter;
 use crate::model::rule::{Control, Rule};
 use crate::store::Stored;
 use adviser::Adviser;
@@ -39,6 +42,7 @@ pub struct Request<'a> {
     /// The table of the study whose options the data are read with.
     pub table: Option<&'a str>,
     pub timing: Timing,
+    pub fitter: &'a Fitter,
 }
 
 /// The advice of every candidate.
@@ -95,8 +99,9 @@ impl Advised {
 }
 
 pub fn advise(request: Request, watch: &Watch) -> Result<Advised> {
-    let Request { rulebook, run: stored, data: mut input, model, table: named_table, timing } = request;
+    let Request { rulebook, run: stored, data: mut input, model, table: named_table, timing, fitter } = request;
     let rules = rulebook.rules();
+    rules.iter().flat_map(Rule::all_estimators).try_for_each(|estimator| fitter.check(estimator))?;
     let run = stored.map(Stored::plan).transpose()?;
     let futures_study = run.as_ref().map(|plan| &plan.study);
     let background = match futures_study.or(rulebook.study()) {
@@ -132,7 +137,7 @@ pub fn advise(request: Request, watch: &Watch) -> Result<Advised> {
             let parameters = rule.design.candidate(position);
             let first = candidates.len();
             for (part, notes) in rule.parts().iter().zip(&rule_notes) {
-                let mut advice = adviser.advise(number, part, &parameters).map_err(with_cautions)?;
+                let mut advice = adviser.advise(number, part, &parameters, fitter).map_err(with_cautions)?;
                 advice.warnings.extend_from_slice(notes);
                 candidates.push(advice);
             }

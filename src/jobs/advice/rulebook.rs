@@ -27,9 +27,9 @@ impl Rulebook {
         if ["stock", "model", "grid"].iter().any(|key| document.get(key).is_some()) {
             return Self::of_study(load()?);
         }
-        document.only(&["format", "rule", "measures", "tables"])?;
+        document.only(&["format", "rule", "measures", "tables", "estimator"])?;
         let tables = read_tables()?;
-        let rules = Rule::read_all(document, &tables)?;
+        let rules = Rule::read_all(document, &tables, &[])?;
         check(&rules, document)?;
         Ok(Self::Rules { rules, tables })
     }

@@ -195,7 +195,7 @@ impl Adviser<'_> {
             earlier().find_map(|year| {
                 let mut changed = case.clone();
                 change(&mut changed, year);
-                let other = changed.decide(procedure);
+                let other = changed.decide(procedure)?;
                 (!other.agrees_with(decision)).then(|| format!("with {year}, {}", outcome(&other)))
             })
         };

@@ -76,13 +76,17 @@ impl Demand {
         }
         structures.sort();
         structures.dedup();
+        let shaders = variants * structures.len() + study.estimators().count();
+        let fits = study.rules[rule].all_estimators().filter_map(|estimator| estimator.likelihood());
+        let of_fits: usize = fits.map(|model| model.work(study.years_of_data())).sum();
+        structures.extend((of_fits > 0).then(|| format!("fits of {of_fits} operations")));
         let all: f64 = study.rules.iter().map(|rule| candidates(rule) as f64).sum();
         Ok(Self {
             rule,
             at_once: candidates(&study.rules[rule]).min(goals.as_ref().map_or(usize::MAX, |goals| goals.batch)).max(1),
             replicate_years: all * (study.pooled() * plan.columns.years) as f64,
-            instructions: cost(plan, rule)?.instructions,
-            shaders: variants * structures.len(),
+            instructions: cost(plan, rule)?.instructions + of_fits,
+            shaders,
             structures,
         })
     }
@@ -114,6 +118,9 @@ pub fn choose<'p>(plan: &'p Plan, adapters: &[usize], purpose: Purpose, watch: &
     }
     if plan.study.rules.is_empty() || !(gpu::has_hardware() || gpu::is_allotted()) {
         return open(false);
+    }
+    if let Some(why) = plan.study.needs_host() {
+        return Ok(explained(open(false)?, &why));
     }
     if gpu::is_withheld() {
         return Ok(explained(open(false)?, "Slurm gave this job no GPU"));

@@ -48,7 +48,10 @@ pub fn rate(engine: &mut Engine, rule: usize, most: usize, seconds: f64) -> Resu
         let parameters = rows.iter().cycle().take(candidates).flatten().copied().collect();
         let batch = Batch { rule, candidates, parameters, replicates: 0..size.min(pooled) };
         let began = Instant::now();
-        engine.evaluate(&batch, Want { summary: batch.replicates.len() == pooled, ..Want::default() })?;
+        engine.refit_all(true);
+        let evaluated = engine.evaluate(&batch, Want { summary: batch.replicates.len() == pooled, ..Want::default() });
+        engine.refit_all(false);
+        evaluated?;
         let took = began.elapsed().as_secs_f64();
         if turn == 0 {
             started = Instant::now();

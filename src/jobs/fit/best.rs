@@ -7,7 +7,7 @@ use super::finding::{Finding, listed, short};
 use super::minimise::{Curvature, Limit, Spot, minimise};
 use super::problem::Problem;
 use super::search::{self, Edge};
-use super::sweep::Function;
+use super::sweep::{Function, Sweeps};
 use crate::ground::error::Result;
 
 /// In standard errors from where Newton's method would put the minimum: beyond the first the search is taken up again,
@@ -39,10 +39,22 @@ pub struct Best {
 impl Best {
     /// `limit` holds for each of its searches.
     pub fn find(problem: &Problem, limit: Limit) -> Result<Self> {
+        Self::by_search(problem, limit, |sweeps| search::from_start(problem, sweeps, limit))
+    }
+
+    /// The same, from a `start` that is near the best fit.
+    pub fn find_from(problem: &Problem, start: &[f64], limit: Limit) -> Result<Self> {
+        Self::by_search(problem, limit, |sweeps| {
+            let spot = minimise(sweeps, start, &vec![true; start.len()], None, limit);
+            search::bring_back(problem, sweeps, spot, limit)
+        })
+    }
+
+    fn by_search(problem: &Problem, limit: Limit, search: impl FnOnce(&mut Sweeps) -> Spot) -> Result<Self> {
         let started = Instant::now();
         let function = problem.objective(&problem.start(), &problem.sample);
         let mut sweeps = function.sweeps();
-        let mut spot = search::from_start(problem, &mut sweeps, limit);
+        let mut spot = search(&mut sweeps);
         limit.go_on()?;
         let search_seconds = started.elapsed().as_secs_f64();
 

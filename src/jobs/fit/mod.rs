@@ -4,7 +4,7 @@
 //! objective and its gradient (`sweep`). From the best fit (`search`, `best`) come intervals (`summary`), draws
 //! (`draws`: by `normal`, `nuts` or `bootstrap`) and refits (`refits`), which together are a [`Fit`]. From the draws comes
 //! a study to run (`conditioned`), which has the fit's observations (`links`, `observations`) and recruits
-//! (`last_cohorts`).
+//! (`last_cohorts`). `in_loop` fits a problem at each decision of a simulation.
 
 mod best;
 mod bootstrap;
@@ -17,6 +17,7 @@ mod finding;
 mod fitted;
 mod gradient_check;
 mod idle;
+mod in_loop;
 mod last_cohorts;
 mod links;
 mod minimise;
@@ -48,6 +49,7 @@ pub use draws::Method;
 pub use finding::{Finding, Level};
 pub use fitted::{Fit, draws_from};
 pub use gradient_check::GradientCheck;
+pub use in_loop::refit;
 pub use nuts::Sampling;
 pub use output::{Command, claim, table_notes, write};
 pub use problem::{Problem, Purpose};
@@ -100,7 +102,7 @@ pub fn check(study: &Study) -> Result<usize> {
     let fit = fit_table(study)?;
     let mut most = 0;
     for model in &study.models {
-        let problem = Problem::read(study, fit, model, Purpose::Fitting).map_err(|error| model.blame(error))?;
+        let problem = Problem::read(&study.into(), fit, model, Purpose::Fitting).map_err(|error| model.blame(error))?;
         most = most.max(problem.parameters.len());
     }
     Ok(most)
@@ -111,7 +113,7 @@ pub fn read(study: &Study, options: &Options) -> Result<Vec<Problem>> {
     let fit = fit_table(study)?;
     let mut problems = Vec::new();
     for model in &study.models {
-        let problem = Problem::read(study, fit, model, Purpose::Fitting).map_err(|error| model.blame(error))?;
+        let problem = Problem::read(&study.into(), fit, model, Purpose::Fitting).map_err(|error| model.blame(error))?;
         options.check_data(&problem).map_err(|error| model.blame(error))?;
         problems.push(problem);
     }
@@ -122,7 +124,7 @@ pub fn read(study: &Study, options: &Options) -> Result<Vec<Problem>> {
 /// Reads the fit of the study's first model, whose data need have no values yet.
 pub fn read_to_simulate(study: &Study) -> Result<Problem> {
     let model = &study.models[0];
-    Problem::read(study, fit_table(study)?, model, Purpose::Simulating).map_err(|error| model.blame(error))
+    Problem::read(&study.into(), fit_table(study)?, model, Purpose::Simulating).map_err(|error| model.blame(error))
 }
 
 /// Fits each operating model. All are searched before any is sampled, so that a refusal comes before the long work.

@@ -243,23 +243,26 @@ pub fn intervals(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]
     intervals
 }
 
-/// The delta method, by a small step along each axis of the Hessian:
-///
-/// se² = Σ (the value's change over one standard deviation along the axis)² + (value × the sd of its own logarithm)².
+/// se² = the variance that the parameters give + (value × the sd of its own logarithm)².
 fn standard_errors(problem: &Problem, best: &Best, summary: &Summary, grid: &[f64]) -> Vec<f64> {
+    let mut variances =
+        variances(best, &summary.values, |point| Ok(problem.summary(point, &problem.sample, grid)?.values));
+    for own in &summary.own_errors {
+        variances[own.position] += (own.sdlog * summary.values[own.position]).powi(2);
+    }
+    variances.into_iter().map(f64::sqrt).collect()
+}
+
+/// The variances of some `values` of the best fit, which `at` gives for any point. It is the delta method, by a small step
+/// along each axis of the Hessian: Σ (the value's change over one standard deviation along the axis)².
+pub fn variances(best: &Best, values: &[f64], at: impl Fn(&[f64]) -> Result<Vec<f64>> + Sync) -> Vec<f64> {
     const STEP: f64 = 1e-3;
+    let point = &best.spot.point;
     let squares_along = |axis: &Vec<f64>| {
         let step = STEP / axis.iter().fold(1.0, |most, x| x.abs().max(most));
-        let near = match problem.summary(&moved(&best.spot.point, axis, step), &problem.sample, grid) {
-            Ok(near) => near.values,
-            Err(_) => vec![f64::NAN; summary.values.len()],
-        };
-        near.iter().zip(&summary.values).map(|(near, value)| ((near - value) / step).powi(2)).collect()
+        let near = at(&moved(point, axis, step)).unwrap_or_else(|_| vec![f64::NAN; values.len()]);
+        near.iter().zip(values).map(|(near, value)| ((near - value) / step).powi(2)).collect()
     };
     let squares: Vec<Vec<f64>> = best.curvature.axes.par_iter().map(squares_along).collect();
-    let error = |(i, value): (usize, &f64)| {
-        let own = summary.own_errors.iter().filter(|own| own.position == i).map(|own| (own.sdlog * value).powi(2));
-        squares.iter().map(|row| row[i]).chain(own).sum::<f64>().sqrt()
-    };
-    summary.values.iter().enumerate().map(error).collect()
+    (0..values.len()).map(|i| squares.iter().map(|row| row[i]).sum()).collect()
 }

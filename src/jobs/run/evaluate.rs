@@ -8,7 +8,7 @@ use arrow::compute::concat_batches;
 
 use super::schedule::{Room, want};
 use super::{Pace, Size, memory};
-use crate::engine::{Batch, COUNTED, Engine, Evaluated, Plan};
+use crate::engine::{Batch, Engine, Evaluated, Plan, counted};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
 use crate::ground::words;
@@ -53,6 +53,8 @@ impl Wanted {
 pub struct Tables {
     pub summary: RecordBatch,
     pub counts: RecordBatch,
+    /// If the study has estimators.
+    pub fits: Option<RecordBatch>,
     pub replicates: Option<RecordBatch>,
     pub trajectories: Option<RecordBatch>,
 }
@@ -84,9 +86,11 @@ fn evaluate_all(engine: &mut Engine, wanted: &[Wanted], watch: &Watch) -> Result
             start = end;
         }
     }
+    let has_estimators = plan.study.estimators().next().is_some();
     Ok(Tables {
         summary: Rows::summary(plan, &parts.candidates).batch(),
-        counts: Rows::counts(plan, &COUNTED, &parts.candidates).batch(),
+        counts: Rows::counts(plan, counted(has_estimators), &parts.candidates).batch(),
+        fits: has_estimators.then(|| Rows::fits(plan, &parts.candidates).batch()),
         replicates: join(&parts.replicates)?,
         trajectories: join(&parts.trajectories)?,
     })

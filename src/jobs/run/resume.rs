@@ -66,14 +66,21 @@ pub fn finished_backend<'a>(ours: &'a Setup, theirs: &'a Setup, options: &Option
 
 /// Whether a run of `plan` with `ours` would add to the work of `theirs`.
 pub fn is_same_work(plan: &Plan, ours: &Setup, theirs: &Setup) -> bool {
-    Setup::as_of(plan, unfinished_backend(ours, theirs), REVISION).difference(theirs).is_none()
+    Setup::as_of(plan, unfinished_backend(ours, theirs), REVISION).difference_in_inputs(theirs).is_none()
 }
 
 /// Whether the saved work of a run or a tuning, `what`, can be added to. The work of another study is an error. That of
 /// an older revision cannot, and is to be done again.
 pub fn can_go_on(what: &str, place: &Path, plan: &Plan, ours: &Setup, theirs: &Setup, watch: &Watch) -> Result<bool> {
     theirs.check_not_newer(place)?;
-    check_same(what, place, plan, unfinished_backend(ours, theirs), theirs)?;
+    let as_of_then = Setup::as_of(plan, unfinished_backend(ours, theirs), theirs.revision);
+    if let Some(difference) = as_of_then.difference_in_inputs(theirs) {
+        return Err(differs(what, place, &difference));
+    }
+    // A program that has crashed must be mended before its work can go on.
+    if let Some(warning) = on_changed_program(ours, theirs) {
+        watch.warn(&warning);
+    }
     if theirs.revision != REVISION {
         watch.note(&format!(
             "the unfinished {what} in {} was begun by {}, and revision {REVISION} gives some studies other results; \
@@ -91,6 +98,14 @@ pub fn can_go_on(what: &str, place: &Path, plan: &Plan, ours: &Setup, theirs: &S
         ));
     }
     Ok(theirs.revision == REVISION)
+}
+
+fn on_changed_program(ours: &Setup, theirs: &Setup) -> Option<String> {
+    Some(format!(
+        "the program of estimator `{}` was changed while the work was unfinished, and what it had done is kept; if the change \
+         alters its answers, start again with --force",
+        ours.changed_program(theirs)?
+    ))
 }
 
 /// Says so if the finished results that `--resume` found are not what running again would give.
@@ -124,6 +139,10 @@ fn mended(mut earlier: Checkpoint, ours: &Setup, place: &Path, watch: &Watch) ->
         watch.note(&format!("{} is missing or damaged, so the run goes on from before it", file.display()));
     }
     earlier.setup.inputs.clone_from(&ours.inputs);
+    if ours.has_estimators {
+        earlier.warnings.get_or_insert_default().extend(on_changed_program(ours, &earlier.setup));
+        earlier.setup.study.clone_from(&ours.study);
+    }
     if !earlier.setup.version.ends_with(&ours.version) {
         earlier.setup.version += &format!(", then {}", ours.version);
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::memory;
 use super::schedule::MOST_BYTES;
-use crate::engine::{Backend, COUNTED, Plan};
+use crate::engine::{Backend, Plan, counted};
 use crate::ground::error::{Error, Result};
 use crate::ground::statistics::STATISTICS;
 use crate::ground::words;
@@ -28,7 +28,9 @@ impl Size {
         let years = plan.columns.years as f64;
         let groups = if study.keep >= Keep::Models { 1 + study.models.len() } else { 1 };
         let summary = groups * study.measures.len() * (8 * STATISTICS.len() + 4)
-            + 8 * (study.parameter_names().len() + COUNTED.len());
+            + 8 * (study.parameter_names().len()
+                + counted(!plan.columns.fits.is_empty()).len()
+                + plan.columns.fits.len());
         let mut each = summary as f64;
         if study.keep >= Keep::Replicates {
             each += pooled * (8 * study.measures.len() + 4) as f64;

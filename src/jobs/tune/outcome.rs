@@ -167,24 +167,38 @@ impl Tuned {
 
     /// The winners as a file that `--rules` takes, beside the run's copies of its tables.
     pub(super) fn rules_file(&self, plan: &Plan, setup: &Setup) -> Result<String> {
-        Ok(self.rules(plan)? + &lookup_tables(plan, setup)?)
+        Ok(self.rules(plan)? + &companions(plan, setup)?)
     }
 }
 
-/// The `[tables]` that the rules look values up in, pointing at the run's copies; nothing if there are none.
-fn lookup_tables(plan: &Plan, setup: &Setup) -> Result<String> {
-    let mut tables = Map::new();
-    for (column, _) in plan.study.rules.iter().flat_map(|rule| &rule.lookups) {
-        if let Some((table, _)) = column.split_once('.') {
-            tables.insert(table.to_owned(), setup.study["tables"][table].clone());
+/// The study's estimators that the rules read, and the `[tables]` that either need, pointing at the run's copies.
+fn companions(plan: &Plan, setup: &Setup) -> Result<String> {
+    let study = &plan.study;
+    let looked_up = study.rules.iter().flat_map(|rule| &rule.lookups).filter_map(|(column, _)| column.split_once('.'));
+    let is_of_estimator = |name: &&str| study.estimators().any(|estimator| estimator.names_table(name));
+    let tables = looked_up
+        .map(|(table, _)| table)
+        .chain(study.tables.iter().map(|data| data.name.as_str()).filter(is_of_estimator));
+    let estimators = study.estimators().map(|estimator| estimator.name.as_str());
+    let parts = [
+        ("estimator", Vec::from_iter(estimators), "The estimators that the rules were tuned with."),
+        (
+            "tables",
+            Vec::from_iter(tables),
+            "Copies of the tables that the rules were tuned with. Keep them with this file.",
+        ),
+    ];
+    let mut text = String::new();
+    for (key, names, comment) in parts {
+        let own: Map<_, _> =
+            names.into_iter().filter_map(|name| Some((name.to_owned(), setup.study[key].get(name)?.clone()))).collect();
+        if !own.is_empty() {
+            let written = toml::to_string(&json!({ key: own }))
+                .map_err(|cause| Error::new(format!("cannot write the rules' {key}: {cause}")))?;
+            text += &format!("# {comment}\n{written}");
         }
     }
-    if tables.is_empty() {
-        return Ok(String::new());
-    }
-    let text = toml::to_string(&json!({ "tables": tables }))
-        .map_err(|cause| Error::new(format!("cannot write the rules' tables: {cause}")))?;
-    Ok(format!("# Copies of the tables that the rules were tuned with. Keep them with this file.\n{text}"))
+    Ok(text)
 }
 
 /// `rule` as the study wrote it, with the winner's values in place of its ranges and lists.

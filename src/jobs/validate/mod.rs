@@ -7,7 +7,7 @@
 #[cfg(test)]
 mod tests;
 
-use crate::engine::agreement::{Pair, Shift, Verdict, who, wrong_statistic};
+use crate::engine::agreement::{FitAgreement, Pair, Shift, Verdict, who, wrong_statistic};
 use crate::engine::{Backend, Batch, Engine, Evaluated, Plan, Values, Want, gpu};
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
@@ -28,6 +28,7 @@ pub struct Comparison {
     pub parted: usize,
     pub measure_parted: usize,
     pub disagree: usize,
+    pub fits: FitAgreement,
     /// For each quantity, the largest difference over its scale, among replicates that agree.
     pub largest: Vec<f64>,
     /// Where a replicate first parted.
@@ -105,6 +106,7 @@ impl Comparison {
     fn add(&mut self, plan: &Plan, batch: &Batch, candidate: usize, got: &Evaluated, want: &Evaluated) -> Result<()> {
         let pair = Pair::new(plan, batch, candidate, values(got)?, values(want)?);
         self.largest.resize(pair.quantities.len(), 0.0);
+        self.fits.add(&plan.columns, candidate, values(got)?, values(want)?);
         let verdicts = pair.verdicts()?;
         for (position, &verdict) in verdicts.iter().enumerate() {
             match verdict {

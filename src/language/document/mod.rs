@@ -104,6 +104,7 @@ impl Entry {
     pub fn merge(&mut self, changes: &Self) -> Result<()> {
         let name =
             |entry: &Self| entry.get("name").or(entry.get("use")).and_then(|name| name.text().ok()).map(str::to_owned);
+        let is_range_for_a_prior = self.get("distribution").is_some() && changes.get("from").is_some();
         match &mut self.value {
             Value::List(items) if changes.is_section() && items.iter().any(|item| name(item).is_some()) => {
                 for change in changes.entries() {
@@ -114,7 +115,7 @@ impl Entry {
                     item.merge(change)?;
                 }
             }
-            Value::Table(_) if changes.is_section() => {
+            Value::Table(_) if changes.is_section() && !is_range_for_a_prior => {
                 for change in changes.entries() {
                     match self.get_mut(&change.key) {
                         Some(old) => old.merge(change)?,

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::lower::{Context, Lowering, Purpose};
 use super::syntax::Expr;
 use super::time::{MEASURE_FUNCTIONS, RULE_FUNCTIONS};
-use super::{lookup, statistics};
+use super::{lookup, samples, statistics};
 use crate::ground::error::{Error, Result};
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Id, Node};
@@ -65,6 +65,9 @@ impl Lowering {
             if lookup::NAMES.contains(&name) {
                 return self.lookup(name, arguments, at, context);
             }
+            if samples::NAMES.contains(&name) && matches!(self.purpose, Purpose::Rule { .. }) {
+                return self.of_sample(name, arguments, at, context);
+            }
             if self.functions_across_years().any(|known| known == name) {
                 return self.across_years(name, arguments, at, context);
             }
@@ -113,6 +116,7 @@ impl Lowering {
     fn unknown_function(&self, name: &str, error: Error) -> Error {
         let mut known: Vec<&str> = FUNCTIONS.iter().map(|function| function.name).chain(lookup::NAMES).collect();
         known.extend(self.functions_across_years());
+        known.extend(samples::NAMES.into_iter().filter(|_| matches!(self.purpose, Purpose::Rule { .. })));
         match name {
             "ln" => error.help("did you mean `log`?"),
             "ifelse" => error.help("did you mean `if`?"),

@@ -34,6 +34,8 @@ pub enum Name {
     Part(Part),
     /// A column of a table, for a lookup.
     Column(Arc<[f64]>),
+    /// A sample: for each class, the name of its series and the edges of its bin.
+    Sample(Arc<[(String, f64, f64)]>),
     /// Exists, but may not be used here, for this reason and with this remedy.
     Refused(&'static str, &'static str),
 }
@@ -229,6 +231,21 @@ impl Lowering {
         self.lower(Context::new(formula))
     }
 
+    /// Lowers a formula of series so that all refer to one year. Returns its node, and how many years late that is.
+    pub fn series(&mut self, formula: &Formula) -> Result<(Id, usize)> {
+        let result = self.formula(formula)?.result;
+        let lag = self.traits[result as usize].lag;
+        Ok((self.lower(Context { aligned: Some(lag), ..Context::new(formula) })?.result, lag))
+    }
+
+    /// A value that is carried from year to year. It is missing at first, and then becomes `update`, which reads it as `held`.
+    pub fn held(&mut self, update: &str, terms: &[(&str, Id)]) -> Result<Id> {
+        let held = self.memory(f64::NAN, Traits { yearly: true, ..Traits::default() });
+        let next = self.snippet(update, &[terms, &[("held", held)]].concat())?;
+        self.tie(held, next);
+        Ok(next)
+    }
+
     /// Lowers a condition, in which `and` and `or` treat a missing value as R does.
     pub fn condition(&mut self, formula: &Formula) -> Result<Lowered> {
         self.lower(Context { is_condition: true, ..Context::new(formula) })
@@ -295,7 +312,7 @@ impl Lowering {
         exprs.iter().map(|expr| self.expr(expr, context)).collect()
     }
 
-    fn name(&mut self, name: &str, at: usize, context: &mut Context) -> Result<Id> {
+    pub(super) fn name(&mut self, name: &str, at: usize, context: &mut Context) -> Result<Id> {
         let formula = context.formula;
         let line = formula.lines.iter().position(|line| line.name == name);
         if let Some(line) = line.filter(|&line| line < context.visible) {
@@ -312,6 +329,11 @@ impl Lowering {
             Some(Name::Column(_)) => {
                 let error = formula.error(at, format!("`{name}` is a whole column of a table"));
                 return Err(error.help("read it with lookup(x, table.from, table.to), or with interpolate"));
+            }
+            Some(Name::Sample(_)) => {
+                let error = formula.error(at, format!("`{name}` is a whole sample"));
+                return Err(error
+                    .help(format!("read it with sample_mean({name}), share_above({name}, x) or sample_size({name})")));
             }
             Some(Name::Constant(input) | Name::Parameter(input, _)) => self.add(Node::Input(input as u32)),
             Some(Name::Series { input, lag }) => {

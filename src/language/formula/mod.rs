@@ -6,6 +6,7 @@ mod lower;
 mod memory;
 mod order;
 mod requirement;
+mod samples;
 mod statistics;
 mod syntax;
 mod time;

@@ -52,6 +52,13 @@ impl Lowering {
         sorted
     }
 
+    /// The `span.years` largest values that `x` has had so far, with the places not yet filled missing.
+    pub(super) fn kept_largest(&mut self, x: Id, span: Span) -> Vec<Id> {
+        let x = self.released(x);
+        let negated = self.unary(Unary::Neg, x);
+        self.kept_sorted(negated, span).into_iter().map(|kept| self.unary(Unary::Neg, kept)).collect()
+    }
+
     /// The quantile `p` of the first `count` of the `sorted` values, by R's type 7: with h = (count − 1) p, it lies
     /// the share h − ⌊h⌋ of the way from the value of rank ⌊h⌋ to the next, counting from 0.
     pub(super) fn quantile(&mut self, sorted: &[Id], count: Id, p: Id) -> Result<Id> {

@@ -16,7 +16,7 @@ const MAX_WINDOW: usize = 200;
 const MAX_KEPT: usize = 500;
 
 /// The functions besides the statistics.
-pub(super) const RULE_FUNCTIONS: [&str; 5] = ["lag", "recent", "latest", "previous", "now"];
+pub(super) const RULE_FUNCTIONS: [&str; 6] = ["lag", "recent", "top", "latest", "previous", "now"];
 pub(super) const MEASURE_FUNCTIONS: [&str; 4] = ["lag", "last", "aav", "at"];
 
 impl Lowering {
@@ -38,6 +38,7 @@ impl Lowering {
             }
             ("lag", _) => Err(misuse("lag(x, years)")),
             ("recent", _) => Err(misuse("it inside a statistic, as in mean(recent(x, 5))")),
+            ("top", _) => Err(misuse("it inside a statistic other than a slope, as in mean(top(x, 5))")),
             ("latest", [x]) => {
                 let x = self.expr(x, context)?;
                 Ok(self.latest(x))
@@ -96,6 +97,15 @@ impl Lowering {
             let value = self.expr(x, context)?;
             let years = self.length(count, statistic.fewest(), context)?;
             return self.of_kept(statistic, value, Span { years, ..so_far });
+        }
+        if let (Kind::Call(inner, arguments), []) = (&x.kind, years)
+            && let ("top", [x, count]) = (inner.as_str(), arguments.as_slice())
+            && statistic != Statistic::Slope
+        {
+            let value = self.expr(x, context)?;
+            let years = self.length(count, statistic.fewest(), context)?;
+            let largest = self.kept_largest(value, Span { years, ..so_far });
+            return self.of_window(statistic, &largest);
         }
         let value = self.expr(x, context)?;
         match years {

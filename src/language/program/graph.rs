@@ -28,7 +28,9 @@ pub enum Node {
     Reduce(Reduce, Arc<[Id]>),
     /// The catch equations of so many gears. It has no value of its own.
     Catches(u32, Arc<[Id]>),
-    /// One number of their [solution](Real::solve_catches), by its position.
+    /// A [sample](Real::sample) of so many classes. Nor has this.
+    Sample(u32, Arc<[Id]>),
+    /// One number of their [solution](Real::solve_catches), or one count of a sample, by its position.
     Solved(u32, Id),
 }
 
@@ -43,7 +45,7 @@ impl Node {
             Self::Unary(_, a) | Self::Solved(_, a) => ([*a, 0, 0], 1, &[]),
             Self::Binary(_, a, b) | Self::Pow(a, b) => ([*a, *b, 0], 2, &[]),
             Self::Select(a, b, c) => ([*a, *b, *c], 3, &[]),
-            Self::Reduce(_, list) | Self::Catches(_, list) => ([0; 3], 0, list),
+            Self::Reduce(_, list) | Self::Catches(_, list) | Self::Sample(_, list) => ([0; 3], 0, list),
             _ => ([0; 3], 0, &[]),
         };
         few.into_iter().take(count).chain(many.iter().copied())
@@ -63,12 +65,13 @@ impl Node {
             Self::Select(condition, yes, no) => Self::Select(new(*condition), new(*yes), new(*no)),
             Self::Reduce(op, window) => Self::Reduce(*op, window.iter().map(|&id| new(id)).collect()),
             Self::Catches(gears, list) => Self::Catches(*gears, list.iter().map(|&id| new(id)).collect()),
+            Self::Sample(classes, list) => Self::Sample(*classes, list.iter().map(|&id| new(id)).collect()),
             Self::Solved(part, equations) => Self::Solved(*part, new(*equations)),
             leaf => leaf.clone(),
         }
     }
 
-    /// The node's value from its operands', or `None` for a leaf that is not a plain number and for catch equations.
+    /// The node's value from its operands', or `None` for a leaf that is not a plain number and for one with several results.
     #[inline]
     pub fn apply<N: Real>(&self, value: impl Fn(Id) -> N) -> Option<N> {
         Some(match self {
@@ -78,7 +81,8 @@ impl Node {
             Self::Pow(a, b) => value(*a).pow(value(*b)),
             Self::Select(condition, yes, no) => value(*condition).select(value(*yes), value(*no)),
             Self::Reduce(op, window) => N::reduce(*op, &window.iter().map(|&id| value(id)).collect::<Vec<_>>()),
-            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) | Self::Catches(..) | Self::Solved(..) => return None,
+            Self::Yearly(_) | Self::Input(_) | Self::Memory(_) => return None,
+            Self::Catches(..) | Self::Sample(..) | Self::Solved(..) => return None,
         })
     }
 }

@@ -42,6 +42,8 @@ pub struct Program {
     pub of_formula: Vec<bool>,
     pub inputs: Vec<Input>,
     pub memories: Vec<Memory>,
+    /// Values wanted once, before the first year.
+    pub initials: Vec<Id>,
     /// Values wanted in every year.
     pub yearly: Vec<Id>,
     /// Values wanted once, from the memories as the last year leaves them.
@@ -85,7 +87,7 @@ impl Program {
                 yearly.or(known[initial as usize]).or(known[next as usize])
             }
             // Only an instruction solves them, and instructions work on replicates.
-            Node::Catches(..) => {
+            Node::Catches(..) | Node::Sample(..) => {
                 node.operands().fold(Varies { replicate: true, ..never }, |all, id| all.or(known[id as usize]))
             }
             _ => node.operands().fold(never, |all, id| all.or(known[id as usize])),

@@ -45,6 +45,7 @@ impl Program {
             of_formula,
             inputs: self.inputs.clone(),
             memories: kept.list.iter().map(|m| Memory { initial: moved(&m.initial), next: moved(&m.next) }).collect(),
+            initials: self.initials.iter().map(moved).collect(),
             yearly: self.yearly.iter().map(moved).collect(),
             finals: self.finals.iter().map(moved).collect(),
             years: self.years,
@@ -56,7 +57,7 @@ impl Program {
         let sure = self.never_missing();
         let calendar = self.calendar_memories();
         let is_known = |id: Id| matches!(self.graph[id], Node::Memory(m) if calendar[m as usize].is_some());
-        let needed = self.needed(self.yearly.iter().chain(&self.finals).copied(), is_known);
+        let needed = self.needed(self.initials.iter().chain(&self.yearly).chain(&self.finals).copied(), is_known);
         let mut symbols = vec![Symbol(Id::MAX); self.graph.len()];
         for (id, node) in self.graph.iter().filter(|&(id, _)| needed[id as usize]) {
             let symbol = if let Node::Memory(m) = *node {

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use rustc_hash::FxHashMap;
 
 use super::{Graph, Id, Node};
-use crate::ground::number::{Binary, Real, Reduce, Unary, arithmetic};
+use crate::ground::number::{Binary, Real, Reduce, Sampling, Unary, arithmetic};
 
 /// A node of the graph that [`record`] is building on this thread.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,6 +63,7 @@ pub(super) fn is_sure(graph: &Graph, node: &Node, sure: impl Fn(Id) -> bool) -> 
         Node::Input(_) | Node::Memory(_) | Node::Pow(..) | Node::Unary(Unary::Ln | Unary::Sqrt | Unary::Exp, _) => {
             false
         }
+        Node::Sample(..) => false,
         Node::Unary(Unary::Known, _) => true,
         Node::Binary(Binary::OrElse, a, b) => sure(*a) || sure(*b),
         Node::Binary(Binary::Ratio, a, b) => sure(*a) && sure(*b) && graph.number(*b).is_some_and(|b| b != 0.0),
@@ -260,6 +261,12 @@ impl Real for Symbol {
     fn solve_catches(gears: usize, operands: impl FnOnce() -> Vec<Self>) -> Option<Vec<Self>> {
         let equations = Self::leaf(Node::Catches(gears as u32, operands().iter().map(|symbol| symbol.0).collect()));
         Some((0..2 * gears as u32).map(|part| Self::leaf(Node::Solved(part, equations.0))).collect())
+    }
+
+    fn sample(sampling: Sampling<Self>) -> Vec<Self> {
+        let classes = sampling.edges.len() as u32 + 1;
+        let sample = Self::leaf(Node::Sample(classes, sampling.operands().iter().map(|symbol| symbol.0).collect()));
+        (0..classes).map(|class| Self::leaf(Node::Solved(class, sample.0))).collect()
     }
 
     fn with_ln(self, ln: impl FnOnce() -> Self) -> Self {

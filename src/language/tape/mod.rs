@@ -53,29 +53,12 @@ impl Tape {
 
     /// The outputs for each of at most [`WIDTH`] rows of inputs; none for a row that fails a guard.
     pub fn run(&self, rows: &[Vec<f64>]) -> Vec<Option<Vec<f64>>> {
-        let Some(machine) = self.loaded(rows) else { return Vec::new() };
-        let mut failed = [false; WIDTH];
-        machine.execute(&self.code, &mut failed);
-        let mut results = vec![vec![0.0; self.outputs.len()]; rows.len()];
-        for (output, &place) in self.outputs.iter().enumerate() {
-            for (row, value) in results.iter_mut().zip(machine.read(place)) {
-                row[output] = value;
-            }
-        }
-        results.into_iter().zip(failed).map(|(row, failed)| (!failed).then_some(row)).collect()
+        self.runner().run(rows)
     }
 
-    /// A machine with these inputs in its registers, if there are any rows.
-    fn loaded(&self, rows: &[Vec<f64>]) -> Option<Machine<'_>> {
-        let last = rows.len().checked_sub(1)?;
-        let machine = Machine::new(self);
-        for (input, register) in self.inputs.iter().enumerate() {
-            if let Some(register) = *register {
-                // Spare lanes repeat the last row, so that they hold sane numbers.
-                machine.write(register, std::array::from_fn(|lane| rows[lane.min(last)][input]));
-            }
-        }
-        Some(machine)
+    /// For running it again and again in the same registers.
+    pub fn runner(&self) -> Runner<'_> {
+        Runner { tape: self, machine: Machine::new(self) }
     }
 
     /// For each output, the first one that is always equal to it.
@@ -87,5 +70,37 @@ impl Tape {
     /// About how much memory it takes.
     pub fn bytes(&self) -> usize {
         execute::bytes(&self.code) + size_of_val(&self.numbers[..]) + size_of_val(&self.products[..])
+    }
+}
+
+pub struct Runner<'t> {
+    tape: &'t Tape,
+    machine: Machine<'t>,
+}
+
+impl Runner<'_> {
+    /// As [`Tape::run`].
+    pub fn run(&mut self, rows: &[Vec<f64>]) -> Vec<Option<Vec<f64>>> {
+        self.load(rows);
+        let mut failed = [false; WIDTH];
+        self.machine.execute(&self.tape.code, &mut failed);
+        let mut results = vec![vec![0.0; self.tape.outputs.len()]; rows.len()];
+        for (output, &place) in self.tape.outputs.iter().enumerate() {
+            for (row, value) in results.iter_mut().zip(self.machine.read(place)) {
+                row[output] = value;
+            }
+        }
+        results.into_iter().zip(failed).map(|(row, failed)| (!failed).then_some(row)).collect()
+    }
+
+    /// Puts these inputs in their registers.
+    fn load(&mut self, rows: &[Vec<f64>]) {
+        let Some(last) = rows.len().checked_sub(1) else { return };
+        for (input, register) in self.tape.inputs.iter().enumerate() {
+            if let Some(register) = *register {
+                // Spare lanes repeat the last row, so that they hold sane numbers.
+                self.machine.write(register, std::array::from_fn(|lane| rows[lane.min(last)][input]));
+            }
+        }
     }
 }

@@ -1,7 +1,9 @@
 //! The number that a tape is recorded with. It leaves out only those operations that change no bit of a result.
 
 use super::recorder::{Lifted, Loop, RECORDER, Term};
-use crate::ground::number::{Allowed, Binary, Elementary, Real, Reduce, Scalar, Stepped, Steps, Unary, arithmetic};
+use crate::ground::number::{
+    Allowed, Binary, Elementary, Real, Reduce, Sampling, Scalar, Stepped, Steps, Unary, arithmetic,
+};
 use crate::language::program::{Id, Node};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,8 +19,17 @@ use Taped::{Known, Varying};
 impl Taped {
     /// The next of the numbers that each replicate brings.
     pub fn input() -> Self {
+        Self::new_input(false)
+    }
+
+    /// The same, for one that is never missing or infinite.
+    pub fn finite_input() -> Self {
+        Self::new_input(true)
+    }
+
+    fn new_input(is_finite: bool) -> Self {
         RECORDER.with_borrow_mut(|recorder| {
-            let id = recorder.add_leaf(Term::Node(Node::Input(recorder.inputs.len() as u32)), 0, false);
+            let id = recorder.add_leaf(Term::Node(Node::Input(recorder.inputs.len() as u32)), 0, is_finite);
             recorder.inputs.push(id);
             Varying(id)
         })
@@ -143,6 +154,12 @@ impl Real for Taped {
 
     fn ln(self) -> Self {
         self.elementary(Elementary::Ln)
+    }
+
+    /// A tape has no instruction for it, so a history whose samples differ is run replicate by replicate.
+    fn sample(sampling: Sampling<Self>) -> Vec<Self> {
+        let operands: Vec<f64> = sampling.operands().into_iter().map(Scalar::value).collect();
+        Sampling::from_operands(sampling.edges.len() + 1, &operands).counts().into_iter().map(Known).collect()
     }
 
     fn pow(self, exponent: Self) -> Self {

@@ -4,10 +4,13 @@
 //! turns the advice into fishing, steps the stocks, observes them, updates the measures and has the rule decide again.
 //! [`ClosedLoop::finals`] gives the replicate's results.
 //!
+//! A rule that has estimators must wait for their fits. So the history and each year leave its decision open, with a
+//! [`ClosedLoop::request`], and [`ClosedLoop::conclude`] makes it before the next year, from the answers.
+//!
 //! A number may be a symbol that stands for many replicates, so nothing here branches on one: `a.select(b, c)` is
 //! "b if a, else c", and a missing value is NaN.
 
-use super::deciding::{Decided, blank_record};
+use super::deciding::{Decided, Ended, blank_record};
 use super::shared_effort::share_effort;
 use super::year::{Driven, Passed};
 use super::{Layout, Measures, Model, Strategy, Truth, Year};
@@ -110,6 +113,11 @@ pub struct ClosedLoop<N> {
     counts: Counts<N>,
     /// The value of every node of the measures in the latest year.
     pub measure_values: Vec<N>,
+    /// For a rule that has estimators: the record of the year whose decision is open, and what they are handed for it.
+    undecided: Vec<N>,
+    pub request: Vec<N>,
+    /// Their data in each year before the first such decision.
+    pub past_data: Vec<Vec<N>>,
 }
 
 impl<N: Real> ClosedLoop<N> {
@@ -126,26 +134,45 @@ impl<N: Real> ClosedLoop<N> {
             measure_memory: on.measures.machine.blank(),
             counts: Counts::starting_at(0.0.into()),
             measure_values: Vec::new(),
+            undecided: Vec::new(),
+            request: Vec::new(),
+            past_data: Vec::new(),
         };
+        let constants = start.constants;
         if start.records.is_empty() {
             // With no history, the first advice is given on no data.
-            let nothing = blank_record(model);
-            this.decide(on, f64::from(model.calendar.first - 1).into(), start.constants, &nothing, parameters);
+            let year = f64::from(model.calendar.first - 1).into();
+            this.close(on, Ended { year, constants, record: &blank_record(model), parameters });
         }
         for (year, record) in (model.calendar.history_from..).zip(&start.records) {
+            let is_last = year == model.calendar.first - 1;
             let year = N::from(year.into());
             let mut record = record.to_vec();
             if on.strategy.pieces.iter().any(|piece| piece.control != Control::Tac) {
                 // The history's advice is its TAC, which is not in this rule's units.
                 record[Truth::Advice as usize] = f64::NAN.into();
             }
-            this.measure(on, year, start.constants, &record);
-            this.decide(on, year, start.constants, &record, parameters);
+            this.measure(on, year, constants, &record);
+            let ended = Ended { year, constants, record: &record, parameters };
+            if is_last {
+                this.close(on, ended);
+                break;
+            }
+            this.decide(on, ended, &[]);
+            if on.strategy.has_estimators() {
+                this.past_data.push(this.decided.of_each_piece(on, |procedure| &procedure.estimates.data));
+            }
         }
-        for (advice, _) in this.decided.carried().filter(|(_, sure)| *sure) {
-            advice.sure();
+        if !on.strategy.has_estimators() {
+            this.make_advice_sure();
         }
         this
+    }
+
+    fn make_advice_sure(&mut self) {
+        for advice in &self.decided.advice {
+            advice.sure();
+        }
     }
 
     /// Every number that is carried, and whether it is never missing. The rule's come last, so that the others have the
@@ -154,7 +181,11 @@ impl<N: Real> ClosedLoop<N> {
         let stocks = self.fished.iter_mut().chain(&mut self.unfished).chain(&mut self.never_fished);
         let nature = stocks.chain(&mut self.errors).map(|number| (number, true));
         let measures = self.measure_memory.iter_mut().map(|number| (number, false));
-        nature.chain(measures).chain(self.counts.all().map(|count| (count, true))).chain(self.decided.carried())
+        // Before an open decision there may be no advice.
+        let has_decided = self.undecided.is_empty();
+        let decided = self.decided.carried().map(move |(number, is_sure)| (number, is_sure && has_decided));
+        let undecided = self.undecided.iter_mut().map(|number| (number, false));
+        nature.chain(measures).chain(self.counts.all().map(|count| (count, true))).chain(decided).chain(undecided)
     }
 
     /// One year; returns its record. `step` takes the cells of one copy of one stock through it.
@@ -197,7 +228,7 @@ impl<N: Real> ClosedLoop<N> {
         model.observe(year, series_settings, &model.fished(&passed), &mut self.errors, &mut record);
 
         self.measure(on, year.year, year.constants, &record);
-        self.decide(on, year.year, year.constants, &record, parameters);
+        self.close(on, Ended { year: year.year, constants: year.constants, record: &record, parameters });
         self.counts.capped_catch = self.counts.capped_catch + record[Truth::Capped as usize];
         self.counts.closures = self.counts.closures + record[Truth::Closed as usize];
         record
@@ -208,9 +239,32 @@ impl<N: Real> ClosedLoop<N> {
         on.measures.machine.step(input, &mut self.measure_memory, &mut self.measure_values);
     }
 
-    /// The end of `year`: the rule decides. What it was missing is counted, if its advice is for a year that it sets.
-    fn decide(&mut self, on: Evaluation, year: N, constants: &[N], record: &[N], parameters: &[N]) {
-        self.decided.decide(on, year, constants, record, parameters);
+    /// The end of a year: the rule decides, unless it must first wait for its estimators.
+    fn close(&mut self, on: Evaluation, ended: Ended<N>) {
+        if !on.strategy.has_estimators() {
+            return self.decide(on, ended, &[]);
+        }
+        self.request = self.decided.request(on, ended);
+        self.undecided = ended.record.to_vec();
+    }
+
+    /// Makes the decision that is open, at the end of `year`, with the `answers` to its request.
+    pub fn conclude(&mut self, on: Evaluation, year: N, constants: &[N], parameters: &[N], answers: &[N]) {
+        let record = std::mem::take(&mut self.undecided);
+        self.decide(on, Ended { year, constants, record: &record, parameters }, answers);
+        self.make_advice_sure();
+    }
+
+    /// How many fits were tried at the latest decision, and how many of them failed.
+    pub fn fits(&self, on: Evaluation) -> [N; 2] {
+        let tried = self.decided.of_each_piece(on, |procedure| &procedure.estimates.tried);
+        [N::total(tried), N::total(self.decided.of_each_piece(on, |procedure| &procedure.estimates.failed))]
+    }
+
+    /// The rule decides. What it was missing is counted, if its advice is for a year that it sets.
+    fn decide(&mut self, on: Evaluation, ended: Ended<N>, answers: &[N]) {
+        self.decided.decide(on, ended, answers);
+        let year = ended.year;
         let has_started = year.more(f64::from(on.model.first_decision() - 1));
         let is_for_a_projected_year = year.less(f64::from(on.model.calendar.last()));
         let is_used = has_started * is_for_a_projected_year;

@@ -22,6 +22,46 @@ pub struct Decided<N> {
     pub values: Vec<Vec<N>>,
 }
 
+/// A year that has ended, under a candidate with these parameters.
+#[derive(Clone, Copy)]
+pub struct Ended<'a, N> {
+    pub year: N,
+    pub constants: &'a [N],
+    pub record: &'a [N],
+    pub parameters: &'a [N],
+}
+
+impl<'a, N: Real> Ended<'a, N> {
+    /// In the order of [`Model::all_series`].
+    fn series(self, model: &Model) -> Vec<N> {
+        let columns =
+            model.series.iter().map(|series| series.column).chain(model.sample_series().map(|(.., column)| column));
+        columns.map(|column| self.record[column]).collect()
+    }
+
+    /// What one piece sees of it, whose advice for it was `own`.
+    fn seen_by(self, piece: &Piece, model: &Model, own: N, series: &'a mut [N]) -> Seen<'a, N> {
+        let Self { year, record, parameters, .. } = self;
+        let Known { catch, tac, advice, status_quo } = match &piece.columns {
+            None => Known::of_whole(piece, model, record),
+            Some(columns) => Known::of_piece(piece, columns, model, record, own, is_fixed(model, year)),
+        };
+        // The first series is always the reported catch.
+        series[0] = catch;
+        Seen {
+            history_end: f64::from(model.calendar.first - 1).into(),
+            first_decision: f64::from(model.first_decision()).into(),
+            answers: &[],
+            year,
+            series,
+            status_quo,
+            tac,
+            advice,
+            parameters,
+        }
+    }
+}
+
 /// What a manager knows of the fishing that one piece of advice governs, in one year.
 struct Known<N> {
     /// The reported catch.
@@ -95,28 +135,17 @@ impl<N: Real> Decided<N> {
         Advised { tac, advice: in_own_units, closed }
     }
 
-    /// The end of `year`: each piece is shown what a manager would see of `record`, and sets next year's advice.
-    pub fn decide(&mut self, on: Evaluation, year: N, constants: &[N], record: &[N], parameters: &[N]) {
+    /// The end of a year: each piece is shown what a manager would see of it, with the `answers` of its estimators, and sets
+    /// next year's advice.
+    pub fn decide(&mut self, on: Evaluation, ended: Ended<N>, mut answers: &[N]) {
+        let Ended { year, constants, .. } = ended;
         let model = on.model;
-        let mut series: Vec<N> = model.series.iter().map(|series| record[series.column]).collect();
+        let mut series = ended.series(model);
         for (p, piece) in on.strategy.pieces.iter().enumerate() {
-            let Known { catch, tac, advice, status_quo } = match &piece.columns {
-                None => Known::of_whole(piece, model, record),
-                Some(columns) => Known::of_piece(piece, columns, model, record, self.advice[p], is_fixed(model, year)),
-            };
-            // The first series is always the reported catch.
-            series[0] = catch;
-            let seen = Seen {
-                year,
-                history_end: f64::from(model.calendar.first - 1).into(),
-                first_decision: f64::from(model.first_decision()).into(),
-                series: &series,
-                status_quo,
-                tac,
-                advice,
-                parameters,
-            };
             let (procedure, values) = (&piece.procedure, &mut self.values[p]);
+            let own_answers;
+            (own_answers, answers) = answers.split_at(procedure.estimates.answer_len().min(answers.len()));
+            let seen = Seen { answers: own_answers, ..ended.seen_by(piece, model, self.advice[p], &mut series) };
             procedure.step(&seen, &mut self.memories[p], values);
             self.advice[p] = values[procedure.advice as usize];
             for (name, node) in &procedure.levers {
@@ -130,6 +159,31 @@ impl<N: Real> Decided<N> {
         if on.strategy.is_whole() {
             self.advice[0] = with_fixed_tacs(model, 0, year, 1, constants, self.advice[0]);
         }
+    }
+
+    /// What the pieces' estimators are to be handed before that decision, end to end.
+    pub fn request(&self, on: Evaluation, ended: Ended<N>) -> Vec<N> {
+        let mut series = ended.series(on.model);
+        let mut request = Vec::new();
+        for (p, piece) in on.strategy.pieces.iter().enumerate() {
+            let seen = ended.seen_by(piece, on.model, self.advice[p], &mut series);
+            request.extend(piece.procedure.request(&seen, &self.memories[p]));
+        }
+        request
+    }
+
+    /// The values of some `nodes` of each piece in the latest decision.
+    pub fn of_each_piece(&self, on: Evaluation, nodes: impl Fn(&Procedure) -> &[Id]) -> Vec<N> {
+        let pieces = on.strategy.pieces.iter().zip(&self.values);
+        pieces.flat_map(|(piece, values)| nodes(&piece.procedure).iter().map(|&id| values[id as usize])).collect()
+    }
+
+    /// The estimate that formulas call `name`, in the latest decision of the first piece that has it.
+    pub fn estimate(&self, on: Evaluation, name: &str) -> N {
+        let mut pieces = on.strategy.pieces.iter().zip(&self.values);
+        pieces
+            .find_map(|(piece, values)| Some(values[piece.procedure.estimates.value(name)? as usize]))
+            .unwrap_or(f64::NAN.into())
     }
 
     /// 1 if the flag at `node` was set in any piece's latest decision.

@@ -139,6 +139,9 @@ impl FirstRecruits {
         for series in model.series.iter().filter(|series| matches!(series.past, Past::None | Past::Data(_))) {
             record[series.column] = first_replicates[series.column];
         }
+        for sample in model.samples.iter().filter(|sample| matches!(sample.past, Past::Data(_))) {
+            record[sample.columns.clone()].copy_from_slice(&first_replicates[sample.columns.clone()]);
+        }
         [state, memory, record].concat()
     }
 }

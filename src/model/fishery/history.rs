@@ -224,6 +224,9 @@ impl Model {
                     Past::Model | Past::Simulated => {}
                 }
             }
+            for sample in &self.samples {
+                sample.take_past(year, case, record);
+            }
         }
         past
     }

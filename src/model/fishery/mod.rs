@@ -2,7 +2,7 @@
 //!
 //! Each year has the same stages, a file each: the advice is implemented (`implementation`), nature varies
 //! (`variation`), the stock steps, the true values are gathered (`truth`) and observed
-//! (`observation`), and the rule advises within its constraints (`procedure`).
+//! (`observation`, `sample`), and the rule advises within its constraints (`procedure`).
 //! `year` puts those around the step in order, for `history` and `closed_loop` alike. A `population` is one stock with
 //! the fleets that catch it, and `shared_effort` joins those that a fleet catches together.
 
@@ -30,6 +30,7 @@ mod procedure;
 mod quantity;
 mod reading;
 mod reference_points;
+mod sample;
 mod shared_effort;
 mod stock_tables;
 mod truth;

@@ -8,6 +8,7 @@ use super::history::Reference;
 use super::names::Names;
 use super::observation::{Follows, Past, Series};
 use super::quantity::Quantity;
+use super::sample::Sample;
 use super::shared_effort::{SharedFleet, TRIALS};
 use super::truth::Truth;
 use super::variation::{Correlation, Variation};
@@ -34,6 +35,11 @@ impl Calendar {
         self.first + self.years as i32 - 1
     }
 
+    /// The first year that a rule is shown. With no history, that is a blank one.
+    pub fn first_seen(&self) -> i32 {
+        self.history_from.min(self.first - 1)
+    }
+
     pub fn history_years(&self) -> usize {
         (self.first - self.history_from) as usize
     }
@@ -52,6 +58,7 @@ pub struct Model {
     pub distributions: Vec<Distribution>,
     /// The reported catch, then the indices.
     pub series: Vec<Series>,
+    pub samples: Vec<Sample>,
     pub unused_parameters: Vec<Entry>,
     /// The defaults that the model takes.
     pub defaults: Vec<Assumed>,
@@ -93,6 +100,19 @@ impl Model {
         (0..self.series.len()).map(|i| (name(i), self.series[i].lag)).collect()
     }
 
+    /// Each class of each sample, as a rule's series: its name, its lag and its column.
+    pub fn sample_series(&self) -> impl Iterator<Item = (&str, usize, usize)> {
+        self.samples.iter().flat_map(|sample| {
+            let classes = sample.classes.classes.iter().zip(sample.columns.clone());
+            classes.map(|(class, column)| (class.series.as_str(), sample.lag, column))
+        })
+    }
+
+    /// The names and lags of all that a rule can read: the [series](Self::rule_series), and then those of the samples.
+    pub fn all_series(&self) -> Vec<(&str, usize)> {
+        self.rule_series().into_iter().chain(self.sample_series().map(|(name, lag, _)| (name, lag))).collect()
+    }
+
     /// Whether each replicate needs its own history and reference points.
     pub fn is_uncertain(&self) -> bool {
         let random_past = self.stocks.iter().any(|stock| match stock.variation.random_years_of_history() {
@@ -115,7 +135,8 @@ impl Model {
     }
 
     fn has_simulated_data(&self) -> bool {
-        self.series.iter().any(|series| matches!(series.past, Past::Simulated))
+        let pasts = self.series.iter().map(|series| &series.past);
+        pasts.chain(self.samples.iter().map(|sample| &sample.past)).any(|past| matches!(past, Past::Simulated))
     }
 
     /// Checks that every table of draws has rows for this many replicates.

@@ -99,7 +99,7 @@ impl Names {
         Ok(meanings)
     }
 
-    fn check_free(&self, name: &str, entry: &Entry) -> Result<()> {
+    pub fn check_free(&self, name: &str, entry: &Entry) -> Result<()> {
         if !name.is_empty()
             && (RESERVED.contains(&name) || self.constants.iter().chain(&self.columns).any(|known| known == name))
         {

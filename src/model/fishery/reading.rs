@@ -9,6 +9,7 @@ use super::names::Names;
 use super::observation::{ERROR_KEYS, Follows, INDEX_KEYS, Series, Subject};
 use super::population::{Common, table_or_empty};
 use super::quantity::Quantity;
+use super::sample::{Sample, Sampled};
 use super::shared_effort::SharedFleet;
 use super::truth::Truth;
 use super::variation::Correlation;
@@ -20,7 +21,7 @@ use crate::model::setting::{Classes, Data, Setting, SettingReader};
 use crate::model::stock::{Dynamics, MAX_AREAS};
 
 /// The tables of a study that describe an operating model, and that a `[model]` may override.
-pub const MODEL_KEYS: [&str; 12] = [
+pub const MODEL_KEYS: [&str; 13] = [
     "areas",
     "stocks",
     "parameters",
@@ -30,11 +31,13 @@ pub const MODEL_KEYS: [&str; 12] = [
     "fleet",
     "quantity",
     "index",
+    "sample",
     "reported_catch",
     "reference",
     "management",
 ];
 const MAX_SERIES: usize = 100;
+const MAX_SAMPLES: usize = 20;
 
 impl Model {
     /// Reads the model that `study` describes, to be projected for `years` years from `first`.
@@ -77,7 +80,20 @@ impl Model {
         let mut columns = OwnColumns { names, quantities: Vec::new(), stocks: &mut stocks };
         columns.read_quantities(study, &mut reader)?;
         let references = Reference::read_all(study.named("reference")?, &columns.names, &calendar)?;
+        let sampled = columns.read_sampled(study, &mut reader)?;
         let series = columns.read_series(study, &calendar, &mut reader, &mut streams)?;
+        let mut samples = Vec::new();
+        for (entry, sampled) in study.named("sample")?.iter().zip(sampled) {
+            let mut section = reader.section(entry, format!("sample.{}", entry.key));
+            samples.push(Sample::read(
+                sampled,
+                columns.stocks,
+                &mut columns.names,
+                &calendar,
+                &mut section,
+                &mut streams,
+            )?);
+        }
         let OwnColumns { names, quantities, .. } = columns;
         check_stream_names(study, &streams)?;
         reader.notes.extend(names.notes_on_letter_case());
@@ -100,6 +116,7 @@ impl Model {
             names,
             streams,
             series,
+            samples,
             shared_fleets,
             correlation,
             details,
@@ -217,6 +234,18 @@ impl OwnColumns<'_> {
         Ok(())
     }
 
+    /// Has the stocks measure what each sample is taken from.
+    fn read_sampled(&mut self, study: &Entry, reader: &mut SettingReader) -> Result<Vec<Sampled>> {
+        let samples = study.named("sample")?;
+        if let Some(extra) = samples.get(MAX_SAMPLES) {
+            return Err(extra.key_error(format!("a model can have {MAX_SAMPLES} samples")).help("remove some"));
+        }
+        samples
+            .iter()
+            .map(|sample| Sampled::read(sample, self.stocks, &mut self.names, &mut self.quantities, reader))
+            .collect()
+    }
+
     /// The true value that an index follows. One that is measured on the stock gets a column with no name.
     fn read_followed(&mut self, index: &Entry, reader: &mut SettingReader) -> Result<Follows> {
         index.table()?;
@@ -307,7 +336,7 @@ fn stock_reads(path: &str, population: &Population) -> bool {
     match section {
         "stock" => !matches!(path, "stock.mortality_sd" | "stock.mortality_autocorrelation"),
         "fleet" => population.stock.gear_keys().contains(&key),
-        "index" | "quantity" => population.stock.measurements().keys.contains(&key),
+        "index" | "quantity" | "sample" => population.stock.measurements().keys.contains(&key),
         _ => false,
     }
 }

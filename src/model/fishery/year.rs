@@ -93,6 +93,9 @@ impl Model {
         for series in &self.series {
             series.settings(year, case, &mut row);
         }
+        for sample in &self.samples {
+            sample.settings(year, case, &mut row);
+        }
         row
     }
 
@@ -147,7 +150,7 @@ impl Model {
         fished.into_iter().map(|fished| fished.unwrap_or(0.0.into())).collect()
     }
 
-    /// Fills in the series' columns of `record`. `settings` is what [`Self::drive`] left.
+    /// Fills in the series' and the samples' columns of `record`. `settings` is what [`Self::drive`] left.
     pub(super) fn observe<N: Real>(
         &self,
         year: &Year<N>,
@@ -164,6 +167,9 @@ impl Model {
             let seen = series.observe(year, &mut row, quantity, fitted_catchabilities[i], fished, &mut memory[i]);
             record[series.column] = seen.observed;
             record[series.column + 1] = seen.expected;
+        }
+        for sample in &self.samples {
+            sample.observe(year, &mut row, fished, record);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod built_in;
 mod design;
+mod estimators;
 mod lookups;
 mod measure;
 mod notes;
@@ -12,9 +13,12 @@ pub use built_in::{built_in_measures, built_in_rules};
 pub use design::{Design, Parameter, Values};
 pub use measure::{Better, Measure, ROUNDING};
 
+use std::sync::Arc;
+
 use crate::ground::error::Error;
 use crate::language::document::Entry;
 use crate::language::formula::{Formula, Name};
+use crate::model::estimator::{Estimator, SampleClasses};
 
 /// What a rule's advice is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +72,9 @@ pub struct Rule {
     pub warm_up: Option<i32>,
     /// The columns of tables that its formulas read, each under its name `table.column`.
     pub lookups: Vec<(String, Name)>,
+    /// Those that it reads. A rule that has pieces has them piece by piece.
+    pub estimators: Vec<Arc<Estimator>>,
+    pub samples: Vec<Arc<SampleClasses>>,
     pub design: Design,
     /// As the study wrote it.
     pub entry: Entry,
@@ -124,10 +131,11 @@ impl Rule {
         self.constraints.iter().map(|(_, formula)| formula).chain(self.levers.iter().map(|(_, formula)| formula))
     }
 
-    /// The rule's formula, then those of its bindings and settings; and so on for any other pieces.
+    /// The rule's formula, then those of its bindings, settings and estimators; and so on for any other pieces.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.parts().iter().flat_map(|part| {
-            [&part.formula].into_iter().chain(part.bindings.iter().map(|(_, formula)| formula)).chain(part.settings())
+            let own = [&part.formula].into_iter().chain(part.bindings.iter().map(|(_, formula)| formula));
+            own.chain(part.settings()).chain(part.estimators.iter().flat_map(|estimator| estimator.formulas()))
         })
     }
 
@@ -138,7 +146,8 @@ impl Rule {
         }
         let names = |formula| Formula::free_names(formula).into_iter().map(|(name, _)| name);
         let is_bound = |name: &str| self.bindings.iter().any(|(bound, _)| bound == name);
-        let mut free: Vec<&str> = names(&self.formula).filter(|name| !is_bound(name)).collect();
+        let mut free: Vec<&str> = self.bindable_names().into_iter().filter(|name| !is_bound(name)).collect();
+        free.extend(self.samples.iter().flat_map(|sample| &sample.classes).map(|class| class.series.as_str()));
         free.extend(self.bindings.iter().flat_map(|(_, formula)| names(formula)));
         let is_line = |name: &str| self.formula.has_line(name) && self.parameter(name).is_none();
         free.extend(self.settings().flat_map(names).filter(|name| !is_line(name)));
@@ -159,6 +168,14 @@ impl Rule {
             }
         }
         names.extend(in_rule);
+        for estimator in &self.estimators {
+            if names.iter().any(|name| estimator.value_named(name).is_some()) {
+                let own = estimator.free_names();
+                let bound = self.bindings.iter().filter(|(bound, _)| own.contains(&bound.as_str()));
+                names.extend(bound.flat_map(|(_, formula)| formula.live_names(&[], true)));
+                names.extend(own);
+            }
+        }
         names
     }
 
@@ -166,6 +183,9 @@ impl Rule {
     pub fn blame(&self, error: Error) -> Error {
         let Some(name) = self.written().get("use").or(self.entry.get("use")) else { return error };
         let built_in = name.text().unwrap_or("");
+        if error.file_name().is_some_and(|file| !file.starts_with("built-in")) && !self.estimators.is_empty() {
+            return error;
+        }
         let error = name.error(format!("{}, in the built-in rule {built_in}", error.message()));
         error.help(format!(
             "name its series with `index = \"...\"` or `bind`; `creel rules {built_in}` shows what it needs"

@@ -72,6 +72,10 @@ fn read_piece(piece: &Entry, rule: &Entry, shared: &Statement, parameters: &mut 
         None => piece.clone(),
     };
     own.remove("source");
+    if own.get("estimator").is_some() {
+        let error = piece.need("use", "")?.error("a built-in rule that has an estimator cannot be one piece of advice");
+        return Err(error.help("move `use` to the rule, or write the formula out with an [estimator] of the study's"));
+    }
     let mut own_parameters = Vec::new();
     let statement = Statement::read(&own, &mut own_parameters)?.over(shared);
     let own_names = own_parameters.iter().map(|given| given.entry.key.clone()).collect();

@@ -6,15 +6,17 @@ use rustc_hash::FxHashSet;
 
 use super::built_in::{built_in_rules, find};
 use super::design::{Allowed, Given};
-use super::{Control, Design, MissingCondition, Rule, lookups, pieces};
+use super::{Control, Design, MissingCondition, Rule, estimators, lookups, pieces};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::formula::Formula;
+use crate::model::estimator::{Context, Estimator, SampleClasses};
 use crate::model::setting::{Bounds, Data};
 
 const MAX_RULES: usize = 10_000;
-const KEYS: [&str; 17] = [
+const KEYS: [&str; 18] = [
     "advice",
+    "estimator",
     "name",
     "description",
     "tac",
@@ -54,7 +56,8 @@ const CONSTRAINTS: [(&str, Allowed); 15] = [
 ];
 
 impl Rule {
-    pub fn read_all(document: &Entry, tables: &[Arc<Data>]) -> Result<Vec<Self>> {
+    pub fn read_all(document: &Entry, tables: &[Arc<Data>], samples: &[Arc<SampleClasses>]) -> Result<Vec<Self>> {
+        let context = Context { tables, estimators: document.named("estimator")?, samples };
         let entries = document.or("rule", &[][..], |rules| {
             rules.list().map_err(|error| error.help("write [[rule]], with two brackets"))
         })?;
@@ -66,17 +69,23 @@ impl Rule {
         let mut rules: Vec<Self> = Vec::new();
         let mut names = FxHashSet::default();
         for entry in entries {
-            let rule = Self::read(&Entry::keyed("rule", entry.clone()), tables)?;
+            let rule = Self::read(&Entry::keyed("rule", entry.clone()), context)?;
             if !names.insert(rule.name.clone()) {
                 let error = entry.get("name").unwrap_or(entry).error(format!("two rules are named `{}`", rule.name));
                 return Err(error.help("give each its own `name`"));
             }
             rules.push(rule);
         }
+        // One that no rule reads is checked all the same.
+        let is_read = |entry: &Entry| rules.iter().flat_map(Self::all_estimators).any(|own| own.name == entry.key);
+        for entry in context.estimators.iter().filter(|entry| !is_read(entry)) {
+            Estimator::read(entry, context, &[])?;
+        }
         Ok(rules)
     }
 
-    pub fn read(own: &Entry, tables: &[Arc<Data>]) -> Result<Self> {
+    fn read(own: &Entry, context: Context) -> Result<Self> {
+        let tables = context.tables;
         own.only(&[&KEYS[..], &constraint_keys()].concat())?;
         own.one_of(&["use", "tac", "harvest", "effort"])?;
         let entry = match own.get("use") {
@@ -95,6 +104,13 @@ impl Rule {
             levers.push((lever.clone(), sweepable(lever, Allowed::any(Bounds::NOT_NEGATIVE), &mut parameters)?));
         }
         let pieces = pieces::read(&entry, &statement, &mut parameters)?;
+        let mut formulas: Vec<Formula> = levers.iter().map(|(_, formula)| formula.clone()).collect();
+        let of_pieces = pieces.iter().map(|piece| (&piece.entry, &piece.statement));
+        for (entry, statement) in of_pieces.chain([(&entry, &statement)].into_iter().filter(|_| pieces.is_empty())) {
+            formulas.push(read_formula(entry)?.1);
+            formulas.extend(statement.formulas().cloned());
+        }
+        let estimators = estimators::read(&entry, &formulas, context, &mut parameters)?;
         let design = Design::read(&entry, &parameters, tables)?;
 
         let assemble = |entry: &Entry, statement: &Statement, levers: &[(Entry, Formula)]| -> Result<Self> {
@@ -118,12 +134,15 @@ impl Rule {
                 design: design.clone(),
                 entry: own.clone(),
                 lookups: Vec::new(),
+                estimators: Vec::new(),
+                samples: Vec::new(),
                 pieces: Vec::new(),
                 piece: None,
                 own_parameters: Vec::new(),
                 control,
                 formula,
             };
+            rule.take_own(&estimators, context.samples);
             rule.lookups = lookups::read(rule.formulas(), tables)?;
             Ok(rule)
         };
@@ -132,7 +151,9 @@ impl Rule {
             // The levers are set once, with the first piece.
             let mut part = assemble(&piece.entry, &piece.statement, if parts.is_empty() { &levers } else { &[] })?;
             check_bindings_are_used(&piece.written, std::slice::from_ref(&part))?;
-            part.bindings.retain(|(bound, _)| part.formula.free_names().iter().any(|(name, _)| name == bound));
+            let bindable: Vec<String> = part.bindable_names().into_iter().map(String::from).collect();
+            part.bindings.retain(|(bound, _)| bindable.contains(bound));
+            part.take_own(&estimators, context.samples);
             part.own_parameters = piece.own_parameters(&part);
             parts.push(Self { piece: Some(piece.written), ..part });
         }
@@ -144,6 +165,7 @@ impl Rule {
             }
         };
         rule.check_use(&entry)?;
+        rule.check_catch_of_estimators()?;
         Ok(rule)
     }
 
@@ -192,6 +214,10 @@ impl Statement {
         Ok(Self { bindings: bindings.collect::<Result<_>>()?, constraints })
     }
 
+    fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.bindings.iter().map(|(_, formula)| formula).chain(self.constraints.iter().map(|(_, formula)| formula))
+    }
+
     /// The same, with whatever `shared` has that it lacks.
     pub(super) fn over(mut self, shared: &Self) -> Self {
         for binding in &shared.bindings {
@@ -216,8 +242,7 @@ fn read_formula(entry: &Entry) -> Result<(Control, Formula)> {
 
 /// Refuses a name that `entry` binds, and that the formula of none of these `parts` uses.
 fn check_bindings_are_used(entry: &Entry, parts: &[Rule]) -> Result<()> {
-    let in_formulas: Vec<&str> =
-        parts.iter().flat_map(|part| part.formula.free_names()).map(|(name, _)| name).collect();
+    let in_formulas: Vec<&str> = parts.iter().flat_map(Rule::bindable_names).collect();
     let Some(idle) = bound_names(entry)?.find(|bound| !in_formulas.contains(&bound.key.as_str())) else {
         return Ok(());
     };

@@ -24,12 +24,13 @@ use serde_json::{Map, Value};
 
 use crate::language::document::{Entry, Source};
 
-const FILES: [&str; 7] = [
+const FILES: [&str; 8] = [
     include_str!("study.toml"),
     include_str!("settings.toml"),
     include_str!("stocks.toml"),
     include_str!("fishery.toml"),
     include_str!("rules.toml"),
+    include_str!("estimators.toml"),
     include_str!("tune.toml"),
     include_str!("fit.toml"),
 ];

@@ -19,6 +19,7 @@ pub use areas::{Areas, MAX_AREAS};
 pub use exchange::{Demand, Drivers, Outcome};
 pub use linear::mean_of_rows;
 pub use looped::{Looped, Source, Table, wgsl_constants};
+pub use production::SHAPES;
 pub use recruitment::{CURVE_KEYS, Curve, CurveForm, CurveKind};
 pub use size::{Composition, Growth, SizeStock};
 

@@ -1,7 +1,8 @@
 //! The Pella-Tomlinson production model.
 //!
 //! B′ = B + (r / p) B (1 − (B / K)^p) − C, in tonnes, times the year's deviation. With p = 1 it is
-//! Schaefer's model, and as p nears 0 it is Fox's. Its fishing mortality is the harvest rate C / B.
+//! Schaefer's model, and as p nears 0 it is Fox's. Below 0, the most yield comes from under 37% of K.
+//! Its fishing mortality is the harvest rate C / B.
 //! With areas, each has its own B, r and K, and biomass moves between them once a year.
 
 use super::areas::{MOVEMENT_KEYS, Movement};
@@ -18,6 +19,10 @@ use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, SettingReader};
 
 const KEYS: [&str; 6] = ["type", "growth_rate", "capacity", "shape", "max_harvest", "initial_depletion"];
+pub const SHAPES: Bounds =
+    Bounds { low: -0.9, high: 20.0, words: "from -0.9 to 20; 1 is Schaefer's model, and 0 is Fox's" };
+/// It stands for a shape of 0, which the equilibrium would divide by.
+const FOX: f64 = 1e-6;
 const USUAL_MAX_HARVEST: f64 = 0.9;
 /// With movement, the steps that may be taken towards a steady state, in turn.
 const FIRST_HALF_STEPS: usize = 10;
@@ -71,7 +76,7 @@ impl Production {
         Ok(Self {
             growth_rate: section.need("growth_rate", "r, per year", by_area, up_to(3.0, "above 0 and at most 3"))?,
             capacity: section.need("capacity", "K, the unfished biomass in tonnes", by_area, Bounds::POSITIVE)?,
-            shape: section.or("shape", 1.0, Axes::NONE, up_to(20.0, "from 0.000001 (Fox) to 20"))?,
+            shape: section.or("shape", 1.0, Axes::NONE, SHAPES)?,
             max_harvest: section.or(
                 "max_harvest",
                 USUAL_MAX_HARVEST,
@@ -241,7 +246,7 @@ impl Dynamics for Production {
             c.extend(Coefficient::ALL.map(|coefficient| match coefficient {
                 Coefficient::GrowthRate => at(&self.growth_rate),
                 Coefficient::Capacity => at(&self.capacity) / parts,
-                Coefficient::Shape => at(&self.shape),
+                Coefficient::Shape => at(&self.shape).abs().less(FOX).select(FOX.into(), at(&self.shape)),
                 Coefficient::MaxHarvest => at(&self.max_harvest),
             }));
         }

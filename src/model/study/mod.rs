@@ -1,5 +1,6 @@
 //! A study: its file read, its overrides applied, and everything in it checked.
 
+mod estimators;
 mod grid;
 mod models;
 mod noise;
@@ -14,6 +15,7 @@ pub use reading::{GivenTable, Memory, Overrides, Reader};
 
 use crate::ground::error::Result;
 use crate::language::document::{Entry, InputFile, Value};
+use crate::model::estimator::Fitter;
 use crate::model::fishery::{Calendar, MODEL_KEYS, Model};
 use crate::model::rule::{Measure, Rule};
 use crate::model::setting::Data;
@@ -25,7 +27,8 @@ pub const POOL: &str = "all";
 pub const MAX_REPLICATES: usize = 100_000_000;
 
 const MAX_YEARS: usize = 1000;
-const STUDY_KEYS: [&str; 16] = [
+const STUDY_KEYS: [&str; 17] = [
+    "estimator",
     "grid",
     "format",
     "name",
@@ -90,6 +93,7 @@ pub struct Study {
     pub files: Vec<InputFile>,
     /// The draws that the user supplies, if any.
     pub noise: Option<Noise>,
+    pub fitter: Fitter,
 }
 
 impl Study {
@@ -115,7 +119,7 @@ impl Study {
     /// The study of a changed `document`. Tables that this study has read are not looked for on disk again.
     pub fn with_document(&self, document: Entry) -> Result<Self> {
         let read: Vec<InputFile> = self.tables.iter().map(|data| data.file.clone()).collect();
-        Self::new(document, self.files.clone(), &read)
+        Ok(Self { fitter: self.fitter.clone(), ..Self::new(document, self.files.clone(), &read)? })
     }
 
     /// A table whose file is among those `given` is not read from disk.
@@ -141,12 +145,13 @@ impl Study {
         for model in &models {
             check_overrides_are_used(&document, model)?;
         }
-        Ok(Self {
+        let samples: Vec<_> = models[0].samples.iter().map(|sample| sample.classes.clone()).collect();
+        let study = Self {
             name: document.or("name", "study", Entry::text)?.to_owned(),
             seed: document.or("seed", 1, |seed| seed.whole(0, (1 << 53) - 1))? as u64,
             replicates: document.or("replicates", 200, |count| count.count(1, MAX_REPLICATES))?,
             keep: document.or("keep", Keep::Models, |keep| keep.choice(&Keep::ALL))?,
-            rules: Rule::read_all(&document, &tables)?,
+            rules: Rule::read_all(&document, &tables, &samples)?,
             measures: Measure::read_all(&document, &tables)?,
             models,
             factors,
@@ -154,7 +159,10 @@ impl Study {
             tables,
             files,
             noise: None,
-        })
+            fitter: Fitter::default(),
+        };
+        study.check_estimators()?;
+        Ok(study)
     }
 
     pub fn set_replicates(&mut self, replicates: usize) {

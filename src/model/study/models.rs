@@ -57,6 +57,10 @@ pub(super) fn read_weight(variant: &Entry) -> Result<f64> {
 
 /// The models' results share one table, so they need the same columns. `variant` is where `model` is written.
 fn check_same_outputs(first: &Model, model: &Model, variant: &Entry) -> Result<()> {
+    if !model.samples.iter().map(|sample| &sample.classes).eq(first.samples.iter().map(|sample| &sample.classes)) {
+        let error = variant.key_error(format!("{} and {} differ in their samples", first.name, model.name));
+        return Err(error.help("every model needs the same samples, with the same ages or `bins`"));
+    }
     let ours = output_names(model);
     let theirs = output_names(first);
     if ours == theirs {

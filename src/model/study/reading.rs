@@ -84,6 +84,15 @@ impl<'a> Reader<'a> {
         for table in &self.memory.tables {
             table.place_in(&mut document)?;
         }
+        self.take_in_assessments(&mut document)?;
+        Ok(document)
+    }
+
+    /// Reads a further study, which one that has been read names.
+    pub(super) fn another(&mut self, path: &Path) -> Result<Entry> {
+        let mut reader = Reader::new(self.memory);
+        let document = reader.extended(path)?;
+        self.files.extend(reader.files);
         Ok(document)
     }
 
@@ -127,14 +136,18 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Takes the rules of a file of `rules`, and any measures, in place of the study's, and adds its tables.
+/// Takes the rules of a file of `rules`, and any measures, in place of the study's, and adds its tables and estimators.
 fn replace_rules(document: &mut Entry, rules: &Entry) -> Result<()> {
-    check_format(rules.only(&["format", "rule", "measures", "tables"])?)?;
+    check_format(rules.only(&["format", "rule", "measures", "tables", "estimator"])?)?;
     document.insert(rules.need("rule", "a [[rule]] table for each rule")?.clone());
     if let Some(measures) = rules.get("measures") {
         document.insert(measures.clone());
     }
-    let tables = rules.get("tables").into_iter().cloned().collect();
+    // An estimator takes the place of the study's of that name.
+    for estimator in rules.named("estimator")? {
+        document.get_mut("estimator").and_then(|own| own.remove(&estimator.key));
+    }
+    let tables = ["tables", "estimator"].into_iter().filter_map(|key| rules.get(key)).cloned().collect();
     document.merge(&rules.replaced(Value::Table(tables)))
 }
 

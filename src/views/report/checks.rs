@@ -142,7 +142,8 @@ pub(super) fn counts(page: &mut Page, run: Subject, summary: &Summary) -> Result
         for (affected, &count) in affected.iter_mut().zip(counts) {
             *affected += usize::from(count > 0);
         }
-        let total = counts.iter().copied().fold(0, u64::saturating_add);
+        let of_trouble = names.iter().zip(counts).filter(|(name, _)| **name != "fits");
+        let total = of_trouble.map(|(_, &count)| count).fold(0, u64::saturating_add);
         if total > 0 {
             highest.push(Counted { total: Reverse(total), candidate, counts: counts.to_vec() });
         }
@@ -177,6 +178,8 @@ fn totals(page: &mut Page, run: Subject, affected: &[usize]) {
         "Years in which the fishery was closed",
         "Measures with no value in a replicate, which the statistics leave out",
         "Years in which the condition for closing or reopening had no value",
+        "Decisions at which an estimator was fitted",
+        "Those at which its fit failed",
     ];
     let (study, record) = (&run.plan.study, &run.stored.record);
     let pooled = run.size.in_run * study.models.len();
@@ -184,7 +187,11 @@ fn totals(page: &mut Page, run: Subject, affected: &[usize]) {
     let mut rows: Vec<Vec<Cell>> = Vec::new();
     for (c, &name) in record.setup.counted().iter().enumerate() {
         let total = record.counts.get(name).copied().unwrap_or(0);
-        let possible = if name == "non_finite" { values_of_measures } else { record.replicate_years as f64 };
+        let possible = match name {
+            "non_finite" => values_of_measures,
+            "failed_fits" => record.counts.get("fits").copied().unwrap_or(0) as f64,
+            _ => record.replicate_years as f64,
+        };
         let percent = 100.0 * total as f64 / possible;
         rows.push(vec![name.into(), MEANINGS[c].into(), total.into(), percent.into(), affected[c].into()]);
     }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
+use super::estimates::{Tracked, track};
 use super::figure::rounded;
 use super::projection::Projection;
 use super::sample::{AtMsy, Levels, Sample};
@@ -53,8 +54,8 @@ pub struct Quantities {
 
 impl Quantities {
     pub fn new(plan: &Plan, sample: &Sample) -> Self {
-        let outputs = &plan.columns.outputs;
-        let mut names = Self { bands: outputs.clone(), risks: Vec::new(), quarters: Vec::new() };
+        let outputs = plan.columns.true_outputs();
+        let mut names = Self { bands: outputs.to_vec(), risks: Vec::new(), quarters: Vec::new() };
         for Levels { threshold, .. } in &sample.thresholds {
             if let Some(risk) = threshold.risk {
                 names.risks.push(format!("{} {} {}", outputs[threshold.output], risk.symbol(), threshold.level));
@@ -159,22 +160,33 @@ pub struct Course {
     last_kobe: Vec<Kobe>,
     /// For each measure, its value in each replicate of the sample.
     pub measures: Vec<Vec<f64>>,
+    pub estimates: Vec<Tracked>,
 }
 
 impl Course {
     pub fn history(plan: &Plan, sample: &Sample) -> Self {
         let years = sample.history.par_iter().map(|outputs| Year::new(plan, sample, outputs, false)).collect();
-        Self { candidate: None, first_year: sample.first_year, years, last_kobe: Vec::new(), measures: Vec::new() }
+        Self {
+            candidate: None,
+            first_year: sample.first_year,
+            years,
+            last_kobe: Vec::new(),
+            measures: Vec::new(),
+            estimates: Vec::new(),
+        }
     }
 
     pub fn of_candidate(plan: &Plan, sample: &Sample, candidate: usize, projection: Projection) -> Self {
-        let Projection { years, measures, single_precision } = projection;
+        let Projection { mut years, measures, single_precision } = projection;
+        let estimates = track(plan, sample, candidate, &years);
+        years.iter_mut().for_each(|outputs| outputs.truncate(plan.columns.true_outputs().len()));
         Self {
             candidate: Some(candidate),
             first_year: plan.study.calendar().first,
             years: years.par_iter().map(|outputs| Year::new(plan, sample, outputs, single_precision)).collect(),
             last_kobe: years.last().map_or(Vec::new(), |outputs| Kobe::all(plan, sample, outputs)),
             measures,
+            estimates,
         }
     }
 
@@ -290,7 +302,7 @@ impl Course {
             .text("operating_model", |row| &models[model(row)].name)
             .whole("replicate", |row| replicate(row) as i64 + 1)
             .whole("year", |row| i64::from(self.first_year) + year(row) as i64)
-            .results(&plan.columns.outputs, |output, row| {
+            .results(plan.columns.true_outputs(), |output, row| {
                 self.years[year(row)].futures[output][replicate(row) * models.len() + model(row)]
             })
     }

@@ -9,6 +9,7 @@ mod checks;
 mod comparisons;
 mod course;
 mod data;
+mod estimates;
 mod factors;
 mod figure;
 mod findings;
@@ -25,7 +26,7 @@ mod thresholds;
 mod tuning;
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use arrow::array::AsArray;
 use arrow::datatypes::Int32Type;
@@ -63,14 +64,15 @@ struct Subject<'a, 'p> {
     size: SampleSize,
 }
 
-/// Writes the report of the finished run in the directory `path`, and returns the page's path.
+/// Writes the report of the finished `run` as it now stands in its directory, and returns the page's path.
 ///
 /// Only the replicates of the sample are prepared.
-pub fn write_stored(path: &Path, options: &Options, watch: &Watch) -> Result<PathBuf> {
+pub fn write_stored(run: &Stored, options: &Options, watch: &Watch) -> Result<PathBuf> {
+    let path = &run.directory;
     // Opened before the lock, which would make the directory, and again under it, lest the run was replaced meanwhile.
     let inputs = Inputs::new(Stored::open(path)?.inputs());
     let directory = Directory::lock(path, options.force, inputs, &|note| watch.note(note))?;
-    let stored = Stored::open(path)?;
+    let stored = Stored::open(path)?.with_fitter(run.fitter.clone());
     let study = stored.study()?;
     let size = SampleSize::choose(&study, options.replicates)?;
     watch.go_on()?;

@@ -103,7 +103,7 @@ impl Sample {
         let study = &plan.study;
         let first_year = first_past_year(study);
         let past_years = (study.calendar().first - first_year) as usize;
-        let mut history = vec![vec![Vec::new(); plan.columns.outputs.len()]; past_years];
+        let mut history = vec![vec![Vec::new(); plan.columns.true_outputs().len()]; past_years];
         let mut constants = Vec::new();
         let mut with_msy = size.each;
         for (m, model) in study.models.iter().enumerate() {

@@ -6,7 +6,7 @@ use super::factors::ByLevel;
 use super::findings::Findings;
 use super::page::Page;
 use super::sample::Sample;
-use super::{Subject, checks, course, data, provenance, tuning};
+use super::{Subject, checks, course, data, estimates, provenance, tuning};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words::count;
@@ -41,6 +41,8 @@ pub(super) fn lay_out(run: Subject, findings: &Findings) -> Result<Page> {
 
     page.section("Risk").view("risks");
     kobe(&mut page, plan, sample);
+
+    estimates::section(&mut page, run, findings)?;
 
     checks::replicates(page.section("Enough replicates?"), plan, size.in_run, census);
     checks::leaders(&mut page, plan, findings);

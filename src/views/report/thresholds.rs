@@ -22,7 +22,7 @@ pub struct Threshold {
 
 impl Threshold {
     pub fn all(plan: &Plan) -> Vec<Self> {
-        let outputs = &plan.columns.outputs;
+        let outputs = plan.columns.true_outputs();
         let mut all: Vec<Self> = Vec::new();
         let mut add = |name: &str, level: &str, risk: Option<Comparison>| {
             let Some(output) = outputs.iter().position(|known| known == name) else { return };

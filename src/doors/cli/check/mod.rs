@@ -2,13 +2,16 @@
 
 mod assumptions;
 
+use std::collections::BTreeSet;
+
 use super::study_args::StudyArgs;
 use super::{print, terminal};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words;
 use crate::jobs::run::Size;
-use crate::model::study::Keep;
+use crate::model::estimator::Estimator;
+use crate::model::study::{Keep, Study};
 
 /// Check a study, and show its size, its defaults and what follows from it
 #[derive(clap::Args)]
@@ -52,6 +55,7 @@ pub fn run(args: Args) -> Result<()> {
         "Rules",
         study.rules.iter().map(|rule| format!("{} ({})", rule.name, words::count(rule.design.len() as u64))),
     );
+    print_estimators(study);
     print_list("Measures", study.measures.iter().map(|measure| measure.name.clone()));
     print_row("Results", &format!("up to {} with --keep {}", words::bytes(Size::of(plan).bytes), study.keep.name()));
     if let Some(count) = checked.purpose.tuned {
@@ -66,6 +70,23 @@ pub fn run(args: Args) -> Result<()> {
         count => print::line(format!("\nThe study is in order, but for the {} above.", counted(count, "warning"))),
     }
     Ok(())
+}
+
+/// Lists the estimators that the rules read, and shows every command, so that it can be read before it is allowed.
+fn print_estimators(study: &Study) {
+    let written = |estimator: &Estimator, key: &str| estimator.entry.get(key).map(|entry| entry.to_json());
+    let named = |estimator: &Estimator| {
+        format!("{} ({})", estimator.name, written(estimator, "type").unwrap_or_default().as_str().unwrap_or(""))
+    };
+    let names: BTreeSet<String> = study.estimators().map(named).collect();
+    if !names.is_empty() {
+        print_list("Estimators", names.into_iter());
+    }
+    let commands: BTreeSet<String> =
+        study.estimators().filter_map(|own| Some(written(own, "command")?.to_string())).collect();
+    for command in commands {
+        print_row("Command", &format!("{command}, which runs only with --allow-commands"));
+    }
 }
 
 fn print_row(label: &str, text: &str) {

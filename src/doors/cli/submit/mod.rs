@@ -7,7 +7,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::run::{ResultsArgs, WritingArgs};
-use super::study_args::StudyArgs;
+use super::study_args::{CommandArgs, StudyArgs};
 use super::{print, terminal};
 use crate::engine::Backend;
 use crate::ground::error::{Error, Result};
@@ -65,6 +65,8 @@ pub struct Args {
     /// Throw away the shards' work, and submit nothing. The script starts with this under --force
     #[arg(long, hide = true)]
     clear_shards: bool,
+    #[command(flatten)]
+    commands: CommandArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -72,8 +74,12 @@ pub fn run(args: Args) -> Result<()> {
         return clear_shards(&out.join(SHARDS));
     }
     let watch = terminal::watch();
-    let plan = args.study.keeping(args.results.keep).plan(&watch)?;
+    let plan = args.commands.study(args.study.keeping(args.results.keep)).plan(&watch)?;
     plan.check_runnable()?;
+    let takes_gpu = args.backend == Backend::Gpu || (args.backend == Backend::Auto && args.gpus.is_some());
+    if let Some(why) = plan.study.needs_host().filter(|_| takes_gpu) {
+        return Err(Error::new(why).help("use --backend cpu, and ask for no GPUs"));
+    }
     let out = args.results.directory(&plan.study.name);
     let script = script(&args, &absolute(&out)?)?;
     if args.print {

@@ -136,6 +136,7 @@ impl Jobs<'_> {
             flag("keep", keep.map(|keep| keep.name())),
             flag("backend", Some(backend.name())),
             flag("threads", Some(args.cpus)),
+            args.commands.allow_commands.then(|| "--allow-commands".into()),
         ];
         let mut run = vec![self.creel.clone(), "run".into(), absolute(study)?];
         run.extend(flags.into_iter().flatten());
@@ -151,8 +152,9 @@ impl Jobs<'_> {
     /// The shards are named by number, as their folder may hold other things.
     fn merge(&self) -> String {
         let report = if self.args.writing.no_report { " --no-report" } else { "" };
+        let commands = if self.args.commands.allow_commands { " --allow-commands" } else { "" };
         format!(
-            "cd {} && exec {} merge $(seq {}) --out {} --force{report}",
+            "cd {} && exec {} merge $(seq {}) --out {} --force{report}{commands}",
             self.quoted_shards(),
             quoted(&self.creel),
             self.args.shards,

@@ -5,9 +5,11 @@
 //! change what the compiler makes of it: measure any edit with `creel bench`.
 
 mod catch;
+mod sample;
 mod window;
 
 use std::cell::Cell;
+use std::slice::SliceIndex;
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
@@ -28,14 +30,23 @@ pub const CHUNKS: usize = 5;
 type Register = [[Cell<Vector>; CHUNK]];
 type Chunk<S> = [f32x8<S>; CHUNK];
 
-/// Runs `code` on the first `chunks` chunks of each register in `memory`.
+/// Runs some `steps` of `code` on the first `chunks` chunks of each register in `memory`.
+pub fn execute(
+    code: &Code,
+    steps: impl SliceIndex<[Step], Output = [Step]>,
+    memory: &mut [Vector],
+    chunks: usize,
+    scalars: &[f32],
+) {
+    run_steps(&code.steps[steps], &code.lists, memory, chunks, scalars);
+}
+
 #[inline(never)]
-pub fn execute(code: &Code, memory: &mut [Vector], chunks: usize, scalars: &[f32]) {
+fn run_steps(steps: &[Step], lists: &[Operand], memory: &mut [Vector], chunks: usize, scalars: &[f32]) {
     let registers = Cell::from_mut(memory).as_slice_of_cells().as_chunks().0;
     with_simd!(simd => {
         let machine = Machine { simd, registers, chunks: (chunks as u16).max(1).into(), scalars };
-        let lists = &code.lists[..];
-        for step in &code.steps {
+        for step in steps {
             machine.step(step, lists);
         }
     });
@@ -260,6 +271,10 @@ impl<'a, S: Simd> Machine<'a, S> {
             Op::Catches => {
                 let (solution, operands) = list(lists, a, b).split_at(c.index());
                 catch::solve(m.registers, m.scalars, m.chunks, solution, operands);
+            }
+            Op::Sample => {
+                let (counts, operands) = list(lists, a, b).split_at(c.index());
+                sample::draw(m.registers, m.scalars, m.chunks, counts, operands);
             }
             Op::WindowWithGaps(op) => fill_gaps(m.registers, m.scalars, op, list(lists, a, b), c, false, out),
         }

@@ -75,7 +75,7 @@ pub enum Op {
     Fact(Kind),
     /// What a variable holds as the year starts.
     Recall(Variable),
-    /// A row of the work buffer, as its operand, a step, leaves it.
+    /// A row of the work buffer, as its operand, a step, leaves it. With no operand, it is part of an estimator's answer.
     Outcome(usize),
 
     /// The solution of catch equations, by its number. Its operands are the state before the first turn, the state after
@@ -98,6 +98,9 @@ pub enum Op {
     Measure(usize),
     Output(usize),
     Final(usize),
+    /// These hand an estimator a number in one of its rows: before the first year, or at the end of each.
+    SendFirst(usize),
+    Send(usize),
 }
 
 impl Op {
@@ -110,6 +113,11 @@ impl Op {
             Self::Draw(_) | Self::Outcome(_) | Self::State(..) | Self::Left(_) => Some(Kind::Real),
             _ => None,
         }
+    }
+
+    /// Whether it is a sink of the time before the first year.
+    pub fn comes_first(self) -> bool {
+        matches!(self, Self::Begin(_) | Self::SendFirst(_))
     }
 
     /// Whether its value lies in a buffer, and can be read again.
@@ -172,7 +180,7 @@ impl Flow {
     /// Whether it is large, and much of it only shows the history to the rules. That then gets a kernel of its own, as two
     /// small kernels compile sooner than a large one.
     pub fn is_better_started_apart(&self) -> bool {
-        self.instructions() > 3000 && self.instructions_for(|op| matches!(op, Op::Begin(_))) > 800
+        self.instructions() > 3000 && self.instructions_for(Op::comes_first) > 800
     }
 
     /// Whether its looped stocks and the rest of its year are too much for one kernel.

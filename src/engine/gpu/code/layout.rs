@@ -46,7 +46,7 @@ impl Layout {
         let sinks = |is_wanted: fn(Op) -> bool| -> Vec<Sink> {
             flow.sinks.iter().copied().filter(|sink| is_wanted(flow.nodes[sink.id].op)).collect()
         };
-        let of_year = sinks(|op| !matches!(op, Op::Begin(_) | Op::Final(_)));
+        let of_year = sinks(|op| !op.comes_first() && !matches!(op, Op::Final(_)));
 
         // A flag is cheap to make again, and dear to keep.
         let changes = changes_by_year(flow, is_yearly);
@@ -60,7 +60,7 @@ impl Layout {
         let is_recalled = |id: Id| matches!(flow.nodes[id].op, Op::Recall(_));
         Self {
             once: arranger.in_order(&once, &|id| is_lasting[id]),
-            begin: arranger.with_blocks(&sinks(|op| matches!(op, Op::Begin(_))), &|_| false),
+            begin: arranger.with_blocks(&sinks(Op::comes_first), &|_| false),
             year: arranger.with_blocks(&of_year, &|id| is_lasting[id] || is_recalled(id)),
             end: arranger.with_blocks(&sinks(|op| matches!(op, Op::Final(_))), &|_| false),
         }

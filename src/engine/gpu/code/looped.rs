@@ -23,7 +23,9 @@ pub struct LoopedStocks {
     pub steps: Vec<Step>,
     /// The copies that last from year to year: the stock, its first row, and 1 if it was never fished.
     copies: Vec<(usize, usize, usize)>,
-    /// The rows that all this takes of the work buffer, and of the buffer of quads.
+    /// The rows of the work buffer before this one are the estimators'.
+    pub first_row: usize,
+    /// The rows that they and all this take of the work buffer, and of the buffer of quads.
     pub rows: usize,
     pub quads: usize,
 }
@@ -38,10 +40,10 @@ struct LoopedStock {
 }
 
 impl LoopedStocks {
-    pub fn new(model: &Model, calls: &[Call]) -> Arc<Self> {
+    pub fn new(model: &Model, calls: &[Call], first_row: usize) -> Arc<Self> {
         let first_call = |stock: usize| calls.iter().find(|call| call.stepped.stock == stock);
         let stocks = (0..model.stocks.len()).map(|stock| LoopedStock::new(model, first_call(stock)?)).collect();
-        let mut this = Self { stocks, ..Self::default() };
+        let mut this = Self { stocks, first_row, rows: first_row, ..Self::default() };
         let mut placed: Vec<(usize, Twin, usize)> = Vec::new();
         for call in calls {
             let (stock, twin) = (call.stepped.stock, call.stepped.twin);
@@ -86,7 +88,7 @@ impl LoopedStocks {
     }
 
     pub fn turns_to_start(&self) -> usize {
-        self.rows + self.quads + 2 * self.copies.len()
+        self.rows - self.first_row + self.quads + 2 * self.copies.len()
     }
 
     /// What follows each name in the text of a stock, in the shader's closed loop of this `number`.
@@ -96,7 +98,8 @@ impl LoopedStocks {
 
     /// The statements that set the stocks to where the history leaves them.
     pub fn start(&self, number: usize) -> Vec<String> {
-        let clear = (self.rows > 0).then(|| format!("clear_rows(0u, {}u);", self.rows));
+        let own_rows = self.rows - self.first_row;
+        let clear = (own_rows > 0).then(|| format!("clear_rows({}u, {own_rows}u);", self.first_row));
         let start = |&(stock, row, twin): &(usize, usize, usize)| {
             format!("start_stock{}({row}u, {twin}u);", Self::suffix(number, stock))
         };

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::estimator::Seat;
 use super::flow::{Builder, Meaning, Op, Operand, Variable};
 use super::looped::LoopedStocks;
 use super::primitive::{Kind, Primitive};
@@ -10,7 +11,8 @@ use super::sizes::{FINITE, rough, sizes, spans};
 use super::solver;
 use super::value::{Nature, Value};
 use crate::engine::Columns;
-use crate::engine::trace::{Call, Traced};
+use crate::engine::gpu::arithmetic::bits;
+use crate::engine::trace::{Call, Exchange, Traced};
 use crate::ground::number::{Real, Span};
 use crate::language::program::{Id, Input, Node, Program, Recording, Symbol, Varies, record};
 use crate::model::stock::catch::{CatchEquations, SINGLE_TOLERANCE};
@@ -23,11 +25,19 @@ pub fn lower(
     spans: &[Span],
     columns: &Columns,
     stocks: &LoopedStocks,
+    seats: &[Seat],
 ) -> Recipe {
-    let Traced { program, advice, calls } = traced;
+    let Traced { program, advice, calls, exchange } = traced;
     let driver_ids = calls.iter().flat_map(|call| &call.drivers);
     let advice_ids = advice.iter().flat_map(|advice| [&advice.initial, &advice.next]);
-    let mut lowering = Lowering::new(builder, program, spans, advice.len(), driver_ids.chain(advice_ids).copied());
+    let handed_ids = exchange.initials().chain(exchange.request.iter().map(|number| number.next));
+    let mut lowering =
+        Lowering::new(builder, program, spans, advice.len(), driver_ids.chain(advice_ids).copied().chain(handed_ids));
+    for Seat { estimator, first_row, rows } in seats {
+        for place in 0..estimator.answer_len() {
+            lowering.given.push(lowering.builder.add(Op::Outcome(first_row + rows.answer + place), &[]));
+        }
+    }
     for piece in 0..advice.len() {
         let in_force = lowering.builder.add(Op::Recall(Variable::Advice(piece)), &[]);
         lowering.given.push(in_force);
@@ -48,6 +58,7 @@ pub fn lower(
     for (piece, advice) in advice.iter().enumerate() {
         lowering.carry(Variable::Advice(piece), advice.initial, advice.next);
     }
+    lowering.send(exchange, seats);
     let (measures, outputs) = program.yearly.split_at(program.yearly.len() - columns.outputs.len());
     for (i, &id) in measures.iter().enumerate() {
         lowering.store(Op::Measure(columns.counts.end + i * columns.years), id);
@@ -73,8 +84,17 @@ pub fn lower_work(
     });
     let inputs = (0..given.len()).map(Input::Given).collect();
     let yearly: Vec<Id> = result.iter().map(|symbol| symbol.0).collect();
-    let program =
-        Program { graph, sure, of_formula, inputs, memories: Vec::new(), yearly, finals: Vec::new(), years: 1 };
+    let program = Program {
+        graph,
+        sure,
+        of_formula,
+        inputs,
+        memories: Vec::new(),
+        initials: Vec::new(),
+        yearly,
+        finals: Vec::new(),
+        years: 1,
+    };
     let mut lowering = Lowering::new(builder, &program, &[], 0, std::iter::empty());
     lowering.given = given;
     lowering.as_far_as_given();
@@ -154,6 +174,31 @@ impl<'a> Lowering<'a> {
         let value = self.value(id);
         let bits = self.builder.result(value);
         self.builder.sink(op, &[bits]);
+    }
+
+    /// Hands each estimator its past, and its requests.
+    fn send(&mut self, exchange: &Exchange, seats: &[Seat]) {
+        let (mut requests, mut first_series) = (exchange.request.iter(), 0);
+        for Seat { estimator, first_row, rows } in seats {
+            let series = first_series..first_series + estimator.data.len();
+            let known =
+                [(rows.first_seen, f64::from(exchange.first_seen)), (rows.past_years, exchange.past.len() as f64)];
+            let lags = (rows.lags..).zip(exchange.lags[series.clone()].iter().map(|&lag| lag as f64));
+            for (row, number) in known.into_iter().chain(lags) {
+                let bits = self.builder.number(Meaning::Bits, [bits(number)]);
+                self.builder.sink(Op::SendFirst(first_row + row), &[bits]);
+            }
+            for (year, data) in exchange.past.iter().enumerate() {
+                for (own, &id) in data[series.clone()].iter().enumerate() {
+                    self.store(Op::SendFirst(first_row + rows.arrived + own * rows.years + year), id);
+                }
+            }
+            for (row, number) in (first_row + rows.request..).zip(requests.by_ref().take(estimator.request_len())) {
+                self.store(Op::SendFirst(row), number.initial);
+                self.store(Op::Send(row), number.next);
+            }
+            first_series = series.end;
+        }
     }
 
     /// Hands a looped stock its drivers, and steps it after the step `before`.
@@ -247,6 +292,7 @@ impl<'a> Lowering<'a> {
             Node::Reduce(op, _) => self.builder.reduce(op, &operands, nature),
             Node::Catches(gears, ref ids) => Value::sure(self.solve(gears as usize, ids, &operands), FINITE),
             Node::Solved(part, equations) => Value::sure(self.solved(part as usize, equations, operands[0].x), size),
+            Node::Sample(..) => unreachable!("a rule that reads a sample is kept from the GPU"),
             Node::Pow(..) => unreachable!("a power is recorded as simpler operations"),
         };
         if kind == Kind::Real { Value::sure(value.x, size) } else { value }

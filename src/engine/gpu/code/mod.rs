@@ -8,7 +8,9 @@
 //! | `layout`, `schedule`, `registers` | put the flow in order, and keep it within a GPU's registers |
 //! | `write`, `numbers` | write it as WGSL, in one kernel or in stages, with its constants and tables |
 //! | `looped`, `tables`, `text` | add the hand-written loops of a large stock |
+//! | `estimator` | writes the shader of each estimator that a rule reads |
 
+mod estimator;
 mod flow;
 mod layout;
 mod looped;
@@ -27,6 +29,7 @@ mod value;
 mod window;
 mod write;
 
+pub use estimator::FitShader;
 pub use pack::{Pack, companions, packs, turns_and_operations};
 pub use text::unrolled;
 
@@ -35,6 +38,7 @@ use std::sync::Arc;
 use super::arithmetic::Arithmetic;
 use crate::engine::Plan;
 use crate::model::stock::wgsl_constants;
+use estimator::Seat;
 use flow::Flow;
 use numbers::{Column, FactRows, Numbers, Tables, Way};
 use write::{Member, Surroundings, write_run};
@@ -42,6 +46,9 @@ use write::{Member, Surroundings, write_run};
 /// The turns that an invocation's loops may make in one dispatch. lavapipe ends all loops after
 /// 65,535; on hardware the same bound keeps a dispatch short.
 pub const LOOP_TURNS: usize = 60_000;
+
+/// The stage that only ends the year before. No year has so many steps.
+pub const CLOSING_STAGE: usize = 1 << 16;
 
 /// The closed loop of a pack's rules in some of the operating models.
 pub struct Shader {
@@ -61,6 +68,8 @@ pub struct Shader {
     pub stages: usize,
     /// About how many instructions an invocation runs in a year.
     pub work: usize,
+    /// They are dispatched before each year.
+    pub estimators: Vec<FitShader>,
 }
 
 /// A form that `CREEL_GPU_STOCKS` asks for, whatever a study's size. Tests reach the forms of large studies that way.
@@ -100,16 +109,17 @@ impl Shader {
 
     /// One shader serves every keep level, and passes over the trajectories when they have no columns. A driver may round
     /// differently in two shaders, and results must not depend on what is kept.
-    fn new(plan: &Plan, families: &[Family], arithmetic: Arithmetic) -> Self {
+    fn new(plan: &Plan, families: &[Family], seats: &[Seat], arithmetic: Arithmetic) -> Self {
         let (years, models) = (plan.columns.years, plan.models.len());
         let span_of =
             |Family { flow, .. }: &Family| LOOP_TURNS.saturating_sub(flow.stocks.turns_to_start()) / flow.turns();
-        let span = families.iter().map(span_of).fold(years, usize::min).max(1);
+        let span = families.iter().map(span_of).fold(if seats.is_empty() { years } else { 1 }, usize::min).max(1);
         let is_staged =
             families.iter().any(|family| family.flow.is_better_staged() || Forced::asked() == Some(Forced::Staged));
         let stages =
             families.iter().map(|family| family.flow.stocks.steps.len()).max().filter(|_| is_staged).unwrap_or(0);
-        let starts_apart = stages > 0 || families.iter().any(|family| family.flow.is_better_started_apart());
+        let starts_apart =
+            stages > 0 || !seats.is_empty() || families.iter().any(|family| family.flow.is_better_started_apart());
         let mut numbers = Numbers::default();
         let mut facts = vec![FactRows::default(); models];
         // For each operating model, its family counted from 1, and its place in that.
@@ -158,7 +168,9 @@ impl Shader {
         let work =
             families.iter().map(|family| family.flow.instructions() + 10 * family.flow.turns()).fold(1, usize::max);
         let source = wgsl_constants(&constants) + &arithmetic.prelude() + hand_written + &text;
-        Self { source, tables, facts: facts.collect(), rows, quads, span, starts_apart, stages, work }
+        let work = work + seats.iter().map(Seat::work).sum::<usize>();
+        let estimators = seats.iter().map(|seat| seat.shader(arithmetic)).collect();
+        Self { source, tables, facts: facts.collect(), rows, quads, span, starts_apart, stages, work, estimators }
     }
 }
 

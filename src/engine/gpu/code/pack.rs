@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::estimator::{Seat, rows_taken, seats};
 use super::flow::{Builder, Flow, Number};
 use super::layout::Layout;
 use super::looped::LoopedStocks;
@@ -101,8 +102,10 @@ pub fn packs(plan: &Plan, companions: &[Arc<Variant>], arithmetic: Arithmetic) -
 pub fn turns_and_operations(plan: &Plan, variant: &Variant) -> (usize, usize, usize) {
     let model = largest_model(plan);
     let Traced { program, calls, .. } = trace(plan, variant, model, Target::Gpu { looped: true });
-    let stocks = LoopedStocks::new(&plan.study.models[model], &calls);
-    let turns = stocks.turns_to_start() + stocks.steps.iter().map(|&step| stocks.turns(step)).sum::<usize>();
+    let stocks = LoopedStocks::new(&plan.study.models[model], &calls, 0);
+    let of_stocks = stocks.turns_to_start() + stocks.steps.iter().map(|&step| stocks.turns(step)).sum::<usize>();
+    // Estimators have dispatches of their own.
+    let turns = seats(plan, variant).iter().flat_map(Seat::turns).fold(of_stocks, usize::max);
     let of_node = |(_, node): (_, &Node)| match node {
         Node::Reduce(_, window) => window.len(),
         _ => usize::from(!node.is_leaf()),
@@ -166,7 +169,8 @@ fn can_join(plan: &Plan, model: usize, team: &[&Alone], variant: &Alone) -> bool
         let flow = Lowered::new(plan, model, &traced).flow;
         if flow.has_common_steps() { flow.instructions() } else { usize::MAX }
     };
-    team[0].is_looped == variant.is_looped && {
+    let has_estimators = |member: &Alone| member.traced.exchange.answers > 0;
+    team[0].is_looped == variant.is_looped && !has_estimators(team[0]) && !has_estimators(variant) && {
         let together = instructions(&[team, &[variant]].concat());
         together <= INSTRUCTIONS && together - instructions(team) <= SMALL.max(variant.instructions / 2)
     }
@@ -182,12 +186,13 @@ struct Lowered {
 
 impl Lowered {
     fn new(plan: &Plan, model: usize, variants: &[(&Variant, &Traced)]) -> Self {
-        let stocks = LoopedStocks::new(&plan.study.models[model], &variants[0].1.calls);
+        let seats = seats(plan, variants[0].0);
+        let stocks = LoopedStocks::new(&plan.study.models[model], &variants[0].1.calls, rows_taken(&seats));
         let mut builder = Builder::default();
         let mut recipes = Vec::new();
         for (rule, (variant, traced)) in variants.iter().enumerate() {
             builder.rule = rule;
-            recipes.push(lower(&mut builder, traced, &variant.spans, &plan.columns, &stocks));
+            recipes.push(lower(&mut builder, traced, &variant.spans, &plan.columns, &stocks, &seats));
         }
         let (flow, numbers) = builder.finish(variants.len(), stocks);
         Self { flow, numbers, recipes }
@@ -241,7 +246,10 @@ impl Sorted {
         }
         Pack {
             variants: variants.iter().map(|variant| variant.id).collect(),
-            shaders: shares.par_iter().map(|families| Shader::new(plan, families, arithmetic)).collect(),
+            shaders: shares
+                .par_iter()
+                .map(|families| Shader::new(plan, families, &seats(plan, variants[0]), arithmetic))
+                .collect(),
             width: self.recipes.iter().flatten().map(Recipe::len).fold(1, usize::max),
             recipes: self.recipes,
         }

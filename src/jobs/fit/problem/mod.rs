@@ -6,6 +6,7 @@ mod objective;
 mod reading;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use objective::Evaluation;
 
@@ -17,7 +18,8 @@ use super::parameter::Parameter;
 use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
 use crate::model::fishery::{History, Model};
-use crate::model::setting::{Axes, Case, Point, Setting};
+use crate::model::setting::{Axes, Case, Data, Point, Setting};
+use crate::model::study::Study;
 
 /// The values of every data set, and the last year to be fitted.
 #[derive(Clone, Debug)]
@@ -30,8 +32,26 @@ pub struct Sample {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Purpose {
     Fitting,
+    /// Inside a simulation, where no one reads its findings and no study is written from it.
+    Refitting,
     /// The data need have no values, and nothing need be estimated.
     Simulating,
+}
+
+/// What a problem takes from its study.
+pub struct Origin<'a> {
+    pub document: &'a Entry,
+    pub tables: &'a [Arc<Data>],
+    /// The names of the operating models.
+    pub models: Vec<&'a str>,
+    pub seed: u64,
+}
+
+impl<'a> From<&'a Study> for Origin<'a> {
+    fn from(study: &'a Study) -> Self {
+        let models = study.models.iter().map(|model| model.name.as_str()).collect();
+        Self { document: &study.document, tables: &study.tables, models, seed: study.seed }
+    }
 }
 
 pub struct Problem {

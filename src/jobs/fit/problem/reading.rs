@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Evaluation, Problem, Purpose, Sample, Source};
+use super::{Evaluation, Origin, Problem, Purpose, Sample, Source};
 use crate::ground::error::{Error, Result};
 use crate::jobs::fit::data::{DataSet, Past, Reading};
 use crate::jobs::fit::estimate::{Estimate, Slot, flatten};
@@ -18,7 +18,6 @@ use crate::language::document::Entry;
 use crate::model::fishery::{Model, Truth};
 use crate::model::setting::SettingReader;
 use crate::model::stock::Stock;
-use crate::model::study::Study;
 
 const KEYS: [&str; 8] =
     ["estimate", "data", "parameters", "target_f", "msy", "shortfall_weight", "production_of", "model"];
@@ -35,7 +34,7 @@ struct Data {
 
 impl Problem {
     /// Reads the fit of `given`, one of the study's models. `all` is the study's `[fit]`.
-    pub fn read(study: &Study, all: &Entry, given: &Model, purpose: Purpose) -> Result<Self> {
+    pub fn read(study: &Origin, all: &Entry, given: &Model, purpose: Purpose) -> Result<Self> {
         let mut document = study.document.clone();
         if let Some(own) = study.document.get("model").and_then(|models| models.get(&given.name)) {
             document.merge(own)?;
@@ -90,8 +89,10 @@ impl Problem {
             findings,
         };
         problem.check_deviations()?;
-        if purpose == Purpose::Fitting {
+        if purpose != Purpose::Simulating {
             problem.check_start(study.seed)?;
+        }
+        if purpose == Purpose::Fitting {
             problem.links = Link::all(&problem);
             let more = [idle::in_model(&problem, study.seed), links::unlinked(&problem), problem.drawn_findings()];
             problem.findings.extend(more.concat());
@@ -172,10 +173,9 @@ impl Problem {
 }
 
 /// `all` of `[fit]` with the changes for operating model `name` laid over it, and `estimate` flat.
-fn fit_for(study: &Study, all: &Entry, name: &str, findings: &mut Vec<Finding>) -> Result<Entry> {
+fn fit_for(study: &Origin, all: &Entry, name: &str, findings: &mut Vec<Finding>) -> Result<Entry> {
     all.only(&KEYS)?;
-    let names: Vec<&str> = study.models.iter().map(|model| model.name.as_str()).collect();
-    let own = all.maybe("model", |models| models.only(&names))?.and_then(|models| models.get(name));
+    let own = all.maybe("model", |models| models.only(&study.models))?.and_then(|models| models.get(name));
     let mut fit = all.clone();
     if let Some(own) = own {
         let own_keys: Vec<&str> = KEYS.into_iter().filter(|key| *key != "model").collect();
@@ -219,20 +219,20 @@ fn opened(document: &Entry, estimates: &[Estimate], slots: &[Slot], parameters: 
     Ok(open)
 }
 
-fn read_open_model(study: &Study, given: &Model, open: &Entry) -> Result<Model> {
+fn read_open_model(study: &Origin, given: &Model, open: &Entry) -> Result<Model> {
     let in_fit = |error: Error| {
         error.note("an estimated setting is read as a distribution, here one that always gives its start")
     };
     let calendar = given.calendar;
     let mut model =
-        Model::read(&given.name, given.weight, open, calendar.first, calendar.years, &study.tables).map_err(in_fit)?;
+        Model::read(&given.name, given.weight, open, calendar.first, calendar.years, study.tables).map_err(in_fit)?;
     model.keep_first_recruits_certain();
     Ok(model)
 }
 
 /// Reads the data sets of the `open` study. Their own distributions, and what they measure, are added to `model`.
 fn read_data(
-    study: &Study,
+    study: &Origin,
     open: &Entry,
     model: &mut Model,
     purpose: Purpose,
@@ -245,13 +245,13 @@ fn read_data(
         return Err(error.help("rename this one"));
     }
     let named = [fit.named("parameters")?, open.named("parameters")?].concat();
-    let mut reader = SettingReader::new(&study.tables, &named);
+    let mut reader = SettingReader::new(study.tables, &named);
     reader.distributions = std::mem::take(&mut model.distributions);
     reader.settings.extend(model.stocks.iter().flat_map(|stock| &stock.levers).map(|(_, setting)| setting.clone()));
 
     let simulating = purpose == Purpose::Simulating;
     let mut reading =
-        Reading { model, document: open, tables: &study.tables, reader: &mut reader, stock: 0, simulating, findings };
+        Reading { model, document: open, tables: study.tables, reader: &mut reader, stock: 0, simulating, findings };
     let mut data = Data::default();
     for entry in fit.named("data")? {
         let (set, values) = DataSet::read(entry, &mut reading)?;

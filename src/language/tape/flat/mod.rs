@@ -100,7 +100,9 @@ impl FlatTape {
 
     /// What the host gives for at most [`WIDTH`] rows of inputs, in the order of the rows that take it.
     pub fn given(&self, tape: &Tape, inputs: &[Vec<f64>]) -> Vec<[f64; WIDTH]> {
-        let Some(machine) = tape.loaded(inputs) else { return Vec::new() };
+        let mut runner = tape.runner();
+        runner.load(inputs);
+        let machine = &runner.machine;
         let read = |register: Register| machine.read(Place::Register(register));
         let mut given: Vec<_> = tape.inputs.iter().flatten().map(|&register| read(register)).collect();
         for &position in &self.on_host {

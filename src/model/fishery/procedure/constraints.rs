@@ -58,7 +58,7 @@ pub fn apply(lowering: &mut Lowering, rule: &Rule, given: Given) -> Result<Const
             limited = steps.step(key, &format!("or_else(max({text}, 0), x)"), &[("v", v)])?;
         }
     }
-    if let Some(due) = steps.due()? {
+    if let Some(due) = due(steps.lowering, rule, given.last, given.first_decision)? {
         steps.step("interval", "if(due, x, last)", &[("due", due)])?;
         missing = steps.term("missing * due", &[("missing", missing), ("due", due)])?;
     }
@@ -72,6 +72,23 @@ pub fn apply(lowering: &mut Lowering, rule: &Rule, given: Given) -> Result<Const
     }
     let missing_condition = steps.missing_condition(conditions)?;
     Ok(Constrained { stages: steps.stages, missing, baseless, missing_condition })
+}
+
+/// 1 in a year when advice is due, if the rule has an interval.
+pub fn due(lowering: &mut Lowering, rule: &Rule, last: Id, first_decision: Id) -> Result<Option<Id>> {
+    let Some(interval) = rule.constraint("interval") else { return Ok(None) };
+    let v = lowering.formula(interval)?.result;
+    let on_schedule = match rule.constraint("interval_from") {
+        None => lowering.snippet(ON_SCHEDULE, &[("v", v), ("start", first_decision)])?,
+        Some(from) => {
+            let from = lowering.formula(from)?.result;
+            let start = lowering.snippet("from - 1", &[("from", from)])?;
+            lowering.snippet(&format!("({ON_SCHEDULE}) * (year >= start)"), &[("v", v), ("start", start)])?
+        }
+    };
+    lowering
+        .snippet("if(is_missing(last), 1, or_else(on_schedule, 1))", &[("on_schedule", on_schedule), ("last", last)])
+        .map(Some)
 }
 
 /// `close_when` and `reopen_when`, each as 1, 0 or missing.
@@ -114,19 +131,6 @@ impl Steps<'_> {
         let advice = self.term(text, more)?;
         self.stages.push((name, advice));
         Ok(advice)
-    }
-
-    /// 1 in a year when advice is due, if the rule has an interval.
-    fn due(&mut self) -> Result<Option<Id>> {
-        let Some(v) = self.setting("interval")? else { return Ok(None) };
-        let on_schedule = match self.setting("interval_from")? {
-            None => self.term(ON_SCHEDULE, &[("v", v), ("start", self.given.first_decision)])?,
-            Some(from) => {
-                let start = self.term("from - 1", &[("from", from)])?;
-                self.term(&format!("({ON_SCHEDULE}) * (year >= start)"), &[("v", v), ("start", start)])?
-            }
-        };
-        self.term("if(is_missing(last), 1, or_else(on_schedule, 1))", &[("on_schedule", on_schedule)]).map(Some)
     }
 
     /// 1 when the advice in force is known to be 0.

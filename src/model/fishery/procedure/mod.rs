@@ -2,6 +2,7 @@
 
 mod candidates;
 mod constraints;
+mod estimates;
 mod notes;
 mod strategy;
 
@@ -11,10 +12,11 @@ pub use strategy::{Piece, PieceColumns, Strategy};
 use super::Model;
 use crate::ground::error::Result;
 use crate::ground::number::Real;
-use crate::language::formula::{Lowering, Machine, Name, Purpose, Requirement};
+use crate::language::formula::{Formula, Lowering, Machine, Name, Purpose, Requirement};
 use crate::language::program::Id;
 use crate::model::rule::Rule;
 use constraints::Constrained;
+use estimates::Estimates;
 
 /// What can reach a rule, and when.
 pub struct Outlook<'a> {
@@ -40,9 +42,11 @@ pub struct Seen<'a, N> {
     pub advice: N,
     pub parameters: &'a [N],
     pub series: &'a [N],
+    /// Those of its estimators, end to end; none in a year with no fit.
+    pub answers: &'a [N],
 }
 
-// The machine's inputs. The series follow the parameters.
+// The machine's inputs. The series follow the parameters, and the estimators' answers the series.
 const YEAR: usize = 0;
 const HISTORY_END: usize = 1;
 const FIRST_DECISION: usize = 2;
@@ -50,6 +54,21 @@ const STATUS_QUO: usize = 3;
 const TAC: usize = 4;
 const ADVICE: usize = 5;
 const PARAMETERS: usize = 6;
+
+impl<N: Real> Seen<'_, N> {
+    fn input(&self, input: usize) -> N {
+        let Some(mut place) = input.checked_sub(PARAMETERS) else {
+            return [self.year, self.history_end, self.first_decision, self.status_quo, self.tac, self.advice][input];
+        };
+        for list in [self.parameters, self.series, self.answers] {
+            match list.get(place) {
+                Some(&value) => return value,
+                None => place -= list.len(),
+            }
+        }
+        0.0.into()
+    }
+}
 
 /// Each [`Id`] is a place among the values that [`Procedure::step`] gives.
 #[derive(Debug)]
@@ -74,6 +93,7 @@ pub struct Procedure {
     pub missing_condition: Id,
     /// The rule's values for the regulations that it sets.
     pub levers: Vec<(String, Id)>,
+    pub estimates: Estimates,
 }
 
 impl Procedure {
@@ -81,10 +101,10 @@ impl Procedure {
         let (names, calendar) = (&model.names, model.calendar);
         let true_values = names.columns.iter().chain(&names.constants).filter(|name| !name.is_empty());
         let outlook = Outlook {
-            series: model.rule_series(),
+            series: model.all_series(),
             catch_lag: model.series[0].lag,
             hidden: true_values.map(String::as_str).chain(super::details::DYNAMIC).collect(),
-            years: (calendar.history_from.min(calendar.first - 1), calendar.last()),
+            years: (calendar.first_seen(), calendar.last()),
         };
         Self::new(rule, parameters, &outlook)
     }
@@ -98,13 +118,25 @@ impl Procedure {
         let open = lowering.snippet("latest(if(last > 0, last, 0 / 0))", &[("last", last)])?;
         lowering.define("open_advice", Name::Term(open));
 
-        let Proposal { proposed, lines } = lower_formula(&mut lowering, rule)?;
         let first_decision = lowering.constant_input(FIRST_DECISION);
+        let mut bound = lower_bindings(&mut lowering, rule, false)?;
+        let mut estimates = Estimates::default();
+        if !rule.estimators.is_empty() {
+            let due = fit_is_due(&mut lowering, rule, last, first_decision)?;
+            let first_input = PARAMETERS + parameters.len() + outlook.series.len();
+            let lowered = lowering.with(&bound, |lowering| Estimates::lower(lowering, rule, due, first_input));
+            estimates = lowered.map_err(|error| rule.blame(error))?;
+            estimates.define(&mut lowering);
+            bound.extend(lower_bindings(&mut lowering, rule, true)?);
+        }
+        let Proposal { proposed, lines } = lower_formula(&mut lowering, rule, &bound)?;
         let given = constraints::Given { proposed, last, open, first_decision };
         let Constrained { stages, missing, baseless, missing_condition } =
             constraints::apply(&mut lowering, rule, given)?;
         let levers = lower_levers(&mut lowering, rule)?;
-        let reads = series_read(&mut lowering, rule, outlook)?;
+        let mut reads = series_read(&mut lowering, rule, outlook)?;
+        let named = rule.free_names();
+        reads.extend(estimates.values.iter().filter(|(name, _)| named.contains(&name.as_str())).cloned());
         Ok(Self {
             structural: lowering.structural().iter().map(|input| input - PARAMETERS).collect(),
             requirements: std::mem::take(&mut lowering.requirements),
@@ -118,6 +150,7 @@ impl Procedure {
             baseless,
             missing_condition,
             levers,
+            estimates,
         })
     }
 
@@ -127,12 +160,16 @@ impl Procedure {
 
     /// Takes in one year, and puts the value of every node in `values`.
     pub fn step<N: Real>(&self, seen: &Seen<N>, memory: &mut [N], values: &mut Vec<N>) {
-        let fixed = [seen.year, seen.history_end, seen.first_decision, seen.status_quo, seen.tac, seen.advice];
-        let input = |input: usize| match input.checked_sub(PARAMETERS) {
-            None => fixed[input],
-            Some(i) => seen.parameters.get(i).copied().unwrap_or_else(|| seen.series[i - seen.parameters.len()]),
-        };
-        self.machine.step(input, memory, values);
+        self.machine.step(|input| seen.input(input), memory, values);
+    }
+
+    /// What its estimators are to be handed in the year that it is about to take in.
+    pub fn request<N: Real>(&self, seen: &Seen<N>, memory: &[N]) -> Vec<N> {
+        let mut values = Vec::new();
+        if !self.estimates.request.is_empty() {
+            self.machine.evaluate(|input| seen.input(input), memory, &mut values);
+        }
+        self.estimates.request.iter().map(|&id| values[id as usize]).collect()
     }
 
     /// Whether the year of the first decision can change the advice or a lever.
@@ -157,13 +194,28 @@ struct Proposal {
     lines: Vec<(String, Id)>,
 }
 
+/// What the rule's bound names stand for: those that read estimates, or else the others.
+fn lower_bindings<'r>(lowering: &mut Lowering, rule: &'r Rule, of_estimates: bool) -> Result<Vec<(&'r String, Name)>> {
+    let wanted = rule.bindings.iter().filter(|(_, formula)| rule.reads_estimates(formula) == of_estimates);
+    wanted.map(|(name, formula)| Ok((name, lowering.alias(formula)?))).collect()
+}
+
+/// 1 at a decision whose advice is due. If the interval itself follows from the rule's lines or estimates, that is every one.
+fn fit_is_due(lowering: &mut Lowering, rule: &Rule, last: Id, first_decision: Id) -> Result<Id> {
+    let comes_later = |formula: &Formula| {
+        let is_of_result =
+            |name: &str| name == "proposed" || (rule.formula.has_line(name) && rule.parameter(name).is_none());
+        rule.reads_estimates(formula) || formula.free_names().iter().any(|(name, _)| is_of_result(name))
+    };
+    let is_known = !["interval", "interval_from"].into_iter().filter_map(|key| rule.constraint(key)).any(comes_later);
+    let due = if is_known { constraints::due(lowering, rule, last, first_decision)? } else { None };
+    let due = due.unwrap_or_else(|| lowering.number(1.0));
+    lowering.snippet("due * (year >= first)", &[("due", due), ("first", first_decision)])
+}
+
 /// Lowers the rule's formula, and lets the constraints and levers read its lines and, as `proposed`, its result.
-fn lower_formula(lowering: &mut Lowering, rule: &Rule) -> Result<Proposal> {
-    let mut bound = Vec::new();
-    for (name, formula) in &rule.bindings {
-        bound.push((name, lowering.alias(formula)?));
-    }
-    let lowered = lowering.with(&bound, |lowering| {
+fn lower_formula(lowering: &mut Lowering, rule: &Rule, bound: &[(&String, Name)]) -> Result<Proposal> {
+    let lowered = lowering.with(bound, |lowering| {
         let lowered = lowering.formula(&rule.formula)?;
         let parts = lowering.parts(&rule.formula, &lowered);
         Ok((lowered, parts))
@@ -195,7 +247,8 @@ fn series_read(lowering: &mut Lowering, rule: &Rule, outlook: &Outlook) -> Resul
     let named = rule.free_names();
     let mut reads = Vec::new();
     for name in ["tac", "advice"].into_iter().chain(outlook.series.iter().map(|&(name, _)| name)) {
-        if named.contains(&name) {
+        let is_of_sample = rule.samples.iter().flat_map(|sample| &sample.classes).any(|class| class.series == name);
+        if named.contains(&name) && !is_of_sample {
             reads.push((name.to_owned(), lowering.snippet(name, &[])?));
         }
     }
@@ -218,6 +271,10 @@ fn scope(rule: &Rule, parameters: &[f64], outlook: &Outlook) -> Result<Lowering>
     lowering.define("advice", Name::Series { input: ADVICE, lag: 0 });
     for (i, &(name, lag)) in outlook.series.iter().enumerate() {
         lowering.define(name, Name::Series { input: PARAMETERS + parameters.len() + i, lag });
+    }
+    for sample in &rule.samples {
+        let classes = sample.classes.iter().map(|class| (class.series.clone(), class.low, class.high));
+        lowering.define(&sample.name, Name::Sample(classes.collect()));
     }
     for (i, (parameter, &value)) in rule.design.parameters.iter().zip(parameters).enumerate() {
         if !matches!(lowering.meaning(&parameter.name), None | Some(Name::Refused(..))) {

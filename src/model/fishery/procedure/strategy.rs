@@ -2,6 +2,7 @@
 
 use super::Procedure;
 use crate::ground::error::Result;
+use crate::model::estimator::Wiring;
 use crate::model::fishery::details::What;
 use crate::model::fishery::fleet::{Fleet, Kind};
 use crate::model::fishery::shared_effort::Link;
@@ -71,6 +72,15 @@ impl Strategy {
     /// Whether the rule is one piece, for one stock.
     pub fn is_whole(&self) -> bool {
         self.piece_of.is_empty()
+    }
+
+    /// The estimators of each piece in turn.
+    pub fn wirings(&self) -> impl Iterator<Item = &Wiring> {
+        self.pieces.iter().flat_map(|piece| &piece.procedure.estimates.wirings)
+    }
+
+    pub fn has_estimators(&self) -> bool {
+        self.wirings().next().is_some()
     }
 
     /// One piece's part of the TAC in each past year, and in each year with a fixed TAC.

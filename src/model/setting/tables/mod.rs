@@ -34,6 +34,8 @@ const STOCK_KEY: &str = "stock";
 #[derive(Debug)]
 pub struct Data {
     pub name: String,
+    /// As the study gives it.
+    pub entry: Entry,
     pub file: InputFile,
     /// The other files that were read for the table, such as CODA chains or the names of ADMB's parameters.
     pub companions: Vec<InputFile>,
@@ -54,9 +56,11 @@ impl Data {
             document.named("tables")?.iter().map(|entry| Self::read(entry, given)).collect::<Result<_>>()?;
         share_weights(&mut tables)?;
         note_pairing(&mut tables);
-        if let Some(fit) = document.get("fit") {
+        let of_rules =
+            document.get("rule").map_or(&[][..], Entry::one_or_more).iter().filter_map(|rule| rule.get("estimator"));
+        for fitted in ["fit", "estimator"].into_iter().filter_map(|key| document.get(key)).chain(of_rules) {
             for data in &mut tables {
-                data.excuse_named_in(fit);
+                data.excuse_named_in(fitted);
             }
         }
         Ok(tables.into_iter().map(Arc::new).collect())
@@ -96,7 +100,16 @@ impl Data {
             None => {}
         }
         let reuse = entry.or("reuse", false, Entry::flag)?;
-        Ok(Self { name: entry.key.clone(), file: input, companions, table, reuse, weights, usage })
+        Ok(Self {
+            name: entry.key.clone(),
+            entry: entry.clone(),
+            file: input,
+            companions,
+            table,
+            reuse,
+            weights,
+            usage,
+        })
     }
 
     /// Refuses a table whose years, ages or sizes are under another heading, so that its rows would pass for draws.

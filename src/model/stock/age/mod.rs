@@ -29,7 +29,7 @@ use seasons::{Seasons, When};
 #[derive(Debug)]
 pub struct Age {
     layout: Layout,
-    first_age: usize,
+    pub first_age: usize,
     seasons: Seasons,
     /// The share of the recruits that settle in each season, if not all in the first that they can.
     recruit_seasons: Option<Setting>,

@@ -2,12 +2,14 @@
 //! `project` does the parts of the year around them. The host dispatches the two in turn, once for each step
 //! of a year: a *stage*.
 //!
-//! A year's last part goes with the next year's first, so that a year of one step takes two dispatches.
+//! A year's last part goes with the next year's first, so that a year of one step takes two dispatches. Where estimators
+//! come between the two, it has a stage of its own.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::{Writer, YEAR, from_bits, take_rows};
+use crate::engine::gpu::code::CLOSING_STAGE;
 use crate::engine::gpu::code::flow::{Id, Operand};
 use crate::engine::gpu::code::layout::{Layout, Line};
 use crate::engine::gpu::code::looped::LoopedStocks;
@@ -41,7 +43,8 @@ impl Writer<'_> {
 
         // The last part is written last, as it reads what the others have named, and is then put first.
         let other_parts = self.text.split_off(before_parts);
-        self.line("if (dispatch.stage == 0u) & (dispatch.first_year > 0u) {");
+        let closing = if self.flow.stocks.first_row > 0 { CLOSING_STAGE } else { 0 };
+        self.line(format!("if (dispatch.stage == {closing}u) & (dispatch.first_year > 0u) {{"));
         self.line(format!("{YEAR} = dispatch.first_year - 1u;"));
         self.stage(year, first_line..year.len(), &mut carried);
         self.line("}");

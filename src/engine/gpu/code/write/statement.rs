@@ -88,6 +88,7 @@ impl Writer<'_> {
             }
             Op::Begin(variable) | Op::Keep(variable) => self.line(format!("{} = {x};", name_of(variable))),
             Op::Measure(column) | Op::Output(column) => self.line(format!("store_column({column}u + {YEAR}, {x});")),
+            Op::SendFirst(row) | Op::Send(row) => self.line(format!("store_row({row}u, {x});")),
             Op::Final(column) => self.line(format!("store_column({column}u, {x});")),
             _ => {
                 let value = self.expression(id, 0);
