@@ -183,6 +183,16 @@ fn common_cases() -> Vec<Case> {
     for kind in ["uniform", "log_uniform", "normal", "lognormal", "gamma"] {
         cases.push(given("fit.estimate.parameters.q.prior", json!({ "distribution": kind })));
     }
+    for kind in ["production", "state_space", "age_production", "fit", "command"] {
+        cases.push(given("estimator.own", json!({ "type": kind })));
+    }
+    let with_ages = json!({ "estimator.own": { "type": "age_production", "index": { "survey": {} } } });
+    cases.push(Case { beside: with_ages, ..table("estimator.own.index.survey") });
+    for kind in ["lognormal", "between"] {
+        let with_prior =
+            json!({ "estimator.own": { "type": "production", "index": "survey", "msy": { "distribution": kind } } });
+        cases.push(Case { beside: with_prior, ..table("estimator.own.msy") });
+    }
     for kind in ["index", "absolute", "catch"] {
         cases.push(Case { useless: &["stock"], ..given("fit.data.survey", json!({ "type": kind })) });
     }
@@ -222,7 +232,7 @@ fn an_age_stock_has_the_readers_keys() {
         "recruitment.curve": "beverton_holt", "recruitment.unfished_ssb": 1000, "recruitment.steepness": 0.7,
         "fleet.nets.selectivity": 1,
     });
-    let mut cases = vec![table("recruitment"), table("management")];
+    let mut cases = vec![table("recruitment"), table("management"), given("sample.seen", json!({}))];
     cases.extend(compositions("ages", &["sexes"]));
     compare(
         changes,
@@ -266,7 +276,7 @@ fn compare_size_stock(own: Value) {
         },
         "recruitment.curve": "constant", "recruitment.unfished_ssb": 1000,
     });
-    let mut cases = vec![table("management"), table("stock.bins")];
+    let mut cases = vec![table("management"), table("stock.bins"), given("sample.seen", json!({}))];
     cases.push(Case { useless: &["growth_shares"], ..table("recruitment") });
     cases.push(given("rule.0.levers", json!({})));
     cases.push(given("fit.data.survey", json!({ "type": "tags" })));

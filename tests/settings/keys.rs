@@ -6,8 +6,8 @@ use crate::common::Scratch;
 use crate::structure;
 use crate::walk::put;
 
-/// Keys that decide no result, or that the tests of tables, rules, tuning and fitting walk.
-pub const ELSEWHERE: [&str; 12] = [
+/// Keys that decide no result, or that the tests of tables, rules, estimators, tuning and fitting walk.
+pub const ELSEWHERE: [&str; 14] = [
     "format",
     "name",
     "description",
@@ -18,6 +18,8 @@ pub const ELSEWHERE: [&str; 12] = [
     "measures",
     "tune",
     "fit",
+    "estimator",
+    "sample",
     "levels",     // A model's labels, which tests/structure reads in the results.
     "stock.type", // Each walk is of one type.
 ];
