@@ -114,7 +114,7 @@ pub fn run(args: Args) -> Result<()> {
     let mut rows = Vec::new();
     let mut results = Vec::new();
     let mut costs = Vec::new();
-    let mut refits_a_second = f64::NAN;
+    let mut refits_a_cpu_second = f64::NAN;
     for job in &JOBS {
         let prepared = prepare(&examples, job)?;
         let [on_gpu, on_cpu, on_reference] = [Backend::Gpu, Backend::Cpu, Backend::Reference].map(|backend| {
@@ -136,7 +136,7 @@ pub fn run(args: Args) -> Result<()> {
 
         let [gpu_rate, cpu_rate, reference_rate] = rates;
         if job.name == REFITS.name {
-            refits_a_second = cpu_rate;
+            refits_a_cpu_second = prepared.rate_on_one_thread(job, &args)?;
         }
         results.push(json!({
             "job": job.name,
@@ -162,7 +162,6 @@ pub fn run(args: Args) -> Result<()> {
     let version = env!("CARGO_PKG_VERSION");
     let os = std::env::consts::OS;
     let threads = rayon::current_num_threads();
-    let refits_a_cpu_second = refits_a_second / threads as f64;
     if args.json {
         let all = json!({
             "version": version,
@@ -220,6 +219,14 @@ impl Prepared {
             rate: if job.counts_preparation { self.rate_of_whole_run(rate) } else { rate },
             compile_seconds: engine.gpu().map_or(0.0, |gpu| gpu.compile_seconds),
         })
+    }
+
+    /// Replicate-years a CPU-second on `cpu`. A small batch leaves some threads idle, so their number cannot tell it.
+    fn rate_on_one_thread(&self, job: &Job, args: &Args) -> Result<f64> {
+        match rayon::ThreadPoolBuilder::new().num_threads(1).build() {
+            Ok(pool) => pool.install(|| Ok(self.time(job, Backend::Cpu, args)?.rate)),
+            Err(_) => Ok(f64::NAN),
+        }
     }
 
     /// What `creel validate` finds of the GPU, on a little of the study.
