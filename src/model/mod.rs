@@ -2,6 +2,7 @@
 
 pub mod estimator;
 pub mod fishery;
+pub mod forecast;
 pub mod rule;
 pub mod schema;
 pub mod setting;

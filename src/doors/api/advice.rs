@@ -169,6 +169,22 @@ impl Advice {
         with_estimates(by_candidate(&rows), |row| &row.item).batch()
     }
 
+    /// For a rule with a forecast, a row for each catch option: `candidate`, `rule`, `basis`, `f`, `landings`, `discards`,
+    /// the `ssb` of the advice year, `ssb_after` it, and `ssb_change` and `tac_change` as fractions.
+    pub fn options(&self) -> RecordBatch {
+        let rows = self.each(|advice| advice.decision.options.iter().collect());
+        by_candidate(&rows)
+            .text("basis", |row| row.item.basis.as_str())
+            .number("f", |row| row.item.f)
+            .number("landings", |row| row.item.landings)
+            .number("discards", |row| row.item.discards)
+            .number("ssb", |row| row.item.ssb)
+            .number("ssb_after", |row| row.item.ssb_after)
+            .number("ssb_change", |row| row.item.ssb_change)
+            .number("tac_change", |row| row.item.tac_change)
+            .batch()
+    }
+
     /// With a run, a row for each candidate and each observation in a projected year: `candidate`, `rule`, `series`,
     /// `year` and `value`; the `replicates` that had a value, with their `min`, `q05`, `q95` and `max`; and `outside`.
     pub fn observations(&self) -> RecordBatch {

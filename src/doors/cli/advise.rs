@@ -10,6 +10,7 @@ use super::{fits, print};
 use crate::ground::error::Result;
 use crate::ground::words;
 use crate::jobs::advice::{Advice, Observation, Timing, numbers};
+use crate::model::forecast::CatchOption;
 use crate::model::rule::Control;
 use crate::{AdviceOptions, DataTable, Study, Watch};
 
@@ -134,9 +135,10 @@ fn print_advice(advice: &Advice, year: i32) {
         format!("is {}", print::precise(decision.advice))
     };
     print::line(format!("{}: the {what} for {year} {amount}", advice.name()));
+    let width = decision.seen.iter().map(|(name, _)| name.chars().count() + 1).fold(20, usize::max);
     let row = |kind: &str, name: &str, value: f64, note: &str| {
         let value = if value.is_nan() { "missing".into() } else { print::precise(value) };
-        print::line(format!("  {kind:<11}{name:<20}{value:>12}  {note}").trim_end());
+        print::line(format!("  {kind:<11}{name:<width$}{value:>12}  {note}").trim_end());
     };
     for (name, value) in &advice.parameters {
         row("parameter", name, *value, "");
@@ -163,10 +165,31 @@ fn print_advice(advice: &Advice, year: i32) {
     if let Some(observations) = &advice.observations {
         print_observations(observations);
     }
+    if !decision.options.is_empty() {
+        print_options(&decision.options, year);
+    }
     for fit in &decision.fits {
         fits::print_whole(fit, None);
     }
     print::line("");
+}
+
+fn print_options(options: &[CatchOption], year: i32) {
+    let percent = |share: f64| {
+        if share.is_nan() { "-".into() } else { format!("{:+.1}%", (1000.0 * share).round() / 10.0 + 0.0) }
+    };
+    let row = |option: &CatchOption| {
+        let mut cells = vec![option.basis.clone()];
+        cells.extend([option.landings + option.discards, option.landings, option.discards].map(words::number));
+        cells.push(format!("{:.3}", option.f));
+        cells.extend([option.ssb, option.ssb_after].map(words::number));
+        cells.extend([option.ssb_change, option.tac_change].map(percent));
+        cells
+    };
+    let (ssb, ssb_after) = (format!("SSB {year}"), format!("SSB {}", year + 1));
+    let header = ["basis", "catch", "landings", "discards", "F", &ssb, &ssb_after, "SSB change", "TAC change"];
+    print::line(format!("\nCatch options for {year}:"));
+    print::table(&header.map(String::from), &Vec::from_iter(options.iter().map(row)), 1);
 }
 
 fn print_observations(observations: &[Observation]) {

@@ -99,7 +99,8 @@ impl<'a> Adviser<'a> {
 
     fn check_lags(&self, rules: &[Rule]) -> Result<()> {
         for (name, _) in &self.timing.lags {
-            let is_read = name == "catch" || rules.iter().any(|rule| self.series_names(rule).contains(&name.as_str()));
+            let is_read = name == "catch"
+                || rules.iter().flat_map(|rule| self.series_names(rule)).any(|series| is_among(series, name));
             if !is_read {
                 let error = Error::new(format!("no rule reads a series `{name}`")).at("--lag");
                 return Err(error.suggest(name, rules.iter().flat_map(|rule| self.series_names(rule))));
@@ -110,7 +111,12 @@ impl<'a> Adviser<'a> {
 
     fn lag(&self, series: &str) -> usize {
         let of_study = self.background.map_or(&[][..], |background| &background.lags);
-        of_study.iter().chain(&self.timing.lags).rfind(|(name, _)| name == series).map_or(0, |&(_, lag)| lag)
+        let given = self
+            .timing
+            .lags
+            .iter()
+            .rfind(|(name, _)| name == series || (is_among(series, name) && !self.data.has(name)));
+        given.or(of_study.iter().find(|(name, _)| name == series)).map_or(0, |&(_, lag)| lag)
     }
 
     /// The series that `rule` reads.
@@ -263,6 +269,12 @@ impl<'a> Adviser<'a> {
         let unused = table.names().iter().enumerate().filter(|(column, _)| !used.contains(column));
         unused.map(|(_, name)| name.as_str()).collect()
     }
+}
+
+/// Whether `series` is `name`, or is one of the ages or lengths of the index or sample `name`, as `survey_3` is of `survey`.
+fn is_among(series: &str, name: &str) -> bool {
+    let is_class = |class: &str| class.starts_with('_') && class.chars().all(|c| c.is_ascii_digit() || c == '_');
+    series.strip_prefix(name).is_some_and(|class| class.is_empty() || is_class(class))
 }
 
 /// The parameters of `rule` with their `values`. For a piece of advice, only those that have a part in it.

@@ -44,6 +44,7 @@ impl Case<'_> {
         let outlook = Outlook {
             series: self.series.iter().map(|series| (series.name, series.lag)).collect(),
             catch_lag: self.status_quo.lag,
+            advice_error: None,
             hidden: Vec::new(),
             years: (self.first_year, self.year),
         };

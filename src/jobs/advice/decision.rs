@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use super::Fit;
 use crate::model::estimator::Outcome;
 use crate::model::fishery::Procedure;
+use crate::model::forecast::CatchOption;
 use crate::model::rule::Control;
 
 /// How a rule came to one year's advice. Missing values are NaN.
@@ -31,6 +32,8 @@ pub struct Decision {
     pub missing_condition: bool,
     /// The latest fit of each estimator that has had one.
     pub fits: Vec<Fit>,
+    /// Empty unless the rule has a forecast.
+    pub options: Vec<CatchOption>,
 }
 
 /// One of the numbers on the way to the advice.
@@ -53,12 +56,14 @@ impl Decision {
             |list: &[(String, u32)]| list.iter().map(|(name, id)| (name.clone(), values[*id as usize])).collect();
         let stages: Vec<_> = procedure.stages.iter().map(|&(name, id)| (name, values[id as usize])).collect();
         let changed = stages.windows(2).filter(|pair| pair[0].1 != pair[1].1 && !pair[1].1.is_nan());
+        let advice = values[procedure.advice as usize];
         Self {
+            options: procedure.forecast.as_ref().map_or(Vec::new(), |forecast| forecast.options(values, advice)),
             seen: named(&procedure.reads),
             lines: named(&procedure.lines),
             levers: named(&procedure.levers),
             bound_by: changed.map(|pair| pair[1].0).collect(),
-            advice: values[procedure.advice as usize],
+            advice,
             last: values[procedure.last as usize],
             missing: values[procedure.missing as usize] == 1.0,
             baseless: values[procedure.baseless as usize] == 1.0,
@@ -120,6 +125,9 @@ impl Decision {
         object.insert("bound_by".into(), json!(self.bound_by));
         if !self.levers.is_empty() {
             object.insert("levers".into(), numbers(&self.levers));
+        }
+        if !self.options.is_empty() {
+            object.insert("options".into(), json!(self.options));
         }
         if !self.fits.is_empty() {
             object.insert("fits".into(), self.fits.iter().map(Fit::to_json).collect());

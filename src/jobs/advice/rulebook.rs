@@ -27,7 +27,7 @@ impl Rulebook {
         if ["stock", "model", "grid"].iter().any(|key| document.get(key).is_some()) {
             return Self::of_study(load()?);
         }
-        document.only(&["format", "rule", "measures", "tables", "estimator"])?;
+        document.only(&["format", "rule", "measures", "tables", "estimator", "forecast"])?;
         let tables = read_tables()?;
         let rules = Rule::read_all(document, &tables, &[])?;
         check(&rules, document)?;

@@ -171,17 +171,19 @@ impl Tuned {
     }
 }
 
-/// The study's estimators that the rules read, and the `[tables]` that either need, pointing at the run's copies.
+/// The study's estimators and forecast that the rules read, and the `[tables]` that any of them need, pointing at the run's copies.
 fn companions(plan: &Plan, setup: &Setup) -> Result<String> {
     let study = &plan.study;
     let looked_up = study.rules.iter().flat_map(|rule| &rule.lookups).filter_map(|(column, _)| column.split_once('.'));
-    let is_of_estimator = |name: &&str| study.estimators().any(|estimator| estimator.names_table(name));
-    let tables = looked_up
-        .map(|(table, _)| table)
-        .chain(study.tables.iter().map(|data| data.name.as_str()).filter(is_of_estimator));
+    let forecasts = || study.rules.iter().flat_map(Rule::parts).filter_map(|part| Some(&part.forecast.as_ref()?.entry));
+    let with_tables: Vec<_> = study.estimators().map(|estimator| &estimator.entry).chain(forecasts()).collect();
+    let named = study.tables.iter().filter(|data| with_tables.iter().any(|entry| data.is_named_in(entry)));
+    let tables = looked_up.map(|(table, _)| table).chain(named.map(|data| data.name.as_str()));
+    let forecast_keys = forecasts().flat_map(|entry| entry.entries()).map(|key| key.key.as_str());
     let estimators = study.estimators().map(|estimator| estimator.name.as_str());
     let parts = [
         ("estimator", Vec::from_iter(estimators), "The estimators that the rules were tuned with."),
+        ("forecast", Vec::from_iter(forecast_keys), "The forecast that the rules were tuned with."),
         (
             "tables",
             Vec::from_iter(tables),

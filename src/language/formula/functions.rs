@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::lower::{Context, Lowering, Purpose};
+use super::lower::{Context, Lowering, Name, Purpose};
 use super::syntax::Expr;
 use super::time::{MEASURE_FUNCTIONS, RULE_FUNCTIONS};
 use super::{lookup, samples, statistics};
@@ -62,6 +62,15 @@ impl Lowering {
 
     pub(super) fn call(&mut self, name: &str, arguments: &[Expr], at: usize, context: &mut Context) -> Result<Id> {
         let Some(function) = FUNCTIONS.iter().find(|function| function.name == name) else {
+            if let Some(Name::Function(given)) = self.meaning(name).cloned() {
+                let [argument] = arguments else {
+                    let error =
+                        context.formula.error(at, format!("`{name}` cannot take {} arguments", arguments.len()));
+                    return Err(error.help(format!("write {name}(x)")));
+                };
+                let x = self.expr(argument, context)?;
+                return Ok((given.0)(self, x));
+            }
             if lookup::NAMES.contains(&name) {
                 return self.lookup(name, arguments, at, context);
             }
@@ -115,7 +124,10 @@ impl Lowering {
 
     fn unknown_function(&self, name: &str, error: Error) -> Error {
         let mut known: Vec<&str> = FUNCTIONS.iter().map(|function| function.name).chain(lookup::NAMES).collect();
-        known.extend(self.functions_across_years());
+        for name in self.functions_across_years() {
+            known.push(name);
+        }
+        known.extend(self.given_functions());
         known.extend(samples::NAMES.into_iter().filter(|_| matches!(self.purpose, Purpose::Rule { .. })));
         match name {
             "ln" => error.help("did you mean `log`?"),

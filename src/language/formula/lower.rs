@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::syntax::{Expr, Formula, Kind};
-use super::{Machine, Requirement};
+use super::{Function, Machine, Requirement};
 use crate::ground::error::Result;
 use crate::ground::number::{Binary, Unary};
 use crate::language::program::{Id, Node};
@@ -36,6 +36,7 @@ pub enum Name {
     Column(Arc<[f64]>),
     /// A sample: for each class, the name of its series and the edges of its bin.
     Sample(Arc<[(String, f64, f64)]>),
+    Function(Function),
     /// Exists, but may not be used here, for this reason and with this remedy.
     Refused(&'static str, &'static str),
 }
@@ -164,6 +165,11 @@ impl Lowering {
 
     pub fn meaning(&self, name: &str) -> Option<&Name> {
         self.names.iter().rev().find(|(known, _)| known == name).map(|(_, meaning)| meaning)
+    }
+
+    /// The names of the functions that the model has given.
+    pub(super) fn given_functions(&self) -> impl Iterator<Item = &str> {
+        self.names.iter().filter(|(_, meaning)| matches!(meaning, Name::Function(_))).map(|(name, _)| name.as_str())
     }
 
     /// Runs `work` with some more names in scope.
@@ -329,6 +335,9 @@ impl Lowering {
             Some(Name::Column(_)) => {
                 let error = formula.error(at, format!("`{name}` is a whole column of a table"));
                 return Err(error.help("read it with lookup(x, table.from, table.to), or with interpolate"));
+            }
+            Some(Name::Function(_)) => {
+                return Err(formula.error(at, format!("`{name}` is a function")).help(format!("write {name}(x)")));
             }
             Some(Name::Sample(_)) => {
                 let error = formula.error(at, format!("`{name}` is a whole sample"));

@@ -1,5 +1,6 @@
 //! The formula language of rules, measures and settings: parsed, checked, and lowered to a graph.
 
+mod computed;
 mod functions;
 mod lookup;
 mod lower;
@@ -13,6 +14,7 @@ mod time;
 
 use std::sync::Arc;
 
+pub use computed::Function;
 pub use lower::{Lowering, Name, Purpose, SpanUsed};
 pub use requirement::{Required, Requirement};
 pub use syntax::{Formula, is_name};

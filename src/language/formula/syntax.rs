@@ -121,14 +121,20 @@ impl Formula {
 
     /// Whether the formula calls `function` anywhere.
     pub fn calls(&self, function: &str) -> bool {
+        self.functions().contains(&function)
+    }
+
+    /// The function of each call in it.
+    pub fn functions(&self) -> Vec<&str> {
+        let mut called = Vec::new();
         let mut open: Vec<&Expr> = self.lines.iter().map(|line| &line.value).chain([&self.result]).collect();
         while let Some(expr) = open.pop() {
-            if matches!(&expr.kind, Kind::Call(name, _) if name == function) {
-                return true;
+            if let Kind::Call(name, _) = &expr.kind {
+                called.push(name.as_str());
             }
             open.extend(expr.children());
         }
-        false
+        called
     }
 
     /// Whether the formula is one name and nothing else.

@@ -95,7 +95,8 @@ impl Assessment {
 
         let mut further = Vec::new();
         let mut names: Vec<String> = Self::quantities().map(|quantity| quantity.name().to_owned()).collect();
-        for name in entry.get("gives").map_or(&[][..], Entry::one_or_more) {
+        let numbers = add_numbers_at_age(&mut model, entry, read)?;
+        for name in entry.get("gives").map_or(&[][..], Entry::one_or_more).iter().chain(&numbers) {
             let own = name.text()?.replace('.', "_");
             if !is_name(&own) || names.contains(&own) {
                 let error = name.error(format!("the model cannot give `{own}` as a further value"));
@@ -127,6 +128,24 @@ impl Assessment {
         }
         values
     }
+}
+
+/// Gives `model` a quantity for each `numbers_AGE` that is `read` and that the `estimator` does not list, and returns their names.
+fn add_numbers_at_age(model: &mut Entry, estimator: &Entry, read: &[&str]) -> Result<Vec<Entry>> {
+    let listed = estimator.get("gives").map_or(&[][..], Entry::one_or_more);
+    let ages = read.iter().filter_map(|name| name.strip_prefix("numbers_")?.trim_end_matches("_se").parse::<u8>().ok());
+    let table = |key: &str, entries: Vec<Entry>| Entry::keyed(key, estimator.replaced(Value::Table(entries)));
+    let mut names = Vec::new();
+    for age in std::collections::BTreeSet::from_iter(ages) {
+        let name = format!("numbers_{age}");
+        if listed.iter().all(|own| own.text().is_ok_and(|own| own != name)) {
+            let of = Entry::keyed("of", Reading::text(estimator, "numbers"));
+            let ages = Entry::keyed("ages", estimator.replaced(Value::Number(age.into())));
+            model.merge(&table("model", vec![table("quantity", vec![table(&name, vec![of, ages])])]))?;
+            names.push(Reading::text(estimator, &name));
+        }
+    }
+    Ok(names)
 }
 
 /// The model's tables: those of its own study, under the names that it has for them, or else this study's.

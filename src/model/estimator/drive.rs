@@ -131,6 +131,7 @@ pub fn estimates<N: Real>(model: &Likelihood, search: &Search<N>, results: &Resu
     for (q, _) in Quantity::ALL.into_iter().enumerate().filter(|&(_, quantity)| model.has(quantity)) {
         estimates.extend([results.values[q], results.errors[q]]);
     }
+    estimates.extend(&results.numbers);
     estimates
 }
 

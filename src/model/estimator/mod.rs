@@ -36,7 +36,7 @@ pub use truth::Counterpart;
 
 use std::sync::Arc;
 
-use crate::language::document::{Entry, Value};
+use crate::language::document::Entry;
 use crate::language::formula::{Formula, Name};
 use crate::model::setting::{Assumed, Bounds};
 use numerics::Likelihood;
@@ -209,18 +209,6 @@ impl Estimator {
     /// The value that a formula's `name` stands for, if it is one of this estimator's.
     pub fn value_named<'n>(&self, name: &'n str) -> Option<&'n str> {
         name.strip_prefix(&self.name)?.strip_prefix('.')
-    }
-
-    /// Whether any of its keys names this one of the study's tables, or a column of it.
-    pub fn names_table(&self, table: &str) -> bool {
-        fn names(entry: &Entry, table: &str) -> bool {
-            match &entry.value {
-                Value::Text(text) => text == table || text.contains(&format!("{table}.")),
-                Value::List(items) | Value::Table(items) => items.iter().any(|item| names(item, table)),
-                _ => false,
-            }
-        }
-        names(&self.entry, table)
     }
 
     /// Its formulas, but for those by age, whose tables it has read itself.

@@ -24,7 +24,8 @@ const USUAL_PROCESS_SD: [f64; 2] = [0.1, 0.3];
 const USUAL_INDEX_SD: [f64; 2] = [0.2, 0.5];
 const USUAL_INITIAL_SD: f64 = 0.05;
 
-pub(super) fn read(reading: &mut Reading, kind: &str) -> Result<Likelihood> {
+/// `read` has the values that the rule's formulas take from it.
+pub(super) fn read(reading: &mut Reading, kind: &str, read: &[&str]) -> Result<Likelihood> {
     let entry = reading.entry;
     let own: &[&str] = match kind {
         "age_production" => &OF_AGES,
@@ -40,7 +41,8 @@ pub(super) fn read(reading: &mut Reading, kind: &str) -> Result<Likelihood> {
     let mut msy_prior = None;
     let dynamics = if kind == "age_production" {
         treatments.extend([Treatment::Absent; 3]);
-        Dynamics::Ages(read_biology(reading, &indices)?)
+        let gives_numbers = read.iter().any(|name| name.starts_with("numbers_"));
+        Dynamics::Ages(Biology { gives_numbers, ..read_biology(reading, &indices)? })
     } else {
         let shape = reading.number_or("shape", 1.0, SHAPES)?;
         treatments.push(reading.treatment("growth_rate", RATE, Treatment::Estimated(None))?);
@@ -84,6 +86,10 @@ pub(super) fn read(reading: &mut Reading, kind: &str) -> Result<Likelihood> {
     reading.gives = vec!["objective".into(), "steps".into()];
     for quantity in Quantity::ALL.into_iter().filter(|&quantity| likelihood.has(quantity)) {
         reading.gives.extend([quantity.name().to_owned(), format!("{}_se", quantity.name())]);
+    }
+    if let Some(biology) = likelihood.with_numbers() {
+        reading.gives.extend((biology.lag..).take(biology.mass.len()).map(|age| format!("numbers_{age}")));
+        reading.sources.push("with numbers".into());
     }
     Ok(likelihood)
 }
@@ -175,7 +181,7 @@ fn read_biology(reading: &mut Reading, indices: &[Entry]) -> Result<Biology> {
             },
         });
     }
-    Ok(Biology { lag: first, steepness, mortality, mass, maturity, selectivity, counted })
+    Ok(Biology { lag: first, steepness, mortality, mass, maturity, selectivity, counted, gives_numbers: false })
 }
 
 impl Reading<'_> {

@@ -20,6 +20,8 @@ pub struct Context<'a> {
     /// The entries of the study's `[estimator]`.
     pub estimators: &'a [Entry],
     pub samples: &'a [Arc<SampleClasses>],
+    /// The study's `[forecast]`.
+    pub forecast: Option<&'a Entry>,
 }
 
 /// An estimator while it is being read.
@@ -58,7 +60,7 @@ impl Estimator {
         let method = match kind {
             "fit" => Method::Assessment(Box::new(Assessment::read(&mut reading, read)?)),
             "command" => Method::Program(Program::read(&mut reading)?),
-            kind => Method::InEngine(models::read(&mut reading, kind)?),
+            kind => Method::InEngine(models::read(&mut reading, kind, read)?),
         };
         reading.assume("on_failure", "missing");
         let choices = [("missing", OnFailure::Missing), ("last", OnFailure::Last), ("use", OnFailure::Use)];

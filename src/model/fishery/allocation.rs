@@ -3,6 +3,7 @@
 use super::fleet::{Fleet, Fleets, Kind};
 use crate::ground::number::Scalar;
 use crate::model::setting::{Axes, Case, Point, Setting};
+use crate::model::stock::Stock;
 
 /// Shares may miss a sum of 1 by this much.
 const SLACK: f64 = 1e-6;
@@ -142,7 +143,7 @@ impl Fleets {
 
     /// Adds the fleets' settings in `year` to `row`, in the order in which [`Self::aim`] reads them.
     /// In the history the amounts are catches, which the step takes as shares of a TAC of 1.
-    pub fn settings<N: Scalar>(&self, year: i32, case: &Case<N>, row: &mut Vec<N>) {
+    pub fn settings<N: Scalar>(&self, stock: &Stock, year: i32, case: &Case<N>, row: &mut Vec<N>) {
         let (zero, one) = (N::from(0.0), N::from(1.0));
         let is_past = year < self.first_projected;
         let shares = self.shares(year, case);
@@ -153,7 +154,8 @@ impl Fleets {
             if is_past {
                 let (rho, step_sd, bias, f_per_share) = (zero, zero, one, one);
                 row.extend([rho, step_sd, bias, f_per_share, self.reaching_back(&fleet.catchability, year, case)]);
-                row.extend(self.past_catch(f, &shares, year, case));
+                let amounts = self.past_catch(f, &shares, year, case);
+                row.extend(if fleet.history_is_f { as_mean_f(amounts, fleet, stock, year, case) } else { amounts });
                 row.extend(vec![zero; if self.has_relative_f_by_season() { self.seasons } else { 0 }]);
                 continue;
             }
@@ -166,14 +168,20 @@ impl Fleets {
                 _ => one,
             };
             row.extend([rho, step_sd, at(&fleet.bias), f_per_share, at(&fleet.catchability)]);
-            row.extend(self.by_season(fleet, &fleet.amount, year, case));
+            row.extend(self.amounts(fleet, stock, year, case));
             if self.has_relative_f_by_season() {
                 row.extend(self.f_by_season(fleet, year, case));
             }
         }
     }
 
-    pub fn allocation<N: Scalar>(&self, case: &Case<N>) -> Allocation<N> {
+    /// A fleet's share, catch or F in each season of a projected year.
+    fn amounts<N: Scalar>(&self, fleet: &Fleet, stock: &Stock, year: i32, case: &Case<N>) -> Vec<N> {
+        let amounts = self.by_season(fleet, &fleet.amount, year, case);
+        if fleet.kind == Kind::Bycatch { as_mean_f(amounts, fleet, stock, year, case) } else { amounts }
+    }
+
+    pub fn allocation<N: Scalar>(&self, stock: &Stock, case: &Case<N>) -> Allocation<N> {
         let year = self.first_projected;
         let parts_of_f = self.has_relative_f().then(|| self.relative_f(&self.shares(year, case), year, case));
         let mut shares = vec![N::from(0.0); self.gears * self.seasons];
@@ -181,7 +189,7 @@ impl Fleets {
         for (f, fleet) in
             self.fleets.iter().enumerate().filter(|(_, fleet)| matches!(fleet.kind, Kind::Quota | Kind::Bycatch))
         {
-            let amounts = self.by_season(fleet, &fleet.amount, year, case);
+            let amounts = self.amounts(fleet, stock, year, case);
             let mut weights = amounts.clone();
             if let Some(parts) = parts_of_f.as_ref().filter(|_| self.has_relative_f_by_season()) {
                 weights = self.f_by_season(fleet, year, case).into_iter().map(|share| share * parts[f]).collect();
@@ -204,6 +212,16 @@ impl Fleets {
         let shares = shares.chunks(self.seasons).map(|seasons| N::total(seasons.iter().copied())).collect();
         Allocation { shares, mortality: parts_of_f.map(of_gears), by_season, held }
     }
+}
+
+/// A fleet's own F in each season multiplies its selectivity as that is written. With `mean_f_ages` the step takes the mean F.
+fn as_mean_f<N: Scalar>(by_season: Vec<N>, fleet: &Fleet, stock: &Stock, year: i32, case: &Case<N>) -> Vec<N> {
+    let Some(stock) = stock.by_age() else { return by_season };
+    by_season
+        .into_iter()
+        .enumerate()
+        .map(|(season, f)| f * stock.mean_f_per_f(fleet.gear, year, season, case))
+        .collect()
 }
 
 fn check_sum<N: Scalar>(shares: &[N], setting: &Setting, what: impl FnOnce() -> String, case: &Case<N>) {

@@ -45,7 +45,15 @@ impl Model {
             Some(replicate) => distribution.draw(&mut Key::new(seed, &self.name, &distribution.name).rng(replicate)),
             None => Ok(f64::NAN),
         });
-        Ok(Case::new(replicate, draws.collect::<Result<_>>()?, self.calendar.first))
+        let mut case = Case::new(replicate, draws.collect::<Result<_>>()?, self.calendar.first);
+        for joint in &self.joint {
+            let numbers = match replicate {
+                Some(replicate) => joint.draw(Key::new(seed, &self.name, &joint.name()), replicate, &case)?,
+                None => vec![f64::NAN; joint.count()],
+            };
+            case.joint.extend(numbers);
+        }
+        Ok(case)
     }
 
     /// The yield curve of one stock in a replicate.

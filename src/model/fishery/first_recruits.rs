@@ -7,7 +7,7 @@
 use super::details::What;
 use super::history::PastYear;
 use super::observation::{Follows, Past};
-use super::{Facts, History, Model, Truth, Year};
+use super::{Facts, History, Model, Population, Truth, Year};
 use crate::ground::error::Result;
 use crate::language::noise::Key;
 use crate::model::stock::Stock;
@@ -41,9 +41,8 @@ impl Model {
 
     /// A production model's biomass within a year lies between this year's and the next's.
     fn measures_next_biomass(&self) -> bool {
-        self.stocks
-            .iter()
-            .any(|population| matches!(population.stock, Stock::Production(_)) && population.shape.probes > 0)
+        let is_within = |stock: &Population| matches!(stock.stock, Stock::Production(_)) && stock.shape.probes > 0;
+        self.looks_ahead() || self.stocks.iter().any(is_within)
     }
 
     /// Whether a reference point or a fitted catchability may depend on the first projected year's recruits.

@@ -58,7 +58,7 @@ pub struct Histories {
     recorded: Option<Recorded>,
 }
 
-/// Its inputs are a replicate's parameters, then its draws for each past year if they are random, and then its cells.
+/// Its inputs are a replicate's parameters and joint draws, then its draws for each past year if they are random, and then its cells.
 struct Recorded {
     tape: Tape,
     cells: Vec<TableCell>,
@@ -123,7 +123,8 @@ impl Histories {
     }
 
     fn inputs(&self, model: &Model, recorded: &Recorded, replicate: usize) -> Result<Vec<f64>> {
-        let mut inputs = model.case(self.seed, Some(replicate))?.draws;
+        let case = model.case(self.seed, Some(replicate))?;
+        let mut inputs = [case.draws, case.joint].concat();
         if model.has_random_history() {
             inputs.extend(model.past_draws(self.seed, replicate).into_iter().flatten());
         }
@@ -155,10 +156,12 @@ fn record(model: &Model, extent: Extent, positions: &[usize], shared: Option<&Fa
     let cells = Arc::new(Mutex::new(Cells::default()));
     let tape = Tape::record(|| {
         let parameters = model.distributions.iter().map(|_| Taped::input()).collect();
+        let joint = model.joint.iter().flat_map(|joint| 0..joint.count()).map(|_| Taped::input()).collect();
         let draw = |_| if model.has_random_history() { Taped::input() } else { 0.0.into() };
         let year = |_| model.streams.iter().map(draw).collect();
         let draws: Vec<Vec<Taped>> = (0..model.calendar.history_years()).map(year).collect();
         let mut case = Case::new(Some(0), parameters, model.calendar.first);
+        case.joint = joint;
         let cells = cells.clone();
         case.own_cells = Some(Box::new(move |cell| cells.lock().unwrap_or_else(PoisonError::into_inner).number(cell)));
 

@@ -178,6 +178,7 @@ impl Model {
         };
         let mut unobserved = Vec::new();
         for (y, year) in years.clone().enumerate() {
+            self.impose_numbers(year, &mut past.state, case);
             if year == self.calendar.first - 1 {
                 past.state_a_year_before = past.state.clone();
                 past.memory_a_year_before = past.memory.clone();
@@ -201,6 +202,7 @@ impl Model {
             past.probes.push(probes);
             past.drivers.push(drivers);
         }
+        self.impose_numbers(self.calendar.first, &mut past.state, case);
 
         // Reference points and catchabilities need the whole past, and the observations need them.
         self.find_reference_points(&mut past, case);
@@ -220,7 +222,7 @@ impl Model {
             for series in &self.series {
                 match &series.past {
                     Past::None => record[series.column] = f64::NAN.into(),
-                    Past::Data(data) => record[series.column] = data.datum(Point::year(year), case),
+                    Past::Data(data) => record[series.column] = data.datum(series.point(year), case),
                     Past::Model | Past::Simulated => {}
                 }
             }
@@ -229,6 +231,15 @@ impl Model {
             }
         }
         past
+    }
+
+    /// Gives each stock any numbers that the study has for it at the start of `year`.
+    fn impose_numbers<N: Scalar>(&self, year: i32, state: &mut [N], case: &Case<N>) {
+        for population in &self.stocks {
+            if let Some(stock) = population.stock.by_age() {
+                stock.impose_numbers(year, &mut state[population.places.cells.clone()], case);
+            }
+        }
     }
 
     /// Fills in the study's own reference points, each of which may use those before it.
@@ -272,10 +283,10 @@ impl Model {
         case: &Case<N>,
     ) -> N {
         let (Past::Data(data), None) = (&series.past, &series.catchability) else { return 1.0.into() };
-        let power = series.power.at(Point::default(), case);
+        let power = series.power.at(series.point(0), case);
         let residuals = (self.calendar.history_from..).zip(records).map(|(year, record)| {
             let quantity = series.quantity(&self.names, f64::from(year).into(), constants, record);
-            data.datum(Point::year(year), case).ln() - power * quantity.ln()
+            data.datum(series.point(year), case).ln() - power * quantity.ln()
         });
         let residuals: Vec<N> = residuals.filter(|residual| !residual.is_missing()).collect();
         if residuals.is_empty() {

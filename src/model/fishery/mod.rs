@@ -10,6 +10,7 @@ mod allocation;
 mod assessment;
 mod audit;
 mod benchmark;
+mod by_age;
 mod closed_loop;
 mod deciding;
 mod derived;

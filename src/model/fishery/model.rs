@@ -1,6 +1,7 @@
 //! An operating model: its stocks, their fleets and what is observed of them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Population;
 use super::details::{Detail, What};
@@ -15,7 +16,7 @@ use super::variation::{Correlation, Variation};
 use crate::ground::error::Result;
 use crate::language::document::Entry;
 use crate::language::noise::{PastDraws, Stream};
-use crate::model::setting::{Assumed, Axes, Distribution, Setting};
+use crate::model::setting::{Assumed, Axes, Distribution, JointDraw, Setting};
 use crate::model::stock::Dynamics;
 
 /// The years of a model: its history, and then its projection.
@@ -56,8 +57,11 @@ pub struct Model {
     pub names: Names,
     pub streams: Vec<Stream>,
     pub distributions: Vec<Distribution>,
+    pub joint: Vec<Arc<dyn JointDraw>>,
     /// The reported catch, then the indices.
     pub series: Vec<Series>,
+    /// The position among them of the factor that `[advice_error]` puts on a rule's result.
+    pub advice_error: Option<usize>,
     pub samples: Vec<Sample>,
     pub unused_parameters: Vec<Entry>,
     /// The defaults that the model takes.
@@ -118,10 +122,20 @@ impl Model {
         let random_past = self.stocks.iter().any(|stock| match stock.variation.random_years_of_history() {
             0 => false,
             // With a lag, the last step's recruits belong to the projection, and the history need not see them.
-            1 => stock.shape.recruits_lead == 0 || self.first_recruits_reach_far(),
+            1 => stock.shape.recruits_lead == 0 || self.first_recruits_reach_far() || self.has_given_numbers(),
             _ => true,
         });
-        random_past || self.has_simulated_data() || self.settings.iter().any(|s| s.varies_with(Axes::REPLICATE))
+        let has_draws = !self.joint.is_empty() || self.settings.iter().any(|s| s.varies_with(Axes::REPLICATE));
+        random_past || self.has_simulated_data() || has_draws
+    }
+
+    fn has_given_numbers(&self) -> bool {
+        self.stocks.iter().filter_map(|stock| stock.stock.by_age()).any(|stock| stock.has_numbers())
+    }
+
+    /// Whether anything measures a stock as it will be in the next year.
+    pub(super) fn looks_ahead(&self) -> bool {
+        self.stocks.iter().filter_map(|stock| stock.stock.by_age()).any(|stock| stock.looks_ahead())
     }
 
     /// Whether the history takes any random draws.
@@ -141,12 +155,14 @@ impl Model {
 
     /// Checks that every table of draws has rows for this many replicates.
     pub fn covers(&self, replicates: usize) -> Result<()> {
+        self.joint.iter().try_for_each(|draw| draw.covers(replicates))?;
         self.settings.iter().try_for_each(|setting| setting.covers(replicates))
     }
 
     /// Whether two years are of one *era*, in which the stock's coefficients do not change.
     pub fn same_era(&self, a: i32, b: i32) -> bool {
-        self.stock_settings.iter().all(|setting| setting.same_in(a, b, self.calendar.first))
+        let are_same = |a, b| self.stock_settings.iter().all(|setting| setting.same_in(a, b, self.calendar.first));
+        are_same(a, b) && (!self.looks_ahead() || are_same(a + 1, b + 1))
     }
 
     /// Whether an index, a quantity or a reference point reads formula input `input`.

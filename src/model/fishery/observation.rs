@@ -1,7 +1,9 @@
 //! The series that a manager sees: the reported catch and the indices.
 //!
-//! observed = bias × q × quantity^power × e^ε, where ε = ρ ε′ + √(1 − ρ²) σ z.
+//! observed = bias × q × quantity^power × e^ε, where ε = ρ ε′ + √(1 − ρ²) σ z. In an index by age, the z of two ages that are
+//! d years apart have the correlation `age_correlation`^d.
 
+use super::by_age::OfAge;
 use super::names::Names;
 use super::{Calendar, Row, Year, stream};
 use crate::ground::error::Result;
@@ -13,7 +15,7 @@ use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting};
 
 /// The keys of `[reported_catch]`, which an index has too.
 pub const ERROR_KEYS: [&str; 7] = ["sd", "autocorrelation", "bias", "bias_correction", "lag", "missing", "history"];
-pub const INDEX_KEYS: [&str; 4] = ["catchability", "power", "interval", "from"];
+pub const INDEX_KEYS: [&str; 6] = ["catchability", "power", "interval", "from", "by_age", "age_correlation"];
 
 /// The true value that a series is an observation of.
 #[derive(Debug)]
@@ -38,6 +40,15 @@ pub struct Subject {
     pub column: usize,
     pub follows: Follows,
     pub fleet: Option<usize>,
+    pub of_age: Option<OfAge>,
+}
+
+/// What the series of an index by age hands on to that of the next age.
+#[derive(Clone, Copy)]
+pub struct Draws<N> {
+    /// z, and the uniform draw that decides whether the year is lost.
+    pub normal: N,
+    pub uniform: N,
 }
 
 /// A series' value in one year.
@@ -71,6 +82,8 @@ pub struct Series {
     interval: i32,
     from: Option<i32>,
     calendar: Calendar,
+    of_age: Option<OfAge>,
+    age_correlation: Setting,
     /// The streams of its error, and of whether a year is lost.
     error_stream: Option<usize>,
     loss_stream: Option<usize>,
@@ -83,7 +96,9 @@ impl Series {
         section: &mut Section,
         streams: &mut Vec<Stream>,
     ) -> Result<Self> {
-        let (Subject { column, follows, fleet }, entry) = (subject, section.entry);
+        let (Subject { column, follows, fleet, of_age }, entry) = (subject, section.entry);
+        let by_age = if of_age.is_some() { Axes::AGE } else { Axes::NONE };
+        let follows_younger = of_age.is_some_and(|own| own.gap.is_some());
         let name = entry.key.as_str();
         // The reported catch has only the keys of its error.
         let is_index = section.path != "reported_catch";
@@ -94,25 +109,33 @@ impl Series {
             Some(Ok("model")) => Past::Model,
             Some(Ok("simulated")) => Past::Simulated,
             Some(_) => {
-                Past::Data((section.need("history", "", Axes::YEAR, Bounds::NOT_NEGATIVE)).map_err(|error| {
-                    error.note("`history` is a table's column, \"model\", \"simulated\" or \"none\"")
-                })?)
+                Past::Data((section.need("history", "", Axes::YEAR | by_age, Bounds::NOT_NEGATIVE)).map_err(
+                    |error| error.note("`history` is a table's column, \"model\", \"simulated\" or \"none\""),
+                )?)
             }
         };
-        let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
+        let sd = section.or("sd", 0.0, Axes::YEAR | by_age, Bounds::LOG_SD)?;
         let missing = section.or("missing", 0.0, Axes::YEAR, Bounds::SHARE)?;
         let series = Self {
             name: name.to_owned(),
             lag: section.plain("lag", 0, |lag| lag.count(0, 200))?,
-            catchability: section.maybe("catchability", Axes::YEAR, Bounds::POSITIVE)?,
-            power: section.or("power", 1.0, Axes::NONE, Bounds { low: 0.01, high: 5.0, words: "from 0.01 to 5" })?,
-            autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
-            bias: section.or("bias", 1.0, Axes::YEAR, Bounds::POSITIVE)?,
+            catchability: section.maybe("catchability", Axes::YEAR | by_age, Bounds::POSITIVE)?,
+            power: section.or("power", 1.0, by_age, Bounds { low: 0.01, high: 5.0, words: "from 0.01 to 5" })?,
+            autocorrelation: section.or("autocorrelation", 0.0, by_age, Bounds::CORRELATION)?,
+            bias: section.or("bias", 1.0, Axes::YEAR | by_age, Bounds::POSITIVE)?,
             bias_correction: section.plain("bias_correction", false, Entry::flag)?,
             interval: section.plain("interval", 1, |interval| interval.whole(1, 100))? as i32,
             from: entry.maybe("from", Entry::year)?,
             error_stream: stream(streams, name, Shape::Normal, &sd),
-            loss_stream: stream(streams, format!("{name}_missing"), Shape::Uniform, &missing),
+            loss_stream: match follows_younger {
+                true => None,
+                false => stream(streams, format!("{name}_missing"), Shape::Uniform, &missing),
+            },
+            age_correlation: match of_age {
+                Some(_) => section.or("age_correlation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
+                None => 0.0.into(),
+            },
+            of_age,
             calendar: *calendar,
             column,
             follows,
@@ -133,7 +156,7 @@ impl Series {
 
     fn note_idle_keys(&self, section: &mut Section) {
         if self.sd.number() == Some(0.0) {
-            section.idle(&["autocorrelation", "bias_correction"], "while `sd` is 0");
+            section.idle(&["autocorrelation", "age_correlation", "bias_correction"], "while `sd` is 0");
         }
         if self.calendar.history_years() == 0 && !matches!(self.past, Past::None) {
             section.idle(&["history"], "in a study with no history");
@@ -149,6 +172,11 @@ impl Series {
         } else if self.interval == 1 && from < first_simulated {
             section.idle(&["from"], &format!("on a yearly series that is simulated only from {first_simulated}"));
         }
+    }
+
+    /// Where its settings are read in `year`.
+    pub fn point(&self, year: i32) -> Point {
+        Point { year, ..self.of_age.map(|own| own.point).unwrap_or_default() }
     }
 
     /// Whether a simulated value is due in `year`, by the series' `interval` and `from`.
@@ -175,9 +203,13 @@ impl Series {
         }
     }
 
-    /// Adds its settings in `year` to `row`, in the order in which [`Self::observe`] reads them.
+    /// Adds its settings in `year` to `row`, in the order in which [`Self::draws`] and [`Self::observe`] read them.
     pub fn settings<N: Scalar>(&self, year: i32, case: &Case<N>, row: &mut Vec<N>) {
-        let at = |setting: &Setting| setting.at(Point::year(year), case);
+        let at = |setting: &Setting| setting.at(self.point(year), case);
+        if let Some(gap) = self.of_age.and_then(|own| own.gap) {
+            let with_younger = (1..gap).fold(at(&self.age_correlation), |so_far, _| so_far * at(&self.age_correlation));
+            row.extend([with_younger, (with_younger * with_younger).rest().sqrt()]);
+        }
         let (zero, one) = (N::from(0.0), N::from(1.0));
         let first_noisy =
             if matches!(self.past, Past::Simulated) { self.calendar.history_from } else { self.calendar.first };
@@ -191,11 +223,21 @@ impl Series {
         row.extend([catchability, at(&self.power), bias, rho, sd * (rho * rho).rest().sqrt(), taken.into(), missing]);
     }
 
+    /// Its draws in `year`, given those of the series `before` it.
+    pub fn draws<N: Real>(&self, year: &Year<N>, row: &mut Row<N>, before: Draws<N>) -> Draws<N> {
+        let (normal, uniform) = (year.draw(self.error_stream), year.draw(self.loss_stream));
+        if self.of_age.is_none_or(|own| own.gap.is_none()) {
+            return Draws { normal, uniform };
+        }
+        let [with_younger, own_part] = row.take();
+        Draws { normal: with_younger * before.normal + own_part * normal, ..before }
+    }
+
     /// `scale` multiplies the catchability, `fished` is 0 if its fleet caught nothing, and `error` is
     /// last year's ε, which becomes this year's.
     pub fn observe<N: Real>(
         &self,
-        year: &Year<N>,
+        Draws { normal, uniform }: Draws<N>,
         row: &mut Row<N>,
         quantity: N,
         scale: N,
@@ -203,7 +245,6 @@ impl Series {
         error: &mut N,
     ) -> Observation<N> {
         let [catchability, power, bias, rho, step_sd, is_due, chance_of_loss] = row.take();
-        let (normal, uniform) = (year.draw(self.error_stream), year.draw(self.loss_stream));
         *error = rho * *error + step_sd * normal;
         let catchability = catchability * scale;
         let level = quantity.power(power);

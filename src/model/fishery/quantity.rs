@@ -48,7 +48,9 @@ impl Quantity {
             of = entry.need("of", &meaning)?;
         }
         let text = of.text()?;
-        if is_table && kinds.contains(&text) {
+        // A quantity of the study's own may have that name.
+        let is_own = text == "next_ssb" && names.columns.iter().any(|name| name == text);
+        if is_table && kinds.contains(&text) && !is_own {
             let mut parts = Vec::new();
             for stock in measured_stocks(entry, stocks, names)? {
                 parts.push((stock, measure(of, section, other_keys, &mut stocks[stock], names)?));
@@ -82,7 +84,13 @@ impl Quantity {
             let values = parts.iter().filter_map(|(stock, part)| Some(passed[*stock].outcome.probes[probe_of(part)?]));
             values.reduce(|sum, value| sum + value)
         };
-        let sum = total(|part| Some(part.probe)).unwrap_or(0.0.into());
+        let mut sum = total(|part| Some(part.probe)).unwrap_or(0.0.into());
+        for (stock, part) in parts {
+            if let Some([weighed, counted]) = part.per_recruit {
+                let outcome = &passed[*stock].outcome;
+                sum = sum + outcome.new_recruits * outcome.probes[weighed].per(outcome.probes[counted]);
+            }
+        }
         total(|part| part.per).map_or(sum, |per| sum.ratio(per))
     }
 }

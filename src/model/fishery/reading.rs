@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::by_age::{self, Member, OfAge};
 use super::details::{self, DYNAMIC, Wanted};
 use super::fleet::{Fleets, MAX_FLEETS};
 use super::history::Reference;
@@ -17,25 +18,29 @@ use super::{Calendar, Model, Population, stock_tables};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::noise::Stream;
-use crate::model::setting::{Classes, Data, Setting, SettingReader};
+use crate::model::setting::{Classes, Data, Resampling, Setting, SettingReader};
 use crate::model::stock::{Dynamics, MAX_AREAS};
 
 /// The tables of a study that describe an operating model, and that a `[model]` may override.
-pub const MODEL_KEYS: [&str; 13] = [
+pub const MODEL_KEYS: [&str; 15] = [
     "areas",
     "stocks",
     "parameters",
     "history",
     "stock",
     "recruitment",
+    "resample",
     "fleet",
     "quantity",
     "index",
     "sample",
     "reported_catch",
+    "advice_error",
     "reference",
     "management",
 ];
+const ADVICE_ERROR: &str = "advice_error";
+const ADVICE_ERROR_KEYS: [&str; 4] = ["sd", "autocorrelation", "bias", "bias_correction"];
 const MAX_SERIES: usize = 100;
 const MAX_SAMPLES: usize = 20;
 
@@ -50,6 +55,7 @@ impl Model {
         tables: &[Arc<Data>],
     ) -> Result<Self> {
         let mut reader = SettingReader::new(tables, study.named("parameters")?);
+        reader.resampling = study.maybe("resample", |table| Resampling::read(table, first, years))?;
         let mut streams = Vec::new();
 
         let fleets = read_fleet_tables(study)?;
@@ -97,6 +103,7 @@ impl Model {
         let OwnColumns { names, quantities, .. } = columns;
         check_stream_names(study, &streams)?;
         reader.notes.extend(names.notes_on_letter_case());
+        reader.notes.extend(reader.resampling.iter().flat_map(Resampling::notes));
 
         let of_stock = |setting: &&Setting| stocks.iter().any(|stock| stock_reads(setting.plain_path(), stock));
         let mut model = Self {
@@ -106,6 +113,8 @@ impl Model {
             stock_settings: reader.settings.iter().filter(of_stock).cloned().collect(),
             settings: reader.settings,
             distributions: reader.distributions,
+            joint: reader.joint,
+            advice_error: study.get(ADVICE_ERROR).map(|_| series.len() - 1),
             defaults: reader.defaults,
             notes_on_keys: reader.notes,
             supplied_past: None,
@@ -247,21 +256,19 @@ impl OwnColumns<'_> {
     }
 
     /// The true value that an index follows. One that is measured on the stock gets a column with no name.
-    fn read_followed(&mut self, index: &Entry, reader: &mut SettingReader) -> Result<Follows> {
-        index.table()?;
+    fn read_followed(&mut self, Member { entry, path, .. }: &Member, reader: &mut SettingReader) -> Result<Follows> {
         let scope = self.names.scope(usize::MAX);
-        let mut section = reader.section(index, format!("index.{}", index.key));
         let other_keys = [&ERROR_KEYS[..], &INDEX_KEYS].concat();
-        match Quantity::read(&mut section, &other_keys, scope, self.stocks, &self.names)? {
+        match Quantity::read(&mut reader.section(entry, path), &other_keys, scope, self.stocks, &self.names)? {
             Quantity::Formula(formula) => Ok(Follows::Formula(formula)),
             measured => {
                 self.quantities.push(measured);
-                Ok(Follows::Column(self.names.add_column(String::new(), index)?))
+                Ok(Follows::Column(self.names.add_column(String::new(), entry)?))
             }
         }
     }
 
-    /// The reported catch, and then each index.
+    /// The reported catch, then each index, and last any error in the advice.
     fn read_series(
         &mut self,
         study: &Entry,
@@ -269,31 +276,56 @@ impl OwnColumns<'_> {
         reader: &mut SettingReader,
         streams: &mut Vec<Stream>,
     ) -> Result<Vec<Series>> {
-        let indices = study.named("index")?;
-        let followed = indices.iter().map(|index| self.read_followed(index, reader)).collect::<Result<Vec<_>>>()?;
+        let (mut members, earlier_defaults) = (Vec::new(), reader.defaults.len());
+        for index in study.named("index")? {
+            members.extend(by_age::members(index, self.stocks, &self.names)?);
+        }
+        members.extend(study.maybe(ADVICE_ERROR, advice_error_as_index)?);
+        let followed = members.iter().map(|member| self.read_followed(member, reader)).collect::<Result<Vec<_>>>()?;
 
         let reported = table_or_empty(study, "reported_catch");
-        let catch = self.subject(reported.only(&ERROR_KEYS)?, Follows::Column(Truth::Reportable as usize))?;
+        let catch = self.subject(reported.only(&ERROR_KEYS)?, Follows::Column(Truth::Reportable as usize), None)?;
         let mut series =
             vec![Series::read(catch, calendar, &mut reader.section(&reported, "reported_catch"), streams)?];
-        for (index, follows) in indices.iter().zip(followed) {
-            let subject = self.subject(index, follows)?;
+        for (Member { entry, path, of_age }, follows) in members.iter().zip(followed) {
+            let subject = self.subject(entry, follows, *of_age)?;
             if let (Some(fleet), [stock]) = (subject.fleet, &*self.stocks) {
-                reader.notes.extend(note_on_catch_rate(index, &subject.follows, &stock.fleets, fleet, &self.names));
+                reader.notes.extend(note_on_catch_rate(entry, &subject.follows, &stock.fleets, fleet, &self.names));
             }
-            let mut section = reader.section(index, format!("index.{}", index.key));
-            series.push(Series::read(subject, calendar, &mut section, streams)?);
+            let outer = reader.classes.clone();
+            if let Some(of_age) = of_age {
+                reader.classes = self.stocks[of_age.stock].classes.clone();
+            }
+            series.push(Series::read(subject, calendar, &mut reader.section(entry, path), streams)?);
+            reader.classes = outer;
+        }
+
+        // Each age of an index has said the same, and the error in the advice has few of an index's keys.
+        for assumed in reader.defaults.split_off(earlier_defaults) {
+            let is_key = assumed.section != ADVICE_ERROR || ADVICE_ERROR_KEYS.contains(&assumed.key.as_str());
+            if is_key && !reader.defaults.contains(&assumed) {
+                reader.defaults.push(assumed);
+            }
         }
         Ok(series)
     }
 
     /// Gives a series its two columns: as observed, and as expected.
-    fn subject(&mut self, series: &Entry, follows: Follows) -> Result<Subject> {
+    fn subject(&mut self, series: &Entry, follows: Follows, of_age: Option<OfAge>) -> Result<Subject> {
         let column = self.names.add_column(series.key.clone(), series)?;
         self.names.add_column(format!("true_{}", series.key), series)?;
         let fleet = self.names.fleet_of(series)?;
-        Ok(Subject { column, follows, fleet })
+        Ok(Subject { column, follows, fleet, of_age })
     }
+}
+
+/// The error in the advice is an index of the number 1, which has no error in the history.
+fn advice_error_as_index(table: &Entry) -> Result<Member> {
+    let mut entry = table.only(&ADVICE_ERROR_KEYS)?.clone();
+    for (key, text) in [("of", "1"), ("history", "model")] {
+        entry.insert(Entry::keyed(key, table.replaced(Value::Text(text.into()))));
+    }
+    Ok(Member { entry, path: ADVICE_ERROR.into(), of_age: None })
 }
 
 /// Two streams of one name would have the same draws.
@@ -334,7 +366,7 @@ fn stock_reads(path: &str, population: &Population) -> bool {
     let section = path.split('.').next().unwrap_or("");
     let key = path.split('.').nth(2).unwrap_or("");
     match section {
-        "stock" => !matches!(path, "stock.mortality_sd" | "stock.mortality_autocorrelation"),
+        "stock" => !matches!(path, "stock.mortality_sd" | "stock.mortality_autocorrelation" | "stock.numbers"),
         "fleet" => population.stock.gear_keys().contains(&key),
         "index" | "quantity" | "sample" => population.stock.measurements().keys.contains(&key),
         _ => false,

@@ -1,7 +1,7 @@
 //! Equilibrium yield and MSY, from the projection's own step.
 //!
 //! They hold the biology and selectivity of the benchmark years, and the recruitment multiplier, shares and regulations
-//! of the first projected year. Fleets with an `f` of their own keep it, and the other fleets outside the TAC are left out.
+//! of the first projected year. A resampled setting is at its mean. Fleets with an `f` of their own keep it, and the other fleets outside the TAC are left out.
 
 use super::Population;
 use super::allocation::Allocation;
@@ -36,7 +36,7 @@ impl Population {
     /// Reads the settings that only reference points need, for the search for what is never read.
     pub(super) fn read_settings_of_reference_points(&self, case: &Case<f64>) {
         self.variation.lasting_multiplier(case);
-        self.benchmark_conditions(Curve::one_recruit(), case);
+        case.on_average(|| self.benchmark_conditions(Curve::one_recruit(), case));
         if let Some(proxy) = &self.benchmark.proxy {
             proxy.share().at(Point::default(), case);
         }
@@ -58,8 +58,9 @@ impl<'a, N: Scalar> Equilibrium<'a, N> {
     /// Finds Fmsy. Unless the study gives `relative_f`, the gears' mortalities are in the ratio
     /// that lands their shares of the TAC there.
     pub fn new(population: &'a Population, constants: &[N], case: &Case<N>) -> Self {
-        let allocation = population.fleets.allocation(case);
-        let (coefficients, mut calm) = population.benchmark_conditions(population.curve(constants), case);
+        let allocation = case.on_average(|| population.fleets.allocation(&population.stock, case));
+        let (coefficients, mut calm) =
+            case.on_average(|| population.benchmark_conditions(population.curve(constants), case));
         if population.benchmark.rescales_curve {
             let one_recruit = Drivers { curve: Curve::one_recruit(), ..calm.clone() };
             calm.curve = population.stock.start(&coefficients, &one_recruit, case.first_projected, case).curve;

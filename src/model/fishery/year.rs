@@ -5,6 +5,7 @@
 
 use super::Model;
 use super::implementation::{Aims, Orders};
+use super::observation::Draws;
 use crate::ground::number::{Real, Scalar};
 use crate::model::setting::Case;
 use crate::model::stock::{Drivers, Dynamics, Outcome};
@@ -161,10 +162,12 @@ impl Model {
     ) {
         let mut row = Row(settings);
         let fitted_catchabilities = &year.constants[self.scales()];
+        let mut draws = Draws { normal: N::from(0.0), uniform: N::from(0.0) };
         for (i, series) in self.series.iter().enumerate() {
+            draws = series.draws(year, &mut row, draws);
             let quantity = series.quantity(&self.names, year.year, year.constants, record);
             let fished = series.fleet.map_or(1.0.into(), |fleet| fished[fleet]);
-            let seen = series.observe(year, &mut row, quantity, fitted_catchabilities[i], fished, &mut memory[i]);
+            let seen = series.observe(draws, &mut row, quantity, fitted_catchabilities[i], fished, &mut memory[i]);
             record[series.column] = seen.observed;
             record[series.column + 1] = seen.expected;
         }

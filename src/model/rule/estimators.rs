@@ -79,16 +79,18 @@ impl Rule {
         self.parts().iter().flat_map(|part| &part.estimators)
     }
 
-    /// Whether `formula` reads any of its estimators.
+    /// Whether `formula` reads any of its estimators, or its forecast.
     pub fn reads_estimates(&self, formula: &Formula) -> bool {
         let is_estimate = |name: &str| self.estimators.iter().any(|estimator| estimator.value_named(name).is_some());
-        formula.free_names().iter().any(|(name, _)| is_estimate(name))
+        let reads_forecast = self.forecast.is_some() && super::forecasts::is_read_by(formula);
+        reads_forecast || formula.free_names().iter().any(|(name, _)| is_estimate(name))
     }
 
-    /// The names that its own formula and its estimators take from outside, which are those that it can bind.
+    /// The names that its own formula, its estimators and its forecast take from outside, which are those that it can bind.
     pub(super) fn bindable_names(&self) -> Vec<&str> {
         let of_estimators = self.estimators.iter().flat_map(|estimator| estimator.free_names());
-        self.formula.free_names().into_iter().map(|(name, _)| name).chain(of_estimators).collect()
+        let of_forecast = self.forecast.iter().flat_map(|forecast| forecast.free_names());
+        self.formula.free_names().into_iter().map(|(name, _)| name).chain(of_estimators).chain(of_forecast).collect()
     }
 
     /// Why no GPU can run it, if none can.

@@ -3,6 +3,7 @@
 mod built_in;
 mod design;
 mod estimators;
+mod forecasts;
 mod lookups;
 mod measure;
 mod notes;
@@ -19,6 +20,7 @@ use crate::ground::error::Error;
 use crate::language::document::Entry;
 use crate::language::formula::{Formula, Name};
 use crate::model::estimator::{Estimator, SampleClasses};
+use crate::model::forecast::Forecast;
 
 /// What a rule's advice is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,6 +77,7 @@ pub struct Rule {
     /// Those that it reads. A rule that has pieces has them piece by piece.
     pub estimators: Vec<Arc<Estimator>>,
     pub samples: Vec<Arc<SampleClasses>>,
+    pub forecast: Option<Arc<Forecast>>,
     pub design: Design,
     /// As the study wrote it.
     pub entry: Entry,
@@ -118,7 +121,7 @@ impl Rule {
     /// Whether the rule reads the last advice, other than as the fallback for a formula with no value.
     pub fn reads_last(&self) -> bool {
         let on_last = |(key, _): &(&str, Formula)| !["if_missing", "floor", "cap"].contains(key);
-        self.constraints.iter().any(on_last) || self.free_names().contains(&"open_advice")
+        self.constraints.iter().any(on_last) || self.free_names().contains(&"open_advice") || self.forecast.is_some()
     }
 
     /// Whether the rule looks values up in the study's table of this name.
@@ -131,11 +134,12 @@ impl Rule {
         self.constraints.iter().map(|(_, formula)| formula).chain(self.levers.iter().map(|(_, formula)| formula))
     }
 
-    /// The rule's formula, then those of its bindings, settings and estimators; and so on for any other pieces.
+    /// The rule's formula, then those of its bindings, settings, estimators and forecast; and so on for any other pieces.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.parts().iter().flat_map(|part| {
             let own = [&part.formula].into_iter().chain(part.bindings.iter().map(|(_, formula)| formula));
-            own.chain(part.settings()).chain(part.estimators.iter().flat_map(|estimator| estimator.formulas()))
+            let of_estimators = part.estimators.iter().flat_map(|estimator| estimator.formulas());
+            own.chain(part.settings()).chain(of_estimators).chain(part.forecast.iter().flat_map(|own| own.formulas()))
         })
     }
 
@@ -168,6 +172,10 @@ impl Rule {
             }
         }
         names.extend(in_rule);
+        for own in self.forecast.iter().flat_map(|forecast| forecast.free_names()) {
+            let bound = self.bindings.iter().filter(|(bound, _)| bound == own);
+            names.extend(bound.flat_map(|(_, formula)| formula.live_names(&[], true)).chain([own]));
+        }
         for estimator in &self.estimators {
             if names.iter().any(|name| estimator.value_named(name).is_some()) {
                 let own = estimator.free_names();
@@ -183,7 +191,8 @@ impl Rule {
     pub fn blame(&self, error: Error) -> Error {
         let Some(name) = self.written().get("use").or(self.entry.get("use")) else { return error };
         let built_in = name.text().unwrap_or("");
-        if error.file_name().is_some_and(|file| !file.starts_with("built-in")) && !self.estimators.is_empty() {
+        let has_own_tables = !self.estimators.is_empty() || self.forecast.is_some();
+        if error.file_name().is_some_and(|file| !file.starts_with("built-in")) && has_own_tables {
             return error;
         }
         let error = name.error(format!("{}, in the built-in rule {built_in}", error.message()));

@@ -12,8 +12,8 @@ use crate::language::formula::Formula;
 
 const MAX_PIECES: usize = 64;
 const FORMULA_KEYS: [&str; 4] = ["use", "tac", "harvest", "effort"];
-const KEYS: [&str; 9] =
-    ["description", "stock", "area", "fleet", "index", "bind", "params", "missing_condition", "warm_up"];
+const KEYS: [&str; 10] =
+    ["forecast", "description", "stock", "area", "fleet", "index", "bind", "params", "missing_condition", "warm_up"];
 
 /// One piece as the study states it.
 pub struct Stated {

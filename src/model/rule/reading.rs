@@ -6,17 +6,19 @@ use rustc_hash::FxHashSet;
 
 use super::built_in::{built_in_rules, find};
 use super::design::{Allowed, Given};
-use super::{Control, Design, MissingCondition, Rule, estimators, lookups, pieces};
+use super::{Control, Design, MissingCondition, Rule, estimators, forecasts, lookups, pieces};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::formula::Formula;
 use crate::model::estimator::{Context, Estimator, SampleClasses};
+use crate::model::forecast::{self, Forecast};
 use crate::model::setting::{Bounds, Data};
 
 const MAX_RULES: usize = 10_000;
-const KEYS: [&str; 18] = [
+const KEYS: [&str; 19] = [
     "advice",
     "estimator",
+    "forecast",
     "name",
     "description",
     "tac",
@@ -57,7 +59,8 @@ const CONSTRAINTS: [(&str, Allowed); 15] = [
 
 impl Rule {
     pub fn read_all(document: &Entry, tables: &[Arc<Data>], samples: &[Arc<SampleClasses>]) -> Result<Vec<Self>> {
-        let context = Context { tables, estimators: document.named("estimator")?, samples };
+        let forecast = document.maybe("forecast", |table| table.only(&forecast::KEYS))?;
+        let context = Context { tables, estimators: document.named("estimator")?, samples, forecast };
         let entries = document.or("rule", &[][..], |rules| {
             rules.list().map_err(|error| error.help("write [[rule]], with two brackets"))
         })?;
@@ -105,15 +108,25 @@ impl Rule {
         }
         let pieces = pieces::read(&entry, &statement, &mut parameters)?;
         let mut formulas: Vec<Formula> = levers.iter().map(|(_, formula)| formula.clone()).collect();
-        let of_pieces = pieces.iter().map(|piece| (&piece.entry, &piece.statement));
-        for (entry, statement) in of_pieces.chain([(&entry, &statement)].into_iter().filter(|_| pieces.is_empty())) {
-            formulas.push(read_formula(entry)?.1);
+        let mut forecast_of_each = Vec::new();
+        let of_pieces = pieces.iter().map(|piece| (&piece.entry, Some(&piece.written), &piece.statement));
+        for (part, piece, statement) in of_pieces.chain(pieces.is_empty().then_some((&entry, None, &statement))) {
+            // The levers' formulas go with the first piece.
+            let first = if forecast_of_each.is_empty() { 0 } else { formulas.len() };
+            formulas.push(read_formula(part)?.1);
             formulas.extend(statement.formulas().cloned());
+            let forecast = forecasts::read(&entry, piece, &formulas[first..], context)?;
+            formulas.extend(forecast.iter().flat_map(|forecast| forecast.formulas()).cloned());
+            forecast_of_each.push(forecast);
         }
         let estimators = estimators::read(&entry, &formulas, context, &mut parameters)?;
         let design = Design::read(&entry, &parameters, tables)?;
 
-        let assemble = |entry: &Entry, statement: &Statement, levers: &[(Entry, Formula)]| -> Result<Self> {
+        let assemble = |entry: &Entry,
+                        statement: &Statement,
+                        levers: &[(Entry, Formula)],
+                        forecast: &Option<Arc<Forecast>>|
+         -> Result<Self> {
             check_companions(entry)?;
             check_order(entry, "floor", "cap")?;
             check_order(entry, "close_years", "close_window")?;
@@ -136,6 +149,7 @@ impl Rule {
                 lookups: Vec::new(),
                 estimators: Vec::new(),
                 samples: Vec::new(),
+                forecast: forecast.clone(),
                 pieces: Vec::new(),
                 piece: None,
                 own_parameters: Vec::new(),
@@ -147,9 +161,10 @@ impl Rule {
             Ok(rule)
         };
         let mut parts = Vec::new();
-        for piece in pieces {
+        for (piece, forecast) in pieces.into_iter().zip(&forecast_of_each) {
             // The levers are set once, with the first piece.
-            let mut part = assemble(&piece.entry, &piece.statement, if parts.is_empty() { &levers } else { &[] })?;
+            let mut part =
+                assemble(&piece.entry, &piece.statement, if parts.is_empty() { &levers } else { &[] }, forecast)?;
             check_bindings_are_used(&piece.written, std::slice::from_ref(&part))?;
             let bindable: Vec<String> = part.bindable_names().into_iter().map(String::from).collect();
             part.bindings.retain(|(bound, _)| bindable.contains(bound));
@@ -158,7 +173,7 @@ impl Rule {
             parts.push(Self { piece: Some(piece.written), ..part });
         }
         let rule = match parts.first() {
-            None => assemble(&entry, &statement, &levers)?,
+            None => assemble(&entry, &statement, &levers, &forecast_of_each[0])?,
             Some(first) => {
                 let description = entry.or("description", "", Entry::text)?.to_owned();
                 Self { piece: None, description, pieces: parts.clone(), ..first.clone() }

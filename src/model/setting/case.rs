@@ -1,6 +1,6 @@
 //! One replicate, as a model's settings see it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use super::tables::{Column, RowKey};
@@ -14,17 +14,42 @@ pub struct Case<N> {
     pub replicate: Option<usize>,
     /// The replicate's value of each of the model's distributions.
     pub draws: Vec<N>,
+    /// Its [joint draws](super::JointDraw), end to end. Without them, a resampled setting takes its mean.
+    pub joint: Vec<N>,
     pub first_projected: i32,
     /// In a case that stands for every replicate, what gives the cells of tables that have rows for each.
     pub own_cells: Option<Box<dyn Fn(TableCell) -> N + Send>>,
     fault: RefCell<Option<Error>>,
+    is_on_average: Cell<bool>,
     /// Kept only while the study is being searched for what it does not use.
     reads: Option<RefCell<Reads>>,
 }
 
 impl<N> Case<N> {
     pub fn new(replicate: Option<usize>, draws: Vec<N>, first_projected: i32) -> Self {
-        Self { replicate, draws, first_projected, own_cells: None, fault: RefCell::new(None), reads: None }
+        let (fault, is_on_average) = (RefCell::new(None), Cell::new(false));
+        Self {
+            replicate,
+            draws,
+            joint: Vec::new(),
+            first_projected,
+            own_cells: None,
+            fault,
+            is_on_average,
+            reads: None,
+        }
+    }
+
+    /// Does `work` with each resampled setting at the mean of its years, and not in the year that was drawn.
+    pub fn on_average<T>(&self, work: impl FnOnce() -> T) -> T {
+        let before = self.is_on_average.replace(true);
+        let result = work();
+        self.is_on_average.set(before);
+        result
+    }
+
+    pub(super) fn is_on_average(&self) -> bool {
+        self.is_on_average.get()
     }
 
     /// The same case, keeping a log of what is read of each setting.

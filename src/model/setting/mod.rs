@@ -3,21 +3,27 @@
 mod case;
 mod classes;
 mod distribution;
+mod joint;
 mod point;
 mod reader;
 mod reads;
+mod resample;
 mod tables;
 
 pub use case::{Case, TableCell};
 pub use classes::{Classes, NamedStock, positions_among};
 pub use distribution::Distribution;
+pub use joint::JointDraw;
 pub use point::{Axes, Point};
 pub use reader::{Assumed, Section, SettingReader};
 pub use reads::{Reads, Unread};
+pub use resample::Resampling;
 pub use tables::{Data, label_codes};
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use self::resample::Resampled;
 use self::tables::Column;
 use crate::ground::error::{Error, Result};
 use crate::ground::number::{Allowed, Scalar};
@@ -60,6 +66,8 @@ pub enum Source {
     Variable(Axes),
     /// A position among the model's distributions.
     Draw(usize),
+    /// Places among the model's joint draws: one, or else one for each year from that given.
+    Joint(Range<usize>, Option<i32>),
     Column(Column),
     Formula(Expression, Vec<Arc<Source>>),
     /// One for each class (`AGE` or `SIZE`), group, season, area or growth group.
@@ -88,7 +96,8 @@ impl Source {
         let own = match self {
             Self::Number(_) | Self::Formula(..) => Axes::NONE,
             Self::Variable(axis) | Self::Each(axis, _) => *axis,
-            Self::Draw(_) => Axes::REPLICATE,
+            Self::Draw(_) | Self::Joint(_, None) => Axes::REPLICATE,
+            Self::Joint(_, Some(_)) => Axes::REPLICATE | Axes::YEAR,
             Self::Column(column) => column.axes,
             Self::Periods(_) => Axes::YEAR,
         };
@@ -106,6 +115,7 @@ impl Source {
     fn same_in(&self, a: i32, b: i32, held_from: i32) -> bool {
         match self {
             Self::Variable(axis) => *axis != Axes::YEAR,
+            Self::Joint(_, first_year) => first_year.is_none(),
             Self::Column(column) => column.years().is_none_or(|(_, last)| a.min(b) >= last.max(held_from)),
             Self::Periods(periods) => {
                 let (first, second) = (period(periods, a), period(periods, b));
@@ -126,6 +136,11 @@ impl Source {
             Self::Variable(Axes::SEASON) => (point.season as f64 + 1.0).into(),
             Self::Variable(_) => point.time.into(),
             Self::Draw(i) => case.draws[*i],
+            Self::Joint(places, first_year) => {
+                let position = usize::try_from(first_year.map_or(0, |first| point.year - first)).ok();
+                let place = position.and_then(|position| places.clone().nth(position));
+                place.and_then(|place| case.joint.get(place).copied()).unwrap_or(f64::NAN.into())
+            }
             Self::Column(column) => {
                 let held =
                     column.years().map(|(_, last)| last).filter(|&last| point.year > last && point.year >= held_from);
@@ -160,6 +175,8 @@ pub struct Setting {
     bounds: Bounds,
     /// None for a default.
     origin: Option<Arc<Origin>>,
+    /// Set if its projected years are drawn from its past ones.
+    resampled: Option<Resampled>,
 }
 
 /// A setting's dotted name, and where it was written.
@@ -174,7 +191,13 @@ struct Origin {
 
 impl From<f64> for Setting {
     fn from(value: f64) -> Self {
-        Self { source: Arc::new(Source::Number(value)), axes: Axes::NONE, bounds: Bounds::ANY, origin: None }
+        Self {
+            source: Arc::new(Source::Number(value)),
+            axes: Axes::NONE,
+            bounds: Bounds::ANY,
+            origin: None,
+            resampled: None,
+        }
     }
 }
 
@@ -182,7 +205,12 @@ impl Setting {
     fn new(source: Arc<Source>, bounds: Bounds, plain_path: String, entry: &Entry, classes: &Classes) -> Self {
         let path = classes.written_path(&plain_path);
         let origin = Origin { path, plain_path, entry: entry.clone(), classes: classes.clone() };
-        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new(origin)) }
+        Self { axes: source.axes(), source, bounds, origin: Some(Arc::new(origin)), resampled: None }
+    }
+
+    fn resampled(self, resampled: Option<Resampled>) -> Self {
+        let is_random = resampled.as_ref().is_some_and(Resampled::is_random);
+        Self { axes: if is_random { self.axes | Axes::REPLICATE } else { self.axes }, resampled, ..self }
     }
 
     /// The dotted name; empty for a default.
@@ -234,13 +262,22 @@ impl Setting {
 
     /// Whether the setting must have the same values in years `a` and `b`.
     pub fn same_in(&self, a: i32, b: i32, first_projected: i32) -> bool {
-        !self.axes.has(Axes::YEAR) || self.source.same_in(a, b, first_projected)
+        match &self.resampled {
+            Some(resampled) if a.max(b) >= first_projected => a.min(b) >= first_projected && !resampled.is_random(),
+            _ => !self.axes.has(Axes::YEAR) || self.source.same_in(a, b, first_projected),
+        }
     }
 
     /// The value at `point`. A table's last year holds for the projection's years after it. A value
     /// that is missing or out of bounds becomes the fault of `case`.
     pub fn at<N: Scalar>(&self, point: Point, case: &Case<N>) -> N {
-        self.checked(point, case, case.first_projected, true)
+        let in_year = |year| self.checked(Point { year, ..point }, case, case.first_projected, true);
+        match &self.resampled {
+            Some(resampled) if point.year >= case.first_projected && !case.is_unknown(self) => {
+                resampled.value(point.year, case, in_year)
+            }
+            _ => in_year(point.year),
+        }
     }
 
     /// The value at `point` of a setting that holds data, and so may be missing.

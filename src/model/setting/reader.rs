@@ -1,13 +1,14 @@
 //! Reads the numeric settings of one operating model in any of their forms.
 
 use std::fmt::Display;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::distribution::Distribution;
 use super::tables::{Column, Data};
-use super::{Axes, Bounds, Classes, Period, Setting, Source};
+use super::{Axes, Bounds, Classes, JointDraw, Period, Resampling, Setting, Source};
 use crate::ground::error::Result;
 use crate::language::document::{Entry, Value};
 use crate::language::formula::{Expression, Formula, Name};
@@ -32,6 +33,9 @@ pub struct SettingReader<'a> {
     /// Set by the stock before any setting is read.
     pub classes: Classes,
     pub distributions: Vec<Distribution>,
+    pub joint: Vec<Arc<dyn JointDraw>>,
+    /// Set before any setting is read, if the model has `[resample]`.
+    pub resampling: Option<Resampling>,
     /// Every setting read so far.
     pub settings: Vec<Setting>,
     /// Every default taken so far, for `creel check` to show.
@@ -114,6 +118,8 @@ impl<'a> SettingReader<'a> {
             parameters,
             classes: Classes::default(),
             distributions: Vec::new(),
+            joint: Vec::new(),
+            resampling: None,
             settings: Vec::new(),
             defaults: Vec::new(),
             notes: Vec::new(),
@@ -135,8 +141,21 @@ impl<'a> SettingReader<'a> {
             let error = entry.error(format!("`{path}` cannot vary with {stray}"));
             return Err(error.help(format!("it may vary with {axes} only; check the key columns of its table")));
         }
-        self.settings.push(Setting::new(source, bounds, plain_path, entry, &self.classes));
+        let resampling = self.resampling.as_mut().filter(|_| source.axes().has(Axes::YEAR));
+        let add = |draws| add_joint(&mut self.joint, Arc::new(draws));
+        let resampled = resampling.and_then(|resampling| resampling.of(&plain_path, add));
+        self.settings.push(Setting::new(source, bounds, plain_path, entry, &self.classes).resampled(resampled));
         Ok(self.settings[self.settings.len() - 1].clone())
+    }
+
+    /// Adds a joint draw to the model's, and returns the places of its numbers among theirs.
+    pub fn add_joint(&mut self, draw: Arc<dyn JointDraw>) -> Range<usize> {
+        add_joint(&mut self.joint, draw)
+    }
+
+    /// The setting that is the joint draw at one place; or, with a `first_year`, at one for each year from then.
+    pub fn joint_setting(&self, entry: &Entry, path: &str, places: Range<usize>, first_year: Option<i32>) -> Setting {
+        Setting::new(Arc::new(Source::Joint(places, first_year)), Bounds::ANY, path.to_owned(), entry, &self.classes)
     }
 
     /// The table that `entry` names.
@@ -303,4 +322,11 @@ impl<'a> SettingReader<'a> {
         self.named.insert(key, source.clone());
         Ok(source)
     }
+}
+
+fn add_joint(all: &mut Vec<Arc<dyn JointDraw>>, draw: Arc<dyn JointDraw>) -> Range<usize> {
+    let first = all.iter().map(|earlier| earlier.count()).sum();
+    let places = first..first + draw.count();
+    all.push(draw);
+    places
 }

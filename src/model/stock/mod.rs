@@ -14,15 +14,16 @@ mod recruitment;
 mod size;
 mod steady;
 
-pub use age::catch;
+pub use age::{catch, read_age_span};
 pub use areas::{Areas, MAX_AREAS};
 pub use exchange::{Demand, Drivers, Outcome};
 pub use linear::mean_of_rows;
 pub use looped::{Looped, Source, Table, wgsl_constants};
 pub use production::SHAPES;
-pub use recruitment::{CURVE_KEYS, Curve, CurveForm, CurveKind};
+pub use recruitment::{CURVE_KEYS, Curve, CurveForm, CurveKind, Drawn, Fitted, FittedCurve, Pair};
 pub use size::{Composition, Growth, SizeStock};
 
+use self::steady::Renewed;
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};
 use crate::language::document::Entry;
@@ -58,6 +59,14 @@ pub struct Shape {
 pub struct Measurement {
     pub probe: usize,
     pub per: Option<usize>,
+    /// If next year's recruits are counted too, two probes whose ratio is what each of them adds.
+    pub per_recruit: Option<[usize; 2]>,
+}
+
+impl Measurement {
+    fn of(probe: usize, per: Option<usize>) -> Self {
+        Self { probe, per, per_recruit: None }
+    }
 }
 
 /// What an index or a quantity can ask a stock to measure.
@@ -168,6 +177,18 @@ impl Stock {
         stock.table()?;
         let names = kinds.map(|(name, _)| format!("{name:?}")).join(", ");
         stock.need("type", &format!("one of {names}"))?.choice(&kinds)?(stock, recruitment, reader)
+    }
+
+    pub fn fitted_curve(&self) -> Option<&FittedCurve> {
+        match self {
+            Self::Age(model) => model.curve_settings().fitted(),
+            Self::Size(model) => model.curve_settings().fitted(),
+            Self::Production(_) => None,
+        }
+    }
+
+    pub fn by_age(&self) -> Option<&age::Age> {
+        if let Self::Age(model) = self { Some(model) } else { None }
     }
 }
 

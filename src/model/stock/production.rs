@@ -230,7 +230,7 @@ impl Dynamics for Production {
         if section.path.starts_with("quantity.") && self.areas.count == 1 {
             section.idle(&["fleet"], "in a production model, whose fleets all fish alike");
         }
-        Ok(Measurement { probe: self.probes.len() - 1, per: None })
+        Ok(Measurement::of(self.probes.len() - 1, None))
     }
 
     fn max_f<N: Real>(&self, c: &[N]) -> N {

@@ -158,7 +158,7 @@ impl Study {
         self.rules.iter().find_map(Rule::needs_host)
     }
 
-    /// Notes on the estimators and samples that no rule reads.
+    /// Notes on the estimators, the samples and the forecast that no rule reads.
     pub fn notes_on_idle_estimators(&self) -> Vec<String> {
         let declared = self.document.get("estimator").map_or(&[][..], Entry::entries);
         let idle = declared.iter().filter(|entry| self.estimators().all(|own| own.name != entry.key));
@@ -166,6 +166,8 @@ impl Study {
         let read = || self.rules.iter().flat_map(Rule::parts).flat_map(|part| &part.samples);
         let samples = self.models[0].samples.iter().map(|sample| &sample.classes.name);
         idle.extend(samples.filter(|&name| read().all(|own| own.name != *name)).map(|name| format!("sample.{name}")));
+        let reads_forecast = self.rules.iter().flat_map(Rule::parts).any(|part| part.forecast.is_some());
+        idle.extend(self.document.get("forecast").filter(|_| !reads_forecast).map(|table| table.key.clone()));
         let note = |name: String| format!("`{name}` has no effect, as no rule reads it");
         idle.into_iter().filter(|_| !self.rules.is_empty()).map(note).collect()
     }

@@ -27,8 +27,9 @@ pub const POOL: &str = "all";
 pub const MAX_REPLICATES: usize = 100_000_000;
 
 const MAX_YEARS: usize = 1000;
-const STUDY_KEYS: [&str; 17] = [
+const STUDY_KEYS: [&str; 18] = [
     "estimator",
+    "forecast",
     "grid",
     "format",
     "name",

@@ -136,12 +136,12 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Takes the rules of a file of `rules`, and any measures, in place of the study's, and adds its tables and estimators.
+/// Takes the rules of a file of `rules`, and any measures and forecast, in place of the study's, and adds its tables and estimators.
 fn replace_rules(document: &mut Entry, rules: &Entry) -> Result<()> {
-    check_format(rules.only(&["format", "rule", "measures", "tables", "estimator"])?)?;
+    check_format(rules.only(&["format", "rule", "measures", "tables", "estimator", "forecast"])?)?;
     document.insert(rules.need("rule", "a [[rule]] table for each rule")?.clone());
-    if let Some(measures) = rules.get("measures") {
-        document.insert(measures.clone());
+    for whole in ["measures", "forecast"].into_iter().filter_map(|key| rules.get(key)) {
+        document.insert(whole.clone());
     }
     // An estimator takes the place of the study's of that name.
     for estimator in rules.named("estimator")? {

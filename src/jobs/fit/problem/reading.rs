@@ -226,6 +226,11 @@ fn read_open_model(study: &Origin, given: &Model, open: &Entry) -> Result<Model>
     let calendar = given.calendar;
     let mut model =
         Model::read(&given.name, given.weight, open, calendar.first, calendar.years, study.tables).map_err(in_fit)?;
+    if model.stocks.iter().any(|stock| stock.stock.fitted_curve().is_some()) {
+        let error =
+            open.need("recruitment", "")?.key_error("a model that is to be fitted cannot have a \"fitted\" `curve`");
+        return Err(error.help("name one curve, and estimate its parameters under [fit.estimate]"));
+    }
     model.keep_first_recruits_certain();
     Ok(model)
 }

@@ -4,6 +4,7 @@
 //! With s the selectivity, N′ = N (1 − s u) e^−M, where u = C / Σ s w N e^(−M/2). Numbers are scaled so that the unfished
 //! spawning biomass is 1, which leaves K in the catch alone.
 
+use super::bench::Running;
 use super::matrix::dot;
 use super::parameters::ByParameter;
 use super::{Bench, Dual, LastYear, Likelihood, Number, Order, Parameter, Precision};
@@ -28,6 +29,8 @@ pub struct Biology {
     pub selectivity: Vec<Number>,
     /// One for each index.
     pub counted: Vec<Counted>,
+    /// Whether its numbers at age are wanted among the estimates.
+    pub gives_numbers: bool,
 }
 
 /// The biomass that an index follows.
@@ -132,8 +135,25 @@ impl<N: Real> PerAnimal<N> {
     }
 }
 
+/// The numbers at age at the start of the last year. Times the masses, they are tonnes.
+pub fn last_numbers<B: Bench>(biology: &Biology, bench: &B, ln: &ByParameter<B::N>) -> Vec<B::N> {
+    let kept = bench.running_all(biology.mass.len());
+    run_through(biology, bench, ln, &kept);
+    kept.iter().map(|numbers| numbers.get() * ln[Parameter::Capacity].exp()).collect()
+}
+
 /// Takes the stock through the years. Returns its last year, and 1 if it could give the catches.
 pub fn project<B: Bench>(biology: &Biology, bench: &B, ln: &ByParameter<B::N>) -> (LastYear<B::N>, B::N) {
+    run_through(biology, bench, ln, &[])
+}
+
+/// The same, leaving the numbers of the last year in any totals that are to be `kept`.
+fn run_through<B: Bench>(
+    biology: &Biology,
+    bench: &B,
+    ln: &ByParameter<B::N>,
+    kept: &[Running<B>],
+) -> (LastYear<B::N>, B::N) {
     let each = biology.per_animal(bench);
     let per_capacity = (-ln[Parameter::Capacity]).exp();
     let unfished_recruits = each.unfished_recruits();
@@ -147,6 +167,7 @@ pub fn project<B: Bench>(biology: &Biology, bench: &B, ln: &ByParameter<B::N>) -
 
     bench.each_year(Order::Forward, &|year| {
         let numbers = numbers_now();
+        kept.iter().zip(&numbers).for_each(|(kept, &number)| kept.set(number));
         let (spawning, exploitable) = (biomass(&numbers, &each.spawning), biomass(&numbers, &each.exploitable));
         let wanted = bench.catch(year) * per_capacity / exploitable;
         let harvest = wanted.at_most(MOST_HARVEST);

@@ -108,6 +108,11 @@ impl Likelihood {
         matches!(self.dynamics, Dynamics::StateSpace { .. })
     }
 
+    /// Its biology, if it has ages and gives its numbers at each.
+    pub fn with_numbers(&self) -> Option<&Biology> {
+        if let Dynamics::Ages(biology) = &self.dynamics { biology.gives_numbers.then_some(biology) } else { None }
+    }
+
     /// The rows that it works in, derivatives apart.
     pub fn rows(&self) -> usize {
         if self.has_states() { state_space::rows(self.indices()) } else { 1 + self.indices() }
@@ -205,7 +210,7 @@ impl Likelihood {
         if self.has_states() {
             [settling + of_gradient, settling + count * (6 + of_gradient)]
         } else {
-            [of_gradient, count * of_gradient]
+            [of_gradient, count * of_gradient + usize::from(self.with_numbers().is_some())]
         }
     }
 }

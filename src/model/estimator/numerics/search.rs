@@ -71,6 +71,8 @@ pub struct Search<N> {
 /// What a review finds.
 pub struct Results<N> {
     pub objective: N,
+    /// By age, if they are wanted.
+    pub numbers: Vec<N>,
     /// For each [`Quantity`].
     pub values: Vec<N>,
     pub errors: Vec<N>,
@@ -274,7 +276,11 @@ impl<N: Real> Search<N> {
         self.step = chosen(self.has_footing, &self.trusted(&newton), &self.step);
         let last_move: Vec<N> = newton.iter().map(|&step| step * self.has_converged).collect();
         (self.wants_review, self.steps_in_round, self.waits) = (0.0.into(), 0.0.into(), 0.0.into());
-        found.results(&hessian, &last_move)
+        let numbers = model.with_numbers().map_or(Vec::new(), |biology| {
+            let best: Vec<N> = point.iter().zip(&last_move).map(|(&at, &moved)| at + moved).collect();
+            super::ages::last_numbers(biology, bench, &model.parameters(bench, &best))
+        });
+        Results { numbers, ..found.results(&hessian, &last_move) }
     }
 
     fn has_run_away(&self, model: &Likelihood) -> N {
@@ -363,7 +369,8 @@ impl<N: Real> Curvature<N> {
 
     /// Each quantity after a `last_move` of the parameters, and its standard error by the delta method.
     fn results(&self, hessian: &Factors<N>, last_move: &[N]) -> Results<N> {
-        let mut results = Results { objective: self.objective, values: Vec::new(), errors: Vec::new() };
+        let mut results =
+            Results { objective: self.objective, numbers: Vec::new(), values: Vec::new(), errors: Vec::new() };
         for (q, slopes) in self.slopes.iter().enumerate() {
             let value = (self.quantities[q] + dot(slopes, last_move)).at_least(-60.0).at_most(48.0).exp();
             let variance = self.own_variances[q] + dot(slopes, &hessian.solve(slopes));

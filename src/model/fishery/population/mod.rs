@@ -130,7 +130,7 @@ impl Population {
     /// Adds its settings in `year` to `row`, in the order in which [`Self::drive`] reads them.
     pub(super) fn settings<N: Scalar>(&self, year: i32, case: &Case<N>, row: &mut Vec<N>) {
         row.extend(self.lever_values(year, case));
-        self.fleets.settings(year, case, row);
+        self.fleets.settings(&self.stock, year, case, row);
         self.variation.settings(year, case, row);
     }
 

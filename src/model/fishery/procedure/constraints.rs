@@ -29,6 +29,8 @@ const ON_SCHEDULE: &str = "floor((year - start + 0.5) / v) * v == year - start";
 #[derive(Clone, Copy)]
 pub struct Given {
     pub proposed: Id,
+    /// The factor that `[advice_error]` puts on that.
+    pub error: Option<Id>,
     pub last: Id,
     /// The last advice above zero.
     pub open: Id,
@@ -45,6 +47,9 @@ pub struct Constrained {
 
 pub fn apply(lowering: &mut Lowering, rule: &Rule, given: Given) -> Result<Constrained> {
     let mut steps = Steps { lowering, rule, given, stages: vec![("formula", given.proposed)] };
+    if let Some(error) = given.error {
+        steps.step("advice_error", "x * or_else(error, 1)", &[("error", error)])?;
+    }
     let mut missing = steps.term("is_missing(x)", &[])?;
     let fallback = match steps.setting("if_missing")? {
         Some(v) => steps.term("or_else(v, last)", &[("v", v)])?,

@@ -3,6 +3,7 @@
 mod candidates;
 mod constraints;
 mod estimates;
+mod forecasting;
 mod notes;
 mod strategy;
 
@@ -17,6 +18,7 @@ use crate::language::program::Id;
 use crate::model::rule::Rule;
 use constraints::Constrained;
 use estimates::Estimates;
+use forecasting::Forecasting;
 
 /// What can reach a rule, and when.
 pub struct Outlook<'a> {
@@ -24,6 +26,8 @@ pub struct Outlook<'a> {
     pub series: Vec<(&'a str, usize)>,
     /// The lag of the reported catch, whether or not the rule reads it.
     pub catch_lag: usize,
+    /// The position among the series of a factor on the rule's result, if there is one.
+    pub advice_error: Option<usize>,
     /// The true values, which it may not read.
     pub hidden: Vec<&'a str>,
     /// The first and last years that it is stepped through.
@@ -94,6 +98,7 @@ pub struct Procedure {
     /// The rule's values for the regulations that it sets.
     pub levers: Vec<(String, Id)>,
     pub estimates: Estimates,
+    pub forecast: Option<Forecasting>,
 }
 
 impl Procedure {
@@ -103,6 +108,7 @@ impl Procedure {
         let outlook = Outlook {
             series: model.all_series(),
             catch_lag: model.series[0].lag,
+            advice_error: model.advice_error,
             hidden: true_values.map(String::as_str).chain(super::details::DYNAMIC).collect(),
             years: (calendar.first_seen(), calendar.last()),
         };
@@ -127,16 +133,29 @@ impl Procedure {
             let lowered = lowering.with(&bound, |lowering| Estimates::lower(lowering, rule, due, first_input));
             estimates = lowered.map_err(|error| rule.blame(error))?;
             estimates.define(&mut lowering);
-            bound.extend(lower_bindings(&mut lowering, rule, true)?);
         }
+        let mut forecast = None;
+        if let Some(own) = &rule.forecast {
+            let lowered = lowering.with(&bound, |lowering| Forecasting::lower(lowering, rule, own, &estimates, last));
+            forecast.insert(lowered?).define(&mut lowering);
+        }
+        bound.extend(lower_bindings(&mut lowering, rule, true)?);
         let Proposal { proposed, lines } = lower_formula(&mut lowering, rule, &bound)?;
-        let given = constraints::Given { proposed, last, open, first_decision };
+        let error = outlook.advice_error.map(|series| lowering.yearly_input(PARAMETERS + parameters.len() + series));
+        let given = constraints::Given { proposed, error, last, open, first_decision };
         let Constrained { stages, missing, baseless, missing_condition } =
             constraints::apply(&mut lowering, rule, given)?;
         let levers = lower_levers(&mut lowering, rule)?;
         let mut reads = series_read(&mut lowering, rule, outlook)?;
         let named = rule.free_names();
-        reads.extend(estimates.values.iter().filter(|(name, _)| named.contains(&name.as_str())).cloned());
+        reads.extend(
+            estimates
+                .values
+                .iter()
+                .filter(|(name, _)| named.contains(&name.as_str()) && !name.contains(".numbers_"))
+                .cloned(),
+        );
+        reads.extend(forecast.iter().flat_map(|forecast| &forecast.values).cloned());
         Ok(Self {
             structural: lowering.structural().iter().map(|input| input - PARAMETERS).collect(),
             requirements: std::mem::take(&mut lowering.requirements),
@@ -151,6 +170,7 @@ impl Procedure {
             missing_condition,
             levers,
             estimates,
+            forecast,
         })
     }
 
@@ -248,7 +268,9 @@ fn series_read(lowering: &mut Lowering, rule: &Rule, outlook: &Outlook) -> Resul
     let mut reads = Vec::new();
     for name in ["tac", "advice"].into_iter().chain(outlook.series.iter().map(|&(name, _)| name)) {
         let is_of_sample = rule.samples.iter().flat_map(|sample| &sample.classes).any(|class| class.series == name);
-        if named.contains(&name) && !is_of_sample {
+        // Numbers at age are shown by what the forecast makes of them.
+        let mut of_forecast = rule.forecast.iter().flat_map(|forecast| &forecast.state);
+        if named.contains(&name) && !is_of_sample && !of_forecast.any(|formula| formula.text == name) {
             reads.push((name.to_owned(), lowering.snippet(name, &[])?));
         }
     }

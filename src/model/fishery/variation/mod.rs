@@ -58,6 +58,8 @@ pub struct Variation {
     /// The σ whose correction the given deviations carry.
     deviations_sd: Setting,
     multiplier: Setting,
+    /// A random deviation is cut at this many sd, but the next year's follows from the whole of it.
+    trim: Option<Setting>,
     /// The years whose deviations are drawn from, in place of a distribution.
     resample: Option<(i32, i32)>,
     /// The first recruits to be random.
@@ -79,6 +81,9 @@ pub struct Variation {
 const LAST_DEVIATION: usize = 0;
 const WAS_SHOCKED: usize = 1;
 const LAST_MORTALITY: usize = 2;
+
+/// A limit that no given deviation reaches.
+const UNCUT: f64 = 1000.0;
 
 impl Variation {
     pub const MEMORY: usize = 3;
@@ -186,6 +191,7 @@ impl Variation {
         }
         let scale = at(&self.multiplier) * (-(given.correction + self.correction(sd))).exp();
         row.extend([given.deviation, random, rho, sd * (rho * rho).rest().sqrt(), scale, chance, factor]);
+        row.extend(self.trim.iter().map(|trim| random.select(at(trim) * sd, UNCUT.into())));
         self.spread.settings(year, random, case, row);
 
         let in_step = |setting: &Setting| setting.at(Point::year(step_year), case);
@@ -211,7 +217,12 @@ impl Variation {
         }
         let drawn = step_sd * year.draw(self.streams.deviation);
         memory[LAST_DEVIATION] = given + rho * memory[LAST_DEVIATION] + drawn + random * resampled;
-        drivers.recruitment = memory[LAST_DEVIATION].exp() * scale;
+        let mut deviation = memory[LAST_DEVIATION];
+        if self.trim.is_some() {
+            let [limit] = row.take();
+            deviation = deviation.at_most(limit).at_least(-limit);
+        }
+        drivers.recruitment = deviation.exp() * scale;
         drivers.carry = memory[WAS_SHOCKED] * year.draw(self.streams.carry_over);
         memory[WAS_SHOCKED] = year.draw(self.streams.shock).less(chance);
         drivers.shock = memory[WAS_SHOCKED].select(factor, 1.0.into());

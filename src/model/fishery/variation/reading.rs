@@ -7,15 +7,16 @@ use crate::language::document::Entry;
 use crate::language::noise::{Shape, Stream};
 use crate::model::fishery::{Calendar, stream, stream_of};
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting, SettingReader};
-use crate::model::stock::{CURVE_KEYS, Dynamics, Stock};
+use crate::model::stock::{CURVE_KEYS, Drawn, Dynamics, Stock};
 
-const KEYS: [&str; 9] = [
+const KEYS: [&str; 10] = [
     "sd",
     "autocorrelation",
     "bias_correction",
     "deviations",
     "deviations_sd",
     "multiplier",
+    "trim",
     "resample",
     "random_from",
     "shock",
@@ -68,9 +69,17 @@ impl Variation {
             section.idle(&["mortality_sd"], "on a stock with no natural mortality of its own");
         }
         let shock = Shock::read(entry, reader)?;
-        let resample = read_resample(entry)?;
+        let resample = read_resample(entry, kind.fitted_curve().is_some())?;
         let mut section = reader.section(entry, "recruitment");
-        let sd = section.or("sd", 0.0, Axes::YEAR, Bounds::LOG_SD)?;
+        let fitted = kind.fitted_curve();
+        let of_fit = |section: &mut Section, key: &str, drawn: Drawn, axes: Axes, bounds: Bounds| match fitted {
+            Some(fitted) => {
+                section.assume(key, "that of each replicate's fit");
+                section.maybe(key, axes, bounds).map(|own| own.unwrap_or_else(|| fitted.drawn(drawn).clone()))
+            }
+            None => section.or(key, 0.0, axes, bounds),
+        };
+        let sd = of_fit(&mut section, "sd", Drawn::Sd, Axes::YEAR, Bounds::LOG_SD)?;
         let none = Setting::from(0.0);
         let carry_over = if shock.carries_over { &shock.probability } else { &none };
         let own_streams = Streams {
@@ -94,12 +103,23 @@ impl Variation {
         let spread = Spread::read(&mut section, is_local, streams)?;
         let logarithm = Bounds { low: -20.0, high: 20.0, words: "from -20 to 20 (a logarithm)" };
         let random_from = entry.maybe("random_from", Entry::year)?;
-        section.assume("deviations_sd", "sd");
+        // A fitted curve is the median of its pairs, so its own residuals carry no correction.
+        let residuals = fitted.filter(|_| entry.get("deviations").is_none()).map(|fitted| fitted.residuals.clone());
+        let usual_deviations_sd = if residuals.is_some() { none.clone() } else { sd.clone() };
+        section.assume("deviations_sd", if residuals.is_some() { "0" } else { "sd" });
+        let in_sd = Bounds { low: 0.1, high: 10.0, words: "from 0.1 to 10 standard deviations" };
         let mut variation = Self {
-            deviations: section.maybe("deviations", Axes::YEAR, logarithm)?,
-            autocorrelation: section.or("autocorrelation", 0.0, Axes::NONE, Bounds::CORRELATION)?,
-            bias_correction: section.plain("bias_correction", true, Entry::flag)?,
-            deviations_sd: section.maybe("deviations_sd", Axes::YEAR, Bounds::LOG_SD)?.unwrap_or_else(|| sd.clone()),
+            deviations: section.maybe("deviations", Axes::YEAR, logarithm)?.or(residuals),
+            trim: section.maybe("trim", Axes::NONE, in_sd)?,
+            autocorrelation: of_fit(
+                &mut section,
+                "autocorrelation",
+                Drawn::Autocorrelation,
+                Axes::NONE,
+                Bounds::CORRELATION,
+            )?,
+            bias_correction: section.plain("bias_correction", fitted.is_none(), Entry::flag)?,
+            deviations_sd: section.maybe("deviations_sd", Axes::YEAR, Bounds::LOG_SD)?.unwrap_or(usual_deviations_sd),
             multiplier: section.or("multiplier", 1.0, Axes::YEAR, Bounds::NOT_NEGATIVE)?,
             // The recruits in the starting stock are made by no step, so cannot be random.
             random_from: random_from.unwrap_or(calendar.first).max(calendar.history_from + lead),
@@ -140,6 +160,7 @@ impl Variation {
             section.idle(&["deviations_sd"], "while `bias_correction` is false");
         }
         if !has_sd {
+            section.idle(&["trim"], "while `sd` is 0");
             if self.deviations.is_none() {
                 section.idle(&["autocorrelation"], "while `sd` is 0");
             }
@@ -207,11 +228,14 @@ impl Variation {
     }
 }
 
-fn read_resample(recruitment: &Entry) -> Result<Option<(i32, i32)>> {
+/// A fitted curve has its residuals to draw from.
+fn read_resample(recruitment: &Entry, is_fitted: bool) -> Result<Option<(i32, i32)>> {
     let Some(resample) = recruitment.get("resample") else { return Ok(None) };
     let (from, to) = resample.year_span()?;
-    recruitment.need("deviations", "the past deviations that `resample` draws from")?;
-    recruitment.without(&["autocorrelation"], "beside `resample`")?;
+    if !is_fitted {
+        recruitment.need("deviations", "the past deviations that `resample` draws from")?;
+    }
+    recruitment.without(&["autocorrelation", "trim"], "beside `resample`")?;
     if to - from >= 500 {
         return Err(resample.error("at most 500 years can be resampled").help("choose fewer"));
     }

@@ -58,7 +58,7 @@ impl Data {
         note_pairing(&mut tables);
         let of_rules =
             document.get("rule").map_or(&[][..], Entry::one_or_more).iter().filter_map(|rule| rule.get("estimator"));
-        for fitted in ["fit", "estimator"].into_iter().filter_map(|key| document.get(key)).chain(of_rules) {
+        for fitted in ["fit", "estimator", "forecast"].into_iter().filter_map(|key| document.get(key)).chain(of_rules) {
             for data in &mut tables {
                 data.excuse_named_in(fitted);
             }

@@ -61,6 +61,15 @@ impl Data {
         self.table.cautions().into_iter().chain(notes.iter().map(|note| format!("{file}: {note}"))).collect()
     }
 
+    /// Whether any key of `entry` names this table, or a column of it.
+    pub fn is_named_in(&self, entry: &Entry) -> bool {
+        match &entry.value {
+            Value::Text(text) => *text == self.name || text.contains(&format!("{}.", self.name)),
+            Value::List(items) | Value::Table(items) => items.iter().any(|item| self.is_named_in(item)),
+            Value::Number(_) | Value::Flag(_) => false,
+        }
+    }
+
     /// Excuses the columns that `entry`, or anything in it, names. A table that is named whole is excused whole.
     pub(super) fn excuse_named_in(&mut self, entry: &Entry) {
         match &entry.value {

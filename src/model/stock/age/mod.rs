@@ -4,6 +4,7 @@
 //! that `layout` describes. `step` takes the stock through a year, `fishing` through one season's fishing, and `catch`
 //! finds the gears' rates for that.
 
+mod assessed;
 pub mod catch;
 mod fishing;
 mod gear;
@@ -14,6 +15,8 @@ mod seasons;
 mod settings;
 mod step;
 
+pub use assessed::read_age_span;
+
 use super::areas::Movement;
 use super::recruitment::CurveSettings;
 use super::steady::Renewed;
@@ -21,6 +24,7 @@ use super::{Areas, Beginning, Drivers, Dynamics, Measurable, Measurement, Outcom
 use crate::ground::error::Result;
 use crate::ground::number::{Real, Scalar};
 use crate::model::setting::{Axes, Case, Point, Section, Setting};
+use assessed::MeanF;
 use gear::Gear;
 use layout::{Fishing, GearRow, Group, Layout, OWN_PROBES, Single, StockRow};
 use probe::Probe;
@@ -43,6 +47,11 @@ pub struct Age {
     mass: Setting,
     length: Option<Setting>,
     fishing_time: Setting,
+    /// The mean of the times of year at which the stock spawns.
+    spawning_time: f64,
+    mean_f: Option<MeanF>,
+    /// An assessment's own, at the start of each year.
+    numbers: Option<Setting>,
     initial_numbers: Option<Setting>,
     initial_depletion: Setting,
     curve: CurveSettings,
@@ -124,8 +133,13 @@ impl Age {
                 StockRow::FishingTime => self.fishing_time.at(point, case),
             }));
         }
-        for (gear, areas) in self.gears.iter().zip(&self.layout.areas.of_gear) {
+        for (g, (gear, areas)) in self.gears.iter().zip(&self.layout.areas.of_gear).enumerate() {
+            // Scaled so, the gears' rates add up to the mean F.
+            let scale = self.mean_f_per_f(g, points[0].year, points[0].season, case);
             let of_cell = |&point: &Point| match areas.contains(&point.area) {
+                true if self.mean_f.is_some() => {
+                    gear.coefficients(self.when_caught(point, case), case).map(|c| c / scale)
+                }
                 true => gear.coefficients(self.when_caught(point, case), case),
                 false => [0.0.into(); GearRow::COUNT],
             };

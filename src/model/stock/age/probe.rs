@@ -2,7 +2,7 @@
 //! and quantities.
 
 use super::Age;
-use super::layout::{Fishing, Layout, OWN_PROBES, ProbeRow, Term};
+use super::layout::{FIRST_SPAWNING_TERM, Fishing, Layout, OWN_PROBES, ProbeRow, Term};
 use super::seasons::When;
 use super::settings::by_age_and_time;
 use crate::ground::error::Result;
@@ -11,7 +11,7 @@ use crate::language::document::Entry;
 use crate::model::setting::{Bounds, Case, Point, Section, Setting};
 use crate::model::stock::Measurement;
 
-pub const KINDS: [&str; 3] = ["numbers", "biomass", "mean_length"];
+pub const KINDS: [&str; 4] = ["numbers", "biomass", "mean_length", "next_ssb"];
 pub const KEYS: [&str; 8] = ["ages", "selectivity", "time", "after_fishing", "mass", "min_length", "season", "area"];
 
 /// A weighted sum of the numbers in each cell, in one season.
@@ -43,6 +43,8 @@ pub enum Moment {
     WhenFished { after_fishing: bool },
     /// In a gear's landings, among animals of at least this length.
     InCatch { gear: usize, min_length: f64 },
+    /// At the end of the year, with the weights that they will have when they spawn in the next, so many years older.
+    BeforeNextSpawning { older_by: usize },
 }
 
 impl Age {
@@ -54,6 +56,10 @@ impl Age {
         gear: Option<usize>,
     ) -> Result<Measurement> {
         let entry = section.entry;
+        if of == "next_ssb" {
+            entry.without(&KEYS, "on next_ssb")?;
+            return Ok(self.add_next_ssb());
+        }
         let ages = self.read_ages(section)?;
         let own_selectivity = section.maybe("selectivity", by_age_and_time(section), Bounds::NOT_NEGATIVE)?;
         // A catch rate follows what its fleet can land, unless it has a selectivity of its own.
@@ -72,7 +78,7 @@ impl Age {
             ("catch_rate", Some(gear)) => {
                 entry.without(&["time", "after_fishing", "mass", "min_length"], "on the ages in a catch")?;
                 let landed = probe(vec![selectivity], Moment::InCatch { gear, min_length: 0.0 });
-                Ok(Measurement { probe: self.add_probe(landed, season), per: None })
+                Ok(Measurement::of(self.add_probe(landed, season), None))
             }
             // Σ length × the numbers landed, over Σ the numbers landed.
             ("mean_length", _) => {
@@ -84,16 +90,39 @@ impl Age {
                 let landed = Moment::InCatch { gear, min_length: section.plain("min_length", 0.0, Entry::number)? };
                 let numbers = self.add_probe(probe(vec![selectivity.clone()], landed.clone()), season);
                 let lengths = self.add_probe(probe(vec![selectivity, length], landed), season);
-                Ok(Measurement { probe: lengths, per: Some(numbers) })
+                Ok(Measurement::of(lengths, Some(numbers)))
             }
             _ => {
                 let idle: &[&str] = if of == "biomass" { &["min_length"] } else { &["min_length", "mass"] };
                 entry.without(idle, &format!("on {of}"))?;
                 let factors = self.read_factors(section, selectivity, of == "biomass", followed)?;
                 let (season, moment) = self.read_moment(section, season, followed.is_some())?;
-                Ok(Measurement { probe: self.add_probe(probe(factors, moment), season), per: None })
+                Ok(Measurement::of(self.add_probe(probe(factors, moment), season), None))
             }
         }
+    }
+
+    /// Next year's spawning biomass, were nothing caught in that year before spawning. Its recruits are taken to be divided
+    /// among sexes and areas as this year's are.
+    fn add_next_ssb(&mut self) -> Measurement {
+        let (spawners, last_season) = (self.probes[FIRST_SPAWNING_TERM].clone(), Some(self.layout.seasons - 1));
+        let mut ages = vec![1.0; self.layout.ages];
+        ages[self.layout.ages - 1] = f64::from(self.layout.plus_group);
+        let survivors = Probe { ages, moment: Moment::BeforeNextSpawning { older_by: 1 }, ..spawners.clone() };
+        let mut measurement = Measurement::of(self.add_probe(survivors, last_season), None);
+        if self.layout.lag > 0 {
+            let ages: Vec<f64> = (0..self.layout.ages).map(|class| f64::from(class == 0)).collect();
+            let weighed = Probe { ages, moment: Moment::BeforeNextSpawning { older_by: 0 }, ..spawners };
+            let at_the_end = Moment::InSeason { time: 1.0, after_fishing: true, fished: None };
+            let counted = Probe { ages: weighed.ages.clone(), ..Probe::of_all(&self.layout, Vec::new(), at_the_end) };
+            measurement.per_recruit = Some([weighed, counted].map(|probe| self.add_probe(probe, last_season)));
+        }
+        measurement
+    }
+
+    /// Whether a year's coefficients depend on the next year's settings.
+    pub fn looks_ahead(&self) -> bool {
+        self.probes.iter().any(|probe| matches!(probe.moment, Moment::BeforeNextSpawning { .. }))
     }
 
     /// For each age, 1 if it is counted.
@@ -219,6 +248,14 @@ impl Age {
                     None => pulse.less(*time),
                 };
                 (weight_at(point), (*time).into(), fished)
+            }
+            Moment::BeforeNextSpawning { older_by } => {
+                let class = (point.class + older_by).min(self.layout.ages - 1);
+                let (age, season) = ((self.first_age + class) as f64, self.seasons.when(self.spawning_time).season);
+                let next = Point { year: point.year + 1, class, age, season, time: self.spawning_time, ..point };
+                let surviving = (self.mortality.at(next, case) * self.spawning_time).surviving();
+                let weight = if counted == 0.0 { 0.0.into() } else { weight_at(next) * surviving };
+                (weight, 1.0.into(), 1.0.into())
             }
             Moment::WhenFished { after_fishing } => {
                 let fished = f64::from(*after_fishing && !is_continuous);

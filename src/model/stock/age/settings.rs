@@ -1,10 +1,12 @@
 //! Reads `[stock]` for an age-structured stock.
 
 use super::Age;
+use super::assessed::{MeanF, read_numbers};
 use super::layout::{BIOMASS_PROBE, Birth, Fishing, Layout, OWN_PROBES, SSB_PROBE};
 use super::probe::{Moment, Probe};
 use super::seasons::{Seasons, When};
 use crate::ground::error::Result;
+use crate::ground::statistics::mean;
 use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Section, Setting, SettingReader};
 use crate::model::stock::areas::{MOVEMENT_KEYS, Movement};
@@ -18,7 +20,7 @@ const MAX_AGE: usize = 250;
 const MAX_SPAWNING_TIMES: usize = 24;
 pub const USUAL_MAX_HARVEST: f64 = 0.9;
 pub const USUAL_MAX_F: f64 = 3.0;
-const KEYS: [&str; 25] = [
+const KEYS: [&str; 27] = [
     "type",
     "first_age",
     "last_age",
@@ -38,6 +40,8 @@ const KEYS: [&str; 25] = [
     "fishing_time",
     "max_harvest",
     "max_f",
+    "mean_f_ages",
+    "numbers",
     "initial_numbers",
     "initial_depletion",
     "seasons",
@@ -71,7 +75,7 @@ impl Age {
 
         let mut section = reader.section(recruitment, "recruitment");
         layout.lag = section.plain("lag", first_age, |entry| entry.count(0, 50))?;
-        let curve = CurveSettings::read(&mut section)?;
+        let curve = CurveSettings::read(&mut section, layout.lag)?;
         layout.pools = curve.form.pools();
 
         let mut section = reader.section(stock, "stock");
@@ -99,6 +103,9 @@ impl Age {
             length: section.maybe("length", by_time, Bounds::NOT_NEGATIVE)?,
             fishing_time: section.or("fishing_time", usual_fishing_time, by_age, Bounds::SHARE)?,
             initial_numbers: section.maybe("initial_numbers", Axes::AGE | of_group, Bounds::NOT_NEGATIVE)?,
+            spawning_time: mean(&Vec::from_iter(spawning_times.iter().map(|&when| seasons.time_of_year(when)))),
+            mean_f: MeanF::read(stock, &layout, first_age)?,
+            numbers: read_numbers(&mut section, &layout)?,
             initial_depletion: read_initial_depletion(&mut section)?,
             gears: Vec::new(),
             probes: Vec::new(),

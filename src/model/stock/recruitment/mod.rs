@@ -1,10 +1,14 @@
 //! Stock-recruitment curves.
 
+mod fitted;
 mod local;
+mod regression;
 mod settings;
 
 use std::sync::Arc;
 
+pub use fitted::{Drawn, FittedCurve};
+pub use regression::{Fitted, Pair};
 pub use settings::{CURVE_KEYS, CurveSettings};
 
 use super::places::places;
@@ -28,6 +32,8 @@ places! {
         Survival,
         /// The study's own.
         Formula,
+        /// Segmented, Ricker's or Beverton-Holt, as each replicate's fit has found.
+        Fitted,
     }
 }
 
@@ -38,8 +44,9 @@ const FORMULA_INPUTS: [&str; 3] = ["ssb", "ssb0", "r0"];
 #[derive(Clone, Debug)]
 pub struct CurveForm {
     pub kind: CurveKind,
-    /// For the study's own curve: its formula, and how many parameters that reads.
+    /// For the study's own curve: its formula.
     pub formula: Option<Arc<Expression>>,
+    /// How many that reads, or a fitted curve has.
     pub parameters: usize,
     /// The number of areas, if each makes its own recruits; else 0.
     pub local_areas: usize,
@@ -85,7 +92,7 @@ pub struct Curve<N> {
     pub bend: N,
     /// γ
     pub shape: N,
-    /// Those of a formula.
+    /// Those of a formula, or of a fitted curve.
     pub parameters: Vec<N>,
     /// Each area's unfished spawning biomass, if each makes its own recruits.
     pub area_ssb0: Vec<N>,
@@ -115,6 +122,7 @@ impl<N: Real> Curve<N> {
                 s * self.recruits0 * (self.bend * s.rest().power(self.shape)).exp()
             }
             CurveKind::Survival => s * self.recruits0 * (self.bend * s.power(self.shape).rest()).exp(),
+            CurveKind::Fitted => self.recruits0 * fitted::relative_recruits(self, s),
             // Where it has no value, as with the logarithm of no spawners, there are no recruits.
             CurveKind::Formula => self.formula_at(ssb).or_else(0.0).at_least(0.0),
         }
@@ -139,6 +147,7 @@ impl<N: Real> Curve<N> {
             CurveKind::Segmented => ratio.less(self.bend).rest() * ratio,
             CurveKind::RickerPower => ratio.more(1.0).select(ratio, root(-ratio.ln() / self.bend).rest().at_least(0.0)),
             CurveKind::Survival => root(ratio.ln() / self.bend + 1.0),
+            CurveKind::Fitted => fitted::balance(self, ratio),
             CurveKind::Formula => {
                 return local::highest_balance(self.recruits0, |recruits| self.recruits(recruits * per_recruit));
             }

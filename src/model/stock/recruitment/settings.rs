@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Curve, CurveForm, CurveKind, FORMULA_INPUTS};
+use super::{Curve, CurveForm, CurveKind, FORMULA_INPUTS, FittedCurve};
 use crate::ground::error::Result;
 use crate::ground::number::{Scalar, TINY};
 use crate::language::document::{Entry, Value};
@@ -10,7 +10,7 @@ use crate::language::formula::{Expression, Name};
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting};
 
 /// The keys of `[recruitment]` that belong to the stock; the rest describe its variation.
-pub const CURVE_KEYS: [&str; 12] = [
+pub const CURVE_KEYS: [&str; 13] = [
     "curve",
     "steepness",
     "shape",
@@ -23,6 +23,7 @@ pub const CURVE_KEYS: [&str; 12] = [
     "z_frac",
     "recruits",
     "local",
+    "fit",
 ];
 
 /// A curve as a study names it.
@@ -43,7 +44,7 @@ const fn steepness(high: f64, words: &'static str) -> Option<(&'static str, &'st
     ))
 }
 
-const CURVES: [(&str, Named); 8] = {
+const CURVES: [(&str, Named); 9] = {
     use CurveKind::*;
     let up_to_one = steepness(1.0, "above 0.2 and at most 1");
     let domed = steepness(20.0, "above 0.2 and at most 20");
@@ -59,6 +60,7 @@ const CURVES: [(&str, Named); 8] = {
         ("ricker_power", Named { kind: RickerPower, resilience: domed, keys: &["shape"] }),
         ("survival", Named { kind: Survival, resilience: z_frac, keys: &["shape"] }),
         ("formula", Named { kind: Formula, resilience: None, keys: &["recruits"] }),
+        ("fitted", Named { kind: Fitted, resilience: None, keys: &["fit"] }),
     ]
 };
 
@@ -68,6 +70,7 @@ enum Scale {
     Recruits(Setting),
     /// R = αS / (β + S), R = αS e^(−βS), or R = α min(S, β).
     AlphaBeta(Setting, Setting),
+    Fitted(FittedCurve),
 }
 
 #[derive(Debug)]
@@ -82,14 +85,21 @@ pub struct CurveSettings {
 }
 
 impl CurveSettings {
-    pub fn read(section: &mut Section) -> Result<Self> {
+    /// `lag` is the years from spawning to recruitment.
+    pub fn read(section: &mut Section, lag: usize) -> Result<Self> {
         let entry = section.entry;
         let names = CURVES.map(|(name, _)| format!("{name:?}")).join(", ");
         let curve = entry.need("curve", &format!("one of {names}"))?.choice(&CURVES)?;
         let is_its_own = |key: &str| curve.keys.contains(&key) || curve.resilience.is_some_and(|(own, ..)| own == key);
-        let keys = ["shape", "steepness", "alpha", "beta", "breakpoint", "z_frac", "recruits"];
+        let keys = ["shape", "steepness", "alpha", "beta", "breakpoint", "z_frac", "recruits", "fit"];
         entry.without(&keys.into_iter().filter(|key| !is_its_own(key)).collect::<Vec<_>>(), "with this curve")?;
 
+        if curve.kind == CurveKind::Fitted {
+            entry.without(&["unfished_ssb", "unfished_recruits", "local"], "with this curve")?;
+            let form = CurveForm { kind: curve.kind, parameters: FittedCurve::PARAMETERS, ..CurveForm::CONSTANT };
+            let scale = Scale::Fitted(FittedCurve::read(section, lag)?);
+            return Ok(Self { form, scale, resilience: 1.0.into(), shape: 1.0.into(), formula: None });
+        }
         let scale = read_scale(section)?;
         let by_alpha = matches!(scale, Scale::AlphaBeta(..));
         let resilience = match curve.resilience.filter(|_| !by_alpha) {
@@ -108,6 +118,10 @@ impl CurveSettings {
         Ok(Self { form, scale, resilience, shape, formula })
     }
 
+    pub fn fitted(&self) -> Option<&FittedCurve> {
+        if let Scale::Fitted(fitted) = &self.scale { Some(fitted) } else { None }
+    }
+
     /// The curve of a stock in which an unfished recruit spawns `by_pool` over its life: in all, or in each area.
     pub fn curve<N: Scalar>(&self, by_pool: &[N], case: &Case<N>) -> Curve<N> {
         let at = |setting: &Setting| setting.at(Point::default(), case);
@@ -120,6 +134,7 @@ impl CurveSettings {
         let of_ssb0 = |ssb0: N, bend: N| (ssb0 / per_recruit, ssb0, bend.at_least(TINY));
         // Under alpha and beta a stock may be unable to replace itself; it is then all but empty.
         let (recruits0, ssb0, bend) = match (&self.scale, self.form.kind) {
+            (Scale::Fitted(fitted), _) => return fitted.curve(&self.form, per_recruit, case),
             (Scale::Ssb(ssb0), _) => of_ssb0(at(ssb0), bend),
             (Scale::Recruits(recruits0), _) => of_ssb0(at(recruits0) * per_recruit, bend),
             (Scale::AlphaBeta(alpha, beta), CurveKind::Ricker) => {
@@ -152,7 +167,7 @@ impl CurveSettings {
         match self.form.kind {
             CurveKind::Ricker => five_h.ln() / 0.8,
             CurveKind::RickerPower => five_h.ln() / (shape * 0.8f64.ln()).exp(),
-            CurveKind::Segmented => resilience,
+            CurveKind::Segmented | CurveKind::Fitted => resilience,
             CurveKind::Survival => {
                 if (per_recruit - 1.0).is_zero_or_less() {
                     let message =

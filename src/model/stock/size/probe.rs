@@ -163,10 +163,11 @@ impl SizeStock {
         let plain = self.add_probe(&probe, seasons.clone(), when) - OWN_PROBES;
         Ok(match of {
             "mean_length" => Measurement {
+                per_recruit: None,
                 probe: self.add_probe(&Probe { by_size: true, ..probe }, seasons, when) - OWN_PROBES,
                 per: Some(plain),
             },
-            _ => Measurement { probe: plain, per: None },
+            _ => Measurement::of(plain, None),
         })
     }
 

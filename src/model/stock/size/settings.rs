@@ -103,7 +103,8 @@ impl SizeStock {
     fn read(kind: Kind, bins: Bins, waits: usize, section: &mut Section, recruitment: &Entry) -> Result<Self> {
         let (stock, classes) = (section.entry, section.reader.classes.clone());
         let (seasons, by_length) = (classes.season_count(), matches!(kind, Kind::Length { .. }));
-        let curve = CurveSettings::read(&mut section.reader.section(recruitment, "recruitment"))?;
+        let lag = recruitment.or("lag", 1, |lag| lag.count(0, 50)).unwrap_or(1);
+        let curve = CurveSettings::read(&mut section.reader.section(recruitment, "recruitment"), lag)?;
         if curve.form.kind == CurveKind::Constant {
             recruitment.without(&["lag"], "with this curve")?;
         } else {
