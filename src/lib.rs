@@ -56,6 +56,7 @@ pub use doors::api::{
 };
 pub use doors::api::{CleanTable, DataTable, Import, Replace, index};
 pub use doors::api::{CompositionOptions, Compositions, ExportOptions, ReportOptions};
+pub use doors::api::{Eqsim, EqsimOptions, StockOptions};
 pub use doors::api::{Fit, FitFolder, FitOptions, SimulateOptions, SimulatedData};
 #[doc(hidden)]
 pub use doors::cli;

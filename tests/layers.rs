@@ -125,7 +125,10 @@ fn no_folders_use_each_other_in_a_circle() {
 fn only_the_command_line_knows_of_a_terminal() {
     let words =
         ["print!", "println!", "stdout(", "stderr(", "process::exit", "clap", "indicatif", "ctrlc", "signal_hook"];
-    assert_absent(|module| !module.is_in("doors/cli"), &words);
+    // The streams that a conversation names are those of the program that it starts.
+    assert_absent(|module| !module.is_in("doors/cli") && !module.is_in("ground/conversation"), &words);
+    let own_streams = words.map(|word| if word.ends_with('(') { format!("io::{word}") } else { word.into() });
+    assert_absent(|module| module.is_in("ground/conversation"), &own_streams.each_ref().map(String::as_str));
 }
 
 #[test]

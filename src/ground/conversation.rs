@@ -21,6 +21,8 @@ pub enum Silence {
     Ended(String),
     TimedOut,
     TooLong,
+    /// It has written a line that nothing asked for, so its answers would be out of step.
+    OutOfTurn,
 }
 
 pub struct Conversation {
@@ -30,6 +32,7 @@ pub struct Conversation {
     lines_from: Receiver<Vec<u8>>,
     errors: Arc<Mutex<VecDeque<u8>>>,
     listener: JoinHandle<()>,
+    has_been_asked: bool,
 }
 
 impl Conversation {
@@ -68,11 +71,14 @@ impl Conversation {
                 kept.drain(..excess);
             }
         });
-        Ok(Self { child, lines_to: Some(lines_to), lines_from, errors, listener })
+        Ok(Self { child, lines_to: Some(lines_to), lines_from, errors, listener, has_been_asked: false })
     }
 
     /// Sends `line`, and waits for the next that is not blank.
     pub fn ask(&mut self, line: String, patience: Duration) -> Result<String, Silence> {
+        if std::mem::replace(&mut self.has_been_asked, true) && self.lines_from.try_recv().is_ok() {
+            return Err(Silence::OutOfTurn);
+        }
         // If the program has gone, the reading says so.
         let _ = self.lines_to.as_ref().map(|lines| lines.send(line + "\n"));
         match self.lines_from.recv_timeout(patience) {

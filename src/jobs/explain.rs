@@ -163,7 +163,8 @@ fn truths_of(fit: &Fit, model: &Model, records: &[&[f64]], constants: &[f64]) ->
         names.iter().zip(values).find(|(known, _)| *known == name).map_or(f64::NAN, |(_, value)| *value)
     };
     let of = |name: &String| {
-        let counterpart = fit.estimator.counterpart(name)?;
+        // Nothing says which of several stocks an estimate is of.
+        let counterpart = fit.estimator.counterpart(name).filter(|_| model.stocks.len() == 1)?;
         let position = fit.outcome.year + f64::from(counterpart.years_on - model.calendar.history_from);
         let record = records.get(position as usize).filter(|_| position >= 0.0).copied().unwrap_or_default();
         let value = counterpart.value(

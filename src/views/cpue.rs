@@ -3,12 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::report::page::{Cell, Figure, Page};
+use super::report::page::{Figure, Page};
 use crate::ground::statistics::quantile;
 use crate::ground::words::count;
 use crate::jobs::abundance::cpue::{Residual, Standardisation};
-use crate::jobs::sheet::Sheet;
-use crate::language::table::Typed;
 
 /// A scatter plot draws an even sample of this many records,
 const SAMPLED: usize = 2500;
@@ -28,11 +26,11 @@ pub fn page(result: &Standardisation, notes: &[String]) -> String {
     }
     let years: Vec<f64> = result.years.iter().map(|&year| f64::from(year)).collect();
     page.section("Index").figure(index_figure(result, &years));
-    add_sheet(&mut page, "Index by year", &result.index_sheet());
+    page.sheet("Index by year", &result.index_sheet());
     add_terms(page.section("Effect of each term"), result, &years);
     page.section("Models").text("Each row adds a term. A lower AIC is better; r2 is the share of deviance explained.");
-    add_sheet(&mut page, "Models", &result.models_sheet());
-    add_sheet(&mut page, "Coefficients", &result.coefficients_sheet());
+    page.sheet("Models", &result.models_sheet());
+    page.sheet("Coefficients", &result.coefficients_sheet());
     add_residuals(page.section("Residuals"), result);
     page.html()
 }
@@ -141,12 +139,6 @@ fn residuals_by_year(result: &Standardisation) -> Figure {
         .level("", 0.0)
         .caption("Boxes hold the middle 50% of records, and whiskers 90%.")
         .wide()
-}
-
-fn add_sheet(page: &mut Page, title: &str, sheet: &Sheet) {
-    let cell = |column: &Typed, row| column.number(row).map_or_else(|| Cell::from(column.spelled(row)), Cell::from);
-    let rows = (0..sheet.rows()).map(|row| sheet.columns.iter().map(|column| cell(column, row)).collect());
-    page.table(title, &sheet.header, rows);
 }
 
 /// The density of `sorted` residuals, beside the standard normal.

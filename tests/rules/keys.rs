@@ -8,7 +8,18 @@ use crate::{STUDY, run};
 /// A key, a table in which `@` stands for its value, and two values.
 type Step = (&'static str, &'static str, [&'static str; 2]);
 
-const RULE: [Step; 32] = [
+const RULE: [Step; 34] = [
+    (
+        "estimator",
+        "tac = '0.1 * own.biomass'\nestimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = @ }",
+        ["4000", "5000"],
+    ),
+    (
+        "forecast",
+        "tac = 'forecast.landings_at(0.1)'\nforecast = { from = 'own', f = @ }\n\
+         estimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = 4000 }",
+        ["'0.1'", "'0.2'"],
+    ),
     ("advice", "advice.all = { fleet = 'boats', tac = @ }", ["'300'", "'200'"]),
     ("name", "name = @\ntac = '300'", ["'a'", "'b'"]),
     ("description", "tac = '300'\ndescription = @", ["'first'", "'second'"]),

@@ -234,6 +234,11 @@ fn an_age_stock_has_the_readers_keys() {
     });
     let mut cases = vec![table("recruitment"), table("management"), given("sample.seen", json!({}))];
     cases.extend(compositions("ages", &["sexes"]));
+    cases.extend(["resample", "advice_error"].map(|path| given(path, json!({}))));
+    let fitted = json!({ "recruitment": { "curve": "fitted", "fit": {} } });
+    cases.push(Case { beside: fitted, ..table("recruitment.fit") });
+    let forecasting = json!({ "forecast": {}, "rule.0.tac": "forecast.ssb * x" });
+    cases.push(Case { beside: forecasting, ..table("forecast") });
     compare(
         changes,
         cases,
@@ -255,6 +260,7 @@ fn a_production_stock_has_the_readers_keys() {
         "lag",
         "breakpoint",
         "z_frac",
+        "fit",
         "recruits",
         "local",
         "area_shares",

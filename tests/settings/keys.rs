@@ -6,8 +6,16 @@ use crate::common::Scratch;
 use crate::structure;
 use crate::walk::put;
 
-/// Keys that decide no result, or that the tests of tables, rules, estimators, tuning and fitting walk.
-pub const ELSEWHERE: [&str; 14] = [
+/// Keys that decide no result, or that the tests of tables, rules, estimators, tuning, fitting and the ICES route walk.
+pub const ELSEWHERE: [&str; 22] = [
+    "forecast",
+    "resample",
+    "recruitment.fit",
+    "stock.numbers",
+    "stock.mean_f_ages",
+    "index.NAME.by_age",
+    "index.NAME.age_correlation",
+    "advice_error",
     "format",
     "name",
     "description",
@@ -125,6 +133,7 @@ pub fn common_changes() -> Vec<Change> {
         change("history.tac", 45, 50),
         change("recruitment.sd", 0.2, 0.3),
         change("recruitment.autocorrelation", 0, 0.5),
+        change("recruitment.trim", 3, 0.2),
         change("recruitment.bias_correction", true, false),
         change("recruitment.deviations", 0.1, 0.2),
         change("recruitment.deviations_sd", 0.2, 0.1),

@@ -38,6 +38,7 @@ mod compare;
 mod completions;
 mod compositions;
 mod devices;
+mod eqsim;
 mod explain;
 mod export;
 mod fit;
@@ -59,7 +60,7 @@ mod tune;
 mod validate;
 
 commands! {
-    "Evaluate rules": Init init, Rules rules, Check check, Refpoints refpoints, Run run, Tune tune;
+    "Evaluate rules": Init init, Rules rules, Check check, Refpoints refpoints, Eqsim eqsim, Run run, Tune tune;
     "Use a run": Report report, Export export, Compare compare, Explain explain, Compositions compositions, Advise advise;
     "From data to a study": Table table, Index index, Import import, Fit fit, SimulateData simulate_data;
     "Editors and shells": Schema schema, Completions completions;

@@ -26,6 +26,9 @@ impl Gaps<'_> {
         let arrived = || values.range(..=self.case.year - self.series.lag as i32).map(|(&year, _)| year);
         let (Some(first), Some(last)) = (arrived().next(), arrived().next_back()) else { return Vec::new() };
         let blank: Vec<i32> = (first..last).filter(|&year| !values.contains_key(&year) && is_due(year)).collect();
+        if self.feeds_a_costly_fit() {
+            return blank;
+        }
         if blank.is_empty() || !self.are_read(&blank) {
             return Vec::new();
         }
@@ -33,6 +36,13 @@ impl Gaps<'_> {
         let read: Vec<i32> = latest.iter().copied().filter(|&year| self.are_read(&[year])).collect();
         // Several may matter together where none does alone, as in a median.
         if read.is_empty() { blank } else { read }
+    }
+
+    /// A model of `creel fit` or a program is not fitted again to try a value, and is taken to read every year.
+    fn feeds_a_costly_fit(&self) -> bool {
+        let costly = self.case.rule.all_estimators().filter(|estimator| estimator.likelihood().is_none());
+        let mut names = costly.flat_map(|estimator| &estimator.data).flat_map(|term| term.formula.free_names());
+        names.any(|(name, _)| name == self.series.name)
     }
 
     /// Whether a window of a set length covers `year`, which is before the series' first value.

@@ -2,6 +2,7 @@
 
 pub mod openmse;
 pub mod ss3;
+pub mod stock;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -9,9 +10,13 @@ use std::path::{Path, PathBuf};
 use super::sheet::Sheet;
 use crate::ground::error::{Error, Result};
 use crate::ground::files::Output;
+use crate::language::document::InputFile;
 use crate::language::table::{decode_text, read_within};
+use crate::model::study::{GivenTable, Memory, Overrides, Study};
 
 const MAX_BYTES: u64 = 500_000_000;
+/// The table for `creel advise`, which no study reads.
+const ADVICE_DATA: &str = "advice_data";
 const GZIP_MARK: [u8; 2] = [0x1f, 0x8b];
 
 /// What an import made. Nothing is written until all of it is known.
@@ -21,8 +26,8 @@ pub struct Imported {
     pub study: Option<String>,
     /// Their names and those of their columns are [identifiers](identifier).
     pub sheets: Vec<Sheet>,
-    /// A second study, which replays the source's forecast to check the first.
-    forecast: Option<String>,
+    /// The file's name and the text of a study that checks the first.
+    pub second_study: Option<(&'static str, String)>,
     /// The files that were read.
     inputs: Vec<PathBuf>,
     pub summary: Vec<String>,
@@ -48,8 +53,8 @@ impl Imported {
         for sheet in &self.sheets {
             files.push((sheet.file(), csv_text(sheet)));
         }
-        if let Some(forecast) = &self.forecast {
-            files.push(("forecast.toml".into(), forecast.clone()));
+        if let Some((name, study)) = &self.second_study {
+            files.push(((*name).into(), study.clone()));
         }
         let mut notes: String =
             self.mismatches.iter().map(|mismatch| format!("DOES NOT MATCH: {mismatch}\n\n")).collect();
@@ -61,6 +66,23 @@ impl Imported {
         let output = Output::new("import", directory, force).reading(&self.inputs);
         output.claim_new(files.iter().map(|(name, _)| name))?;
         files.iter().map(|(name, text)| output.write(name, text)).collect()
+    }
+
+    /// One of its studies, read from the text that its files would have.
+    fn load(&self, file: &str) -> Result<Study> {
+        let in_place = |name: &str, text: &str| InputFile { path: name.into(), ..Memory::file(name, text.into()) };
+        let given = |sheet: &Sheet| GivenTable {
+            name: sheet.name.clone(),
+            file: Memory::file(&sheet.file(), csv_text(sheet).into()),
+        };
+        let mut texts = Vec::from_iter(self.study.iter().map(|text| in_place("study.toml", text)));
+        texts.extend(self.second_study.iter().map(|(name, text)| in_place(name, text)));
+        let of_study = self.sheets.iter().filter(|sheet| sheet.name != ADVICE_DATA);
+        Study::load_with(
+            Path::new(file),
+            &Overrides::default(),
+            &Memory { texts, tables: of_study.map(given).collect() },
+        )
     }
 
     /// Adds a table with a row for each of `years`.

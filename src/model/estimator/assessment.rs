@@ -13,7 +13,7 @@ use crate::language::document::{Entry, InputFile, Value};
 use crate::language::formula::is_name;
 use crate::model::setting::{Bounds, Data};
 
-const OWN_KEYS: [&str; 6] = ["study", "model", "catch", "data", "gives", "settings"];
+const OWN_KEYS: [&str; 7] = ["study", "operating_model", "model", "catch", "data", "gives", "settings"];
 
 /// One of the model's data sets whose values come from the simulation.
 #[derive(Debug)]
@@ -58,6 +58,7 @@ impl Assessment {
                 .key_error("a rule cannot name an estimator's `study`")
                 .help("give it under the study's [estimator]"));
         }
+        entry.without(&["operating_model"], "unless it stands beside `study`")?;
         let how = "a study with a [fit], as in study = \"fit.toml\"; or write its tables under `model`";
         let mut model = entry.get("model").map_or_else(|| entry.need("study", how), Ok)?.clone();
         model.table()?;
@@ -217,6 +218,10 @@ fn check_kind(item: &Entry, set: &Entry, sample: Option<&SampleClasses>) -> Resu
         "tags" => ("its own table, as tags are not simulated", false),
         _ => ("a series", sample.is_none()),
     };
+    if set.get("of").is_some_and(|of| of.list().is_ok()) {
+        let error = item.error(format!("the data set `{}` is by season, and a series has one value a year", set.key));
+        return Err(error.help("give the model a data set for each season, and hand each its own index"));
+    }
     if is_right {
         return Ok(());
     }

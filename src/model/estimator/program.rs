@@ -235,6 +235,7 @@ impl Program {
                 Err(fault) => fault,
             },
             Err(Silence::Ended(status)) => (format!("ended with no answer ({status})"), mend),
+            Err(Silence::OutOfTurn) => ("wrote more than one line for a request".into(), "have it answer each once"),
             Err(Silence::TooLong) => (format!("wrote a line of over {} MB", MAX_LINE_BYTES >> 20), mend),
             Err(Silence::TimedOut) => (
                 format!("gave no answer in {} seconds", self.timeout.as_secs()),
@@ -331,6 +332,17 @@ fn read_answer(estimator: &Estimator, cases: &[&Case], line: &str) -> Result<Vec
     let (converged, years) = (column("converged")?, column("year")?);
     if let Some(bad) = converged.iter().flatten().find(|flag| ![0.0, 1.0].contains(*flag) && !flag.is_nan()) {
         return Err((format!("gave {bad} as a value of `converged`"), "return true or false, or 1 or 0"));
+    }
+    let is_miscased =
+        |key: &&String| ["converged", "year"].iter().any(|own| *key != own && key.eq_ignore_ascii_case(own));
+    if let Some(key) = answer.keys().filter(|key| !estimator.gives.contains(key)).find(is_miscased) {
+        return Err((format!("gave `{key}`"), "write that key in lower case"));
+    }
+    let is_of_case = |year: f64, case: &Case| {
+        year.is_nan() || (year.fract() == 0.0 && (case.first_year..=case.last_year() + 1).contains(&(year as i32)))
+    };
+    if let Some((bad, _)) = years.iter().flatten().zip(cases).find(|(year, case)| !is_of_case(**year, case)) {
+        return Err((format!("gave {bad} as a value of `year`"), "return one of the request's years"));
     }
     let outcome = |(at, case): (usize, &&Case)| {
         let estimates: Vec<f64> = columns.iter().map(|column| column[at]).collect();

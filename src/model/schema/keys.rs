@@ -24,7 +24,7 @@ use serde_json::{Map, Value};
 
 use crate::language::document::{Entry, Source};
 
-const FILES: [&str; 8] = [
+const FILES: [&str; 9] = [
     include_str!("study.toml"),
     include_str!("settings.toml"),
     include_str!("stocks.toml"),
@@ -33,6 +33,7 @@ const FILES: [&str; 8] = [
     include_str!("estimators.toml"),
     include_str!("tune.toml"),
     include_str!("fit.toml"),
+    include_str!("forecast.toml"),
 ];
 
 /// Every table and form, by name.

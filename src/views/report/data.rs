@@ -6,7 +6,7 @@ use super::census::better;
 use super::course::{Course, Quantities};
 use super::factors::ByLevel;
 use super::findings::Findings;
-use super::heat::{Sweep, swept};
+use super::heat::swept;
 use super::sample::{Levels, Sample};
 use super::shortlist::Held;
 use crate::engine::Plan;
@@ -39,7 +39,7 @@ pub fn gather(stored: &Stored, plan: &Plan, findings: &Findings, by_level: &ByLe
         "axes": held.axes(&study.measures),
         "rules": Value::from_iter(study.rules.iter().map(rule)),
         "candidates": candidates(plan, held),
-        "sweeps": Value::from_iter(census.sweeps.iter().map(Sweep::to_json)),
+        "sweeps": Value::from_iter(census.sweeps.iter().map(|sweep| sweep.to_json(plan))),
         "models": Vec::from_iter(study.models.iter().map(|model| &model.name)),
         "grid": by_level.to_json(plan),
         "boxes": boxes(plan, findings)?,

@@ -40,7 +40,9 @@ pub fn track(plan: &Plan, sample: &Sample, candidate: usize, years: &[Vec<Vec<f6
     let columns = &plan.columns;
     let place =
         |name: &str| Some(columns.true_outputs().len() + columns.estimates.iter().position(|known| known == name)?);
-    let rule = plan.locate(candidate).map(|(rule, _)| &plan.study.rules[rule]);
+    // Nothing says which of several stocks an estimate is of.
+    let is_one_stock = plan.study.models[0].stocks.len() == 1;
+    let rule = plan.locate(candidate).filter(|_| is_one_stock).map(|(rule, _)| &plan.study.rules[rule]);
     let mut all: Vec<Tracked> = Vec::new();
     for estimator in rule.into_iter().flat_map(|rule| rule.all_estimators()) {
         for value in &estimator.gives {

@@ -162,6 +162,8 @@ pub struct Sweep {
     candidates: Range<usize>,
     axes: Vec<Axis>,
     maps: Vec<Map>,
+    /// For each measure, the best of the candidates that meet every limit.
+    safe: Vec<Cell>,
 }
 
 impl Sweep {
@@ -194,7 +196,8 @@ impl Sweep {
     fn without_maps(plan: &Plan, swept: &SweptRule, side: usize) -> Self {
         let design = &plan.study.rules[swept.rule].design;
         let axes = swept.parameters.iter().map(|parameter| Axis::new(design, parameter, side)).collect();
-        Self { rule: swept.rule, candidates: swept.candidates.clone(), axes, maps: Vec::new() }
+        let safe = vec![Cell::default(); plan.study.measures.len()];
+        Self { rule: swept.rule, candidates: swept.candidates.clone(), axes, maps: Vec::new(), safe }
     }
 
     fn pairs(&self) -> Vec<Pair> {
@@ -219,6 +222,10 @@ impl Sweep {
         for candidate in in_block.clone() {
             let parameters = design.candidate(candidate - self.candidates.start);
             bins_of_candidates.push(Vec::from_iter(axes.iter().map(|axis| axis.bin_of(&parameters))));
+            let row = candidate - block.candidates.start;
+            for ((safe, means), &sign) in self.safe.iter_mut().zip(&block.means).zip(signs).filter(|_| passes[row]) {
+                safe.add(candidate, means[row], sign);
+            }
         }
         self.maps.par_iter_mut().for_each(|map| {
             let Pair { x, y } = map.pair;
@@ -233,11 +240,22 @@ impl Sweep {
         });
     }
 
-    pub fn to_json(&self) -> Value {
+    pub fn to_json(&self, plan: &Plan) -> Value {
+        let best_safe = |safe: &Cell| {
+            let parameters = plan.study.rules[self.rule].design.candidate(safe.best_candidate - self.candidates.start);
+            json!({
+                "candidate": safe.best_candidate + 1,
+                "value": safe.best,
+                "values": Value::from_iter(self.axes.iter().map(|axis| parameters[axis.parameter])),
+                "bins": Value::from_iter(self.axes.iter().map(|axis| axis.bin_of(&parameters))),
+            })
+        };
         let axis = |axis: &Axis| json!({ "parameter": axis.parameter, "lows": axis.lows, "highs": axis.highs });
         json!({
             "rule": self.rule,
             "axes": Value::from_iter(self.axes.iter().map(axis)),
+            "limited": self.safe.iter().all(|safe| safe.count < self.candidates.len()),
+            "safe": Value::from_iter(self.safe.iter().map(|safe| (safe.count > 0).then(|| best_safe(safe)))),
             "maps": Value::from_iter(self.maps.iter().map(Map::to_json)),
         })
     }

@@ -18,6 +18,7 @@ mod heat;
 pub mod page;
 mod projection;
 mod provenance;
+pub mod recruitment;
 mod sample;
 mod sections;
 mod shortlist;

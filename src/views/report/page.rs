@@ -14,6 +14,8 @@
 use serde_json::{Value, json};
 
 pub use super::figure::Figure;
+use crate::jobs::sheet::Sheet;
+use crate::language::table::Typed;
 
 /// A table's cell: `.into()` makes one of any text or number. It shows four digits, and its CSV has them all.
 pub type Cell = Value;
@@ -78,6 +80,12 @@ impl Page {
     ) -> &mut Self {
         let header: Vec<&str> = header.iter().map(AsRef::as_ref).collect();
         self.add(json!({ "kind": "table", "text": title, "header": header, "rows": Vec::from_iter(rows) }))
+    }
+
+    pub fn sheet(&mut self, title: &str, sheet: &Sheet) -> &mut Self {
+        let cell = |column: &Typed, row| column.number(row).map_or_else(|| Cell::from(column.spelled(row)), Cell::from);
+        let rows = (0..sheet.rows()).map(|row| sheet.columns.iter().map(|column| cell(column, row)).collect());
+        self.table(title, &sheet.header, rows)
     }
 
     /// Figures that follow one another stand side by side, where there is room.

@@ -6,7 +6,7 @@ use super::factors::ByLevel;
 use super::findings::Findings;
 use super::page::Page;
 use super::sample::Sample;
-use super::{Subject, checks, course, data, estimates, provenance, tuning};
+use super::{Subject, checks, course, data, estimates, provenance, recruitment, tuning};
 use crate::engine::Plan;
 use crate::ground::error::Result;
 use crate::ground::words::count;
@@ -43,6 +43,7 @@ pub(super) fn lay_out(run: Subject, findings: &Findings) -> Result<Page> {
     kobe(&mut page, plan, sample);
 
     estimates::section(&mut page, run, findings)?;
+    recruitment::section(&mut page, &plan.study)?;
 
     checks::replicates(page.section("Enough replicates?"), plan, size.in_run, census);
     checks::leaders(&mut page, plan, findings);

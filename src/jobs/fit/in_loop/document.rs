@@ -10,7 +10,7 @@ use crate::jobs::fit::tree::{self, find, number, numbers, table, text};
 use crate::language::document::{Entry, Value};
 use crate::model::estimator::numerics::Number;
 use crate::model::estimator::{Assessment, Case, Fed, SampleClasses};
-use crate::model::fishery::{BASE_MODEL, Model};
+use crate::model::fishery::{BASE_MODEL, Model, Population};
 use crate::model::setting::Data;
 use crate::model::stock::Stock;
 use crate::model::study::Memory;
@@ -52,6 +52,7 @@ pub fn draft(assessment: &Assessment, case: &Case, span: Range<usize>) -> Result
         let observed = match &fed.sample {
             None => observed_series(&set, years.start, series[0]),
             Some(sample) => {
+                check_bins(&set, &model, sample)?;
                 let rows = composition_rows(&set, &model, sample, years.start, &series);
                 set.remove("sexes");
                 // Sizes by year are those of the real samples.
@@ -144,6 +145,29 @@ fn observed_series(set: &Entry, first_year: i32, values: &[f64]) -> Option<Entry
     usable.iter().any(|value| value.is_finite()).then(|| by_year(set, first_year, &usable))
 }
 
+fn population_of<'m>(set: &Entry, model: &'m Model) -> &'m Population {
+    let named = set.get("stock").and_then(|name| name.text().ok());
+    model.stocks.iter().find(|stock| Some(stock.name.as_str()) == named).unwrap_or(&model.stocks[0])
+}
+
+/// Refuses a sample with a bin that spans several of the model's, as all its animals would be put in one of them.
+fn check_bins(set: &Entry, model: &Model, sample: &SampleClasses) -> Result<()> {
+    let Stock::Size(stock) = &population_of(set, model).stock else { return Ok(()) };
+    let inner_edges = &stock.layout.bins.edges[1..stock.layout.bins.count()];
+    for class in &sample.classes {
+        if let Some(edge) = inner_edges.iter().find(|&&edge| class.low + 1e-6 < edge && edge < class.high - 1e-6) {
+            let message = format!(
+                "sample `{}` has a bin from {} to {}, and two of the fitted model's meet at {edge}",
+                sample.name, class.low, class.high
+            );
+            return Err(set
+                .key_error(message)
+                .help("give the sample the model's `bins`, or finer ones with the same edges"));
+        }
+    }
+    Ok(())
+}
+
 /// The text of a table of a `sample`'s counts by year and by the model's own classes; none if it has no animals. Any that
 /// are beyond the model's ages or bins count in the first or the last.
 fn composition_rows(
@@ -153,8 +177,7 @@ fn composition_rows(
     first_year: i32,
     counts: &[&[f64]],
 ) -> Option<String> {
-    let named = set.get("stock").and_then(|name| name.text().ok());
-    let population = model.stocks.iter().find(|stock| Some(stock.name.as_str()) == named).unwrap_or(&model.stocks[0]);
+    let population = population_of(set, model);
     // Each class as the table names it, and where the next begins.
     let classes: Vec<(f64, f64)> = match &population.stock {
         Stock::Age(stock) => {

@@ -137,7 +137,8 @@ fn values(assessment: &Assessment, problem: &Problem, summary: &Summary) -> Resu
     let further = |entry: &Entry| {
         let name = entry.text()?;
         let known = summary.labels.iter().filter(|label| label.kind != Kind::Carried).map(|label| &label.name);
-        find(name, last).ok_or_else(|| entry.error(format!("the model has no value `{name}`")).suggest(name, known))
+        let unknown = || entry.error(format!("the model has no value `{name}`"));
+        find(name, last).ok_or_else(|| unknown().suggest(name, std::collections::BTreeSet::from_iter(known)))
     };
     Assessment::quantities().map(|quantity| Ok(usual(quantity))).chain(assessment.further.iter().map(further)).collect()
 }

@@ -1,17 +1,15 @@
 //! Runs the study that an import made, and holds its results against the report's own.
 
-use std::path::Path;
-
 use super::benchmarks::Benchmarks;
 use super::model::Assessment;
 use super::study::{self, Member};
+use super::with_studies;
 use crate::engine::{Plan, replay};
 use crate::ground::error::Result;
 use crate::ground::words::number;
-use crate::jobs::import::csv_text;
-use crate::language::document::InputFile;
+use crate::jobs::import::Imported;
 use crate::model::fishery::{Constant, Truth};
-use crate::model::study::{GivenTable, Memory, Overrides, Study};
+use crate::model::study::Study;
 
 /// The most that past spawning biomass may be off, and anything else, as shares of the report's.
 const PAST_TOLERANCE: f64 = 0.01;
@@ -291,13 +289,5 @@ fn replay_forecast(model: &Assessment) -> Result<Vec<Compared>> {
 /// One of the two studies of `model`, read from the text that its files would have.
 fn load(model: &Assessment, file: &str) -> Result<Study> {
     let studies = study::write(&[Member { name: None, levels: String::new(), model }], None);
-    let in_place = |name: &str, text: &str| InputFile { path: name.into(), ..Memory::file(name, text.into()) };
-    let mut memory = Memory { texts: vec![in_place("study.toml", &studies.study)], tables: Vec::new() };
-    memory.texts.extend(studies.forecast.iter().map(|text| in_place("forecast.toml", text)));
-    for sheet in &studies.sheets {
-        memory
-            .tables
-            .push(GivenTable { name: sheet.name.clone(), file: Memory::file(&sheet.file(), csv_text(sheet).into()) });
-    }
-    Study::load_with(Path::new(file), &Overrides::default(), &memory)
+    with_studies(Imported::default(), studies).load(file)
 }

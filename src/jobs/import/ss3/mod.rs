@@ -94,9 +94,14 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
         .map(|((found, checked), levels)| Member { name: found.name.as_deref(), levels, model: &checked.model })
         .collect();
     let studies = study::write(&members, (!out.mismatches.is_empty()).then_some(MISMATCH));
-    (out.study, out.forecast, out.sheets) = (Some(studies.study), studies.forecast, studies.sheets);
-    out.inputs = found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect();
-    Ok(out)
+    let out =
+        Imported { inputs: found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect(), ..out };
+    Ok(with_studies(out, studies))
+}
+
+fn with_studies(out: Imported, studies: study::Studies) -> Imported {
+    let second_study = studies.forecast.map(|text| ("forecast.toml", text));
+    Imported { study: Some(studies.study), second_study, sheets: studies.sheets, ..out }
 }
 
 fn read(found: &Found, is_alone: bool, watch: &Watch) -> Result<Checked> {

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::layout::{Fishing, GearRow, Layout};
 use super::{Age, Gear};
 use crate::ground::error::Result;
-use crate::ground::number::{Real, Scalar};
+use crate::ground::number::Scalar;
 use crate::language::document::Entry;
 use crate::model::setting::{Axes, Bounds, Case, Point, Section, Setting};
 

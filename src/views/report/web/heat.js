@@ -1,5 +1,20 @@
 // Heat maps of a measure over two of a sweep's parameters.
 
+/** Marks and names the best candidate that meets every limit, if some do not. @param {Run["sweeps"][number]} sweep @param {HeatMap} map @param {number} m */
+function bestSafe(sweep, map, m) {
+  const best = sweep.safe[m];
+  if (!best || !sweep.limited || !measures[m].better) return { traces: [], keys: [], words: "" };
+  const names = sweep.axes.map(({ parameter }) => run.rules[sweep.rule].parameters[parameter]);
+  const settings = names.map((name, a) => `${name} = ${digits(best.values[a])}`).join(", ");
+  const [x, y] = map.axes.map((a) => [best.bins[a]]);
+  const marker = { symbol: "star", size: 16, color: "#d55e00", line: { color: "#fff", width: 1 } };
+  return {
+    traces: [{ x, y, mode: "markers", hoverinfo: "skip", marker }],
+    keys: [{ name: `The best within the limits: ${settings}`, colour: marker.color, glyph: "★" }],
+    words: `Of those that meet every limit, candidate ${best.candidate} (${settings}) has the best ${measures[m].name}: ${digits(best.value)}. `,
+  };
+}
+
 /** @param {Run["sweeps"][number]} sweep @param {HeatMap} map @param {number} m @param {"mean" | "best"} layer @param {number} width @returns {Drawing} */
 function heatMap(sweep, map, m, layer, width) {
   const axes = map.axes.map((a) => sweep.axes[a]);
@@ -40,6 +55,7 @@ function heatMap(sweep, map, m, layer, width) {
     hoverinfo: "skip",
     marker: { symbol: "x", size, color: "#fff", line: { color: "#000", width: 0.5 } },
   };
+  const safe = bestSafe(sweep, map, m);
   const word = measures[m].better < 0 ? "lowest" : "highest";
   return {
     title: `${measures[m].name} over ${names[0]} and ${names[1]}`,
@@ -58,11 +74,15 @@ function heatMap(sweep, map, m, layer, width) {
         colorbar: colourBar(axisLabel(m), width),
       },
       crosses,
+      ...safe.traces,
     ],
     xaxis: { ...ticks(axes[0], Math.max(2, Math.floor((width - 140) / 70))), title: titleUnderBar(names[0], width) },
     yaxis: ticks(axes[1], 12),
-    keys: failing.length ? [{ name: "No candidate here meets every limit", colour: GREY, glyph: "×" }] : [],
-    caption: `Each cell shows the ${layer === "mean" ? "mean" : word} of all the candidates of ${run.rules[sweep.rule].name} that fall in it, whatever the filters. A click chooses its candidate with the ${word} value.`,
+    keys: [
+      ...(failing.length ? [{ name: "No candidate here meets every limit", colour: GREY, glyph: "×" }] : []),
+      ...safe.keys,
+    ],
+    caption: `${safe.words}Each cell shows the ${layer === "mean" ? "mean" : word} of all the candidates of ${run.rules[sweep.rule].name} that fall in it, whatever the filters. A click chooses its candidate with the ${word} value.`,
   };
 }
 

@@ -35,6 +35,14 @@ interface HeatMap {
   passing: number[];
 }
 
+/** A sweep's best candidate on one measure, of those that meet every limit; and where it lies on each axis. */
+interface BestSafe {
+  candidate: number;
+  value: number;
+  values: number[];
+  bins: number[];
+}
+
 interface Past {
   first: number;
   /** By group, quantity, quantile (5, 25, 50, 75, 95%) and year. Each Kobe plot's two axes follow the outputs. */
@@ -68,7 +76,7 @@ interface Run {
   axes: [number, number];
   rules: { name: string; parameters: string[]; swept: number[] }[];
   candidates: [number: number, rule: number, parameters: Maybe[], means: Maybe[], errors: Maybe[]][];
-  sweeps: { rule: number; axes: HeatAxis[]; maps: HeatMap[] }[];
+  sweeps: { rule: number; axes: HeatAxis[]; maps: HeatMap[]; limited: boolean; safe: (BestSafe | null)[] }[];
   models: string[];
   grid: Grid;
   /** By candidate, group and measure: mean, se, min, the five quantiles and max. */
