@@ -25,7 +25,8 @@ pub fn page(found: &Found) -> String {
     for warning in &found.warnings {
         page.warning(format!("Warning: {warning}."));
     }
-    page.section("Reference points").text("`se` is the Monte Carlo error, which more replicates make smaller.");
+    page.section("Reference points")
+        .text("The column se is the Monte Carlo error, which more replicates make smaller.");
     page.sheet("Reference points", &found.points());
     for model in &found.models {
         for note in &model.notes {

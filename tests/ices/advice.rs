@@ -72,10 +72,10 @@ fn what_is_borrowed_is_paid_back() {
 
 #[test]
 fn an_escapement_is_left_unless_the_cap_on_f_binds() {
-    let all = under(&imported(), "ices_escapement", "escapement = 250000, f_cap = 0.45");
+    let all = under(&imported(), "ices_escapement", "escapement = 250000, f_cap = 0.33");
     let (f, ssb) = (all.numbers("f"), all.numbers("ssb"));
-    let free: Vec<usize> = (0..28).filter(|&year| f[year] > 1e-6 && f[year] < 0.4499).collect();
-    assert!((3..28).contains(&free.len()) && f.iter().all(|&f| f < 0.45001), "{f:?}");
+    let free: Vec<usize> = (0..28).filter(|&year| f[year] > 1e-6 && f[year] < 0.3299).collect();
+    assert!((3..28).contains(&free.len()) && f.iter().all(|&f| f < 0.33001), "{f:?}");
     assert_close(
         "escapement",
         &Vec::from_iter(free.iter().map(|year| ssb[year + 1])),

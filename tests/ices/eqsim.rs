@@ -1,5 +1,6 @@
 //! `creel eqsim`, against closed forms and the answers of ICES's msy package.
 
+use crate::common::statistics::{mean, sd};
 use crate::common::{Frame, Scratch, assert_close, assert_near, shared};
 use crate::{import, imported};
 
@@ -10,7 +11,7 @@ fn points(scratch: &Scratch, study: &str, flags: &[&str]) -> impl Fn(&str) -> [f
     move |name| ["value", "se"].map(|column| table.filter("point", name).numbers(column)[0])
 }
 
-/// With no noise, Schaefer's stock settles at B = K (1 − u / r) under a harvest rate u = 1 − e^−F, and yields u B.
+/// With no noise, Schaefer's stock settles at B = K (1 − u / r) under a harvest rate u, which is its F, and yields u B.
 #[test]
 fn a_stock_with_no_noise_has_the_points_of_its_yield_curve() {
     let scratch = Scratch::new();
@@ -19,11 +20,10 @@ fn a_stock_with_no_noise_has_the_points_of_its_yield_curve() {
     scratch.write("study.toml", format!("format = 1\nfirst_year = 2020\nyears = 5\nreplicates = 20\n{stock}\n{rest}"));
     scratch.refuses(&["eqsim", "study.toml"], &["no Blim", "--blim"]);
     let point = points(&scratch, "study.toml", &["--blim", "200", "--f-cv", "0", "--max-f", "0.45", "--values", "60"]);
-    let f = |harvest: f64| -(1.0 - harvest).ln();
     let spread = 0.2 * 0.05f64.sqrt();
     let found = ["fmsy", "fmsy_lower", "fmsy_upper"].map(|name| point(name)[0]);
-    assert_near("Fmsy", &found, &[f(0.2), f(0.2 - spread), f(0.2 + spread)], 0.001);
-    assert_near("Flim", &[point("flim")[0]], &[f(0.32)], 0.45 / 59.0);
+    assert_near("Fmsy", &found, &[0.2, 0.2 - spread, 0.2 + spread], 0.001);
+    assert_near("Flim", &[point("flim")[0]], &[0.32], 0.45 / 59.0);
     assert_close("MSY", &[point("msy")[0], point("msy_btrigger")[0]], &[100.0, 500.0], 0.005);
 }
 
@@ -40,12 +40,12 @@ fn the_monte_carlo_error_is_the_spread_between_seeds() {
         point("fp05")
     };
     let (values, errors): (Vec<f64>, Vec<f64>) = (1..=8).map(of_seed).map(|[value, se]| (value, se)).unzip();
-    let ratio = crate::common::sd(&values) / crate::common::mean(&errors);
+    let ratio = sd(&values) / mean(&errors);
     assert!((0.4..2.5).contains(&ratio), "{values:?} {errors:?}");
 }
 
 #[test]
-#[ignore = "needs other people's files"]
+#[ignore = "reads other people's files"]
 fn shared_north_sea_saithe_has_the_published_points() {
     let scratch = Scratch::new();
     import(&scratch, &shared("files/procedures/ices_saithe_ns.csv"), &["--mean-f-ages", "3-6", "--blim", "106000"]);

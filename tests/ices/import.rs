@@ -1,5 +1,6 @@
 //! Each form of an assessment gives the same study, and one that does not hold together is refused.
 
+use crate::common::statistics::quantile;
 use crate::common::{Frame, Scratch, assert_close, assert_says, project, shared};
 use crate::{ASSESSMENT, assessment, import, imported, summed, years};
 
@@ -149,12 +150,12 @@ fn files_that_do_not_fit_are_refused_by_name() {
 }
 
 #[test]
-#[ignore = "needs other people's files"]
+#[ignore = "reads other people's files"]
 fn shared_north_sea_sole_realises_its_target() {
     let scratch = Scratch::new();
     import(&scratch, &shared("files/procedures/ices_sole_ns.csv"), &["--mean-f-ages", "2-6", "--target", "0.207"]);
     let f = years(&scratch, "no-error.toml", "", "cpu").filter("year", 2024).numbers("f");
     assert_close("F", &f, &[0.207; 20], 1e-4);
     let under_the_rule = years(&scratch, "study.toml", "replicates = 50", "cpu").filter("year", 2040).numbers("f");
-    assert_close("F with error", &[crate::common::quantile(&under_the_rule, 0.5)], &[0.207], 0.2);
+    assert_close("F with error", &[quantile(&under_the_rule, 0.5)], &[0.207], 0.2);
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::common::{Frame, Scratch, assert_close, assert_near, mean, sd};
+use crate::common::statistics::{mean, sd};
+use crate::common::{Frame, Scratch, assert_close, assert_near};
 use crate::{assessment, imported, years};
 
 const FIXED_F: &str = "[[rule]]\nname = 'fixed'\neffort = '0.3'\n";

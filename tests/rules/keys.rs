@@ -11,13 +11,13 @@ type Step = (&'static str, &'static str, [&'static str; 2]);
 const RULE: [Step; 34] = [
     (
         "estimator",
-        "tac = '0.1 * own.biomass'\nestimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = @ }",
-        ["4000", "5000"],
+        "tac = '0.1 * own.biomass'\nestimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = { distribution = 'lognormal', median = 5000, sdlog = 0.1 }, shape = @ }",
+        ["1", "2"],
     ),
     (
         "forecast",
         "tac = 'forecast.landings_at(0.1)'\nforecast = { from = 'own', f = @ }\n\
-         estimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = 4000 }",
+         estimator.own = { type = 'production', index = 'survey', growth_rate = 0.4, capacity = { distribution = 'lognormal', median = 5000, sdlog = 0.1 } }",
         ["'0.1'", "'0.2'"],
     ),
     ("advice", "advice.all = { fleet = 'boats', tac = @ }", ["'300'", "'200'"]),

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::print;
+use super::table_flags::TableFlags;
 use crate::doors::api::{Import, Replace, StockOptions};
 use crate::ground::error::Result;
 use crate::ground::watch::Watch;
@@ -32,7 +33,7 @@ enum Source {
         /// A long or a wide table; or a folder of Lowestoft files, with the assessment's numbers and F
         path: PathBuf,
         #[command(flatten)]
-        stock: Stock,
+        stock: Box<Stock>,
         /// Succeed even if the study does not match the assessment
         #[arg(long)]
         accept: bool,
@@ -74,6 +75,8 @@ struct Stock {
     /// The unit of the masses [default: as the table says, or kg]
     #[arg(long, value_enum)]
     mass: Option<Mass>,
+    #[command(flatten)]
+    reading: TableFlags,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -110,6 +113,7 @@ impl Stock {
             no_plus_group,
             numbers_unit,
             mass_unit,
+            reading: self.reading.options(),
         })
     }
 }

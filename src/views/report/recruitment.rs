@@ -57,6 +57,6 @@ pub fn add(page: &mut Page, fits: &RecruitFits) {
         let residual = |pair: &Pair| best.map_or(f64::NAN, |curve| curve.residual(pair));
         residuals = residuals.points(name, &of(pairs, &|pair| pair.year.into()), &of(pairs, &residual));
     }
-    page.text("Each replicate keeps the curve that best fits its own resample of the pairs. `share` is how often each is kept.");
+    page.text("Each replicate keeps the curve that best fits its own resample of the pairs. The share is how often each is kept.");
     page.figure(curves).figure(residuals).sheet("Curves fitted to all the pairs", &RecruitFits::sheet(&[fits]));
 }

@@ -7,7 +7,7 @@ use super::slots::{Cell, Given, Slot, Source};
 use super::{lowestoft, table};
 use crate::ground::error::{Error, Result};
 use crate::jobs::import::mixed_source_text;
-use crate::language::table::{Table, listed};
+use crate::language::table::{ReadOptions, Table, listed};
 
 /// Where the files may lie, the best place first. TAF keeps its own tables in the next two, and what it was given in the last.
 const PLACES: [&str; 5] = ["", "output", "data", "boot/data", "bootstrap/data"];
@@ -15,16 +15,16 @@ const TEXT_ENDINGS: [&str; 4] = ["dat", "txt", "", "tab"];
 const TABLE_ENDINGS: [&str; 5] = ["csv", "tsv", "xlsx", "ods", "parquet"];
 const MAX_FILES: usize = 10_000;
 
-pub fn read(folder: &Path) -> Result<Source> {
+pub fn read(folder: &Path, reading: &ReadOptions) -> Result<Source> {
     let mut source = Source { path: folder.into(), ..Source::default() };
     for place in PLACES.map(|place| folder.join(place)).iter().filter(|place| place.is_dir()) {
         let earlier: Vec<Slot> = source.slots.keys().copied().collect();
         for path in files_in(place)? {
             let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
             if stem == "summary" && ending(&path) == "csv" && source.summary.ssb.is_empty() {
-                read_summary(&path, &mut source)?;
+                read_summary(&path, reading, &mut source)?;
             } else if let Some(slot) = slot_of(&stem).filter(|slot| !earlier.contains(slot)) {
-                read_file(slot, &path, &mut source)?;
+                read_file(slot, &path, reading, &mut source)?;
             }
         }
     }
@@ -56,13 +56,13 @@ fn slot_of(stem: &str) -> Option<Slot> {
     Slot::named(stem).or_else(|| tails.find_map(|tail| Slot::named(tail).filter(|_| tail.len() > 1)))
 }
 
-fn read_file(slot: Slot, path: &Path, source: &mut Source) -> Result<()> {
+fn read_file(slot: Slot, path: &Path, reading: &ReadOptions, source: &mut Source) -> Result<()> {
     let file = path.display().to_string();
     let text = if TEXT_ENDINGS.contains(&ending(path).as_str()) { mixed_source_text(path)? } else { String::new() };
     let is_output = matches!(slot, Slot::Numbers | Slot::F);
     let cells = match lowestoft::is_lowestoft(&text) || (ending(path) == "dat" && !is_output) {
         true => lowestoft::read(&file, &text)?,
-        false => read_matrix(&table::plain(path)?, source)?,
+        false => read_matrix(&table::plain(path, reading)?, source)?,
     };
     source.inputs.push(path.into());
     Given::new(slot, file, &cells)?.map_or(Ok(()), |given| source.add(slot, given))
@@ -104,8 +104,8 @@ fn read_matrix(table: &Table, source: &mut Source) -> Result<Vec<Cell>> {
 }
 
 /// SAM's or TAF's summary, for its SSB and its mean F.
-fn read_summary(path: &Path, source: &mut Source) -> Result<()> {
-    let table = table::plain(path)?;
+fn read_summary(path: &Path, reading: &ReadOptions, source: &mut Source) -> Result<()> {
+    let table = table::plain(path, reading)?;
     let years = table.years(table.find("year").unwrap_or(0))?;
     let series = |is_named: fn(&str) -> bool| -> Result<BTreeMap<i32, f64>> {
         let Some(column) = table.names().iter().position(|name| is_named(name)) else { return Ok(BTreeMap::new()) };

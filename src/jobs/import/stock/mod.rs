@@ -25,6 +25,7 @@ use std::path::Path;
 use super::Imported;
 use crate::ground::error::{Error, Result};
 use crate::ground::watch::Watch;
+use crate::language::table::ReadOptions;
 use aligned::Aligned;
 use assessment::Assessment;
 
@@ -42,6 +43,8 @@ pub struct Options {
     /// The animals in one unit of the numbers, and the kg in one unit of the masses.
     pub numbers_unit: Option<f64>,
     pub mass_unit: Option<f64>,
+    /// For every table that is read.
+    pub reading: ReadOptions,
 }
 
 impl Options {
@@ -67,7 +70,8 @@ impl Options {
 
 pub fn import(path: &Path, options: &Options, watch: &Watch) -> Result<Imported> {
     options.check()?;
-    let mut source = if path.is_dir() { folder::read(path)? } else { table::read(path)? };
+    let mut source =
+        if path.is_dir() { folder::read(path, &options.reading)? } else { table::read(path, &options.reading)? };
     watch.go_on()?;
     let mut out = Imported { inputs: std::mem::take(&mut source.inputs), ..Imported::default() };
     out.notes.append(&mut source.notes);

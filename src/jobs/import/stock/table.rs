@@ -13,14 +13,14 @@ const SINGLE: [&str; 3] = ["unit", "season", "area"];
 /// FLR's slots that are sums over the ages.
 const TOTALS: [&str; 4] = ["catch", "landings", "discards", "stock"];
 
-/// A table as its file has it, with no reshaping.
-pub fn plain(path: &Path) -> Result<Table> {
+/// A table as its file has it, with no reshaping but what is `asked` for.
+pub fn plain(path: &Path, asked: &ReadOptions) -> Result<Table> {
     let options = ReadOptions { layout: Some(Layout::Plain), totals: Some(Totals::Keep), ..ReadOptions::default() };
-    Table::from_bytes(&path.display().to_string(), &source_bytes(path)?, &options)
+    Table::from_bytes(&path.display().to_string(), &source_bytes(path)?, &asked.clone().over(&options))
 }
 
-pub fn read(path: &Path) -> Result<Source> {
-    let table = plain(path)?;
+pub fn read(path: &Path, reading: &ReadOptions) -> Result<Source> {
+    let table = plain(path, reading)?;
     let mut source = Source { path: path.into(), inputs: vec![path.into()], ..Source::default() };
     check_single(&table)?;
     let keys = Keys::read(&table)?;
@@ -34,7 +34,8 @@ pub fn read(path: &Path) -> Result<Source> {
 
 fn check_single(table: &Table) -> Result<()> {
     for (name, column) in SINGLE.into_iter().filter_map(|name| Some((name, table.find(name)?))) {
-        let mut levels = table.cells(column).enumerate().filter_map(|(row, level)| Some((row, level?)));
+        let labels = table.labels(column)?;
+        let mut levels = labels.iter().enumerate().filter_map(|(row, level)| Some((row, level.as_deref()?)));
         let first = levels.next().map(|(_, level)| level);
         if let Some((row, other)) = levels.find(|(_, level)| Some(*level) != first) {
             let error =
@@ -90,9 +91,12 @@ fn read_long(table: &Table, keys: &Keys, slot_column: usize, source: &mut Source
     let values = table.numbers(table.find("value").map_or_else(|| table.column("data"), Ok)?)?;
     let units: Vec<Option<&str>> = table.find("units").map(|column| table.cells(column).collect()).unwrap_or_default();
     let mut rows_of = BTreeMap::<&str, Vec<usize>>::new();
+    let mut spellings = BTreeMap::<&str, &str>::new();
     for (row, name) in table.cells(slot_column).enumerate() {
         let unnamed = || Error::new("this row has no slot").at(table.place(row, slot_column)).help("name it");
-        rows_of.entry(name.ok_or_else(unnamed)?).or_default().push(row);
+        let name = name.ok_or_else(unnamed)?;
+        let usual = *spellings.entry(name).or_insert_with(|| Slot::named(name).map_or(name, |slot| slot.names()[0]));
+        rows_of.entry(usual).or_default().push(row);
     }
     let mut unused = Vec::new();
     for (name, rows) in rows_of {
