@@ -32,13 +32,13 @@ enum Source {
     Stock {
         /// A long or a wide table; or a folder of Lowestoft files, with the assessment's numbers and F
         path: PathBuf,
-        #[command(flatten)]
-        stock: Box<Stock>,
         /// Succeed even if the study does not match the assessment
         #[arg(long)]
         accept: bool,
         #[command(flatten)]
         output: Output,
+        #[command(flatten)]
+        stock: Box<Stock>,
     },
     /// Write the catch and indices of an openMSE Data file as a table
     Openmse {
