@@ -19,10 +19,12 @@ impl fmt::Debug for Function {
 }
 
 impl Lowering {
-    /// The nodes of what `work` makes of the nodes `inputs`. Any of those may be missing.
+    /// The nodes of what `work` makes of the nodes `inputs`. Any of those may be missing or infinite, and `work` must
+    /// bound them so that nothing overflows.
     pub fn computed(&mut self, inputs: &[Id], work: impl FnOnce(&[Symbol]) -> Vec<Symbol>) -> Vec<Id> {
         let Recording { result, graph, .. } =
             record(|| work(&Vec::from_iter((0..inputs.len() as u32).map(|input| Symbol::leaf(Node::Input(input))))));
+        let first = self.machine.graph.len();
         let mut own: Vec<Id> = Vec::with_capacity(graph.len());
         for (_, node) in graph.iter() {
             own.push(match node {
@@ -30,6 +32,7 @@ impl Lowering {
                 _ => self.add(node.with_operands(|operand| own[operand as usize])),
             });
         }
+        self.machine.of_model.push(first..self.machine.graph.len());
         result.iter().map(|symbol| own[symbol.0 as usize]).collect()
     }
 }

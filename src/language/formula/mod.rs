@@ -31,6 +31,8 @@ pub type Locate = Arc<dyn Fn(usize) -> Place + Send + Sync>;
 pub struct Machine {
     graph: Graph,
     memories: Vec<Memory>,
+    /// The runs of nodes that are the model's own arithmetic. They cannot overflow, so a GPU need not guard them.
+    of_model: Vec<std::ops::Range<usize>>,
 }
 
 /// A value that a machine carries from one year to the next.
@@ -55,7 +57,12 @@ impl Machine {
             Node::Memory(m) => memory[*m as usize],
             _ => f64::NAN.into(),
         };
-        N::in_formula(|| self.graph.evaluate(values, leaf));
+        values.clear();
+        for run in &self.of_model {
+            N::in_formula(|| self.graph.evaluate_up_to(run.start, values, leaf));
+            self.graph.evaluate_up_to(run.end, values, leaf);
+        }
+        N::in_formula(|| self.graph.evaluate_up_to(self.graph.len(), values, leaf));
     }
 
     /// Evaluates one year and remembers what later years need.

@@ -119,9 +119,14 @@ impl Graph {
     }
 
     /// Puts the value of every node in `values`, asking `leaf` for inputs and memories.
-    pub fn evaluate<N: Real>(&self, values: &mut Vec<N>, mut leaf: impl FnMut(&Node) -> N) {
+    pub fn evaluate<N: Real>(&self, values: &mut Vec<N>, leaf: impl FnMut(&Node) -> N) {
         values.clear();
-        for node in &self.nodes {
+        self.evaluate_up_to(self.nodes.len(), values, leaf);
+    }
+
+    /// Goes on from the nodes that have their `values`, as far as the node before `end`.
+    pub fn evaluate_up_to<N: Real>(&self, end: usize, values: &mut Vec<N>, mut leaf: impl FnMut(&Node) -> N) {
+        for node in &self.nodes[values.len()..end] {
             let value = node.apply(|id| values[id as usize]).unwrap_or_else(|| leaf(node));
             values.push(value);
         }

@@ -16,6 +16,7 @@ fn models(shape: f64) -> [(Likelihood, Vec<f64>); 3] {
     let (free, absent, shape) = (Treatment::Estimated(None), Treatment::Absent, Number::Fixed(shape));
     let fixed = |values: &[f64]| values.iter().copied().map(Number::Fixed).collect::<Vec<_>>();
     let ages = Biology {
+        gives_numbers: false,
         lag: 2,
         steepness: Number::Fixed(0.7),
         mortality: fixed(&[0.4, 0.3, 0.25, 0.25]),

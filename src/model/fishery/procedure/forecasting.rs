@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::estimates::Estimates;
 use crate::ground::error::Result;
+use crate::ground::number::Real;
 use crate::language::formula::{Function, Lowering, Name};
 use crate::language::program::{Id, Symbol};
 use crate::model::estimator::OnFailure;
@@ -12,6 +13,8 @@ use crate::model::rule::{Control, Rule};
 
 /// An estimate that stands in for failed fits is taken forward by at most so many more years.
 const MOST_STALE: usize = 2;
+/// A number of animals or of tonnes that is larger than this is taken to be missing.
+const LARGEST: f64 = 1e17;
 /// The parameters that give a row of the catch options, in a rule that has them.
 const OPTIONS_OF_PARAMETERS: [(&str, &str, Aim); 4] = [
     ("target", "F = target", Aim::F),
@@ -54,15 +57,23 @@ struct Start {
 }
 
 impl Start {
-    /// The nodes that `work` makes of the stock, its state, the recruits and one more node `x`.
+    /// The nodes that `work` makes of the stock, its state, the recruits and one more node `x`. All are missing if any of
+    /// those is. That is settled once, here: a GPU would otherwise ask it of every term, in several times the code.
     fn compute(
         &self,
         lowering: &mut Lowering,
         x: Id,
         work: impl FnOnce(&Stock, &[Symbol], Symbol, Symbol) -> Vec<Symbol>,
     ) -> Vec<Id> {
-        let inputs = [&[self.recruits, x][..], &self.state].concat();
-        lowering.computed(&inputs, |inputs| work(&self.stock, &inputs[2..], inputs[0], inputs[1]))
+        let inputs = [&[x, self.recruits][..], &self.state].concat();
+        lowering.computed(&inputs, |inputs| {
+            let is_ordinary = |input: &Symbol| input.less(LARGEST).or_else(0.0);
+            let are_known = inputs.iter().map(is_ordinary).fold(Symbol::from(1.0), |all, own| all * own);
+            let bounded = |input: &Symbol| input.or_else(0.0).at_least(0.0).at_most(LARGEST);
+            let inputs: Vec<Symbol> = inputs.iter().map(bounded).collect();
+            let results = work(&self.stock, &inputs[2..], inputs[1], inputs[0]);
+            results.into_iter().map(|result| are_known.select(result, f64::NAN.into())).collect()
+        })
     }
 
     fn value(&self, lowering: &mut Lowering, x: Id, function: OfAdviceYear) -> Id {
