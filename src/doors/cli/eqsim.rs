@@ -9,7 +9,7 @@ use crate::ground::error::Result;
 use crate::ground::words::number;
 use crate::jobs::eqsim::{ModelPoints, Options};
 
-/// Find ICES's reference points by simulation: Fmsy and its range, Fp05, Flim and MSY Btrigger
+/// Simulate ICES's reference points: Fmsy, Fp05, Flim and MSY Btrigger
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
