@@ -1,6 +1,7 @@
 //! The formula language of rules, measures and settings: parsed, checked, and lowered to a graph.
 
 mod computed;
+mod fixed;
 mod functions;
 mod lookup;
 mod lower;
