@@ -11,6 +11,8 @@ use crate::model::study::Study;
 
 /// The highest fishing mortality, per year, and the most steps that a curve can have.
 pub const MAX_F: f64 = 20.0;
+/// Bpa / Blim, for an SSB whose logarithm is estimated with an sd of 0.2: e^(1.645 × 0.2), as ICES rounds it.
+pub const BPA_OVER_BLIM: f64 = 1.4;
 pub const MAX_STEPS: usize = 1000;
 pub const DEFAULT_STEPS: usize = 20;
 /// What a curve gives at each F.

@@ -71,12 +71,8 @@ impl Study {
             watch.warn("the noise that is given is not used: it is for the study's own years and indices");
         }
         let found = find(study, &options.0, &Place { backend: self.backend, adapters: &self.adapters }, watch)?;
-        Ok(Eqsim { found, inputs: inputs_of(study) })
+        Ok(Eqsim { found, inputs: study.inputs().map(|file| file.path.clone()).collect() })
     }
-}
-
-fn inputs_of(study: &crate::model::study::Study) -> Vec<PathBuf> {
-    study.files.iter().chain(study.tables.iter().map(|table| &table.file)).map(|file| file.path.clone()).collect()
 }
 
 /// Reference points, with the curves that they were read from.

@@ -5,6 +5,7 @@
 use super::Options;
 use super::scan::Quantity;
 use crate::ground::error::{Error, Result};
+use crate::jobs::reference_points::BPA_OVER_BLIM;
 use crate::language::document::{Entry, Source, Value};
 use crate::model::fishery::Model;
 use crate::model::study::Study;
@@ -23,8 +24,6 @@ const OF_RULES: [&str; 11] = [
     "keep",
     "levels",
 ];
-/// ICES's ratio, for an SSB whose logarithm is estimated with an sd of 0.2.
-const BPA_OVER_BLIM: f64 = 1.4;
 
 pub struct Derived {
     pub study: Study,

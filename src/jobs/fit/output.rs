@@ -36,11 +36,6 @@ impl Command {
     }
 }
 
-/// Every file that `study` was read from.
-fn inputs(study: &Study) -> impl Iterator<Item = &InputFile> {
-    study.files.iter().chain(study.tables.iter().flat_map(|data| std::iter::once(&data.file).chain(&data.companions)))
-}
-
 /// What the user should know of how the study's tables were read. Ask once the fit has been read.
 pub fn table_notes(study: &Study) -> Vec<String> {
     study.tables.iter().flat_map(|data| data.notes()).collect()
@@ -54,7 +49,7 @@ pub fn claim(command: Command, folder: &Path, study: &Study, force: bool) -> Res
         // The copies of the tables go under `inputs`, so a study that reads an earlier fit's is in the way too.
         let is_in_the_way =
             |path: &Path| path.parent() == Some(&folder_path) || path.starts_with(folder_path.join("inputs"));
-        if let Some(input) = inputs(study).find(|input| whole(&input.path).is_some_and(|path| is_in_the_way(&path))) {
+        if let Some(input) = study.inputs().find(|input| whole(&input.path).is_some_and(|path| is_in_the_way(&path))) {
             let message = format!("{} holds {}, which this study reads", folder.display(), input.path.display());
             return Err(Error::new(message).help("choose another directory with --out"));
         }
@@ -64,7 +59,7 @@ pub fn claim(command: Command, folder: &Path, study: &Study, force: bool) -> Res
             return Err(error.help("choose another with --out, or replace its files with --force"));
         }
     }
-    let output = Output::new(command.name(), folder, force).reading(inputs(study).map(|input| &input.path));
+    let output = Output::new(command.name(), folder, force).reading(study.inputs().map(|input| &input.path));
     output.claim_new([command.study_file()])?;
     Ok(output)
 }
@@ -114,7 +109,7 @@ fn record(study: &Study, fits: &[Fit]) -> Value {
         "draws_from": super::draws_from(fits),
         "notes": table_notes(study),
         "models": fits.iter().map(model_record).collect::<Value>(),
-        "inputs": inputs(study).map(input).collect::<Value>(),
+        "inputs": study.inputs().map(input).collect::<Value>(),
         "study": study.document.to_json(),
     })
 }

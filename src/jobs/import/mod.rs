@@ -15,8 +15,6 @@ use crate::language::table::{decode_text, read_within};
 use crate::model::study::{GivenTable, Memory, Overrides, Study};
 
 const MAX_BYTES: u64 = 500_000_000;
-/// The table for `creel advise`, which no study reads.
-const ADVICE_DATA: &str = "advice_data";
 const GZIP_MARK: [u8; 2] = [0x1f, 0x8b];
 
 /// What an import made. Nothing is written until all of it is known.
@@ -77,12 +75,8 @@ impl Imported {
         };
         let mut texts = Vec::from_iter(self.study.iter().map(|text| in_place("study.toml", text)));
         texts.extend(self.second_study.iter().map(|(name, text)| in_place(name, text)));
-        let of_study = self.sheets.iter().filter(|sheet| sheet.name != ADVICE_DATA);
-        Study::load_with(
-            Path::new(file),
-            &Overrides::default(),
-            &Memory { texts, tables: of_study.map(given).collect() },
-        )
+        let memory = Memory { texts, tables: self.sheets.iter().map(given).collect() };
+        Study::load_with(Path::new(file), &Overrides::default(), &memory)
     }
 
     /// Adds a table with a row for each of `years`.

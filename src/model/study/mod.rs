@@ -166,6 +166,11 @@ impl Study {
         Ok(study)
     }
 
+    /// Every file that it was read from.
+    pub fn inputs(&self) -> impl Iterator<Item = &InputFile> {
+        self.files.iter().chain(self.tables.iter().flat_map(|data| std::iter::once(&data.file).chain(&data.companions)))
+    }
+
     pub fn set_replicates(&mut self, replicates: usize) {
         self.replicates = replicates;
         self.document.insert(Entry::keyed("replicates", self.document.replaced(Value::Number(replicates as f64))));

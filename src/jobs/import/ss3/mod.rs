@@ -94,8 +94,7 @@ pub fn import(path: &Path, watch: &Watch) -> Result<Imported> {
         .map(|((found, checked), levels)| Member { name: found.name.as_deref(), levels, model: &checked.model })
         .collect();
     let studies = study::write(&members, (!out.mismatches.is_empty()).then_some(MISMATCH));
-    let out =
-        Imported { inputs: found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect(), ..out };
+    out.inputs = found.iter().flat_map(|found| [found.forecast(), found.report.clone()]).collect();
     Ok(with_studies(out, studies))
 }
 

@@ -9,13 +9,12 @@ use super::catches::Catches;
 use super::slots::Slot;
 use crate::ground::error::{Error, Result};
 use crate::ground::words::number;
+use crate::jobs::reference_points::BPA_OVER_BLIM;
 
 /// The future's biology and selectivity are drawn from so many of the last years.
 const RECENT_YEARS: usize = 10;
 /// The share of the catch, in numbers, that the assumed ages of mean F hold.
 const MAIN_CATCH: f64 = 0.8;
-/// Bpa / Blim, for an SSB whose logarithm is estimated with an sd of 0.2: e^(1.645 × 0.2), as ICES rounds it.
-const BPA_OVER_BLIM: f64 = 1.4;
 
 pub struct Assessment {
     pub stock: Aligned,

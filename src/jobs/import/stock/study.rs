@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::array::{Array, At, Size};
 use super::assessment::Assessment;
 use super::slots::Slot;
-use crate::jobs::import::{ADVICE_DATA, Imported};
+use crate::jobs::import::Imported;
 use crate::jobs::sheet::Sheet;
 
 /// A second study, in which the manager knows everything.
@@ -227,7 +227,7 @@ fn advice_data(assessment: &Assessment) -> Sheet {
     let years = Vec::from_iter(0..=count);
     let past =
         |year: usize, values: &Array, age| if year < count { values.mean(year..year + 1, age) } else { f64::NAN };
-    let mut sheet = Sheet::of(ADVICE_DATA, &years).whole("year", |&year| stock.first_year + year as i32);
+    let mut sheet = Sheet::of("advice_data", &years).whole("year", |&year| stock.first_year + year as i32);
     sheet = sheet.number("catch", |&year| past(year, &assessment.landings, 0));
     sheet = sheet.number("tac", |&year| if year == count { first_tac(assessment) } else { f64::NAN });
     for (position, age) in (stock.first_age..=stock.last_age()).enumerate() {
